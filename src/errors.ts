@@ -1,0 +1,95 @@
+/** Why a call failed. `docs/errors.md` gives the fix for each code. */
+export type DiscoveryErrorCode =
+  | 'invalid_issuer'
+  | 'invalid_identifier'
+  | 'insecure_url'
+  | 'issuer_not_found'
+  | 'issuer_mismatch'
+  | 'invalid_metadata'
+  | 'invalid_response'
+  | 'http_error'
+  | 'network_error'
+  | 'tls_error'
+  | 'timeout'
+  | 'response_too_large'
+  | 'too_many_redirects'
+  | 'blocked_address'
+  | 'issuer_not_allowed'
+  | 'overloaded'
+  | 'endpoint_missing';
+
+/** One reason why a metadata document was refused. */
+export interface MetadataIssue {
+  readonly member: string;
+  readonly message: string;
+}
+
+/** Something that was tolerated, repaired or dropped. */
+export interface DiscoveryWarning {
+  readonly code:
+    | 'member_missing'
+    | 'member_repaired'
+    | 'member_dropped'
+    | 'no_rs256'
+    | 'wrong_media_type'
+    | 'not_cacheable';
+  readonly member?: string;
+  readonly message: string;
+}
+
+type Details = {
+  [Field in Exclude<keyof DiscoveryError, 'code' | 'name' | 'message' | 'stack'>]?:
+    | DiscoveryError[Field]
+    | undefined;
+};
+
+interface GuaranteedFields {
+  issuer_mismatch: 'url' | 'expectedIssuer' | 'actualIssuer';
+  invalid_metadata: 'issues';
+  http_error: 'url' | 'status';
+}
+
+type NarrowedError = {
+  [Code in DiscoveryErrorCode]: DiscoveryError & { readonly code: Code } & Required<
+      Pick<DiscoveryError, Code extends keyof GuaranteedFields ? GuaranteedFields[Code] : never>
+    >;
+}[DiscoveryErrorCode];
+
+const BRAND = Symbol.for('oidc-discovery-client.DiscoveryError');
+
+/** Every failure of discovery, told apart by `code`. The message ends with the `hint`. */
+export class DiscoveryError extends Error {
+  override readonly name = 'DiscoveryError';
+  readonly code: DiscoveryErrorCode;
+  /** Whether the same call may succeed later with nothing changed. */
+  readonly retryable: boolean = false;
+  /** The URL that was requested. */
+  declare readonly url?: string;
+  /** The HTTP status of the answer. */
+  declare readonly status?: number;
+  /** What to do next. */
+  declare readonly hint?: string;
+  /** Every reason for an `invalid_metadata`. */
+  declare readonly issues?: readonly MetadataIssue[];
+  /** The issuer that was asked for. */
+  declare readonly expectedIssuer?: string;
+  /** The issuer that the document names. Remote text, not escaped. */
+  declare readonly actualIssuer?: string;
+
+  constructor(code: DiscoveryErrorCode, problem: string, { cause, ...details }: Details = {}) {
+    super(details.hint ? `${problem} ${details.hint}` : problem, cause === undefined ? {} : { cause });
+    this.code = code;
+    Object.assign(
+      this,
+      Object.fromEntries(Object.entries(details).filter(([, value]) => value !== undefined)),
+    );
+    Object.defineProperty(this, BRAND, { value: true });
+  }
+
+  /** Holds across the ESM and CommonJS builds, and lets TypeScript narrow on `code`. */
+  static override [Symbol.hasInstance](value: unknown): value is NarrowedError {
+    // biome-ignore lint/complexity/noThisInStatic: a subclass must keep the ordinary test
+    if (this !== DiscoveryError) return Function.prototype[Symbol.hasInstance].call(this, value);
+    return typeof value === 'object' && value !== null && BRAND in value;
+  }
+}

@@ -1,0 +1,55 @@
+import type { DiscoveryError, DiscoveryWarning } from './errors.js';
+
+/** What decided how long a response stays fresh. */
+export type LifetimeSource =
+  'max-age' | 'expires' | 'default' | 'no-store' | 'no-cache' | 'vary' | 'redirect' | 'min-ttl' | 'max-ttl';
+
+/** What `onEvent` receives, told apart by `type`. */
+export type DiscoveryEvent =
+  | {
+      /** One HTTP request ended. Each redirect and retry is a request of its own. */
+      readonly type: 'fetch';
+      readonly url: string;
+      /** Absent when no answer came. */
+      readonly status?: number | undefined;
+      readonly durationMs: number;
+      /** How long from now the answer stays fresh. Present when it brought or confirmed a document. */
+      readonly lifetimeMs?: number;
+      readonly lifetimeSource?: LifetimeSource;
+    }
+  | {
+      /** A new or changed document has a flaw that was tolerated. */
+      readonly type: 'warning';
+      readonly url: string;
+      readonly warning: DiscoveryWarning;
+    }
+  | {
+      /** A caller got an expired copy. */
+      readonly type: 'stale';
+      readonly url: string;
+      /** The failure that it stands in for. Absent under `stale-while-revalidate`. */
+      readonly error?: DiscoveryError | undefined;
+    }
+  | {
+      /** A provider's metadata differs from the copy that it replaces. */
+      readonly type: 'changed';
+      readonly issuer: string;
+      /** The members that were added, removed or altered, sorted. */
+      readonly members: readonly string[];
+    }
+  | {
+      /** A failure that reached no caller. */
+      readonly type: 'error';
+      readonly source: 'background' | 'store';
+      readonly error: Error;
+    };
+
+export type Emit = (event: DiscoveryEvent) => void;
+
+/** Wraps the app's listener so that neither its throw nor its rejection reaches a login. */
+export function createEmitter(listener: ((event: DiscoveryEvent) => unknown) | undefined): Emit {
+  if (!listener) return () => {};
+  return (event) => {
+    new Promise((resolve) => resolve(listener(event))).catch(() => {});
+  };
+}

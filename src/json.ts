@@ -1,0 +1,49 @@
+/** Anything that `JSON.parse` can return. */
+export type JsonValue = string | number | boolean | null | JsonValue[] | JsonObject;
+export type JsonObject = { [member: string]: JsonValue };
+
+export const MAX_NESTING = 32;
+
+/** Tells plain objects from arrays, Maps, Headers and so on, also across realms such as Jest's. */
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return Object.prototype.toString.call(value) === '[object Object]';
+}
+
+export function isJsonObject(value: JsonValue | undefined): value is JsonObject {
+  return isRecord(value);
+}
+
+export function nestsTooDeep(value: unknown, levelsLeft = MAX_NESTING): boolean {
+  if (typeof value !== 'object' || value === null) return false;
+  return levelsLeft === 0 || children(value).some((child) => nestsTooDeep(child, levelsLeft - 1));
+}
+
+export function deepFreeze<T>(value: T): T {
+  if (typeof value !== 'object' || value === null) return value;
+  for (const child of children(value)) deepFreeze(child);
+  return Object.freeze(value);
+}
+
+/** A private copy of a caller's object, or nothing if it is not a JSON object within the nesting limit. */
+export function copyJsonObject(value: unknown): JsonObject | undefined {
+  if (!isRecord(value)) return undefined;
+  try {
+    const copy: JsonValue = JSON.parse(JSON.stringify(value));
+    return isJsonObject(copy) && !nestsTooDeep(copy) ? copy : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** JSON text that does not depend on the order of members. */
+export function canonicalJson(value: unknown): string {
+  return JSON.stringify(value, (_name, member: unknown) =>
+    isRecord(member)
+      ? Object.fromEntries(Object.entries(member).sort(([a], [b]) => (a < b ? -1 : 1)))
+      : member,
+  );
+}
+
+function children(value: object): unknown[] {
+  return Array.isArray(value) ? value : Object.values(value);
+}

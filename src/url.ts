@@ -1,0 +1,66 @@
+export const MAX_INPUT_LENGTH = 2048;
+
+/** Which URLs a trust level accepts. */
+export interface UrlPolicy {
+  readonly allowHttp: boolean;
+  /** Present where the guard applies. */
+  readonly guard?: { allowsHost(hostname: string): boolean } | undefined;
+}
+
+export interface UrlFault {
+  readonly code: 'invalid_issuer' | 'insecure_url' | 'blocked_address';
+  /** Continues a sentence whose subject is the URL. */
+  readonly reason: string;
+}
+
+const malformed = (reason: string): UrlFault => ({ code: 'invalid_issuer', reason });
+
+export function parseUrl(text: string, base?: URL): URL | undefined {
+  try {
+    return new URL(text, base);
+  } catch {
+    return undefined;
+  }
+}
+
+/** Why a URL may not be used. Judges the text itself, because `new URL` silently repairs most of these. */
+export function urlFault(text: string, policy: UrlPolicy): UrlFault | undefined {
+  const authority = /^https?:\/\/([^/?#]+)/i.exec(text)?.[1];
+  const url = authority && parseUrl(text);
+  if (!url) return malformed('is not an absolute https URL');
+  if (/[\s\p{C}\\\uFFFD]/u.test(text)) {
+    return malformed('contains white space, a backslash or an unprintable character');
+  }
+  if (authority.includes('@')) return malformed('contains credentials');
+  if (text.includes('#')) return malformed('has a fragment');
+  if (url.protocol === 'http:' && !policy.allowHttp) {
+    return { code: 'insecure_url', reason: 'uses http instead of https' };
+  }
+  if (policy.guard && !policy.guard.allowsHost(url.hostname)) {
+    return { code: 'blocked_address', reason: 'points into a private network' };
+  }
+  return undefined;
+}
+
+/** As `urlFault`, and an issuer has no query either (OIDC Discovery §3, RFC 8414 §2). */
+export function issuerFault(text: string, policy: UrlPolicy): UrlFault | undefined {
+  if (text.length > MAX_INPUT_LENGTH) return malformed(`is longer than ${MAX_INPUT_LENGTH} characters`);
+  return urlFault(text, policy) ?? (text.includes('?') ? malformed('has a query') : undefined);
+}
+
+/** A URL's host name as DNS and sockets take it: an IPv6 address loses its brackets. */
+export function bareHost(hostname: string): string {
+  return hostname.startsWith('[') ? hostname.slice(1, -1) : hostname;
+}
+
+/** A typed host in lower case and punycode, or nothing if the text is more than a host. */
+export function normalizeHost(text: string): string | undefined {
+  if (!/^(\[[\da-f:.]+\]|[^\s/\\?#@:]+)$/i.test(text)) return undefined;
+  const hostname = parseUrl(`https://${text}`)?.hostname;
+  return hostname && /^(\[.+\]|[\w-]+(\.[\w-]+)*\.?)$/.test(hostname) ? hostname : undefined;
+}
+
+/** `example.com.` and `example.com` are one host. */
+export function withoutFinalDot(hostname: string): string {
+  return hostname.endsWith('.') ? hostname.slice(0, -1) : hostname;
+}
