@@ -1,0 +1,75 @@
+import { DiscoveryError } from '../errors.js';
+import { quote, typeName } from '../text.js';
+import { MAX_INPUT_LENGTH, normalizeHost } from '../url.js';
+
+/** What to ask WebFinger for, and whom. */
+export interface NormalizedIdentifier {
+  /** The URI that names the user, such as `acct:joe@example.com`. */
+  readonly resource: string;
+  /** The host to ask, with its port if one was given. */
+  readonly host: string;
+}
+
+const SCHEME = /^([a-z][a-z\d+.-]*):(\/\/)?/i;
+const HOST_AND_PORT = /^[^:]+:\d+([/?#]|$)/;
+const ACCOUNT_SCHEMES = ['acct', 'mailto'];
+// What RFC 7565 §7 does not allow in a user part; a valid escape stays as it is.
+const NEEDS_ESCAPE = /%(?![\da-f]{2})|[^\w%.~!$&'()*+,;=-]/giu;
+const ESCAPED_SPACE_OR_CONTROL = /%([01][\da-f]|20|7f)/i;
+
+/**
+ * Turns what a user typed into a WebFinger resource and host (OIDC Discovery §2.1). No I/O.
+ *
+ * @throws DiscoveryError `invalid_identifier`
+ */
+export function normalizeIdentifier(input: string): NormalizedIdentifier {
+  if (typeof input !== 'string') throw invalid(`The identifier is ${typeName(input)}, not a string.`);
+  const refuse = (reason: string) => invalid(`The identifier ${quote(input)} ${reason}.`, input);
+  if (input.length > MAX_INPUT_LENGTH) throw refuse(`is longer than ${MAX_INPUT_LENGTH} characters`);
+
+  const text = tidy(input);
+  if (/[\s\p{C}\\<>"]/u.test(text)) throw refuse('contains white space or a character that no address has');
+  if (/^[=@!]/.test(text)) throw refuse('starts with a character that is reserved for XRI');
+
+  // `example.com:8080` would also parse as a scheme and a path.
+  const [prefix = '', typedScheme, slashes] = (HOST_AND_PORT.test(text) ? null : SCHEME.exec(text)) ?? [];
+  const scheme = typedScheme?.toLowerCase();
+  const isAccount = scheme !== undefined && ACCOUNT_SCHEMES.includes(scheme);
+  if (scheme && isAccount === Boolean(slashes)) throw refuse('names no host, or holds a password');
+
+  const [, authority = '', tail = '', fragment] =
+    /^([^/?#]*)([^#]*)(#)?/.exec(text.slice(prefix.length)) ?? [];
+  const at = authority.lastIndexOf('@');
+  const [, typedHost = '', port] = /^(.*?)(?::(\d+))?$/.exec(authority.slice(at + 1)) ?? [];
+  const hostname = normalizeHost(typedHost);
+  if (!hostname) throw refuse('has no valid host');
+  if (port && (Number(port) < 1 || Number(port) > 65535)) throw refuse('has no valid port');
+  const host = port ? `${hostname}:${port}` : hostname;
+
+  const user = authority.slice(0, Math.max(at, 0));
+  if (user.includes(':')) throw refuse('holds a password');
+  if (ESCAPED_SPACE_OR_CONTROL.test(user)) throw refuse('holds an escaped space or control character');
+  if (!user && (isAccount || at === 0)) throw refuse('has no user part');
+  if (scheme === 'acct' && tail) throw refuse('has a path or a query, which an acct: URI cannot have');
+  const address = user ? `${user.normalize('NFC').replace(NEEDS_ESCAPE, encodeURIComponent)}@${host}` : host;
+
+  if (scheme) return { resource: `${prefix.toLowerCase()}${address}${tail}`, host };
+  if (user && !port && !tail && !fragment) return { resource: `acct:${address}`, host };
+  // The slash of §2.2.3's example, added only where no scheme was typed.
+  return { resource: `https://${address}${tail.startsWith('/') ? '' : '/'}${tail}`, host };
+}
+
+// Undoes what input methods and the clipboard add: full-width forms, and invisible characters at the ends.
+function tidy(input: string): string {
+  const narrow = input.replace(/[\uFF01-\uFFEE]+/g, (wide) => wide.normalize('NFKC'));
+  return /[^\s\p{Cf}](.*[^\s\p{Cf}])?/su.exec(narrow)?.[0] ?? '';
+}
+
+function invalid(problem: string, input = ''): DiscoveryError {
+  const address = /(?:^|[\s<"@])([\w.+-]+@[\w-]+(?:\.[\w-]+)+)/.exec(input.slice(0, MAX_INPUT_LENGTH))?.[1];
+  const hint =
+    address && /^@|[<"]/.test(input)
+      ? `Enter the address alone: ${quote(address)}.`
+      : "Enter an address such as 'joe@example.com', or a URL such as 'https://example.com/joe'.";
+  return new DiscoveryError('invalid_identifier', problem, { hint });
+}

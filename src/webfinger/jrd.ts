@@ -1,0 +1,78 @@
+import * as z from 'zod/mini';
+import { DiscoveryError, type DiscoveryWarning } from '../errors.js';
+import { asWarning, failsUnderStrict, type ValidationContext } from '../flaws.js';
+import type { JsonObject } from '../json.js';
+import { printable, quote, typeName } from '../text.js';
+import { issuerFault, type UrlPolicy } from '../url.js';
+import type { NormalizedIdentifier } from './identifier.js';
+
+const ISSUER_REL = 'http://openid.net/specs/connect/1.0/issuer';
+const ASK_THE_OWNER = "The domain's owner must correct its WebFinger answer.";
+
+export const JRD_MEDIA_TYPES = ['application/jrd+json', 'application/json'];
+
+export interface IssuerLink {
+  readonly issuer: string;
+  readonly warnings: readonly DiscoveryWarning[];
+}
+
+// Only what is used is checked: the subject may be someone else, and other links are ignored (RFC 7033 §4.4).
+const jrdSchema = z.object({ links: z.nullish(z.array(z.unknown())) });
+const issuerLinkSchema = z.object({ rel: z.literal(ISSUER_REL), href: z.optional(z.unknown()) });
+
+/** RFC 7033 §4.1. Always https, whatever the resource's own scheme. */
+export function webfingerUrl({ resource, host }: NormalizedIdentifier): string {
+  const query = `resource=${encodeURIComponent(resource)}&rel=${encodeURIComponent(ISSUER_REL)}`;
+  return `https://${host}/.well-known/webfinger?${query}`;
+}
+
+/** Takes the `href` of the first issuer link that has one (OIDC Discovery §2). */
+export function readJrd(document: JsonObject, context: ValidationContext & { url: string }): IssuerLink {
+  const { url, policy, strict, flaws } = context;
+  const jrd = jrdSchema.safeParse(document);
+  if (!jrd.success) throw broken(url, `Its links are ${typeName(document.links)}, not a list`, ASK_THE_OWNER);
+  const refused = strict && flaws.find(failsUnderStrict);
+  if (refused) throw broken(url, refused.clause, `${ASK_THE_OWNER} Or turn \`strict\` off.`);
+
+  for (const link of jrd.data.links ?? []) {
+    const href = issuerLinkSchema.safeParse(link).data?.href;
+    if (href === undefined || href === null) continue;
+    return { issuer: checkHref(href, url, policy), warnings: flaws.map(asWarning) };
+  }
+  throw notFound(url, 200, 'has no OpenID Connect issuer link');
+}
+
+/** To WebFinger, a 404 is an answer: the account is unknown (RFC 7033 §4.2). */
+export function explainWebfingerFailure(error: DiscoveryError, url: string): DiscoveryError {
+  return error.status === 404 ? notFound(url, 404, 'answered 404') : error;
+}
+
+function notFound(url: string, status: number, what: string): DiscoveryError {
+  const hint =
+    'Check the identifier. Many domains, the large mail providers among them, publish no issuer: ' +
+    'for those, ask which provider to use and discover it by its issuer URL.';
+  return new DiscoveryError('issuer_not_found', `WebFinger at ${printable(url)} ${what}.`, {
+    url,
+    status,
+    hint,
+  });
+}
+
+function checkHref(href: unknown, url: string, policy: UrlPolicy): string {
+  const isText = typeof href === 'string';
+  const fault = isText ? issuerFault(href, policy) : undefined;
+  if (isText && !fault) return href;
+
+  const issuer = isText ? `${quote(href)}, which ${fault?.reason}` : `with ${typeName(href)}, not a URL`;
+  const hint =
+    fault?.code === 'blocked_address'
+      ? `${ASK_THE_OWNER} If that host is yours, allow it with \`allowPrivateNetwork\`.`
+      : ASK_THE_OWNER;
+  const problem = `WebFinger at ${printable(url)} names the issuer ${issuer}.`;
+  throw new DiscoveryError(fault?.code ?? 'invalid_issuer', problem, { url, status: 200, hint });
+}
+
+function broken(url: string, reason: string, hint: string): DiscoveryError {
+  const problem = `The WebFinger answer at ${printable(url)} is broken. ${reason}.`;
+  return new DiscoveryError('invalid_response', problem, { url, status: 200, hint });
+}
