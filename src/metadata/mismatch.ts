@@ -1,0 +1,115 @@
+// Says how a published issuer differs from the one asked for, and which call would accept it.
+import { DiscoveryError } from '../errors.js';
+import { printable, quote } from '../text.js';
+import { issuerFault, type UrlPolicy } from '../url.js';
+import { type Target, wellKnownUrls } from './issuer.js';
+import { GUID, TENANT_TEMPLATE } from './provider.js';
+import { FORWARDED_HEADERS_HINT } from './validate.js';
+
+interface Diagnosis {
+  readonly difference: string;
+  readonly advice?: string | undefined;
+}
+
+const withoutSlash = (text: string) => text.replace(/\/$/, '');
+const isEntraV1 = (url: URL) => url.hostname === 'sts.windows.net';
+const isEntraV2 = (url: URL) => withoutSlash(url.pathname).endsWith('/v2.0');
+
+/** Raw strings, code point by code point (OIDC Discovery §4.3 and §5). */
+export function matchIssuer(actual: string, target: Target, url: string, policy: UrlPolicy): void {
+  if (actual === target.issuer || actual === target.alternative) return;
+
+  const fault = issuerFault(actual, { ...policy, allowHttp: !policy.guard });
+  const { difference, advice } =
+    fault?.code === 'invalid_issuer'
+      ? { difference: `the published one ${fault.reason}`, advice: undefined }
+      : diagnose(target.issuer, actual);
+  const hints = [
+    advice,
+    fault ? noWorkingCall(policy) : workingCall(actual, target, url, policy),
+    policy.guard && "If the issuer came from WebFinger, the domain's owner must make the two agree.",
+  ];
+  const problem =
+    `Asked for the issuer ${quote(target.issuer)}, but the metadata at ${printable(url)} ` +
+    `names ${quote(actual)}: ${difference}.`;
+  throw new DiscoveryError('issuer_mismatch', problem, {
+    url,
+    status: 200,
+    expectedIssuer: target.issuer,
+    actualIssuer: actual,
+    hint: hints.filter(Boolean).join(' '),
+  });
+}
+
+function diagnose(expected: string, actual: string): Diagnosis {
+  if (expected === `${actual}/` || actual === `${expected}/`) {
+    return {
+      difference: 'they differ only by a trailing slash',
+      advice: 'To accept both, pass `ignoreTrailingSlash`.',
+    };
+  }
+  if (expected.toLowerCase() === actual.toLowerCase()) return { difference: 'only the letter case differs' };
+
+  const asked = new URL(expected);
+  const published = new URL(actual);
+  if (asked.protocol === 'https:' && published.protocol === 'http:') {
+    return { difference: 'the published one uses http instead of https', advice: FORWARDED_HEADERS_HINT };
+  }
+  return diagnoseEntra(asked, published, actual.includes(TENANT_TEMPLATE)) ?? diagnoseParts(expected, actual);
+}
+
+function diagnoseEntra(asked: URL, published: URL, isTemplate: boolean): Diagnosis | undefined {
+  const everyTenant = isTemplate
+    ? 'Asking for the template lets every tenant in: check the tid claim against your own list, and iss ' +
+      'against provider.issuerFor(tid). For one tenant, put its ID in the issuer instead.'
+    : undefined;
+
+  if (isEntraV1(published) && !isEntraV1(asked)) {
+    const advice = `For v2 tokens, ask for the URL that ends in /v2.0. ${everyTenant ?? ''}`.trim();
+    return { difference: "that is Microsoft Entra's v1 issuer, not its v2 issuer", advice };
+  }
+  if (isEntraV1(asked) && isEntraV2(published)) {
+    return { difference: "that is Microsoft Entra's v2 issuer, not its v1 issuer", advice: everyTenant };
+  }
+  if (isTemplate)
+    return { difference: "that is Microsoft Entra's template for many tenants", advice: everyTenant };
+  if (isEntraV2(published) && GUID.test(published.pathname) && !GUID.test(asked.pathname)) {
+    return {
+      difference: "the path differs, since Microsoft Entra publishes a tenant's GUID instead of its name",
+    };
+  }
+  return undefined;
+}
+
+function diagnoseParts(expected: string, actual: string): Diagnosis {
+  const asked = partsOf(expected);
+  const differing = Object.entries(partsOf(actual))
+    .filter(([part, value]) => value !== asked[part])
+    .map(([part]) => `the ${part}`);
+  if (differing.length === 0)
+    return { difference: 'they spell the same URL differently (case, escapes or slash)' };
+  return { difference: `${differing.join(' and ')} ${differing.length === 1 ? 'differs' : 'differ'}` };
+}
+
+function partsOf(issuer: string): Record<string, string | undefined> {
+  const { protocol, hostname, pathname } = new URL(issuer);
+  // From the text, because `URL` hides a default port.
+  const port = /^\w+:\/\/[^/]*:(\d+)(\/|$)/.exec(issuer)?.[1];
+  return { scheme: protocol, host: hostname, port, path: withoutSlash(pathname) };
+}
+
+function workingCall(actual: string, { profile }: Target, url: string, policy: UrlPolicy): string {
+  const options = [
+    !wellKnownUrls(actual, profile).includes(url) && `metadataUrl: ${quote(url)}`,
+    profile !== 'oidc' && `profile: ${quote(profile)}`,
+    policy.guard && 'untrusted: true',
+  ].filter(Boolean);
+  const call = `discover(${quote(actual)}${options.length > 0 ? `, { ${options.join(', ')} }` : ''})`;
+  const condition = /^http:/i.test(actual) ? ', set `allowInsecureHttp` (for development only) and' : ',';
+  return `If you trust that issuer${condition} use \`${call}\``;
+}
+
+function noWorkingCall({ guard }: UrlPolicy): string {
+  const meanwhile = guard ? '' : ' Until it does, pass a corrected copy of the document to `createProvider`.';
+  return `No call accepts that value: the provider must correct its issuer.${meanwhile}`;
+}

@@ -1,0 +1,50 @@
+import type { JsonObject } from '../json.js';
+import { ENDPOINT_MEMBERS, type EndpointName, type MemberName } from './schema.js';
+
+interface ProfileRules {
+  /** Endpoints that are always there, and so typed `string`. */
+  readonly required: readonly EndpointName[];
+  /** Other members that the profile's spec requires. Their absence is tolerated. */
+  readonly expected: readonly MemberName[];
+}
+
+export const PROFILES = {
+  oidc: {
+    required: ['authorization', 'jwks'],
+    expected: [
+      'response_types_supported',
+      'subject_types_supported',
+      'id_token_signing_alg_values_supported',
+    ],
+  },
+  workload: { required: ['jwks'], expected: [] },
+  oauth: { required: [], expected: ['response_types_supported'] },
+} as const satisfies Record<string, ProfileRules>;
+
+/** `oidc`: an OpenID Provider. `workload`: a token issuer with no login. `oauth`: an RFC 8414 server. */
+export type Profile = keyof typeof PROFILES;
+
+export type RequiredEndpoint<P extends Profile> = (typeof PROFILES)[P]['required'][number];
+
+/** The endpoint members whose absence makes the document useless under the profile. */
+export function missingEndpoints(metadata: JsonObject, profile: Profile): string[] {
+  const absent = (...names: EndpointName[]) =>
+    names.flatMap((name) => ENDPOINT_MEMBERS.get(name) ?? []).filter((member) => !(member in metadata));
+
+  if (profile === 'oauth') {
+    const missing = absent('authorization', 'token');
+    return missing.length === 2 ? missing : [];
+  }
+  const missing = absent(...PROFILES[profile].required);
+  return profile === 'oidc' && !isImplicitOnly(metadata) ? [...missing, ...absent('token')] : missing;
+}
+
+function isImplicitOnly({ response_types_supported: types }: JsonObject): boolean {
+  if (!Array.isArray(types) || types.length === 0) return false;
+  return types.every((type) => words(String(type)).every((word) => /^(id_token|token|none)$/.test(word)));
+}
+
+/** A response type is a set of words (RFC 6749 §3.1.1). */
+export function words(responseType: string): string[] {
+  return [...new Set(responseType.trim().split(/\s+/))].sort();
+}

@@ -1,0 +1,115 @@
+import { isDeepStrictEqual } from 'node:util';
+import { DiscoveryError, type DiscoveryWarning } from '../errors.js';
+import { deepFreeze } from '../json.js';
+import { quote } from '../text.js';
+import { type Profile, type RequiredEndpoint, words } from './profiles.js';
+import {
+  ENDPOINT_MEMBERS,
+  type EndpointName,
+  type FlagCapability,
+  type ListCapability,
+  type Metadata,
+  RULES,
+} from './schema.js';
+
+export const TENANT_TEMPLATE = '{tenantid}';
+export const GUID = /[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}/i;
+
+/** Endpoint URLs exactly as published. Those that the profile requires are always there. */
+export type Endpoints<P extends Profile = 'oidc'> = P extends Profile
+  ? { readonly [Name in EndpointName]?: string } & { readonly [Name in RequiredEndpoint<P>]: string }
+  : never;
+
+/** A validated provider. Deeply frozen, and the same object for as long as its document is unchanged. */
+export interface Provider<P extends Profile = 'oidc'> {
+  /** The published issuer, byte for byte. Compare a token's `iss` with this. */
+  readonly issuer: string;
+  /** The document as plain JSON, ready for openid-client and oauth4webapi. */
+  readonly metadata: Metadata;
+  readonly endpoints: Endpoints<P>;
+  /** Each thing that was tolerated, repaired or dropped. */
+  readonly warnings: readonly DiscoveryWarning[];
+  /**
+   * An endpoint as a new `URL`. With `mtls`, its RFC 8705 alias if it has one.
+   *
+   * @throws DiscoveryError `endpoint_missing`
+   */
+  requireEndpoint(name: EndpointName, options?: { readonly mtls?: boolean | undefined }): URL;
+  /** Whether the list `<name>_supported`, or the specs' default for it, holds the value. */
+  supports(name: ListCapability, value: string): boolean;
+  /** The flag `<name>_supported`, or the specs' default for it. */
+  supports(name: FlagCapability): boolean;
+  /**
+   * The issuer with Microsoft Entra's `{tenantid}` filled in; any other issuer as it is.
+   *
+   * @throws DiscoveryError `invalid_issuer` unless `tenantId` is a GUID
+   */
+  issuerFor(tenantId: string): string;
+}
+
+export function buildProvider(metadata: Metadata, warnings: DiscoveryWarning[]): Provider<Profile> {
+  const endpoints: Record<string, string> = {};
+  for (const [name, member] of ENDPOINT_MEMBERS) {
+    const url = metadata[member];
+    if (typeof url === 'string') endpoints[name] = url;
+  }
+  const provider: Provider<Profile> = {
+    issuer: metadata.issuer,
+    metadata,
+    endpoints,
+    warnings,
+    requireEndpoint: (name, options) => requireEndpoint(provider, name, options?.mtls),
+    supports: (name: string, value?: string) => supports(metadata, name, value),
+    issuerFor: (tenantId) => issuerFor(metadata.issuer, tenantId),
+  };
+  return deepFreeze(provider);
+}
+
+/** The members that were added, removed or altered. */
+export function changedMembers(before: Metadata, after: Metadata): string[] {
+  const members = Object.keys({ ...before, ...after });
+  return members.filter((member) => !isDeepStrictEqual(before[member], after[member])).sort();
+}
+
+function requireEndpoint(provider: Provider<Profile>, name: EndpointName, mtls = false): URL {
+  const member = ENDPOINT_MEMBERS.get(name);
+  if (!member) {
+    const hint = `Use one of: ${[...ENDPOINT_MEMBERS.keys()].join(', ')}.`;
+    throw new DiscoveryError('endpoint_missing', `No endpoint is called ${quote(String(name))}.`, { hint });
+  }
+  const useAlias = mtls && !RULES.get(member)?.browser;
+  const url = (useAlias && provider.metadata.mtls_endpoint_aliases?.[member]) || provider.endpoints[name];
+  if (url) return new URL(url);
+
+  const dropped = provider.warnings.find((warning) => warning.member === member);
+  const problem = `${quote(provider.issuer)} has no ${name} endpoint: ${dropped?.message ?? `it publishes no ${member}.`}`;
+  const hint = `If the provider has one, supply ${member} with \`overrides\`.`;
+  throw new DiscoveryError('endpoint_missing', problem, { hint });
+}
+
+function supports(metadata: Metadata, name: string, value: string | undefined): boolean {
+  const member = `${name}_supported`;
+  const rule = RULES.get(member);
+  if (!rule)
+    throw new TypeError(`supports: ${quote(member)} is not a registered member; read it from metadata.`);
+  const stated = metadata[member] ?? rule.fallback;
+
+  if (rule.kind === 'flag') {
+    if (value !== undefined) throw new TypeError(`supports: ${name} is a flag and takes no value.`);
+    return stated === true;
+  }
+  if (typeof value !== 'string')
+    throw new TypeError(`supports: ${name} is a list; pass the value to look for.`);
+  if (!Array.isArray(stated)) return false;
+  if (name !== 'response_types') return stated.includes(value);
+  return stated.some((type) => isDeepStrictEqual(words(String(type)), words(value)));
+}
+
+function issuerFor(issuer: string, tenantId: unknown): string {
+  if (typeof tenantId === 'string' && GUID.exec(tenantId)?.[0] === tenantId) {
+    return issuer.replaceAll(TENANT_TEMPLATE, tenantId);
+  }
+  throw new DiscoveryError('invalid_issuer', `The tenant ID ${quote(String(tenantId))} is not a GUID.`, {
+    hint: "Pass the token's tid claim, and refuse a token that has none.",
+  });
+}

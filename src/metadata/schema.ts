@@ -1,0 +1,61 @@
+// The types and look-up tables that derive from the member table.
+import type { JsonObject, JsonValue } from '../json.js';
+import { MEMBERS } from './members.js';
+
+type Members = typeof MEMBERS;
+export type MemberName = keyof Members;
+
+/** Lists are typed mutable, although frozen, because oauth4webapi's types take no other. */
+export interface ValueOfKind {
+  text: string;
+  url: string;
+  link: string;
+  list: string[];
+  flag: boolean;
+  aliases: { readonly [member: string]: string };
+  keys: { keys: JsonObject[] };
+}
+
+type RegisteredMembers = { readonly [Name in keyof Members]?: ValueOfKind[Members[Name]['kind']] };
+
+/** A provider's validated document. Unknown members are kept, and no default is filled in. */
+export interface Metadata extends RegisteredMembers {
+  /** The provider's identifier, as it appears in the `iss` of its tokens (OIDC Discovery §3). */
+  readonly issuer: string;
+  readonly [member: string]: JsonValue | undefined;
+}
+
+/** Members that replace or add to the published ones. `null` removes one. */
+export type MetadataOverrides = {
+  readonly [Name in keyof Members]?: Readonly<RegisteredMembers[Name]> | null | undefined;
+} & { readonly issuer?: never; readonly [member: string]: unknown };
+
+/** A key of `provider.endpoints`. */
+export type EndpointName = Extract<Members[MemberName], { endpoint: string }>['endpoint'];
+
+type Capability<Kind> = {
+  [Name in MemberName]: Name extends `${infer Stem}_supported`
+    ? Members[Name]['kind'] extends Kind
+      ? Stem
+      : never
+    : never;
+}[MemberName];
+
+/** A `*_supported` member that holds a list, without the suffix. */
+export type ListCapability = Capability<'list'>;
+/** A `*_supported` member that holds a boolean, without the suffix. */
+export type FlagCapability = Capability<'flag'>;
+
+export interface MemberRule {
+  readonly kind: keyof ValueOfKind;
+  readonly fallback?: boolean | readonly string[];
+  readonly endpoint?: EndpointName;
+  readonly browser?: boolean;
+}
+
+export const RULES: ReadonlyMap<string, MemberRule> = new Map(Object.entries(MEMBERS));
+
+/** From an endpoint's short name to its member. */
+export const ENDPOINT_MEMBERS: ReadonlyMap<string, string> = new Map(
+  [...RULES].flatMap(([member, { endpoint }]) => (endpoint ? [[endpoint, member] as const] : [])),
+);

@@ -1,0 +1,107 @@
+import { DiscoveryError, type MetadataIssue } from '../errors.js';
+import { asWarning, type Flaw, failsUnderStrict, type ValidationContext } from '../flaws.js';
+import type { JsonObject } from '../json.js';
+import { printable, typeName } from '../text.js';
+import { urlFault } from '../url.js';
+import { cleanMembers } from './clean.js';
+import { missingEndpoints, PROFILES, type Profile } from './profiles.js';
+import { buildProvider, type Provider } from './provider.js';
+import type { Metadata } from './schema.js';
+
+export const METADATA_MEDIA_TYPES = ['application/json'];
+
+const MAX_ISSUES_IN_MESSAGE = 8;
+
+export const FORWARDED_HEADERS_HINT =
+  'A provider behind a TLS proxy publishes http URLs unless it receives and trusts the forwarded headers ' +
+  '(X-Forwarded-Proto or Forwarded): fix that at the provider.';
+
+interface ValidationRules extends ValidationContext {
+  readonly profile: Profile;
+  /** Where the document was fetched from, if it was. */
+  readonly url?: string;
+}
+
+/** Checks all but the issuer's value, and reports every problem at once. */
+export function validateMetadata(document: JsonObject, rules: ValidationRules): Provider<Profile> {
+  const { members, flaws } = cleanMembers(document, rules.policy);
+  const missing = missingEndpoints(members, rules.profile);
+  if (typeof members.issuer !== 'string') missing.unshift('issuer');
+
+  for (const member of [...missing, ...PROFILES[rules.profile].expected]) {
+    if (flaws.some((flaw) => flaw.member === member)) continue;
+    if (member in members && !missing.includes(member)) continue;
+    const what = member in members ? `is ${typeName(members[member])}, not a URL` : 'is missing';
+    flaws.push({ code: 'member_missing', member, clause: `${member} ${what}` });
+  }
+  if (rules.profile === 'oidc') flaws.push(...checkRs256(members));
+
+  flaws.push(...rules.flaws);
+
+  const issues = flaws
+    .filter((flaw) => (rules.strict ? failsUnderStrict(flaw) : missing.includes(flaw.member ?? '')))
+    .map(({ member = 'content-type', clause }) => ({ member, message: clause }));
+  if (issues.length > 0) throw invalidMetadata(issues, rules.url, hintFor(document, members, missing, rules));
+
+  // cleanMembers gave each registered member its type, and the issuer is a string.
+  return buildProvider(members as Metadata, flaws.map(asWarning));
+}
+
+export function applyOverrides(document: JsonObject, overrides: JsonObject | undefined): JsonObject {
+  if (!overrides) return document;
+  return Object.fromEntries(
+    Object.entries({ ...document, ...overrides }).filter(([member]) => overrides[member] !== null),
+  );
+}
+
+export function invalidMetadata(
+  issues: MetadataIssue[],
+  url: string | undefined,
+  hint: string,
+): DiscoveryError {
+  const shown = issues.slice(0, MAX_ISSUES_IN_MESSAGE).map((issue) => issue.message);
+  if (issues.length > shown.length) shown.push(`and ${issues.length - shown.length} more`);
+  const problem = `The metadata${url ? ` at ${printable(url)}` : ''} is not usable: ${shown.join('; ')}.`;
+  return new DiscoveryError('invalid_metadata', problem, {
+    url,
+    status: url ? 200 : undefined,
+    issues,
+    hint,
+  });
+}
+
+function checkRs256({ id_token_signing_alg_values_supported: algorithms }: JsonObject): Flaw[] {
+  if (!Array.isArray(algorithms) || algorithms.includes('RS256')) return [];
+  const member = 'id_token_signing_alg_values_supported';
+  const clause = `${member} lacks RS256, which login libraries expect by default; configure yours to match`;
+  return [{ code: 'no_rs256', member, clause }];
+}
+
+function hintFor(
+  published: JsonObject,
+  members: JsonObject,
+  missing: string[],
+  rules: ValidationRules,
+): string {
+  if (missing.includes('issuer')) return 'A metadata document names its issuer: check that this is one.';
+  const correct = rules.url ? 'with `overrides`' : 'in the document';
+  if (missing.length === 0) return `Correct these ${correct}, or turn \`strict\` off to have them tolerated.`;
+
+  const faults = missing.map((member) => {
+    const value = published[member];
+    return typeof value === 'string' ? urlFault(value, rules.policy)?.code : undefined;
+  });
+  if (faults.includes('blocked_address'))
+    return 'If those hosts are yours, allow them with `allowPrivateNetwork`.';
+  if (faults.includes('insecure_url')) {
+    const forDevelopment = rules.policy.guard ? '' : ' For local development, set `allowInsecureHttp`.';
+    return `${FORWARDED_HEADERS_HINT} Until then, give the https URLs ${correct}.${forDevelopment}`;
+  }
+
+  const fits = (profile: Profile) => missingEndpoints(members, profile).length === 0;
+  const hints = [`Supply the endpoints ${correct}.`];
+  if (fits('oidc')) hints.push("For an OpenID Provider, pass `profile: 'oidc'`.");
+  if (fits('workload')) hints.push("For an issuer that only signs tokens, pass `profile: 'workload'`.");
+  if (fits('oauth')) hints.push("For a plain OAuth server, pass `profile: 'oauth'`.");
+  return hints.join(' ');
+}
