@@ -1,0 +1,98 @@
+// Opens one socket: to checked addresses or through a proxy, with TLS on top where the URL says so.
+import type { LookupAddress } from 'node:dns';
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { connect as connectTcp, isIP, type Socket } from 'node:net';
+import tls, { type SecureContext } from 'node:tls';
+import { onAbort } from '../abort.js';
+import type { AddressPolicy } from '../address.js';
+import { bareHost, withoutFinalDot } from '../url.js';
+import { openTunnel, portOf, proxyFor } from './proxy.js';
+import { permittedAddresses, resolveHost } from './resolve.js';
+import type { Certificates, Lookup } from './transport.js';
+
+export interface ConnectSettings {
+  readonly lookup: Lookup;
+  readonly ca?: Certificates | undefined;
+  readonly proxy?: string | undefined;
+}
+
+export function createConnector(settings: ConnectSettings, guard: AddressPolicy | undefined) {
+  let secureContext: SecureContext | undefined;
+
+  return async function openSocket(url: URL, signal: AbortSignal): Promise<Socket> {
+    const proxy = proxyFor(url, settings.proxy);
+    const addresses = await (proxy
+      ? resolveHost(proxy.hostname, settings.lookup)
+      : permittedAddresses(url, settings.lookup, guard));
+    signal.throwIfAborted();
+
+    let socket = connectTo(proxy ?? url, addresses);
+    const stopListening = onAbort(signal, () =>
+      socket.destroy(new Error('The connection attempt was ended.')),
+    );
+    const secure = async ({ protocol, hostname }: URL) => {
+      if (protocol !== 'https:') return;
+      secureContext ??= createSecureContext(settings.ca);
+      socket = startTls(socket, hostname, secureContext);
+      await once(socket, 'secureConnect');
+    };
+    try {
+      await once(socket, 'connect');
+      if (proxy) {
+        await secure(proxy);
+        await openTunnel(socket, proxy, url);
+      }
+      await secure(url);
+      return socket;
+    } catch (error) {
+      socket.destroy();
+      throw error;
+    } finally {
+      stopListening();
+    }
+  };
+}
+
+// The name is not looked up a second time, so it cannot change between the check and the connection.
+function connectTo(url: URL, addresses: LookupAddress[]): Socket {
+  return connectTcp({
+    host: bareHost(url.hostname),
+    port: portOf(url),
+    noDelay: true,
+    autoSelectFamily: true,
+    lookup: (_host, _options, callback) => process.nextTick(callback, null, addresses),
+  }).on('error', () => {});
+}
+
+function startTls(socket: Socket, hostname: string, secureContext: SecureContext): Socket {
+  const host = withoutFinalDot(bareHost(hostname));
+  const serverName = isIP(host) === 0 ? { servername: host } : {};
+  return tls
+    .connect({
+      socket,
+      host,
+      ...serverName,
+      secureContext,
+      rejectUnauthorized: true,
+      ALPNProtocols: ['http/1.1'],
+    })
+    .on('error', () => {});
+}
+
+// Node's `ca` replaces its roots, so they are listed again.
+function createSecureContext(ca: Certificates | undefined): SecureContext {
+  if (ca === undefined) return tls.createSecureContext();
+  return tls.createSecureContext({ ca: [...defaultRoots(), ...[ca].flat().map((pem) => Buffer.from(pem))] });
+}
+
+function defaultRoots(): readonly string[] {
+  // Node 22.15 and later.
+  const { getCACertificates } = tls as { getCACertificates?: () => string[] };
+  if (getCACertificates) return getCACertificates();
+  try {
+    return [...tls.rootCertificates, readFileSync(process.env.NODE_EXTRA_CA_CERTS ?? '', 'latin1')];
+  } catch {
+    return tls.rootCertificates;
+  }
+}

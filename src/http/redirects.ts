@@ -1,0 +1,41 @@
+import { printable } from '../text.js';
+import { parseUrl } from '../url.js';
+import { fault } from './faults.js';
+import { type HttpResponse, header } from './transport.js';
+
+const MAX_REDIRECTS = 5;
+const REDIRECT_STATUSES = [301, 302, 303, 307, 308];
+
+type Answer = Pick<HttpResponse, 'status' | 'headers'>;
+
+export function isRedirect({ status, headers }: Answer): boolean {
+  return REDIRECT_STATUSES.includes(status) && headers.location !== undefined;
+}
+
+/** Where a redirect leads, if it may be followed. `followed` counts those before it. */
+export function redirectTarget({ status, headers }: Answer, from: URL, followed: number): URL {
+  const target = parseUrl(header(headers, 'location') ?? '', from);
+  if (!target) {
+    const hint = 'The server must correct its Location header.';
+    throw fault('invalid_response', from, 'was redirected to something that is not a URL', { status, hint });
+  }
+  if (target.username || target.password) {
+    const hint = 'The server must take them out of its Location header.';
+    throw fault('insecure_url', from, 'was redirected to a URL that contains credentials', { status, hint });
+  }
+  if (target.protocol !== 'https:' && target.protocol !== from.protocol) {
+    throw fault('insecure_url', from, `was redirected to ${printable(target.href)}, which is not https`, {
+      status,
+      hint: 'The server must redirect to https. Behind a TLS proxy, it needs the forwarded headers to know that.',
+    });
+  }
+  if (followed >= MAX_REDIRECTS) {
+    const hint = 'The server probably redirects in a loop, or to a login page; check the URL.';
+    throw fault('too_many_redirects', from, `was redirected again after ${MAX_REDIRECTS} redirects`, {
+      status,
+      hint,
+    });
+  }
+  target.hash = '';
+  return target;
+}

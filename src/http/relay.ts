@@ -1,0 +1,88 @@
+// Sends another library's `fetch` request through a channel.
+import { constants } from 'node:buffer';
+import { declaredCodings } from './body.js';
+import type { Channel, Reply } from './channel.js';
+import { fault } from './faults.js';
+import { isRedirect, redirectTarget } from './redirects.js';
+import type { HttpRequest } from './transport.js';
+
+const BODILESS_STATUSES = [204, 205, 304];
+const ORIGIN_BOUND_HEADER = /^(authorization|proxy-authorization|cookie|dpop|host)$/;
+
+export interface RelayRules {
+  readonly allowHttp: boolean;
+  readonly maxBytes: number | undefined;
+}
+
+export function relay(channel: Channel, request: Request, rules: RelayRules): Promise<Response> {
+  const first = new URL(request.url);
+  if (first.protocol !== 'https:' && !(first.protocol === 'http:' && rules.allowHttp)) {
+    const hint = 'Use https. For a trusted issuer in local development, set `allowInsecureHttp`.';
+    return Promise.reject(fault('insecure_url', first, 'was not sent: it is not https', { hint }));
+  }
+  const follows = (answer: Parameters<typeof isRedirect>[0]) =>
+    request.redirect !== 'manual' && isRedirect(answer);
+
+  const job = async ({ signal }: { signal: AbortSignal }) => {
+    const body = request.body ? new Uint8Array(await request.arrayBuffer()) : undefined;
+    let next: HttpRequest = {
+      url: first,
+      method: request.method,
+      headers: Object.fromEntries(request.headers),
+      body,
+      signal,
+    };
+    for (let followed = 0; ; followed++) {
+      const reply = await channel.exchange(next, (response) => {
+        const isBodiless = request.method === 'HEAD' || BODILESS_STATUSES.includes(response.status);
+        return isBodiless || follows(response) ? 0 : (rules.maxBytes ?? constants.MAX_LENGTH);
+      });
+      if (!follows(reply)) return toResponse(reply, next.url, followed > 0);
+      if (request.redirect === 'error') {
+        const hint = "The request was made with redirect: 'error'; send it to the final URL.";
+        throw fault('too_many_redirects', next.url, 'was redirected', { status: reply.status, hint });
+      }
+      next = redirected(next, reply.status, redirectTarget(reply, next.url, followed));
+    }
+  };
+  return channel.run(first, job, request.signal);
+}
+
+// The Fetch standard's "HTTP-redirect fetch".
+function redirected(request: HttpRequest, status: number, url: URL): HttpRequest {
+  const becomesGet = status === 303 ? request.method !== 'HEAD' : status <= 302 && request.method === 'POST';
+  const leavesOrigin = url.origin !== request.url.origin;
+  const kept = Object.entries(request.headers).filter(
+    ([name]) =>
+      !(becomesGet && name.startsWith('content-')) && !(leavesOrigin && ORIGIN_BOUND_HEADER.test(name)),
+  );
+  return {
+    ...request,
+    url,
+    headers: Object.fromEntries(kept),
+    ...(becomesGet && { method: 'GET', body: undefined }),
+  };
+}
+
+function toResponse(reply: Reply, url: URL, wasRedirected: boolean): Response {
+  const { status, body } = reply;
+  if (status < 200 || status > 599) {
+    throw fault('http_error', url, `was answered with the unknown status ${status}`, {
+      status,
+      hint: 'Check the URL.',
+    });
+  }
+  const headers = new Headers();
+  for (const [name, values = []] of Object.entries(reply.headers)) {
+    for (const value of [values].flat()) headers.append(name, value);
+  }
+  if (body && declaredCodings(reply).length > 0) {
+    headers.delete('content-encoding');
+    headers.delete('content-length');
+  }
+  const response = new Response(body, { status, headers });
+  return Object.defineProperties(response, {
+    url: { value: url.href },
+    redirected: { value: wasRedirected },
+  });
+}

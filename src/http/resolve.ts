@@ -1,0 +1,46 @@
+// Name resolution, and the guard's check of what a name resolves to.
+import type { LookupAddress } from 'node:dns';
+import { isIP } from 'node:net';
+import { type AddressPolicy, isLocalhostName } from '../address.js';
+import { bareHost } from '../url.js';
+import { fault } from './faults.js';
+import type { Lookup } from './transport.js';
+
+export function resolveHost(hostname: string, lookup: Lookup): Promise<LookupAddress[]> {
+  const host = bareHost(hostname);
+  if (isIP(host) !== 0) return Promise.resolve([{ address: host, family: isIP(host) }]);
+  return new Promise((resolve, reject) => {
+    lookup(host, { all: true }, (error, answer) => {
+      if (error) return reject(error);
+      // A stand-in may ignore `all` and give one address.
+      const found = Array.isArray(answer) ? answer.map(({ address }) => address) : [answer];
+      const addresses = found
+        .map((address) => ({ address, family: isIP(address) }))
+        .filter(({ family }) => family);
+      if (addresses.length > 0) resolve(addresses);
+      else reject(Object.assign(new Error(`${host} has no address`), { code: 'ENOTFOUND' }));
+    });
+  });
+}
+
+/** The addresses that a request to `url` may connect to. One forbidden address taints the whole name. */
+export async function permittedAddresses(
+  url: URL,
+  lookup: Lookup,
+  guard: AddressPolicy | undefined,
+): Promise<LookupAddress[]> {
+  const addresses = await resolveHost(url.hostname, lookup);
+  if (!guard || guard.exempts(url.hostname)) return addresses;
+  const permitted = addresses.filter(({ address }) => guard.allowsAddress(address));
+  // `localhost` has an address in each family, and allowing one of them is meant to be enough.
+  const needed = isLocalhostName(url.hostname) ? 1 : addresses.length;
+  if (permitted.length < needed) throw blockedAddress(url);
+  return permitted;
+}
+
+// The address is left out: the message may be shown to the stranger who chose the name.
+export function blockedAddress(url: URL): Error {
+  return fault('blocked_address', url, 'was not sent: the host has a private or reserved address', {
+    hint: 'If that host is yours, allow it with `allowPrivateNetwork`.',
+  });
+}
