@@ -1,0 +1,71 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { Copy, Fetched } from '../document.js';
+import type { DiscoveryError } from '../errors.js';
+import type { Flaw } from '../flaws.js';
+import { cachingFlaws, type Freshness } from './freshness.js';
+
+/** A document as the cache sees it: a key, a way to load it and a way to judge it. */
+export interface Source<T> {
+  readonly key: string;
+  /** Names the document in events. */
+  readonly url: string;
+  /** Whether it may go into the shared store. */
+  readonly shareable: boolean;
+  /** Asks the origin, conditionally if there is a copy. */
+  load(copy: Copy | undefined): Promise<Fetched>;
+  /** Validates a copy, or throws. */
+  parse(copy: Copy, flaws: Flaw[]): T;
+  /** Told of each value that the cache takes in, unless it is the one it had. */
+  announce(value: T, previous: T | undefined): void;
+}
+
+export interface Entry<T> extends Freshness {
+  readonly copy: Copy;
+  readonly value: T;
+  /** Settled once, so that a hit allocates nothing. */
+  readonly promise: Promise<T>;
+  /** Set while refreshes fail in a way that the expired copy may stand in for. */
+  outage?: DiscoveryError | undefined;
+  /** Set once the origin has refused the document: its copy is never served stale again. */
+  refused?: boolean;
+}
+
+/** Validates the copy. An unchanged document keeps its value, on whose identity callers rely. */
+export function createEntry<T>(
+  source: Source<T>,
+  copy: Copy,
+  freshness: Freshness,
+  previous?: Entry<T>,
+): Entry<T> {
+  const parsed = source.parse(copy, cachingFlaws(freshness));
+  const value =
+    previous && isDeepStrictEqual(previous.copy.document, copy.document) ? previous.value : parsed;
+  return { ...freshness, copy, value, promise: Promise.resolve(value) };
+}
+
+export function servesWhileRevalidating(entry: Entry<unknown>, now: number): boolean {
+  return !entry.refused && now < entry.staleWhileRevalidateUntil;
+}
+
+export function servesThroughOutage(entry: Entry<unknown>, now: number): boolean {
+  return !entry.refused && entry.outage !== undefined && now < entry.staleIfErrorUntil;
+}
+
+/** For how long after its arrival the copy is of use to another process. */
+export function sharedLifetimeMs(entry: Entry<unknown>): number {
+  if (entry.noStore) return 0;
+  return (
+    Math.max(entry.freshUntil, entry.staleWhileRevalidateUntil, entry.staleIfErrorUntil) -
+    entry.copy.receivedAt
+  );
+}
+
+/** Remembers what a failed refresh means for the copy. */
+export function noteFailure(entry: Entry<unknown>, error: DiscoveryError, now: number): void {
+  const { code, retryable, status = 0 } = error;
+  const isRefusal = code === 'issuer_not_found' || (status >= 400 && status < 500 && !retryable);
+  const isOutage = !isRefusal && (retryable || status === 200 || status >= 500);
+  if (isRefusal) entry.refused = true;
+  // A failure while the copy was fresh says nothing about the time after it expires.
+  entry.outage = isOutage && now >= entry.freshUntil ? error : undefined;
+}

@@ -1,0 +1,112 @@
+// How long a response may be reused by a private cache (RFC 9111, RFC 5861). Pure.
+import type { Copy, KeptHeaders } from '../document.js';
+import type { LifetimeSource } from '../events.js';
+import type { Flaw } from '../flaws.js';
+import { parseHttpDate, parseSeconds } from '../http-date.js';
+
+export interface FreshnessPolicy {
+  readonly defaultTtlMs: number;
+  readonly minTtlMs: number;
+  readonly maxTtlMs: number;
+  readonly staleIfErrorMs: number;
+}
+
+/** Times on the cache's clock. Each is the first moment at which its permission no longer holds. */
+export interface Freshness {
+  readonly freshUntil: number;
+  readonly staleWhileRevalidateUntil: number;
+  readonly staleIfErrorUntil: number;
+  readonly noStore: boolean;
+  readonly lifetimeSource: LifetimeSource;
+}
+
+interface Lifetime {
+  /** Counted from arrival; negative if the response was stale by then. */
+  readonly remainingMs: number;
+  readonly source: LifetimeSource;
+}
+
+type Directives = ReadonlyMap<string, string>;
+
+const DIRECTIVE = /([^\s,="]+)(?:=(?:"((?:[^"\\]|\\.)*)"|([^\s,]*)))?/g;
+
+export function freshnessOf(copy: Copy, policy: FreshnessPolicy): Freshness {
+  const own = parseCacheControl(copy.headers);
+  const all = [own, ...copy.redirects.map(parseCacheControl)];
+  const anySays = (name: string) => all.some((directives) => directives.has(name));
+
+  const { remainingMs, source } = clamp(lifetimeOfChain(copy, own, policy), policy);
+  const freshUntil = copy.receivedAt + remainingMs;
+  // §4.2.4: these prohibitions win over both stale windows.
+  const neverStale = ['no-store', 'no-cache', 'must-revalidate'].some(anySays) || variesAlways(copy.headers);
+  const staleUntil = (directive: string, fallbackMs: number) =>
+    neverStale ? -Infinity : freshUntil + (parseSeconds(own.get(directive)) ?? fallbackMs);
+
+  return {
+    freshUntil: remainingMs > 0 ? freshUntil : -Infinity,
+    staleWhileRevalidateUntil: own.has('stale-while-revalidate')
+      ? staleUntil('stale-while-revalidate', 0)
+      : -Infinity,
+    staleIfErrorUntil:
+      policy.staleIfErrorMs > 0 ? staleUntil('stale-if-error', policy.staleIfErrorMs) : -Infinity,
+    noStore: anySays('no-store'),
+    lifetimeSource: source,
+  };
+}
+
+export function cachingFlaws({ lifetimeSource }: Freshness): Flaw[] {
+  if (lifetimeSource !== 'no-store' && lifetimeSource !== 'no-cache') return [];
+  const clause = `The response says ${lifetimeSource}, so every call asks again; set \`cache.minTtlMs\` to reuse it`;
+  return [{ code: 'not_cacheable', clause }];
+}
+
+// A redirect that states a lifetime limits the document's; one that states none does not.
+function lifetimeOfChain(copy: Copy, own: Directives, policy: FreshnessPolicy): Lifetime {
+  let lifetime =
+    statedLifetime(copy.headers, own, copy) ?? aged(policy.defaultTtlMs, 'default', copy.headers, copy);
+  for (const headers of copy.redirects) {
+    const remainingMs = statedLifetime(headers, parseCacheControl(headers), copy)?.remainingMs ?? Infinity;
+    if (remainingMs < lifetime.remainingMs) lifetime = { remainingMs, source: 'redirect' };
+  }
+  return lifetime;
+}
+
+// §4.2.1. An invalid max-age or Expires means "already stale".
+function statedLifetime(headers: KeptHeaders, directives: Directives, copy: Copy): Lifetime | undefined {
+  if (directives.has('no-store')) return { remainingMs: 0, source: 'no-store' };
+  if (directives.has('no-cache')) return { remainingMs: 0, source: 'no-cache' };
+  if (variesAlways(headers)) return { remainingMs: 0, source: 'vary' };
+  if (directives.has('max-age'))
+    return aged(parseSeconds(directives.get('max-age')) ?? 0, 'max-age', headers, copy);
+  if (headers.expires === undefined) return undefined;
+
+  const date = parseHttpDate(headers.date, copy.receivedAt) ?? copy.receivedAt;
+  const expires = parseHttpDate(headers.expires, copy.receivedAt) ?? date;
+  return aged(Math.max(expires - date, 0), 'expires', headers, copy);
+}
+
+// §4.2.3, the variant that ignores Date, so that a provider's wrong clock does no harm.
+function aged(lifetimeMs: number, source: LifetimeSource, headers: KeptHeaders, copy: Copy): Lifetime {
+  const age = parseSeconds(headers.age?.split(',')[0]?.trim()) ?? 0;
+  return { remainingMs: lifetimeMs - age - Math.max(copy.receivedAt - copy.requestedAt, 0), source };
+}
+
+function clamp(lifetime: Lifetime, { minTtlMs, maxTtlMs }: FreshnessPolicy): Lifetime {
+  if (lifetime.remainingMs > maxTtlMs) return { remainingMs: maxTtlMs, source: 'max-ttl' };
+  if (minTtlMs > 0 && lifetime.remainingMs < minTtlMs) return { remainingMs: minTtlMs, source: 'min-ttl' };
+  return lifetime;
+}
+
+// §4.1. Any other Vary matches, because a client always sends the same headers.
+function variesAlways({ vary }: KeptHeaders): boolean {
+  return vary?.split(',').some((name) => name.trim() === '*') ?? false;
+}
+
+// §5.2. Of a repeated directive the first counts.
+function parseCacheControl(headers: KeptHeaders): Directives {
+  const directives = new Map<string, string>();
+  for (const [, name = '', quoted, bare] of (headers['cache-control'] ?? '').matchAll(DIRECTIVE)) {
+    if (!directives.has(name.toLowerCase())) directives.set(name.toLowerCase(), quoted ?? bare ?? '');
+  }
+  return directives;
+}
