@@ -1,0 +1,29 @@
+import { abortable } from './abort.js';
+import { relay } from './http/relay.js';
+import { type Target, urlsAskedByLibraries } from './metadata/issuer.js';
+import type { Metadata } from './metadata/schema.js';
+import type { Zone } from './zone.js';
+
+/** A `fetch`. Its `body` is typed loosely, so that it fits each library's own idea of one. */
+export type ProviderFetch = (
+  input: string | URL | Request,
+  init?: Omit<RequestInit, 'body'> & { body?: unknown },
+) => Promise<Response>;
+
+export function createProviderFetch(
+  zone: Zone,
+  target: Target,
+  discover: () => Promise<{ metadata: Metadata }>,
+): ProviderFetch {
+  const metadataUrls = urlsAskedByLibraries(target);
+  const { allowHttp, guard } = zone.policy;
+  const rules = { allowHttp, maxBytes: guard && zone.settings.maxResponseBytes };
+
+  return async (input, init) => {
+    const request = new Request(input, init as RequestInit | undefined);
+    if (request.method !== 'GET' || !metadataUrls.has(request.url))
+      return relay(zone.channel, request, rules);
+    const { metadata } = await abortable(request.signal, discover);
+    return Object.defineProperty(Response.json(metadata), 'url', { value: request.url });
+  };
+}

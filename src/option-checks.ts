@@ -1,0 +1,141 @@
+// A wrong or unknown option is a TypeError that names it. Values are not shown: some are secrets.
+import { isAddressRange } from './address.js';
+import { copyJsonObject, isRecord } from './json.js';
+import { PROFILES } from './metadata/profiles.js';
+import type {
+  CacheOptions,
+  ClientOptions,
+  CreateProviderOptions,
+  DiscoverOptions,
+  LookupOptions,
+} from './options.js';
+import { quote, typeName } from './text.js';
+import { bareHost, normalizeHost, parseUrl } from './url.js';
+
+type Check = readonly [wanted: string, passes: (value: unknown) => boolean];
+type Checks<Options> = Record<keyof Options, Check>;
+
+const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
+const HEADER_VALUE = /^[\t\x20-\x7e\x80-\xff]*$/;
+const MANAGED_HEADER = /^(connection|content-length|expect|keep-alive|transfer-encoding|upgrade|if-.*)$/i;
+const MAX_TIMER_MS = 2 ** 31 - 1;
+
+const isFunction = (value: unknown) => typeof value === 'function';
+const hasMethods = (value: unknown, ...names: string[]) =>
+  names.every((name) => isFunction(Object(value)[name]));
+const isListOf = (value: unknown, passes: (item: string) => boolean) =>
+  Array.isArray(value) && value.every((item) => typeof item === 'string' && passes(item));
+const isHostOrRange = (entry: string) =>
+  isAddressRange(bareHost(entry)) || normalizeHost(entry) !== undefined;
+const isPem = (value: unknown) =>
+  (typeof value === 'string' || ArrayBuffer.isView(value)) &&
+  Buffer.from(value as string | Uint8Array).includes('-----BEGIN CERTIFICATE-----');
+const isHeader = ([name, value]: [string, unknown]) =>
+  HEADER_NAME.test(name) &&
+  !MANAGED_HEADER.test(name) &&
+  typeof value === 'string' &&
+  HEADER_VALUE.test(value.trim());
+
+const boolean: Check = ['true or false', (value) => typeof value === 'boolean'];
+const callback: Check = ['a function', isFunction];
+const duration: Check = [
+  'a number of milliseconds, 0 or more',
+  (value) => typeof value === 'number' && value >= 0,
+];
+const integer = (min: number, max = 2 ** 31 - 1): Check => [
+  `a whole number from ${min} to ${max}`,
+  (value) => Number.isInteger(value) && Number(value) >= min && Number(value) <= max,
+];
+const profile: Check = [
+  `one of ${Object.keys(PROFILES).map(quote).join(', ')}`,
+  (value) => typeof value === 'string' && Object.hasOwn(PROFILES, value),
+];
+
+export const LOOKUP_CHECKS: Checks<LookupOptions> = {
+  signal: ['an AbortSignal', (value) => hasMethods(value, 'throwIfAborted', 'addEventListener')],
+};
+
+export const DISCOVER_CHECKS: Checks<DiscoverOptions> = {
+  ...LOOKUP_CHECKS,
+  profile,
+  metadataUrl: ['a URL as a string', (value) => typeof value === 'string'],
+  ignoreTrailingSlash: boolean,
+  overrides: [
+    'a JSON object of metadata members other than issuer',
+    (value) => isRecord(value) && value.issuer === undefined && copyJsonObject(value) !== undefined,
+  ],
+  untrusted: boolean,
+};
+
+export const CREATE_PROVIDER_CHECKS: Checks<CreateProviderOptions> = {
+  profile,
+  strict: boolean,
+  allowInsecureHttp: boolean,
+};
+
+export const CLIENT_CHECKS: Checks<ClientOptions> = {
+  strict: boolean,
+  allowInsecureHttp: boolean,
+  allowPrivateNetwork: [
+    "true, false, or a list of host names (no port or wildcard) and CIDR ranges, such as ['sso.corp', '10.0.0.0/8']",
+    (value) => typeof value === 'boolean' || isListOf(value, isHostOrRange),
+  ],
+  allowedIssuers: [
+    'a list of issuer URLs, or a function',
+    (value) => isFunction(value) || isListOf(value, Boolean),
+  ],
+  timeoutMs: [
+    `a number of milliseconds above 0, at most ${MAX_TIMER_MS}`,
+    (value) => typeof value === 'number' && value > 0 && value <= MAX_TIMER_MS,
+  ],
+  retries: integer(0),
+  maxResponseBytes: integer(1),
+  maxPendingLookups: integer(1),
+  headers: [
+    'a plain object of header names and one-line strings, without connection or conditional headers',
+    (value) => isRecord(value) && Object.entries(value).every(isHeader),
+  ],
+  ca: [
+    'PEM certificates (the content, not a path) as a string, a Buffer or a list',
+    (value) => [value].flat().every(isPem),
+  ],
+  lookup: callback,
+  proxy: [
+    "'env', or an http or https URL as a string",
+    (value) =>
+      value === 'env' || (typeof value === 'string' && /^https?:$/.test(parseUrl(value)?.protocol ?? '')),
+  ],
+  dispatcher: ['an undici dispatcher', (value) => hasMethods(value, 'request')],
+  fetch: callback,
+  onEvent: callback,
+  now: callback,
+  cache: ['an object', isRecord],
+};
+
+export const CACHE_CHECKS: Checks<CacheOptions> = {
+  defaultTtlMs: duration,
+  minTtlMs: duration,
+  maxTtlMs: duration,
+  staleIfErrorMs: duration,
+  errorTtlMs: duration,
+  maxEntries: integer(1, 10_000_000),
+  maxBytes: integer(1, Number.MAX_SAFE_INTEGER),
+  store: ['an object with get, set and delete', (value) => hasMethods(value, 'get', 'set', 'delete')],
+};
+
+export function checkOptions(options: unknown, checks: Record<string, Check>, prefix = ''): void {
+  if (!isRecord(options))
+    throw new TypeError(`The options must be a plain object, not ${typeName(options)}.`);
+  for (const name of Object.keys(options)) {
+    const check = Object.hasOwn(checks, name) ? checks[name] : undefined;
+    if (!check) {
+      throw new TypeError(
+        `Unknown option ${quote(prefix + name)}. The options here are: ${Object.keys(checks).join(', ')}.`,
+      );
+    }
+    const [wanted, passes] = check;
+    if (options[name] !== undefined && !passes(options[name])) {
+      throw new TypeError(`The option \`${prefix}${name}\` must be ${wanted}.`);
+    }
+  }
+}

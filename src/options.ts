@@ -1,0 +1,86 @@
+// The options as callers see them. settings.ts checks them and holds the defaults.
+import type { CacheStore } from './cache/store.js';
+import type { DiscoveryEvent } from './events.js';
+import type { Certificates, DispatcherLike, FetchLike, Lookup } from './http/transport.js';
+import type { Profile } from './metadata/profiles.js';
+import type { MetadataOverrides } from './metadata/schema.js';
+
+/** Options of `resolveIssuer` and `discoverByIdentifier`. */
+export interface LookupOptions {
+  /** Ends this caller's wait with `signal.reason`. Other callers of the same fetch go on. */
+  signal?: AbortSignal | undefined;
+}
+
+/** Options of `discover`, `refresh`, `invalidate` and `fetchFor`. */
+export interface DiscoverOptions<P extends Profile = Profile> extends LookupOptions {
+  /** Where the document is looked for, and which endpoints it must have. @defaultValue `'oidc'` */
+  profile?: P | undefined;
+  /** Fetch from here, query and all, instead of the well-known URL. The issuer is still checked. */
+  metadataUrl?: string | undefined;
+  /** Accept an issuer that differs by one final `/` only. */
+  ignoreTrailingSlash?: boolean | undefined;
+  /** Members that fill gaps or correct the document, before validation. Never `issuer`. */
+  overrides?: MetadataOverrides | undefined;
+  /** The issuer came from a customer or an end user: apply the guard and `allowedIssuers`. */
+  untrusted?: boolean | undefined;
+}
+
+/** Options of `createProvider`. */
+export interface CreateProviderOptions<P extends Profile = Profile>
+  extends Pick<DiscoverOptions<P>, 'profile'>,
+    Pick<ClientOptions, 'strict' | 'allowInsecureHttp'> {}
+
+export interface ClientOptions {
+  /** Refuse what breaks a spec instead of warning. @defaultValue `false` */
+  strict?: boolean | undefined;
+  /** Allow `http:` for trusted issuers and their endpoints; never for untrusted ones. @defaultValue `false` */
+  allowInsecureHttp?: boolean | undefined;
+  /** `true`, or host names and CIDR ranges, that guarded requests may reach. @defaultValue `false` */
+  allowPrivateNetwork?: boolean | readonly string[] | undefined;
+  /** Which untrusted issuers may be returned or fetched, compared as exact strings. @defaultValue all */
+  allowedIssuers?: readonly string[] | ((issuer: string) => boolean | Promise<boolean>) | undefined;
+  /** One deadline for one document: DNS, connection, redirects, retries and body. @defaultValue 10 000 */
+  timeoutMs?: number | undefined;
+  /** Further attempts after a connection fault, 408, 429, 500, 502, 503 or 504. @defaultValue 2 */
+  retries?: number | undefined;
+  /** The largest document, after decompression. @defaultValue 262 144 */
+  maxResponseBytes?: number | undefined;
+  /** Guarded fetches under way at once; one more gets `overloaded`. @defaultValue 256 */
+  maxPendingLookups?: number | undefined;
+  /** Added to the metadata requests of trusted issuers only, and never sent across origins. */
+  headers?: Readonly<Record<string, string>> | undefined;
+  /** Root certificates as PEM, trusted beside Node's. Has no effect on a `dispatcher` or `fetch`. */
+  ca?: Certificates | undefined;
+  /** A stand-in for `dns.lookup`. */
+  lookup?: Lookup | undefined;
+  /** A proxy's URL, or `'env'` to read `HTTPS_PROXY`, `HTTP_PROXY` and `NO_PROXY`. */
+  proxy?: string | undefined;
+  /** Send requests through this undici 6, 7 or 8 dispatcher. */
+  dispatcher?: DispatcherLike | undefined;
+  /** Send requests through this `fetch`. */
+  fetch?: FetchLike | undefined;
+  /** Told of requests, warnings, stale answers, changes and hidden errors. Its throws are ignored. */
+  onEvent?: ((event: DiscoveryEvent) => void) | undefined;
+  /** The cache's clock, in milliseconds since 1970. @defaultValue `Date.now` */
+  now?: (() => number) | undefined;
+  cache?: CacheOptions | undefined;
+}
+
+export interface CacheOptions {
+  /** The lifetime of a response that states none. @defaultValue 600 000 */
+  defaultTtlMs?: number | undefined;
+  /** A floor for every lifetime, and the only thing that overrides `no-store` and `no-cache`. @defaultValue 0 */
+  minTtlMs?: number | undefined;
+  /** A ceiling for every lifetime. @defaultValue 86 400 000 */
+  maxTtlMs?: number | undefined;
+  /** The stale-if-error window of a response that states none. 0 turns it off for all. @defaultValue 3 600 000 */
+  staleIfErrorMs?: number | undefined;
+  /** How long a failure is repeated before the provider is asked again. @defaultValue 1 000 */
+  errorTtlMs?: number | undefined;
+  /** Entries in memory, for trusted and for untrusted ones each. @defaultValue 1 000 */
+  maxEntries?: number | undefined;
+  /** Document bytes in memory, for trusted and for untrusted entries each. @defaultValue 32 MiB */
+  maxBytes?: number | undefined;
+  /** A second level shared by a fleet, such as a Keyv instance. */
+  store?: CacheStore | undefined;
+}

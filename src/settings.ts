@@ -1,0 +1,67 @@
+import dns from 'node:dns';
+import { createEmitter } from './events.js';
+import type { Lookup } from './http/transport.js';
+import { CACHE_CHECKS, CLIENT_CHECKS, checkOptions } from './option-checks.js';
+import type { ClientOptions } from './options.js';
+
+// Both are read at each call, so that fake timers and instrumentation installed later are seen.
+const systemClock = () => Date.now();
+const systemLookup: Lookup = (hostname, options, callback) => dns.lookup(hostname, options, callback);
+
+/** A client's options, checked and with the defaults filled in. */
+export type Settings = ReturnType<typeof resolveSettings>;
+
+export function resolveSettings(options: ClientOptions) {
+  checkOptions(options, CLIENT_CHECKS);
+  const { cache = {}, allowedIssuers, headers = {} } = options;
+  checkOptions(cache, CACHE_CHECKS, 'cache.');
+
+  const transports = (['proxy', 'dispatcher', 'fetch'] as const).filter(
+    (name) => options[name] !== undefined,
+  );
+  if (transports.length > 1) {
+    throw new TypeError(
+      `The options \`${transports.join('` and `')}\` each decide how requests are sent; pass one.`,
+    );
+  }
+
+  const settings = {
+    ...options,
+    strict: options.strict ?? false,
+    allowInsecureHttp: options.allowInsecureHttp ?? false,
+    allowPrivateNetwork: options.allowPrivateNetwork ?? false,
+    allowedIssuers: typeof allowedIssuers === 'object' ? oneOf(allowedIssuers) : allowedIssuers,
+    timeoutMs: options.timeoutMs ?? 10_000,
+    retries: options.retries ?? 2,
+    maxResponseBytes: options.maxResponseBytes ?? 262_144,
+    maxPendingLookups: options.maxPendingLookups ?? 256,
+    // Trimmed, since a token read from a file ends in a line break.
+    headers: Object.fromEntries(
+      Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value.trim()]),
+    ),
+    lookup: options.lookup ?? systemLookup,
+    now: options.now ?? systemClock,
+    emit: createEmitter(options.onEvent),
+    cache: {
+      defaultTtlMs: cache.defaultTtlMs ?? 600_000,
+      minTtlMs: cache.minTtlMs ?? 0,
+      maxTtlMs: cache.maxTtlMs ?? 86_400_000,
+      staleIfErrorMs: cache.staleIfErrorMs ?? 3_600_000,
+      errorTtlMs: cache.errorTtlMs ?? 1000,
+      maxEntries: cache.maxEntries ?? 1000,
+      maxBytes: cache.maxBytes ?? 32 * 1024 * 1024,
+      store: cache.store,
+    },
+  };
+  if (settings.cache.minTtlMs > settings.cache.maxTtlMs) {
+    throw new TypeError(
+      `The option \`cache.minTtlMs\` must not exceed \`cache.maxTtlMs\` (${settings.cache.maxTtlMs}).`,
+    );
+  }
+  return settings;
+}
+
+function oneOf(issuers: readonly string[]): (issuer: string) => boolean {
+  const allowed = new Set(issuers.map((issuer) => issuer.trim()));
+  return (issuer) => allowed.has(issuer);
+}

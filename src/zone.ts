@@ -1,0 +1,38 @@
+import { AddressPolicy } from './address.js';
+import { DocumentCache } from './cache/document-cache.js';
+import { SharedStore } from './cache/store.js';
+import { Channel } from './http/channel.js';
+import { canonicalJson } from './json.js';
+import type { Settings } from './settings.js';
+import type { UrlPolicy } from './url.js';
+
+/** All that belongs to one trust level. The two zones of a client share no entry, connection or header. */
+export interface Zone {
+  readonly settings: Settings;
+  readonly policy: UrlPolicy;
+  readonly headers: Readonly<Record<string, string>> | undefined;
+  readonly channel: Channel;
+  readonly cache: DocumentCache;
+}
+
+export function createZone(settings: Settings, level: 'trusted' | 'untrusted'): Zone {
+  const { cache, emit, strict, allowPrivateNetwork, allowInsecureHttp } = settings;
+  const isTrusted = level === 'trusted';
+  const guard = isTrusted ? undefined : new AddressPolicy(allowPrivateNetwork);
+  const headers = isTrusted ? settings.headers : undefined;
+  // Part of the stored keys: the client options that can change what a fetch returns.
+  const scope = canonicalJson([
+    level,
+    strict,
+    isTrusted ? [allowInsecureHttp, headers] : allowPrivateNetwork,
+  ]);
+  const store = cache.store && new SharedStore(cache.store, scope, cache.maxEntries, emit);
+
+  return {
+    settings,
+    policy: { allowHttp: isTrusted && allowInsecureHttp, guard },
+    headers,
+    channel: new Channel(settings, guard),
+    cache: new DocumentCache(cache, settings.now, emit, store),
+  };
+}
