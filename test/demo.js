@@ -1,0 +1,28 @@
+// `npm run demo`: from an identifier to endpoints, against a real provider on loopback.
+import { DiscoveryClient } from 'oidc-discovery-client';
+import { createAuthority } from './support/certificates.js';
+import { startOidcProvider } from './support/oidc-provider.js';
+
+const authority = createAuthority();
+const op = await startOidcProvider(authority.issue());
+console.log(`\noidc-provider is running at ${op.issuer}\n`);
+
+const discovery = new DiscoveryClient({ ca: authority.ca, allowPrivateNetwork: ['localhost'] });
+
+async function lookUp(label) {
+  const before = op.requests.length;
+  const provider = await discovery.discoverByIdentifier(op.identifier);
+  const requests = op.requests.slice(before);
+  console.log(`${label} call for ${op.identifier}: ${requests.length} requests`);
+  for (const path of requests) console.log(`  GET ${path}`);
+  return provider;
+}
+
+const first = await lookUp('First');
+console.log(`\nIssuer ${first.issuer}`);
+for (const [name, url] of Object.entries(first.endpoints)) console.log(`  ${name.padEnd(28)}${url}`);
+console.log(`  ${'PKCE with S256'.padEnd(28)}${first.supports('code_challenge_methods', 'S256')}\n`);
+
+const second = await lookUp('Second');
+console.log(`  the same object, from the cache: ${second === first}`);
+op.close();

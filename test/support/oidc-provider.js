@@ -1,0 +1,46 @@
+// A real OpenID Provider, the npm package oidc-provider, on loopback with TLS and a WebFinger route.
+import { generateKeyPairSync, randomUUID } from 'node:crypto';
+import { once } from 'node:events';
+import { createServer } from 'node:https';
+import Provider from 'oidc-provider';
+import { jrdFor, WEBFINGER } from './documents.js';
+
+export async function startOidcProvider(certificate, configuration = {}) {
+  const server = createServer(certificate);
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  const host = `localhost:${server.address().port}`;
+  const issuer = `https://${host}`;
+  const op = { issuer, host, identifier: `acct:joe@${host}`, requests: [], headers: {} };
+
+  /** Swaps in a provider with a new signing key, as a deployment would. */
+  op.configure = (changes) => {
+    const { privateKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
+    const handle = new Provider(issuer, {
+      jwks: { keys: [{ ...privateKey.export({ format: 'jwk' }), kid: randomUUID() }] },
+      cookies: { keys: [randomUUID()] },
+      findAccount: (_context, accountId) => ({ accountId, claims: () => ({ sub: accountId }) }),
+      ttl: {
+        AccessToken: 600,
+        ClientCredentials: 600,
+        Grant: 600,
+        IdToken: 600,
+        Interaction: 600,
+        Session: 600,
+      },
+      features: { devInteractions: { enabled: false } },
+      ...configuration,
+      ...changes,
+    }).callback();
+
+    server.removeAllListeners('request').on('request', (request, response) => {
+      const { pathname } = new URL(request.url, issuer);
+      op.requests.push(pathname);
+      for (const [name, value] of Object.entries(op.headers)) response.setHeader(name, value);
+      if (pathname !== WEBFINGER) return handle(request, response);
+      response.writeHead(200, { 'content-type': 'application/jrd+json' }).end(JSON.stringify(jrdFor(issuer)));
+    });
+  };
+  op.configure();
+  op.close = () => server.close().closeAllConnections();
+  return op;
+}
