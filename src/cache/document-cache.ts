@@ -148,7 +148,7 @@ export class DocumentCache {
       if (written) await written;
       return entry.value;
     } catch (error) {
-      if (isCurrent() && error instanceof DiscoveryError) this.#noteFailure(source, error);
+      if (isCurrent() && error instanceof DiscoveryError) this.#noteFailure(source, error, store);
       throw error;
     } finally {
       if (isCurrent()) this.#flights.delete(key);
@@ -187,10 +187,12 @@ export class DocumentCache {
     if (entry.value !== previous) source.announce(entry.value, previous);
   }
 
-  #noteFailure<T>(source: Source<T>, error: DiscoveryError): void {
+  #noteFailure<T>(source: Source<T>, error: DiscoveryError, store: SharedStore | undefined): void {
     const now = this.#now();
     const entry = this.#entry(source);
     if (entry) noteFailure(entry, error, now);
+    // Other processes must not serve it stale either.
+    if (entry?.refused && now >= entry.freshUntil) void store?.delete(source.key);
     // Being overloaded is this client's state, not the origin's, and may end at any moment.
     if (error.code !== 'overloaded')
       this.#failures.set(source.key, { error, until: now + this.#policy.errorTtlMs });
