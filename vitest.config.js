@@ -10,6 +10,8 @@ export default defineConfig({
   resolve: { alias: { 'oidc-discovery-client': fileURLToPath(new URL('src/index.ts', import.meta.url)) } },
   test: {
     unstubEnvs: true,
+    // oidc-provider warns of its development settings each time it starts.
+    onConsoleLog: (text) => !text.includes('oidc-provider WARNING'),
     projects: [
       project('main', 'test/*.test.js', 30_000),
       project('services', 'test/services/*.test.js', 30_000),

@@ -21,3 +21,18 @@ export function metadataFor(issuer, members = {}) {
 export function jrdFor(href, members = {}) {
   return { subject: 'acct:joe@example.com', links: [{ rel: ISSUER_REL, href }], ...members };
 }
+
+export const ENDPOINT_MEMBERS = {
+  authorization: 'authorization_endpoint',
+  token: 'token_endpoint',
+  userinfo: 'userinfo_endpoint',
+  jwks: 'jwks_uri',
+  registration: 'registration_endpoint',
+  revocation: 'revocation_endpoint',
+  introspection: 'introspection_endpoint',
+  endSession: 'end_session_endpoint',
+  checkSession: 'check_session_iframe',
+  deviceAuthorization: 'device_authorization_endpoint',
+  pushedAuthorizationRequest: 'pushed_authorization_request_endpoint',
+  backchannelAuthentication: 'backchannel_authentication_endpoint',
+};

@@ -18,7 +18,11 @@ export async function startOidcProvider(certificate, configuration = {}) {
     const handle = new Provider(issuer, {
       jwks: { keys: [{ ...privateKey.export({ format: 'jwk' }), kid: randomUUID() }] },
       cookies: { keys: [randomUUID()] },
-      findAccount: (_context, accountId) => ({ accountId, claims: () => ({ sub: accountId }) }),
+      findAccount: (_context, accountId) => ({
+        accountId,
+        claims: () => ({ sub: accountId, name: accountId }),
+      }),
+      claims: { openid: ['sub', 'name'] },
       ttl: {
         AccessToken: 600,
         ClientCredentials: 600,

@@ -1,0 +1,119 @@
+import { gzipSync } from 'node:zlib';
+import { exportJWK, generateKeyPair, SignJWT } from 'jose';
+import * as oidc from 'openid-client';
+import { expect, test } from 'vitest';
+import { createClient, failure, setUp } from './support/client.js';
+import { metadataFor, WELL_KNOWN } from './support/documents.js';
+import { redirectTo, startServer } from './support/server.js';
+
+test('the metadata URL is answered from the cache, with the validated document', async () => {
+  const { op, client } = await setUp();
+  op.publish({ introspection_endpoint: null });
+  const fetch = client.fetchFor(op.issuer, { overrides: { vendor: 1 } });
+  expect(op.connections).toBe(0);
+  for (const input of [op.metadataUrl, new URL(op.metadataUrl), new Request(op.metadataUrl)]) {
+    const response = await fetch(input);
+    expect([response.status, response.headers.get('content-type')]).toEqual([200, 'application/json']);
+    expect(await response.json()).toEqual(metadataFor(op.issuer, { vendor: 1 }));
+  }
+  expect(op.requests).toHaveLength(1);
+});
+
+test('a failed discovery rejects with its DiscoveryError', async () => {
+  const { op, client } = await setUp();
+  op.publish({ issuer: 'https://other.example' });
+  await failure(client.fetchFor(op.issuer)(op.metadataUrl), 'issuer_mismatch');
+});
+
+test("other requests go through the client's connections as they are, without its headers", async () => {
+  const { op, client } = await setUp({ headers: { 'x-secret': '1' }, retries: 2 });
+  const headers = { 'content-encoding': 'gzip', 'set-cookie': ['a=1', 'b=2'] };
+  op.route('/token', { status: 503, body: gzipSync('{"error":"busy"}'), headers });
+  const response = await client.fetchFor(op.issuer)(`${op.issuer}/token?x=1`, {
+    method: 'POST',
+    headers: { authorization: 'Basic abc' },
+    body: new URLSearchParams({ code: 'a b' }),
+  });
+  expect([response.status, await response.json()]).toEqual([503, { error: 'busy' }]);
+  expect(response.headers.getSetCookie()).toEqual(['a=1', 'b=2']);
+  expect(op.requests).toMatchObject([
+    { method: 'POST', url: '/token?x=1', body: 'code=a+b', headers: { authorization: 'Basic abc' } },
+  ]);
+  expect(op.requests[0].headers['content-type']).toContain('application/x-www-form-urlencoded');
+  expect(op.requests[0].headers).not.toHaveProperty('x-secret');
+});
+
+test('redirects follow the request’s mode, and credentials stay at their origin', async () => {
+  const { op, client } = await setUp();
+  const other = await startServer();
+  op.route('/a', redirectTo(`${other.issuer}/b`, 303));
+  other.route('/b', { status: 204 });
+  const send = (redirect) =>
+    client.fetchFor(op.issuer)(`${op.issuer}/a`, {
+      method: 'POST',
+      body: 'x',
+      headers: { authorization: 'a' },
+      redirect,
+    });
+
+  expect((await send('manual')).status).toBe(303);
+  await failure(send('error'), 'too_many_redirects');
+  expect(await send('follow')).toMatchObject({ status: 204, redirected: true, url: `${other.issuer}/b` });
+  expect(other.requests).toMatchObject([{ method: 'GET', body: '' }]);
+  expect(other.requests[0].headers).not.toHaveProperty('authorization');
+});
+
+test("an untrusted provider's endpoints are under the guard and the size limit", async () => {
+  const { op, client } = await setUp({ allowPrivateNetwork: ['op.test'], allowInsecureHttp: true });
+  const inner = await startServer({ name: 'inner.op.test' });
+  const fetch = client.fetchFor(op.issuer, { untrusted: true });
+  op.route('/hop', redirectTo(inner.issuer));
+  op.route('/large', { body: Buffer.alloc(300_000) });
+  await failure(fetch(inner.issuer), 'blocked_address');
+  await failure(fetch(`${op.issuer}/hop`), 'blocked_address');
+  await failure(fetch(`http://${op.host}/`), 'insecure_url');
+  await failure(fetch(`${op.issuer}/large`), 'response_too_large');
+  expect(inner.connections).toBe(0);
+});
+
+test("a request's own signal ends it", async () => {
+  const { op, client } = await setUp();
+  const controller = new AbortController();
+  op.route('/slow', () => controller.abort('gone'));
+  await expect(client.fetchFor(op.issuer)(`${op.issuer}/slow`, { signal: controller.signal })).rejects.toBe(
+    'gone',
+  );
+});
+
+test("Entra's {tenantid} template goes through openid-client's discovery(), up to an ID token", async () => {
+  const entra = 'https://login.microsoftonline.com';
+  const tid = '72f988bf-86f1-41af-91ab-2d7cd011db47';
+  const { privateKey, publicKey } = await generateKeyPair('RS256');
+  const { op, client } = await setUp();
+  op.route('/jwks', { json: { keys: [await exportJWK(publicKey)] } });
+  const idToken = await new SignJWT({ tid, sub: 'joe', aud: 'app', iss: `${entra}/${tid}/v2.0` })
+    .setProtectedHeader({ alg: 'RS256' })
+    .setIssuedAt()
+    .setExpirationTime('5m')
+    .sign(privateKey);
+  op.route('/token', { json: { access_token: 'a', token_type: 'Bearer', id_token: idToken } });
+
+  // openid-client knows Entra by its host name, so requests for that name are sent to the loopback server.
+  const relay = client.fetchFor(op.issuer);
+  const toServer = (url, init) =>
+    relay(url.replace(`${entra}/common/v2.0${WELL_KNOWN}`, `${op.issuer}/doc`), init);
+  op.route('/doc', { json: metadataFor(op.issuer, { issuer: `${entra}/{tenantid}/v2.0` }) });
+  const { client: viaEntra } = createClient({ fetch: toServer });
+  const options = { metadataUrl: `${entra}/common/v2.0${WELL_KNOWN}` };
+  const config = await oidc.discovery(new URL(`${entra}/common/v2.0`), 'app', 'secret', undefined, {
+    [oidc.customFetch]: viaEntra.fetchFor(`${entra}/{tenantid}/v2.0`, options),
+    execute: [oidc.enableNonRepudiationChecks],
+  });
+
+  const claims = (
+    await oidc.authorizationCodeGrant(config, new URL('https://app.example/cb?code=1'))
+  ).claims();
+  const provider = await viaEntra.discover(`${entra}/{tenantid}/v2.0`, options);
+  expect(claims.iss).toBe(provider.issuerFor(claims.tid));
+  expect(op.requests.map(({ path }) => path)).toEqual(['/doc', '/token', '/jwks']);
+});
