@@ -1,6 +1,7 @@
 import { abortable } from './abort.js';
 import { checkAllowed } from './allowed-issuers.js';
-import { createProviderFetch, type ProviderFetch } from './fetch-for.js';
+import { createProviderFetch } from './fetch-for.js';
+import type { ProviderFetch } from './http/transport.js';
 import { parseTarget, type Target } from './metadata/issuer.js';
 import type { Profile } from './metadata/profiles.js';
 import type { Provider } from './metadata/provider.js';

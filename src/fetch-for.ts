@@ -1,14 +1,9 @@
 import { abortable } from './abort.js';
 import { relay } from './http/relay.js';
+import type { ProviderFetch } from './http/transport.js';
 import { type Target, urlsAskedByLibraries } from './metadata/issuer.js';
 import type { Metadata } from './metadata/schema.js';
 import type { Zone } from './zone.js';
-
-/** A `fetch`. Its `body` is typed loosely, so that it fits each library's own idea of one. */
-export type ProviderFetch = (
-  input: string | URL | Request,
-  init?: Omit<RequestInit, 'body'> & { body?: unknown },
-) => Promise<Response>;
 
 export function createProviderFetch(
   zone: Zone,

@@ -9,7 +9,7 @@ export {
   type MetadataIssue,
 } from './errors.js';
 export type { DiscoveryEvent } from './events.js';
-export type { ProviderFetch } from './fetch-for.js';
+export type { ProviderFetch } from './http/transport.js';
 export type { Profile } from './metadata/profiles.js';
 export type { Endpoints, Provider } from './metadata/provider.js';
 export type {

@@ -62,6 +62,12 @@ export type FetchLike = (
   body: object | null;
 }>;
 
+/** The `fetch` that `fetchFor` returns. `body` is typed loosely, to fit each library's own idea of one. */
+export type ProviderFetch = (
+  input: string | URL | Request,
+  init?: Omit<RequestInit, 'body'> & { body?: unknown },
+) => Promise<Response>;
+
 export function header(headers: ResponseHeaders, name: string): string | undefined {
   const value = headers[name];
   return Array.isArray(value) ? value.join(', ') : value;
