@@ -1,0 +1,30 @@
+// Auth.js discovers its provider twice on each sign-in. Given fetchFor, it gets the cached document.
+//
+//   ISSUER=https://op.example CLIENT_ID=app CLIENT_SECRET=… AUTH_SECRET=… npx tsx docs/examples/authjs.ts
+//
+// Register http://127.0.0.1:3000/auth/callback/sso at the provider, then open /auth/signin.
+import { Auth, type AuthConfig, customFetch } from '@auth/core';
+import { DiscoveryClient } from 'oidc-discovery-client';
+import { serve, setting } from './serve.js';
+
+const issuer = setting('ISSUER');
+const discovery = new DiscoveryClient();
+
+const config: AuthConfig = {
+  basePath: '/auth',
+  secret: setting('AUTH_SECRET'),
+  trustHost: true,
+  providers: [
+    {
+      id: 'sso',
+      name: 'Single sign-on',
+      type: 'oidc',
+      issuer,
+      clientId: setting('CLIENT_ID'),
+      clientSecret: setting('CLIENT_SECRET'),
+      [customFetch]: discovery.fetchFor(issuer),
+    },
+  ],
+};
+
+serve((request) => Auth(request, config));
