@@ -1,0 +1,1 @@
+require('./main-job.cjs')(require('oidc-discovery-client')).then(console.log);

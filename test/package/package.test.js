@@ -1,0 +1,122 @@
+// Run by run.sh, which makes the installs.
+import { copyFileSync, readdirSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
+import { build } from 'esbuild';
+import { describe, expect, test } from 'vitest';
+import { run, runNode, tempFile, tempFolder } from '../support/run.js';
+import { authority, startServer } from '../support/server.js';
+
+const at = (...path) =>
+  join(process.env.INSTALLS ?? expect.unreachable('Use npm run test:package.'), ...path);
+const app = at('app');
+const ESM_BANNER =
+  "import { createRequire } from 'node:module'; const require = createRequire(import.meta.url);";
+
+async function startProvider() {
+  const op = await startServer({ name: '127.0.0.1' });
+  op.route('/jwks', ({ body }) => ({ body }));
+  return { op, env: { IDENTIFIER: op.identifier, NODE_EXTRA_CA_CERTS: tempFile(authority.ca) } };
+}
+
+async function expectMainJob(node, args, cwd = app) {
+  const { op, env } = await startProvider();
+  expect(await run(node, args, { cwd, env })).toEqual({
+    status: 0,
+    stdout: `${op.issuer}/jwks\n`,
+    stderr: '',
+  });
+}
+
+describe.each([20, 22, 24, 26])('on Node %i', (major) => {
+  const bin = at('runtimes/node_modules', `node${major}`, 'bin');
+  const node = join(bin, 'node');
+
+  test('the runtime is that one', async () => {
+    expect((await run(node, ['--version'])).stdout).toMatch(`v${major}.`);
+  });
+
+  test.each(['by-import.mjs', 'by-require.cjs', 'host-untouched.mjs'])('%s', (file) =>
+    expectMainJob(node, [file]),
+  );
+
+  test.each(major < 22 ? ['undici'] : ['undici', 'undici8'])("a dispatcher of the app's %s", (name) =>
+    expectMainJob(node, ['own-dispatcher.mjs', name]),
+  );
+
+  test.each([
+    ['cjs', {}],
+    ['esm', { js: ESM_BANNER }],
+  ])('an esbuild bundle as %s, far from node_modules', async (format, banner) => {
+    const outfile = join(tempFolder(), format === 'cjs' ? 'bundle.cjs' : 'bundle.mjs');
+    const entryPoints = [join(app, 'by-import.mjs')];
+    await build({ entryPoints, outfile, format, banner, bundle: true, minify: true, platform: 'node' });
+    await expectMainJob(node, [outfile]);
+  });
+
+  test('the command line', async () => {
+    const { op, env } = await startProvider();
+    const args = ['--json', '--allow-private-network', op.identifier];
+    const options = { env: { ...env, PATH: `${bin}:${process.env.PATH}` } };
+    const { status, stdout } = await run(join(app, 'node_modules/.bin/oidc-discover'), args, options);
+    expect([status, JSON.parse(stdout).issuer]).toEqual([0, op.issuer]);
+  });
+});
+
+test('an install from a git URL is built', () =>
+  expectMainJob(process.execPath, ['by-import.mjs'], at('from-git')));
+
+test('a Jest project', async () => {
+  const { env } = await startProvider();
+  const { status, stderr } = await runNode(['node_modules/jest/bin/jest.js'], { cwd: app, env });
+  expect(stderr).toContain('1 passed');
+  expect(status).toBe(0);
+});
+
+test('the tarball holds the build and the manual, and nothing else', () => {
+  const files = readdirSync(join(app, 'node_modules/oidc-discovery-client'));
+  expect(files.filter((name) => name !== 'node_modules').sort()).toEqual([
+    'README.md',
+    'dist',
+    'docs',
+    'package.json',
+  ]);
+});
+
+test.each([
+  ['publint', ['--strict']],
+  ['attw', []],
+])('%s is clean', async (tool, flags) => {
+  const { status, stdout } = await run(`node_modules/.bin/${tool}`, [at('package.tgz'), ...flags]);
+  expect(status, stdout).toBe(0);
+});
+
+describe('TypeScript 5', () => {
+  test.each([
+    ['user.mts', '--module nodenext --lib es2022 --types node'],
+    ['user.mts', '--module esnext --moduleResolution bundler --lib es2022,dom --typeRoots none'],
+  ])('compiles the type tests as %s with %s', async (file, flags) => {
+    copyFileSync('test/types/provider.ts', join(app, file));
+    const strictly = '--noEmit --strict --exactOptionalPropertyTypes --target es2022';
+    const args = ['node_modules/typescript/bin/tsc', file, ...`${strictly} ${flags}`.split(' ')];
+    expect(await runNode(args, { cwd: app })).toMatchObject({ stdout: '', status: 0 });
+  });
+
+  test('shows a line of TSDoc for each member of the metadata, in a CommonJS project too', () => {
+    const ts = createRequire(join(app, 'package.json'))('typescript');
+    const file = join(app, 'hover.cts');
+    writeFileSync(
+      file,
+      "import type { Metadata } from 'oidc-discovery-client'; declare const metadata: Metadata;",
+    );
+    const program = ts.createProgram([file], { module: ts.ModuleKind.NodeNext, strict: true, types: [] });
+    expect(ts.getPreEmitDiagnostics(program).map(({ messageText }) => messageText)).toEqual([]);
+
+    const checker = program.getTypeChecker();
+    const [declaration] = program.getSourceFile(file).statements[1].declarationList.declarations;
+    const members = checker.getTypeAtLocation(declaration).getProperties();
+    const undescribed = members.filter((member) => member.getDocumentationComment(checker).length === 0);
+    // IANA's 82 server members, and five that OpenID specs define outside the registry.
+    expect([members.length, undescribed.map(({ name }) => name)]).toEqual([87, []]);
+  });
+});

@@ -1,0 +1,62 @@
+import KeyvRedis from '@keyv/redis';
+import Keyv from 'keyv';
+import { expect, onTestFinished, test } from 'vitest';
+import { createClient } from '../support/client.js';
+import { runNode, tempFile, tempFolder } from '../support/run.js';
+import { authority, startServer } from '../support/server.js';
+import { freePort, startDaemon } from './daemon.js';
+
+async function startRedis() {
+  const port = await freePort();
+  const args = ['--bind', '127.0.0.1', '--port', `${port}`, '--save', '', '--dir', tempFolder()];
+  const daemon = await startDaemon('redis-server', args, port);
+  const url = `redis://127.0.0.1:${port}`;
+  const store = new Keyv(new KeyvRedis(url));
+  const redis = await store.store.getClient();
+  onTestFinished(() => redis.isOpen && redis.destroy());
+  return { daemon, url, redis, join: () => createClient({ cache: { store } }) };
+}
+
+test('a second process starts warm, without asking the provider', async () => {
+  const { url, redis } = await startRedis();
+  const op = await startServer({ name: '127.0.0.1' });
+  const env = { NODE_EXTRA_CA_CERTS: tempFile(authority.ca) };
+  for (const _process of ['first', 'second']) {
+    const result = await runNode(['test/services/redis-instance.js', url, op.issuer], { env });
+    expect(result).toMatchObject({ status: 0, stdout: `${op.issuer}/jwks\n` });
+    expect(op.requests).toHaveLength(1);
+  }
+  const [key] = await redis.keys('*');
+  expect(await redis.pTTL(key)).toSatisfy((ms) => ms > 3_600_000 && ms <= 4_200_000);
+});
+
+test.each(['\u0000garbage', '{"value":"{\\"version\\":1}"}', '{"value":7}'])(
+  'the value %j fails no call, and is replaced',
+  async (value) => {
+    const { redis, join } = await startRedis();
+    const op = await startServer();
+    await join().client.discover(op.issuer);
+    await redis.set((await redis.keys('*'))[0], value);
+    expect((await join().client.discover(op.issuer)).issuer).toBe(op.issuer);
+    await join().client.discover(op.issuer);
+    expect(op.requests).toHaveLength(2);
+  },
+);
+
+test.each([
+  ['killed', (daemon) => daemon.kill()],
+  ['frozen', (daemon) => daemon.signal('SIGSTOP')],
+])('a Redis that is %s fails no call', async (_name, harm) => {
+  const { daemon, join } = await startRedis();
+  const op = await startServer();
+  const warm = join();
+  await warm.client.discover(op.issuer);
+  await harm(daemon);
+
+  warm.clock.advance(600);
+  for (const { client } of [warm, join()]) {
+    expect((await client.discover(op.issuer)).issuer).toBe(op.issuer);
+    await client.invalidate(op.issuer);
+  }
+  expect(op.requests).toHaveLength(3);
+});
