@@ -1,0 +1,46 @@
+export const { ISSUER } = process.env;
+
+export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
+
+export const providerStats = async () => (await fetch(`${ISSUER}/stats`)).json();
+
+/** Each contender's median over rounds in which all take turns, after the warm-up rounds. */
+export async function interleave(contenders, { rounds, warmUp }) {
+  const entries = Object.entries(contenders).map(([name, sample]) => ({ name, sample, results: [] }));
+  for (let round = -warmUp; round < rounds; round++) {
+    // Rotated, so that none always follows the same neighbour.
+    entries.push(entries.shift());
+    for (const { sample, results } of entries) {
+      const result = await sample();
+      if (round >= 0) results.push(result);
+    }
+  }
+  return (name, pick = (result) => result) =>
+    median(entries.find((entry) => entry.name === name).results.map(pick));
+}
+
+const AsyncFunction = (async () => {}).constructor;
+
+/** A sample is the mean of `calls` awaited calls, in µs. Each loop is compiled apart, so that all get inlined alike. */
+export function microsPerCall(calls, work) {
+  const loop = new AsyncFunction(
+    'work',
+    `for (let i = 0; i < ${calls}; i++) await work(); // ${Math.random()}`,
+  );
+  return async () => {
+    const start = performance.now();
+    await loop(work);
+    return ((performance.now() - start) * 1000) / calls;
+  };
+}
+
+export const heading = (title) => console.log(`\n${title}`);
+
+export function row(label, value, unit, note = '') {
+  const figure = Number(value.toPrecision(3)).toLocaleString('en');
+  console.log(`  ${label.padEnd(50)}${figure.padStart(8)} ${unit.padEnd(4)}${note}`.trimEnd());
+}
+
+export function against(ratio, limit) {
+  return `${ratio.toFixed(2)}×, target ${limit}×: ${ratio <= limit ? 'met' : 'MISSED'}`;
+}
