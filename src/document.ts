@@ -15,8 +15,8 @@ export const KEPT_HEADERS = [
 
 export type KeptHeaders = { [Name in (typeof KEPT_HEADERS)[number]]?: string | undefined };
 
-/** Where a document came from, and what was said about it. */
-export interface Provenance {
+/** A JSON object, where it came from, and what was said about it. */
+export interface Content {
   /** The URL that was asked for. */
   readonly url: string;
   /** The URL that answered, after redirects. */
@@ -24,22 +24,20 @@ export interface Provenance {
   readonly headers: KeptHeaders;
   /** The headers of each redirect on the way. */
   readonly redirects: readonly KeptHeaders[];
-}
-
-/** A JSON object with its size in bytes. */
-export interface Body {
   readonly document: JsonObject;
+  /** In bytes. */
   readonly size: number;
 }
 
-/** The answer to a GET: a 200 with its body, or a 304 with the body that it confirms. */
-export interface Fetched extends Provenance, Body {
-  readonly status: 200 | 304;
+/** The answer to a GET: a 200 with its content, or a 304 with the content that it confirms. */
+export interface Fetched {
+  readonly content: Content;
+  readonly status: number;
   readonly durationMs: number;
 }
 
-/** A document with the times of its request and arrival on the cache's clock. */
-export interface Copy extends Provenance, Body {
+/** Content with the times of its request and arrival on the cache's clock. */
+export interface Copy extends Content {
   readonly requestedAt: number;
   readonly receivedAt: number;
 }

@@ -2,7 +2,7 @@
 import type { Source } from './cache/entry.js';
 import type { Copy, Fetched } from './document.js';
 import { DiscoveryError, type DiscoveryWarning } from './errors.js';
-import { getDocument } from './http/get-document.js';
+import { type DocumentRequest, getDocument } from './http/get-document.js';
 import { canonicalJson } from './json.js';
 import { mediaTypeFlaws } from './media-type.js';
 import { explainMetadataFailure, metadataUrls, type Target } from './metadata/issuer.js';
@@ -31,15 +31,14 @@ export function metadataKey({ issuer, alternative, profile, metadataUrl, overrid
 
 export function metadataSource(zone: Zone, target: Target): Source<Provider<Profile>> {
   const { policy, settings } = zone;
-  const [url, ...fallbackUrls] = metadataUrls(target);
+  const urls = metadataUrls(target);
+  const [url] = urls;
   return {
     key: metadataKey(target),
     url,
     shareable: true,
     load: (cached) =>
-      load(zone, { url, fallbackUrls, cached }, METADATA_MEDIA_TYPES, (error) =>
-        explainMetadataFailure(error, target),
-      ),
+      load(zone, urls, cached, METADATA_MEDIA_TYPES, (error) => explainMetadataFailure(error, target)),
     parse({ document, headers, url }, caching) {
       if (typeof document.issuer === 'string') matchIssuer(document.issuer, target, url, policy);
       const flaws = [...mediaTypeFlaws(headers['content-type'], METADATA_MEDIA_TYPES), ...caching];
@@ -62,7 +61,7 @@ export function webfingerSource(zone: Zone, identifier: NormalizedIdentifier): S
     // The answers name people.
     shareable: false,
     load: (cached) =>
-      load(zone, { url, cached }, JRD_MEDIA_TYPES, (error) => explainWebfingerFailure(error, url)),
+      load(zone, [url], cached, JRD_MEDIA_TYPES, (error) => explainWebfingerFailure(error, url)),
     parse({ document, headers }, caching) {
       const flaws = [...mediaTypeFlaws(headers['content-type'], JRD_MEDIA_TYPES), ...caching];
       return readJrd(document, { strict: zone.settings.strict, policy: zone.policy, url, flaws });
@@ -73,11 +72,12 @@ export function webfingerSource(zone: Zone, identifier: NormalizedIdentifier): S
 
 function load(
   { channel, headers, settings: { retries, maxResponseBytes: maxBytes, emit } }: Zone,
-  wanted: { url: string; fallbackUrls?: string[]; cached: Copy | undefined },
+  urls: DocumentRequest['urls'],
+  cached: Copy | undefined,
   mediaTypes: readonly string[],
   explain: (error: DiscoveryError) => DiscoveryError,
 ): Promise<Fetched> {
-  const request = { ...wanted, accept: mediaTypes.join(', '), headers, retries, maxBytes, emit };
+  const request = { urls, cached, accept: mediaTypes.join(', '), headers, retries, maxBytes, emit };
   return getDocument(channel, request).catch((error: unknown) => {
     throw error instanceof DiscoveryError ? explain(error) : error;
   });

@@ -15,6 +15,7 @@ export interface UrlFault {
 
 const malformed = (reason: string): UrlFault => ({ code: 'invalid_issuer', reason });
 
+// Never `URL.canParse`: on Node 20, once optimised, it refuses hosts such as `bücher.example`.
 export function parseUrl(text: string, base?: URL): URL | undefined {
   try {
     return new URL(text, base);

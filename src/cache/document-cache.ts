@@ -90,7 +90,8 @@ export class DocumentCache {
   }
 
   clear(): void {
-    for (const table of [this.#entries, this.#failures, this.#flights]) table.clear();
+    // An LRUCache wipes its whole capacity, even when it is empty.
+    for (const table of [this.#entries, this.#failures, this.#flights]) if (table.size > 0) table.clear();
   }
 
   /** Loads under way still answer their callers, but leave no trace here. */
@@ -157,10 +158,8 @@ export class DocumentCache {
 
   async #fetch<T>(source: Source<T>, previous: Entry<T> | undefined): Promise<Entry<T>> {
     const requestedAt = this.#now();
-    const { status, durationMs, ...response } = await source.load(
-      previous?.noStore ? undefined : previous?.copy,
-    );
-    const copy = { ...response, requestedAt, receivedAt: this.#now() };
+    const { content, status, durationMs } = await source.load(previous?.noStore ? undefined : previous?.copy);
+    const copy = { requestedAt, receivedAt: this.#now(), ...content };
     const freshness = freshnessOf(copy, this.#policy);
     const { freshUntil, lifetimeSource } = freshness;
     const lifetimeMs = Math.max(freshUntil - copy.receivedAt, 0);

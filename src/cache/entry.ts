@@ -40,7 +40,7 @@ export function createEntry<T>(
   const parsed = source.parse(copy, cachingFlaws(freshness));
   const value =
     previous && isDeepStrictEqual(previous.copy.document, copy.document) ? previous.value : parsed;
-  return { ...freshness, copy, value, promise: Promise.resolve(value) };
+  return { copy, value, promise: Promise.resolve(value), ...freshness };
 }
 
 export function servesWhileRevalidating(entry: Entry<unknown>, now: number): boolean {

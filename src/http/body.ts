@@ -1,7 +1,7 @@
 // From the bytes on the wire to the bytes that were meant, within the size limit.
 import { brotliDecompressSync, gunzipSync, inflateRawSync, inflateSync } from 'node:zlib';
 import { fault } from './faults.js';
-import { type HttpResponse, header } from './transport.js';
+import { header, type Receiver, type ResponseHead } from './transport.js';
 
 export const ACCEPT_ENCODING = 'gzip, deflate, br';
 
@@ -17,20 +17,56 @@ const DECODERS = new Map<string, Decoder>([
   ['deflate', (bytes, options) => (hasZlibHeader(bytes) ? inflateSync : inflateRawSync)(bytes, options)],
 ]);
 
-export async function readBody(response: HttpResponse, url: URL, limit: number): Promise<Buffer> {
-  if (Number(header(response.headers, 'content-length')) > limit) throw tooLarge(response, url, limit);
-  const chunks: Uint8Array[] = [];
-  let size = 0;
-  for await (const chunk of response.body) {
-    size += chunk.length;
-    if (size > limit) throw tooLarge(response, url, limit);
-    chunks.push(chunk);
+export interface Reply extends ResponseHead {
+  /** Decompressed. Absent if it was not wanted. */
+  readonly body: Buffer | undefined;
+}
+
+/** The most bytes to read for an answer, or 0 to leave its body unread. */
+export type BodyLimit = (head: ResponseHead) => number;
+
+export class ReplyReader implements Receiver {
+  readonly #url: URL;
+  readonly #limitFor: BodyLimit;
+  readonly #chunks: Uint8Array[] = [];
+  #size = 0;
+  #limit = 0;
+  /** Status 0 until the answer begins. */
+  head: ResponseHead = { status: 0, headers: {} };
+
+  constructor(url: URL, limitFor: BodyLimit) {
+    this.#url = url;
+    this.#limitFor = limitFor;
   }
-  return decompress(Buffer.concat(chunks, size), response, url, limit);
+
+  start(head: ResponseHead): boolean {
+    this.head = head;
+    this.#limit = this.#limitFor(head);
+    if (this.#limit === 0) return false;
+    this.#checkSize(Number(header(head.headers, 'content-length')));
+    return true;
+  }
+
+  push(chunk: Uint8Array): void {
+    this.#size += chunk.length;
+    this.#checkSize(this.#size);
+    this.#chunks.push(chunk);
+  }
+
+  finish(): Reply {
+    const { head } = this;
+    const body =
+      this.#limit > 0 ? decompress(Buffer.concat(this.#chunks), head, this.#url, this.#limit) : undefined;
+    return { status: head.status, headers: head.headers, body };
+  }
+
+  #checkSize(size: number): void {
+    if (size > this.#limit) throw tooLarge(this.head, this.#url, this.#limit);
+  }
 }
 
 /** The codings that the response declares and that are decoded here, outermost first. */
-export function declaredCodings({ headers }: Pick<HttpResponse, 'headers'>): string[] {
+export function declaredCodings({ headers }: ResponseHead): string[] {
   const declared =
     header(headers, 'content-encoding')
       ?.toLowerCase()
@@ -38,7 +74,7 @@ export function declaredCodings({ headers }: Pick<HttpResponse, 'headers'>): str
   return declared.filter((coding) => DECODERS.has(coding)).reverse();
 }
 
-function decompress(received: Buffer, response: HttpResponse, url: URL, limit: number): Buffer {
+function decompress(received: Buffer, response: ResponseHead, url: URL, limit: number): Buffer {
   let bytes = received;
   for (const coding of received.length === 0 ? [] : declaredCodings(response).slice(0, MAX_CODINGS)) {
     try {
@@ -60,7 +96,7 @@ function hasZlibHeader(bytes: Buffer): boolean {
   return bytes.length >= 2 && (bytes.readUInt8(0) & 0x0f) === 8 && bytes.readUInt16BE(0) % 31 === 0;
 }
 
-function tooLarge({ status }: HttpResponse, url: URL, limit: number): Error {
+function tooLarge({ status }: ResponseHead, url: URL, limit: number): Error {
   return fault('response_too_large', url, `got a body of more than ${limit} bytes`, {
     status,
     hint: 'Check the URL. If the document really is that large, raise `maxResponseBytes`.',

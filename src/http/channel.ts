@@ -2,8 +2,9 @@ import { name, version } from '../../package.json';
 import { onAbort } from '../abort.js';
 import type { AddressPolicy } from '../address.js';
 import type { DiscoveryError } from '../errors.js';
-import { readBody } from './body.js';
+import { type BodyLimit, type Reply, ReplyReader } from './body.js';
 import { type ConnectSettings, createConnector } from './connect.js';
+import { Deadline } from './deadline.js';
 import { fault, PROXY_HINT, transportFault } from './faults.js';
 import { ConnectionPool } from './pool.js';
 import { proxyFor } from './proxy.js';
@@ -12,7 +13,7 @@ import {
   type DispatcherLike,
   type FetchLike,
   type HttpRequest,
-  type HttpResponse,
+  type Receiver,
   sendByDispatcher,
   sendByFetch,
 } from './transport.js';
@@ -24,16 +25,6 @@ export interface ChannelSettings extends ConnectSettings {
   readonly maxPendingLookups: number;
   readonly dispatcher?: DispatcherLike | undefined;
   readonly fetch?: FetchLike | undefined;
-}
-
-export interface Deadline {
-  readonly signal: AbortSignal;
-  /** On `performance.now()`'s clock. */
-  readonly endsAt: number;
-}
-
-export interface Reply extends Pick<HttpResponse, 'status' | 'headers'> {
-  readonly body: Buffer | undefined;
 }
 
 /** The connections of one trust level, with its guard and its deadline. */
@@ -51,14 +42,14 @@ export class Channel {
   }
 
   /** Runs a job of one or more requests under one deadline, which holds even if a transport ignores it. */
-  run<T>(url: URL, job: (deadline: Deadline) => Promise<T>, cancel?: AbortSignal): Promise<T> {
+  run<T>(url: string, job: (deadline: Deadline) => Promise<T>, cancel?: AbortSignal): Promise<T> {
     const { timeoutMs, maxPendingLookups } = this.#settings;
     if (this.#guard && this.#pending.size >= maxPendingLookups)
       return Promise.reject(overloaded(url, maxPendingLookups));
 
     return new Promise((resolve, reject) => {
       cancel?.throwIfAborted();
-      const controller = new AbortController();
+      const deadline = new Deadline(timeoutMs);
       const finish = () => {
         clearTimeout(timer);
         stopListening?.();
@@ -67,34 +58,30 @@ export class Channel {
       const end = (reason: unknown) => {
         finish();
         reject(reason);
-        controller.abort(reason);
+        deadline.end(reason);
       };
       const close = () => end(closed(url));
       const timer = setTimeout(() => end(timedOut(url, timeoutMs)), timeoutMs);
       const stopListening = cancel && onAbort(cancel, () => end(cancel.reason));
       this.#pending.add(close);
-      job({ signal: controller.signal, endsAt: performance.now() + timeoutMs })
-        .finally(finish)
-        .then(resolve, reject);
+      job(deadline).finally(finish).then(resolve, reject);
     });
   }
 
-  /** One request. `bodyLimit` gives the most bytes to read for an answer, or 0 to leave its body unread. */
-  async exchange(request: HttpRequest, bodyLimit: (response: HttpResponse) => number): Promise<Reply> {
-    const { url, signal } = request;
-    let response: HttpResponse | undefined;
+  /** One request. */
+  async exchange(request: HttpRequest, bodyLimit: BodyLimit): Promise<Reply> {
+    const { url, method, body, deadline } = request;
+    const headers = { 'user-agent': USER_AGENT, ...request.headers };
+    const reader = new ReplyReader(url, bodyLimit);
     try {
       if (this.#guard) await this.#checkAhead(url, this.#guard);
-      signal.throwIfAborted();
-      response = await this.#send({ ...request, headers: { 'user-agent': USER_AGENT, ...request.headers } });
-      const limit = bodyLimit(response);
-      const body = limit > 0 ? await readBody(response, url, limit) : undefined;
-      signal.throwIfAborted();
-      return { status: response.status, headers: response.headers, body };
+      deadline.throwIfEnded();
+      await this.#send({ url, method, headers, body, deadline }, reader);
+      deadline.throwIfEnded();
+      return reader.finish();
     } catch (error) {
-      throw signal.aborted ? signal.reason : transportFault(error, url, response?.status);
-    } finally {
-      response?.release();
+      deadline.throwIfEnded();
+      throw transportFault(error, url, reader.head.status);
     }
   }
 
@@ -113,28 +100,28 @@ export class Channel {
     }
   }
 
-  #send(request: HttpRequest): Promise<HttpResponse> {
+  #send(request: HttpRequest, receiver: Receiver): Promise<void> {
     const { fetch, dispatcher } = this.#settings;
-    if (fetch) return sendByFetch(fetch, request);
-    return dispatcher ? sendByDispatcher(dispatcher, request) : this.#pool.send(request);
+    if (fetch) return sendByFetch(fetch, request, receiver);
+    return dispatcher ? sendByDispatcher(dispatcher, request, receiver) : this.#pool.send(request, receiver);
   }
 }
 
-function timedOut(url: URL, timeoutMs: number): DiscoveryError {
+function timedOut(url: string, timeoutMs: number): DiscoveryError {
   const hint = `Check that the server is up and reachable from here, or raise \`timeoutMs\`. ${PROXY_HINT}`;
-  return fault('timeout', url, `timed out after ${timeoutMs} ms`, { retryable: true, hint });
+  return fault('timeout', new URL(url), `timed out after ${timeoutMs} ms`, { retryable: true, hint });
 }
 
-function overloaded(url: URL, limit: number): DiscoveryError {
+function overloaded(url: string, limit: number): DiscoveryError {
   const hint = 'Try again shortly. Rate-limit the form that starts them, or raise `maxPendingLookups`.';
-  return fault('overloaded', url, `was not sent: ${limit} guarded lookups are under way`, {
+  return fault('overloaded', new URL(url), `was not sent: ${limit} guarded lookups are under way`, {
     retryable: true,
     hint,
   });
 }
 
-function closed(url: URL): DiscoveryError {
-  return fault('network_error', url, 'was ended by close()', {
+function closed(url: string): DiscoveryError {
+  return fault('network_error', new URL(url), 'was ended by close()', {
     hint: 'Wait for calls to end before closing the client.',
   });
 }

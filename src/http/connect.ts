@@ -4,9 +4,9 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { connect as connectTcp, isIP, type Socket } from 'node:net';
 import tls, { type SecureContext } from 'node:tls';
-import { onAbort } from '../abort.js';
 import type { AddressPolicy } from '../address.js';
 import { bareHost, withoutFinalDot } from '../url.js';
+import type { Deadline } from './deadline.js';
 import { openTunnel, portOf, proxyFor } from './proxy.js';
 import { permittedAddresses, resolveHost } from './resolve.js';
 import type { Certificates, Lookup } from './transport.js';
@@ -20,15 +20,15 @@ export interface ConnectSettings {
 export function createConnector(settings: ConnectSettings, guard: AddressPolicy | undefined) {
   let secureContext: SecureContext | undefined;
 
-  return async function openSocket(url: URL, signal: AbortSignal): Promise<Socket> {
+  return async function openSocket(url: URL, deadline: Deadline): Promise<Socket> {
     const proxy = proxyFor(url, settings.proxy);
     const addresses = await (proxy
       ? resolveHost(proxy.hostname, settings.lookup)
       : permittedAddresses(url, settings.lookup, guard));
-    signal.throwIfAborted();
+    deadline.throwIfEnded();
 
     let socket = connectTo(proxy ?? url, addresses);
-    const stopListening = onAbort(signal, () =>
+    const stopListening = deadline.onEnd(() =>
       socket.destroy(new Error('The connection attempt was ended.')),
     );
     const secure = async ({ protocol, hostname }: URL) => {

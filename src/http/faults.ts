@@ -39,8 +39,8 @@ export function statusFault(url: URL, status: number, mediaType: string): Discov
   return fault('http_error', url, outcome, { status, retryable, hint });
 }
 
-/** `status` is given if the answer had begun to arrive. */
-export function transportFault(error: unknown, url: URL, status?: number): DiscoveryError {
+/** `status` is 0 unless the answer had begun to arrive. */
+export function transportFault(error: unknown, url: URL, status: number): DiscoveryError {
   const chain = causesOf(error);
   const known = chain.find((link) => link instanceof DiscoveryError);
   if (known) return known;
@@ -53,7 +53,7 @@ export function transportFault(error: unknown, url: URL, status?: number): Disco
     const hint = 'Raise the time limits of your own transport, or try again later.';
     return fault('timeout', url, `timed out: ${text}`, { cause, retryable: true, hint });
   }
-  if (status !== undefined && CUT_OFF_CODES.includes(code)) {
+  if (status > 0 && CUT_OFF_CODES.includes(code)) {
     const hint = 'The server or a proxy closed the connection early; try again later.';
     return fault('invalid_response', url, `got a body that was cut off: ${text}`, {
       cause,

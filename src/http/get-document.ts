@@ -3,9 +3,10 @@ import type { Copy, Fetched, KeptHeaders } from '../document.js';
 import { DiscoveryError } from '../errors.js';
 import type { Emit } from '../events.js';
 import { mediaTypeOf } from '../media-type.js';
-import { ACCEPT_ENCODING } from './body.js';
-import type { Channel, Deadline, Reply } from './channel.js';
+import { ACCEPT_ENCODING, type BodyLimit, type Reply } from './body.js';
+import type { Channel } from './channel.js';
 import { conditionsFor, confirmedHeaders, keptHeaders } from './conditional.js';
+import type { Deadline } from './deadline.js';
 import { statusFault } from './faults.js';
 import { parseJsonObject } from './json-body.js';
 import { isRedirect, redirectTarget } from './redirects.js';
@@ -13,12 +14,11 @@ import { pause, retryDelayMs } from './retry.js';
 import { header } from './transport.js';
 
 export interface DocumentRequest {
-  readonly url: string;
   /** Tried in order, each after the one before has been refused with a 4xx. */
-  readonly fallbackUrls?: readonly string[];
+  readonly urls: readonly [string, ...string[]];
   readonly accept: string;
   /** In lower case. Not sent to another origin. */
-  readonly headers?: Readonly<Record<string, string>> | undefined;
+  readonly headers: Readonly<Record<string, string>> | undefined;
   readonly cached: Copy | undefined;
   readonly retries: number;
   readonly maxBytes: number;
@@ -26,22 +26,25 @@ export interface DocumentRequest {
   readonly emit: Emit;
 }
 
-interface Job extends DocumentRequest, Deadline {
+interface Job {
   readonly channel: Channel;
+  readonly request: DocumentRequest;
+  readonly deadline: Deadline;
   /** The latest answer of the current attempt. */
-  reply?: Reply | undefined;
+  reply: Reply | undefined;
 }
 
 export function getDocument(channel: Channel, request: DocumentRequest): Promise<Fetched> {
-  const url = new URL(request.url);
-  return channel.run(url, (deadline) => tryEachUrl({ ...request, ...deadline, channel }, url));
+  return channel.run(request.urls[0], (deadline) =>
+    tryEachUrl({ channel, request, deadline, reply: undefined }),
+  );
 }
 
-async function tryEachUrl(job: Job, first: URL): Promise<Fetched> {
+async function tryEachUrl(job: Job): Promise<Fetched> {
   const refusals: DiscoveryError[] = [];
-  for (const url of [first, ...(job.fallbackUrls ?? []).map((fallback) => new URL(fallback))]) {
+  for (const url of job.request.urls) {
     try {
-      return await withRetries(job, url);
+      return await withRetries(job, new URL(url));
     } catch (error) {
       const isRefusal = error instanceof DiscoveryError && error.code === 'http_error' && !error.retryable;
       if (!isRefusal || error.status < 400 || error.status >= 500) throw error;
@@ -53,48 +56,51 @@ async function tryEachUrl(job: Job, first: URL): Promise<Fetched> {
 }
 
 async function withRetries(job: Job, url: URL): Promise<Fetched> {
+  const { deadline } = job;
   for (let retriesDone = 0; ; retriesDone++) {
     try {
       return await followRedirects(job, url);
     } catch (error) {
-      if (!(error instanceof DiscoveryError && error.retryable) || retriesDone >= job.retries) throw error;
+      const mayRetry =
+        error instanceof DiscoveryError && error.retryable && retriesDone < job.request.retries;
+      if (!mayRetry) throw error;
       const delayMs = retryDelayMs(retriesDone, job.reply?.headers);
-      if (job.signal.aborted || performance.now() + delayMs >= job.endsAt) throw error;
-      await pause(delayMs, job.signal);
+      if (performance.now() + delayMs >= deadline.endsAt) throw error;
+      await pause(delayMs, deadline);
     }
   }
 }
 
 async function followRedirects(job: Job, first: URL): Promise<Fetched> {
+  const { accept, maxBytes, emit } = job.request;
+  const { deadline } = job;
   const redirects: KeptHeaders[] = [];
-  const bodyLimit = ({ status }: { status: number }) => (status === 200 ? job.maxBytes : 0);
-  let { cached, headers: ownHeaders } = job;
+  const bodyLimit: BodyLimit = ({ status }) => (status === 200 ? maxBytes : 0);
+  let { cached, headers: ownHeaders } = job.request;
 
   for (let url = first; ; ) {
-    job.signal.throwIfAborted();
+    deadline.throwIfEnded();
     job.reply = undefined;
+    const finalUrl = url.href;
     const startedAt = performance.now();
-    // Validators go only to the URL that issued them.
-    const conditions = cached?.finalUrl === url.href ? conditionsFor(cached.headers) : undefined;
-    const headers = { accept: job.accept, 'accept-encoding': ACCEPT_ENCODING, ...ownHeaders, ...conditions };
-    const step = { type: 'fetch', url: url.href } as const;
     const report = () =>
-      job.emit({ ...step, status: job.reply?.status, durationMs: performance.now() - startedAt });
+      emit({
+        type: 'fetch',
+        url: finalUrl,
+        status: job.reply?.status,
+        durationMs: performance.now() - startedAt,
+      });
+    // Validators go only to the URL that issued them.
+    const conditions = cached?.finalUrl === finalUrl ? conditionsFor(cached.headers) : undefined;
+    const sent = { accept, 'accept-encoding': ACCEPT_ENCODING, ...ownHeaders, ...conditions };
     try {
-      const reply = await job.channel.exchange(
-        { url, method: 'GET', headers, signal: job.signal },
-        bodyLimit,
-      );
+      const reply = await job.channel.exchange({ url, method: 'GET', headers: sent, deadline }, bodyLimit);
       job.reply = reply;
       const found = documentIn(reply, url, conditions && cached);
       if (found) {
-        return {
-          ...found,
-          url: first.href,
-          finalUrl: url.href,
-          redirects,
-          durationMs: performance.now() - startedAt,
-        };
+        const { headers, document, size } = found;
+        const content = { url: first.href, finalUrl, headers, redirects, document, size };
+        return { content, status: reply.status, durationMs: performance.now() - startedAt };
       }
 
       if (reply.status === 304 && conditions) {
@@ -118,10 +124,8 @@ function documentIn(reply: Reply, url: URL, revalidated: Copy | undefined) {
   const received = keptHeaders(reply.headers);
   if (reply.body) {
     const document = parseJsonObject(reply.body, received['content-type'], url);
-    return { status: 200, headers: received, document, size: reply.body.length } as const;
+    return { headers: received, document, size: reply.body.length };
   }
   const headers = reply.status === 304 && revalidated && confirmedHeaders(revalidated.headers, received);
-  return (
-    headers && ({ status: 304, headers, document: revalidated.document, size: revalidated.size } as const)
-  );
+  return headers && { headers, document: revalidated.document, size: revalidated.size };
 }

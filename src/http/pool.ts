@@ -1,22 +1,22 @@
 import type { Socket } from 'node:net';
 import type { Client } from 'undici';
-import { type DispatcherLike, type HttpRequest, type HttpResponse, sendByDispatcher } from './transport.js';
+import type { Deadline } from './deadline.js';
+import type { HttpRequest, Receiver } from './transport.js';
 
 const MAX_IDLE_CONNECTIONS = 64;
 
-type OpenSocket = (url: URL, signal: AbortSignal) => Promise<Socket>;
+type OpenSocket = (url: URL, deadline: Deadline) => Promise<Socket>;
 
-interface Connection extends DispatcherLike {
+interface Connection {
   readonly origin: string;
   readonly client: Client;
-  /** The signal of the request that is using it, which also ends a connection attempt. */
-  signal: AbortSignal;
+  /** That of the request that is using it. It also ends a connection attempt. */
+  deadline: Deadline;
 }
 
 // Loaded on first use, and not through undici's index: that takes three times as long, and it installs
 // a global dispatcher, which breaks the host's own `fetch` on Node 20 and 22.
-const importUndici = () =>
-  Promise.all([import('undici/lib/dispatcher/client.js'), import('undici/lib/api/api-request.js')]);
+const importUndici = () => import('undici/lib/dispatcher/client.js');
 let undici: ReturnType<typeof importUndici> | undefined;
 
 /** Keep-alive connections with one bound across all origins, which undici's Agent does not have. */
@@ -29,21 +29,20 @@ export class ConnectionPool {
     this.#openSocket = openSocket;
   }
 
-  async send(request: HttpRequest): Promise<HttpResponse> {
+  async send(request: HttpRequest, receiver: Receiver): Promise<void> {
     const connection = this.#takeIdle(request.url.origin) ?? (await this.#create(request));
-    connection.signal = request.signal;
+    const { client } = connection;
+    connection.deadline = request.deadline;
+    const stopListening = request.deadline.onEnd(() => destroy(connection));
+    let isReusable = false;
     try {
-      const response = await sendByDispatcher(connection, request);
-      const release = () => {
-        const isComplete = connection.client.stats.size === 0;
-        response.release();
-        if (isComplete && !request.signal.aborted) this.#putIdle(connection);
-        else void destroy(connection);
-      };
-      return { ...response, release };
-    } catch (error) {
-      void destroy(connection);
-      throw error;
+      await dispatch(client, request, receiver);
+      // An unwanted body is not waited for, but it has often arrived with the headers.
+      isReusable = !client.destroyed && client.stats.size === 0;
+    } finally {
+      stopListening();
+      if (isReusable) this.#putIdle(connection);
+      else void destroy(connection);
     }
   }
 
@@ -61,23 +60,45 @@ export class ConnectionPool {
     for (const oldest of this.#idle.splice(0, this.#idle.length - MAX_IDLE_CONNECTIONS)) void destroy(oldest);
   }
 
-  async #create({ url, signal }: HttpRequest): Promise<Connection> {
+  async #create({ url, deadline }: HttpRequest): Promise<Connection> {
     undici ??= importUndici();
-    const [{ default: Client }, { default: request }] = await undici;
+    const { default: Client } = await undici;
     const client = new Client(url.origin, {
       // The request's one deadline stands in for these.
       headersTimeout: 0,
       bodyTimeout: 0,
       connect: (_options, callback) => {
-        this.#openSocket(url, connection.signal).then(
+        this.#openSocket(url, connection.deadline).then(
           (socket) => callback(null, socket),
           (cause: unknown) => callback(new Error('No connection.', { cause }), null),
         );
       },
     });
-    const connection: Connection = { origin: url.origin, client, signal, request: request.bind(client) };
+    const connection: Connection = { origin: url.origin, client, deadline };
     return connection;
   }
+}
+
+function dispatch(client: Client, request: HttpRequest, receiver: Receiver): Promise<void> {
+  const { url, method, headers, body = null } = request;
+  return new Promise((resolve, reject) => {
+    let wantsBody = false;
+    client.dispatch(
+      { path: url.pathname + url.search, method, headers, body },
+      {
+        // undici tells its handler interfaces apart by this method.
+        onRequestStart() {},
+        onResponseStart(_controller, status, headers) {
+          if (status < 200) return;
+          wantsBody = receiver.start({ status, headers });
+          if (!wantsBody) resolve();
+        },
+        onResponseData: (_controller, chunk) => wantsBody && receiver.push(chunk),
+        onResponseEnd: () => resolve(),
+        onResponseError: (_controller, error) => reject(error),
+      },
+    );
+  });
 }
 
 function destroy({ client }: Connection): Promise<void> {

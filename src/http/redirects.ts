@@ -1,19 +1,17 @@
 import { printable } from '../text.js';
 import { parseUrl } from '../url.js';
 import { fault } from './faults.js';
-import { type HttpResponse, header } from './transport.js';
+import { header, type ResponseHead } from './transport.js';
 
 const MAX_REDIRECTS = 5;
 const REDIRECT_STATUSES = [301, 302, 303, 307, 308];
 
-type Answer = Pick<HttpResponse, 'status' | 'headers'>;
-
-export function isRedirect({ status, headers }: Answer): boolean {
+export function isRedirect({ status, headers }: ResponseHead): boolean {
   return REDIRECT_STATUSES.includes(status) && headers.location !== undefined;
 }
 
 /** Where a redirect leads, if it may be followed. `followed` counts those before it. */
-export function redirectTarget({ status, headers }: Answer, from: URL, followed: number): URL {
+export function redirectTarget({ status, headers }: ResponseHead, from: URL, followed: number): URL {
   const target = parseUrl(header(headers, 'location') ?? '', from);
   if (!target) {
     const hint = 'The server must correct its Location header.';

@@ -1,10 +1,11 @@
 // Sends another library's `fetch` request through a channel.
 import { constants } from 'node:buffer';
-import { declaredCodings } from './body.js';
-import type { Channel, Reply } from './channel.js';
+import { declaredCodings, type Reply } from './body.js';
+import type { Channel } from './channel.js';
+import type { Deadline } from './deadline.js';
 import { fault } from './faults.js';
 import { isRedirect, redirectTarget } from './redirects.js';
-import type { HttpRequest } from './transport.js';
+import type { HttpRequest, ResponseHead } from './transport.js';
 
 const BODILESS_STATUSES = [204, 205, 304];
 const ORIGIN_BOUND_HEADER = /^(authorization|proxy-authorization|cookie|dpop|host)$/;
@@ -20,17 +21,16 @@ export function relay(channel: Channel, request: Request, rules: RelayRules): Pr
     const hint = 'Use https. For a trusted issuer in local development, set `allowInsecureHttp`.';
     return Promise.reject(fault('insecure_url', first, 'was not sent: it is not https', { hint }));
   }
-  const follows = (answer: Parameters<typeof isRedirect>[0]) =>
-    request.redirect !== 'manual' && isRedirect(answer);
+  const follows = (answer: ResponseHead) => request.redirect !== 'manual' && isRedirect(answer);
 
-  const job = async ({ signal }: { signal: AbortSignal }) => {
+  const job = async (deadline: Deadline) => {
     const body = request.body ? new Uint8Array(await request.arrayBuffer()) : undefined;
     let next: HttpRequest = {
       url: first,
       method: request.method,
       headers: Object.fromEntries(request.headers),
       body,
-      signal,
+      deadline,
     };
     for (let followed = 0; ; followed++) {
       const reply = await channel.exchange(next, (response) => {
@@ -45,7 +45,7 @@ export function relay(channel: Channel, request: Request, rules: RelayRules): Pr
       next = redirected(next, reply.status, redirectTarget(reply, next.url, followed));
     }
   };
-  return channel.run(first, job, request.signal);
+  return channel.run(request.url, job, request.signal);
 }
 
 // The Fetch standard's "HTTP-redirect fetch".

@@ -1,5 +1,5 @@
-import { onAbort } from '../abort.js';
 import { parseHttpDate, parseSeconds } from '../http-date.js';
+import type { Deadline } from './deadline.js';
 import { header, type ResponseHeaders } from './transport.js';
 
 const FIRST_BACKOFF_MS = 100;
@@ -16,12 +16,12 @@ export function retryDelayMs(retriesDone: number, headers: ResponseHeaders = {})
   );
 }
 
-/** Ends early, leaving no timer, when the signal aborts. */
-export async function pause(ms: number, signal: AbortSignal): Promise<void> {
+/** Ends early, leaving no timer, when the job does. */
+export async function pause(ms: number, deadline: Deadline): Promise<void> {
   let stopListening = () => {};
   await new Promise<void>((resolve) => {
     const timer = setTimeout(resolve, ms);
-    stopListening = onAbort(signal, () => {
+    stopListening = deadline.onEnd(() => {
       clearTimeout(timer);
       resolve();
     });

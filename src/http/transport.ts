@@ -1,5 +1,5 @@
 // The transports differ only in how one request is sent.
-import { onAbort } from '../abort.js';
+import type { Deadline } from './deadline.js';
 import { fault } from './faults.js';
 
 export type ResponseHeaders = Record<string, string | string[] | undefined>;
@@ -9,17 +9,21 @@ export interface HttpRequest {
   readonly method: string;
   readonly headers: Record<string, string>;
   readonly body?: Uint8Array | undefined;
-  readonly signal: AbortSignal;
+  readonly deadline: Deadline;
 }
 
-export interface HttpResponse {
+export interface ResponseHead {
   readonly status: number;
   readonly headers: ResponseHeaders;
-  readonly body: AsyncIterable<Uint8Array>;
   /** A `fetch` decompresses the body and leaves Content-Encoding as it was. */
   readonly mayBeDecoded?: boolean;
-  /** Gives the connection back, or drops it if the body was not read to its end. */
-  release(): void;
+}
+
+/** Takes in one answer. If a method throws, the transport drops the request and fails with that error. */
+export interface Receiver {
+  /** Whether the body is wanted. */
+  start(head: ResponseHead): boolean;
+  push(chunk: Uint8Array): void;
 }
 
 // These types are public, and spelt out so that users need no particular version of Node's or undici's types.
@@ -75,46 +79,51 @@ export function header(headers: ResponseHeaders, name: string): string | undefin
 
 export async function sendByDispatcher(
   dispatcher: DispatcherLike,
-  request: HttpRequest,
-): Promise<HttpResponse> {
-  const { url, method, headers, signal } = request;
+  { url, method, headers, body, deadline }: HttpRequest,
+  receiver: Receiver,
+): Promise<void> {
+  const path = url.pathname + url.search;
+  const signal = deadline.toSignal();
   // undici 6 types its methods as a closed list, but takes any.
-  const options = {
-    origin: url.origin,
-    path: url.pathname + url.search,
-    method: method as 'GET',
-    headers,
-    signal,
-  };
-  const response = await dispatcher.request(Object.assign(options, { body: request.body }));
-  const body = response.body.on('error', () => {});
-  return { status: response.statusCode, headers: response.headers, body, release: () => body.destroy() };
+  const options = { origin: url.origin, path, method: method as 'GET', headers, body, signal };
+  const response = await dispatcher.request(options);
+  await deliver(
+    { status: response.statusCode, headers: response.headers },
+    response.body,
+    deadline,
+    receiver,
+  );
 }
 
-export async function sendByFetch(fetch: FetchLike, request: HttpRequest): Promise<HttpResponse> {
-  const { url, ...init } = request;
-  const response = await fetch(url.href, { ...init, redirect: 'manual' });
+export async function sendByFetch(fetch: FetchLike, request: HttpRequest, receiver: Receiver): Promise<void> {
+  const { url, deadline, ...init } = request;
+  const response = await fetch(url.href, { ...init, redirect: 'manual', signal: deadline.toSignal() });
+  if (response.redirected) {
+    openBody(response.body).cancel();
+    const hint = "Pass the second argument on, with its redirect: 'manual', so that each hop can be checked.";
+    throw fault('invalid_response', url, 'was redirected inside the `fetch` option', { hint });
+  }
   const headers: Record<string, string[]> = Object.create(null);
   response.headers.forEach((value, name) => {
     headers[name] = [...(headers[name] ?? []), value];
   });
-
-  const { body, cancel } = openBody(response.body);
-  // Not every `fetch` passes its signal on to the body.
-  const stopListening = onAbort(request.signal, cancel);
-  const release = () => {
-    stopListening();
-    cancel();
-  };
-  if (response.redirected) {
-    release();
-    const hint = "Pass the second argument on, with its redirect: 'manual', so that each hop can be checked.";
-    throw fault('invalid_response', url, 'was redirected inside the `fetch` option', { hint });
-  }
-  return { status: response.status, headers, body, mayBeDecoded: true, release };
+  await deliver({ status: response.status, headers, mayBeDecoded: true }, response.body, deadline, receiver);
 }
 
-// A web stream, or node-fetch's Node stream.
+async function deliver(head: ResponseHead, stream: object | null, deadline: Deadline, receiver: Receiver) {
+  const { body, cancel } = openBody(stream);
+  // Not every transport passes its signal on to the body.
+  const stopListening = deadline.onEnd(cancel);
+  try {
+    if (receiver.start(head)) for await (const chunk of body) receiver.push(chunk);
+  } finally {
+    stopListening();
+    // A body left unread would hold its connection.
+    cancel();
+  }
+}
+
+// A Node stream, as undici and node-fetch give, or a web stream.
 function openBody(stream: object | null): { body: AsyncIterable<Uint8Array>; cancel(): void } {
   if (stream && 'destroy' in stream) {
     const body = (stream as NodeStream).on('error', () => {});

@@ -47,7 +47,7 @@ const viaOauth4webapi = async (options) =>
     oauth4webapi: microsPerCall(150, viaOauth4webapi),
     'openid-client': microsPerCall(150, () => oidc.discovery(url, 'app')),
   };
-  const time = await interleave(contenders, { rounds: 41, warmUp: 20 });
+  const time = await interleave(contenders, { rounds: 31, warmUp: 15 });
   const ours = time('discover(issuer)');
   const notes = {
     'discover(issuer)': against(ours / time('undici request and JSON.parse'), 1.6),

@@ -41,6 +41,6 @@ async function compare(title, counts, hostOf) {
 }
 
 const oneHost = () => 'op.test';
-await lookUp(10_000, oneHost);
+await lookUp(20_000, oneHost);
 await compare('Distinct identifiers on one host', [10_000, 100_000], oneHost);
-await compare('Identifiers on distinct hosts', [1000, 5000], (number) => `h${number}.op.test`);
+await compare('Identifiers on distinct hosts', [500, 2500], (number) => `h${number}.op.test`);

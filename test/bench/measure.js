@@ -8,8 +8,8 @@ export const providerStats = async () => (await fetch(`${ISSUER}/stats`)).json()
 export async function interleave(contenders, { rounds, warmUp }) {
   const entries = Object.entries(contenders).map(([name, sample]) => ({ name, sample, results: [] }));
   for (let round = -warmUp; round < rounds; round++) {
-    // Rotated, so that none always follows the same neighbour.
-    entries.push(entries.shift());
+    // Shuffled, so that none always pays for the same neighbour's garbage.
+    entries.sort(() => Math.random() - 0.5);
     for (const { sample, results } of entries) {
       const result = await sample();
       if (round >= 0) results.push(result);

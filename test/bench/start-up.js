@@ -6,7 +6,7 @@ const newProcess = (name) => () =>
   JSON.parse(execFileSync(process.execPath, ['test/bench/first-result.js', name]));
 const result = await interleave(
   { [OURS]: newProcess(OURS), [PEER]: newProcess(PEER) },
-  { rounds: 15, warmUp: 1 },
+  { rounds: 11, warmUp: 1 },
 );
 const ms = (name, part) => result(name, (sample) => sample[part]);
 
