@@ -1,6 +1,6 @@
 // Company networks, and the transports that a caller may bring.
 import { createServer } from 'node:net';
-import { gzipSync } from 'node:zlib';
+import { deflateSync, gzipSync } from 'node:zlib';
 import * as undici7 from 'undici';
 import * as undici6 from 'undici6';
 import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
@@ -140,6 +140,13 @@ describe.each([
     op.route('/moved', { status: 304 });
     expect(await client.refresh(op.issuer)).toBe(provider);
     expect(op.requests).toHaveLength(4);
+  });
+
+  test('a deflated body is decoded once', async () => {
+    const { op, client } = await setUp(transport());
+    const body = deflateSync(JSON.stringify(metadataFor(op.issuer), null, 2));
+    op.reply({ body, headers: { 'content-encoding': 'deflate' } });
+    expect((await client.discover(op.issuer)).issuer).toBe(op.issuer);
   });
 
   test('limits and redirect rules hold, and the root cause is named', async () => {

@@ -1,4 +1,5 @@
 // From the bytes on the wire to the bytes that were meant, within the size limit.
+import { isUtf8 } from 'node:buffer';
 import { brotliDecompressSync, gunzipSync, inflateRawSync, inflateSync } from 'node:zlib';
 import { fault } from './faults.js';
 import { header, type Receiver, type ResponseHead } from './transport.js';
@@ -75,8 +76,10 @@ export function declaredCodings({ headers }: ResponseHead): string[] {
 }
 
 function decompress(received: Buffer, response: ResponseHead, url: URL, limit: number): Buffer {
+  // Trying first would not do: indented JSON passes for raw deflate data.
+  if (received.length === 0 || (response.mayBeDecoded && isUtf8(received))) return received;
   let bytes = received;
-  for (const coding of received.length === 0 ? [] : declaredCodings(response).slice(0, MAX_CODINGS)) {
+  for (const coding of declaredCodings(response).slice(0, MAX_CODINGS)) {
     try {
       bytes = DECODERS.get(coding)?.(bytes, { maxOutputLength: limit }) ?? bytes;
     } catch (cause) {
