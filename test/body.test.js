@@ -67,6 +67,7 @@ describe.each([
     ['cut-off gzip', (text) => gzipSync(text).subarray(0, -9), /does not decompress/, coded('gzip')],
     ['curly quotes', (text) => text.replaceAll('"', '”'), /curly quotes/],
     ['a trailing comma', (text) => text.replace(/\n}$/, ',\n}'), /not valid JSON at line \d+/],
+    ['a comment line', (text) => `// ours\n${text}`, /a comment/],
     ['half a file', (text) => text.slice(0, 60), /cut off/],
     ['an empty file', () => '', /empty body/],
     ['a list', (text) => `[${text}]`, /a list, not an object/],

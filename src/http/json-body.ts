@@ -67,6 +67,7 @@ function describeNonJson(text: string, parseError: string): [what: string, hint:
   const trimmed = text.trim();
   if (trimmed === '') return ['an empty body', SERVE_JSON];
   if (/^<\?xml|^<XRD/i.test(trimmed)) return ['XML instead of JSON', SERVE_JSON];
+  if (/^(\/[/*]|#|```)/.test(trimmed)) return ['a comment or a code fence before the JSON', SERVE_JSON];
   if (trimmed.startsWith('<')) {
     const hint = "A login page, a firewall or an app's catch-all route is answering there; check the URL.";
     return ['an HTML page instead of JSON', hint];
