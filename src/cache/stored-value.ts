@@ -19,26 +19,8 @@ const schema = z.object({
   document: z.custom<JsonObject>((value) => isRecord(value) && !nestsTooDeep(value)),
 });
 
-export function encodeCopy({
-  url,
-  finalUrl,
-  requestedAt,
-  receivedAt,
-  headers,
-  redirects,
-  document,
-}: Copy): string {
-  const value = {
-    version: FORMAT_VERSION,
-    url,
-    finalUrl,
-    requestedAt,
-    receivedAt,
-    headers,
-    redirects,
-    document,
-  };
-  return JSON.stringify(value satisfies Record<keyof z.infer<typeof schema>, unknown>);
+export function encodeCopy({ size: _, ...copy }: Copy): string {
+  return JSON.stringify({ version: FORMAT_VERSION, ...copy });
 }
 
 export function decodeCopy(text: unknown, now: number): Copy {
