@@ -64,7 +64,8 @@ function printFailure(code: string, cause: string, fix: string, followsSteps: bo
   err('  ', cause);
   err();
   err(['bold', 'Fix']);
-  for (const line of fix.split('\n')) err('  ', line);
+  // A sentence a line. The suggested command has a line of its own, which is left whole.
+  for (const line of fix.split(/\n|(?<!\n.*)(?<=\.) (?=[A-Z])/)) err('  ', line);
 }
 
 // A reader such as `head` may leave early.
