@@ -28,7 +28,7 @@ const command = fc.oneof(
     weight: 6,
   },
   {
-    arbitrary: fc.record({ kind: fc.constant('wait'), seconds: fc.constantFrom(1, 5, 9, 10, 20, 100) }),
+    arbitrary: fc.record({ kind: fc.constant('wait'), seconds: fc.constantFrom(1, 9, 10, 20, 40, 110) }),
     weight: 4,
   },
   {
