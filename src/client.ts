@@ -81,7 +81,7 @@ export class DiscoveryClient {
   /** Ends requests under way and releases connections. Optional: an idle client keeps no process alive. */
   async close(): Promise<void> {
     const closing = [this.#trusted, this.#untrusted].map(({ cache, channel }) => {
-      cache.abandonLoads();
+      cache.abandonFlights();
       return channel.close();
     });
     await Promise.all(closing);

@@ -125,6 +125,21 @@ describe('refresh', () => {
     expect(await client.discover(op.issuer)).toBe(refreshed);
   });
 
+  test.each([200, 503])('that ends with a %i keeps what an older fetch brought meanwhile', async (status) => {
+    const { op, client } = await setUp();
+    const releaseOlder = op.hold();
+    const older = client.discover(op.issuer);
+    await until(() => op.requests.length === 1);
+    op.reply({ status, json: metadataFor(op.issuer) });
+    const releaseRefresh = op.hold();
+    const refreshed = Promise.allSettled([client.refresh(op.issuer)]);
+    releaseOlder();
+    const provider = await older;
+    releaseRefresh();
+    await refreshed;
+    expect(await client.discover(op.issuer)).toBe(provider);
+  });
+
   test('is not undone by an older fetch that ends later', async () => {
     const { op, client } = await setUp();
     const release = op.hold();

@@ -120,3 +120,29 @@ test('a failed refresh of a fresh copy does not make the next expiry skip the pr
   clock.advance(600);
   expect((await client.discover(op.issuer)).metadata.version).toBe(2);
 });
+
+test('a refresh that failed just before expiry does not fail the call just after it', async () => {
+  const { op, client, clock } = await setUp();
+  const good = await client.discover(op.issuer);
+  op.reply({ status: 503 });
+  clock.advance(599.5);
+  await failure(client.refresh(op.issuer), 'http_error');
+  clock.advance(0.6);
+  expect(await client.discover(op.issuer)).toBe(good);
+});
+
+test.each([
+  ['hangs', () => hang],
+  ['succeeds', (op) => ({ json: metadataFor(op.issuer) })],
+])('a call whose fetch fails still gets the copy when a refresh beside it %s', async (outcome, reply) => {
+  const { op, client, good, discover } = await afterFirstSuccess();
+  op.reply({ status: 503 });
+  const release = op.hold();
+  const call = discover();
+  await until(() => op.requests.length === 2);
+  op.reply(reply(op));
+  const refreshed = Promise.allSettled([client.refresh(op.issuer)]);
+  if (outcome === 'succeeds') await refreshed;
+  release();
+  expect(await call).toBe(good);
+});

@@ -4,7 +4,8 @@ import type { Emit } from '../events.js';
 import {
   createEntry,
   type Entry,
-  noteFailure,
+  isOutage,
+  isRefusal,
   type Source,
   servesThroughOutage,
   servesWhileRevalidating,
@@ -19,9 +20,10 @@ export interface CachePolicy extends FreshnessPolicy {
   readonly maxBytes: number;
 }
 
-/** One load that callers share. It may write to the cache only while it is the key's current flight. */
+/** One load that callers share. It may write to the cache only while it is listed under its key. */
 interface Flight {
   readonly reason: 'miss' | 'background' | 'refresh';
+  readonly table: Map<string, Flight>;
   result?: Promise<unknown>;
 }
 
@@ -34,7 +36,9 @@ export class DocumentCache {
   readonly #entries: LRUCache<string, Entry<unknown>>;
   /** Apart from the entries, so that failures evict no document. */
   readonly #failures: LRUCache<string, { error: DiscoveryError; until: number }>;
-  readonly #flights = new Map<string, Flight>();
+  readonly #loads = new Map<string, Flight>();
+  /** Apart from the loads, which may be reading the store or waiting for an older answer. */
+  readonly #refreshes = new Map<string, Flight>();
 
   constructor(policy: CachePolicy, now: () => number, emit: Emit, store: SharedStore | undefined) {
     this.#policy = policy;
@@ -69,34 +73,40 @@ export class DocumentCache {
     }
     if (recentError) return Promise.reject(recentError);
 
-    const result =
-      (this.#flights.get(source.key)?.result as Promise<T> | undefined) ?? this.#start(source, 'miss');
+    const result = this.#underWay(source) ?? this.#start(source, 'miss');
     return result.catch((error: unknown) => {
       const lastGood = this.#entry(source);
+      if (lastGood && this.#now() < lastGood.freshUntil) return lastGood.value;
       if (lastGood && servesThroughOutage(lastGood, this.#now())) return this.#serveStale(source, lastGood);
       throw error;
     });
   }
 
-  /** Joins only another refresh: any other flight may be reading the store, or an older answer. */
   refresh<T>(source: Source<T>): Promise<T> {
-    const flight = this.#flights.get(source.key);
-    return flight?.reason === 'refresh' ? (flight.result as Promise<T>) : this.#start(source, 'refresh');
+    return (
+      (this.#refreshes.get(source.key)?.result as Promise<T> | undefined) ?? this.#start(source, 'refresh')
+    );
   }
 
   async delete(key: string): Promise<void> {
-    for (const table of [this.#entries, this.#failures, this.#flights]) table.delete(key);
+    for (const table of [this.#entries, this.#failures, this.#loads, this.#refreshes]) table.delete(key);
     await this.#store?.delete(key);
   }
 
   clear(): void {
     // An LRUCache wipes its whole capacity, even when it is empty.
-    for (const table of [this.#entries, this.#failures, this.#flights]) if (table.size > 0) table.clear();
+    for (const table of [this.#entries, this.#failures]) if (table.size > 0) table.clear();
+    this.abandonFlights();
   }
 
-  /** Loads under way still answer their callers, but leave no trace here. */
-  abandonLoads(): void {
-    this.#flights.clear();
+  /** Flights under way still answer their callers, but leave no trace here. */
+  abandonFlights(): void {
+    this.#loads.clear();
+    this.#refreshes.clear();
+  }
+
+  #underWay<T>({ key }: Source<T>): Promise<T> | undefined {
+    return (this.#refreshes.get(key) ?? this.#loads.get(key))?.result as Promise<T> | undefined;
   }
 
   #entry<T>(source: Source<T>): Entry<T> | undefined {
@@ -109,15 +119,15 @@ export class DocumentCache {
   }
 
   #revalidateInBackground<T>(source: Source<T>): void {
-    if (this.#flights.has(source.key)) return;
+    if (this.#underWay(source)) return;
     this.#start(source, 'background').catch((error: Error) =>
       this.#emit({ type: 'error', source: 'background', error }),
     );
   }
 
   #start<T>(source: Source<T>, reason: Flight['reason']): Promise<T> {
-    const flight: Flight = { reason };
-    this.#flights.set(source.key, flight);
+    const flight: Flight = { reason, table: reason === 'refresh' ? this.#refreshes : this.#loads };
+    flight.table.set(source.key, flight);
     const result = this.#fly(source, flight);
     flight.result = result;
     return result;
@@ -125,15 +135,15 @@ export class DocumentCache {
 
   async #fly<T>(source: Source<T>, flight: Flight): Promise<T> {
     const { key } = source;
-    const isCurrent = () => this.#flights.get(key) === flight;
+    const isListed = () => flight.table.get(key) === flight;
+    const land = () => isListed() && flight.table.delete(key);
     const store = source.shareable ? this.#store : undefined;
     try {
       const stored = store && flight.reason !== 'refresh' ? await this.#readStore(source, store) : undefined;
-      if (stored && isCurrent()) {
+      if (stored && isListed()) {
         this.#keep(source, stored);
         if (this.#now() < stored.freshUntil) return stored.value;
-        if (flight.reason === 'miss' && servesWhileRevalidating(stored, this.#now())) {
-          this.#flights.delete(key);
+        if (flight.reason === 'miss' && servesWhileRevalidating(stored, this.#now()) && land()) {
           this.#revalidateInBackground(source);
           return this.#serveStale(source, stored);
         }
@@ -141,18 +151,19 @@ export class DocumentCache {
 
       const previous = this.#entry(source);
       const entry = await this.#fetch(source, previous);
-      if (!isCurrent()) return entry.value;
-      this.#flights.delete(key);
+      if (!land()) return entry.value;
+      // A load that is still under way began before this one, and must not undo it.
+      this.#loads.delete(key);
       // The write starts first, so that an invalidation from a listener comes after it.
       const written = store && writeStore(store, key, entry, previous);
       this.#keep(source, entry);
       if (written) await written;
       return entry.value;
     } catch (error) {
-      if (isCurrent() && error instanceof DiscoveryError) this.#noteFailure(source, error, store);
+      if (isListed() && error instanceof DiscoveryError) this.#noteFailure(source, error, store);
       throw error;
     } finally {
-      if (isCurrent()) this.#flights.delete(key);
+      land();
     }
   }
 
@@ -189,9 +200,12 @@ export class DocumentCache {
   #noteFailure<T>(source: Source<T>, error: DiscoveryError, store: SharedStore | undefined): void {
     const now = this.#now();
     const entry = this.#entry(source);
-    if (entry) noteFailure(entry, error, now);
+    if (entry && isRefusal(error)) entry.refused = true;
+    // A failure while the copy is fresh says nothing about the time after it expires.
+    if (entry && now < entry.freshUntil) return;
+    if (entry) entry.outage = isOutage(error) ? error : undefined;
     // Other processes must not serve it stale either.
-    if (entry?.refused && now >= entry.freshUntil) void store?.delete(source.key);
+    if (entry?.refused) void store?.delete(source.key);
     // Being overloaded is this client's state, not the origin's, and may end at any moment.
     if (error.code !== 'overloaded')
       this.#failures.set(source.key, { error, until: now + this.#policy.errorTtlMs });

@@ -60,12 +60,13 @@ export function sharedLifetimeMs(entry: Entry<unknown>): number {
   );
 }
 
-/** Remembers what a failed refresh means for the copy. */
-export function noteFailure(entry: Entry<unknown>, error: DiscoveryError, now: number): void {
-  const { code, retryable, status = 0 } = error;
-  const isRefusal = code === 'issuer_not_found' || (status >= 400 && status < 500 && !retryable);
-  const isOutage = !isRefusal && (retryable || status === 200 || status >= 500);
-  if (isRefusal) entry.refused = true;
-  // A failure while the copy was fresh says nothing about the time after it expires.
-  entry.outage = isOutage && now >= entry.freshUntil ? error : undefined;
+/** Whether the origin has said that the document is gone, or not for us. */
+export function isRefusal({ code, retryable, status = 0 }: DiscoveryError): boolean {
+  return code === 'issuer_not_found' || (status >= 400 && status < 500 && !retryable);
+}
+
+/** Whether an expired copy may stand in. */
+export function isOutage(error: DiscoveryError): boolean {
+  const { retryable, status = 0 } = error;
+  return !isRefusal(error) && (retryable || status === 200 || status >= 500);
 }
