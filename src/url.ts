@@ -1,4 +1,7 @@
 export const MAX_INPUT_LENGTH = 2048;
+const MAX_AUTHORITY_LENGTH = 300;
+
+export const PRIVATE_HOST_HINT = 'If that host is yours, allow it with `allowPrivateNetwork`.';
 
 /** Which URLs a trust level accepts. */
 export interface UrlPolicy {
@@ -27,6 +30,9 @@ export function parseUrl(text: string, base?: URL): URL | undefined {
 /** Why a URL may not be used. Judges the text itself, because `new URL` silently repairs most of these. */
 export function urlFault(text: string, policy: UrlPolicy): UrlFault | undefined {
   const authority = /^https?:\/\/([^/?#]+)/i.exec(text)?.[1];
+  // Parsing a long international host name takes quadratic time.
+  if (authority && authority.length > MAX_AUTHORITY_LENGTH)
+    return malformed('has a host name that is too long');
   const url = authority && parseUrl(text);
   if (!url) return malformed('is not an absolute https URL');
   if (/[\s\p{C}\\\uFFFD]/u.test(text)) {
@@ -43,10 +49,15 @@ export function urlFault(text: string, policy: UrlPolicy): UrlFault | undefined 
   return undefined;
 }
 
-/** As `urlFault`, and an issuer has no query either (OIDC Discovery §3, RFC 8414 §2). */
-export function issuerFault(text: string, policy: UrlPolicy): UrlFault | undefined {
+/** As `urlFault`, for a URL that will be requested. */
+export function inputFault(text: string, policy: UrlPolicy): UrlFault | undefined {
   if (text.length > MAX_INPUT_LENGTH) return malformed(`is longer than ${MAX_INPUT_LENGTH} characters`);
-  return urlFault(text, policy) ?? (text.includes('?') ? malformed('has a query') : undefined);
+  return urlFault(text, policy);
+}
+
+/** An issuer has no query either (OIDC Discovery §3, RFC 8414 §2). */
+export function issuerFault(text: string, policy: UrlPolicy): UrlFault | undefined {
+  return inputFault(text, policy) ?? (text.includes('?') ? malformed('has a query') : undefined);
 }
 
 /** A URL's host name as DNS and sockets take it: an IPv6 address loses its brackets. */

@@ -228,3 +228,9 @@ test.each([{ maxEntries: 2 }, { maxBytes: 800 }])(
     expect(op.requests).toHaveLength(1);
   },
 );
+
+test('maxBytes counts the heap of a document that is mostly empty objects', async () => {
+  const { op, client } = await setUp({ cache: { maxBytes: 10_000 } });
+  op.publish({ padding: Array(1000).fill({}) });
+  expect(await client.discover(op.issuer)).not.toBe(await client.discover(op.issuer));
+});

@@ -173,8 +173,9 @@ describe('metadataUrl', () => {
   test.each([
     ['http://op.test/doc', 'insecure_url'],
     ['/doc', 'invalid_issuer'],
+    ['https://op.example/'.padEnd(2049, 'a'), 'invalid_issuer'],
     ['file:///doc.json', 'invalid_issuer'],
-  ])('may not be %s', async (metadataUrl, code) => {
+  ])('is checked like an issuer: %#', async (metadataUrl, code) => {
     const { client } = providerAt('https://op.example');
     await failure(client.discover('https://op.example', { metadataUrl }), code);
   });

@@ -67,6 +67,7 @@ test.each([
   'https://op.example/\u202e',
   'https://op.example/\ufffd',
   'javascript:alert(1)',
+  `https://${'a.'.repeat(150)}example/`,
 ])('%j is never an endpoint', async (url) => {
   const provider = create({ userinfo_endpoint: url, mtls_endpoint_aliases: { token_endpoint: url } });
   expect(provider.endpoints).not.toHaveProperty('userinfo');

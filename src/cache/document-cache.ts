@@ -10,6 +10,7 @@ import {
   servesThroughOutage,
   servesWhileRevalidating,
   sharedLifetimeMs,
+  weightOf,
 } from './entry.js';
 import { type FreshnessPolicy, freshnessOf } from './freshness.js';
 import type { SharedStore } from './store.js';
@@ -45,11 +46,15 @@ export class DocumentCache {
     this.#now = now;
     this.#emit = emit;
     this.#store = store;
-    this.#failures = new LRUCache({ max: policy.maxEntries });
+    const bounds = { max: policy.maxEntries, maxSize: policy.maxBytes };
+    this.#failures = new LRUCache({
+      ...bounds,
+      sizeCalculation: ({ error }, key) =>
+        error.message.length + (error.actualIssuer?.length ?? 0) + key.length,
+    });
     this.#entries = new LRUCache({
-      max: policy.maxEntries,
-      maxSize: policy.maxBytes,
-      sizeCalculation: (entry, key) => entry.copy.size + key.length,
+      ...bounds,
+      sizeCalculation: (entry, key) => weightOf(entry) + key.length,
     });
   }
 

@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Copy, Fetched } from '../document.js';
 import type { DiscoveryError } from '../errors.js';
 import type { Flaw } from '../flaws.js';
+import { countContainers } from '../json.js';
 import { cachingFlaws, type Freshness } from './freshness.js';
 
 /** A document as the cache sees it: a key, a way to load it and a way to judge it. */
@@ -41,6 +42,11 @@ export function createEntry<T>(
   const value =
     previous && isDeepStrictEqual(previous.copy.document, copy.document) ? previous.value : parsed;
   return { copy, value, promise: Promise.resolve(value), ...freshness };
+}
+
+/** The document's bytes, or more for one that is mostly `{}`: two bytes of text, and 64 of heap. */
+export function weightOf({ copy }: Entry<unknown>): number {
+  return Math.max(copy.size, 64 * countContainers(copy.document));
 }
 
 export function servesWhileRevalidating(entry: Entry<unknown>, now: number): boolean {

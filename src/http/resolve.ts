@@ -2,7 +2,7 @@
 import type { LookupAddress } from 'node:dns';
 import { isIP } from 'node:net';
 import { type AddressPolicy, isLocalhostName } from '../address.js';
-import { bareHost } from '../url.js';
+import { bareHost, PRIVATE_HOST_HINT } from '../url.js';
 import { fault } from './faults.js';
 import type { Lookup } from './transport.js';
 
@@ -41,6 +41,6 @@ export async function permittedAddresses(
 // The address is left out: the message may be shown to the stranger who chose the name.
 export function blockedAddress(url: URL): Error {
   return fault('blocked_address', url, 'was not sent: the host has a private or reserved address', {
-    hint: 'If that host is yours, allow it with `allowPrivateNetwork`.',
+    hint: PRIVATE_HOST_HINT,
   });
 }

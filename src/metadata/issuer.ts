@@ -2,7 +2,14 @@
 import { DiscoveryError } from '../errors.js';
 import { copyJsonObject, type JsonObject } from '../json.js';
 import { printable, quote, typeName } from '../text.js';
-import { issuerFault, MAX_INPUT_LENGTH, type UrlFault, type UrlPolicy, urlFault } from '../url.js';
+import {
+  inputFault,
+  issuerFault,
+  MAX_INPUT_LENGTH,
+  PRIVATE_HOST_HINT,
+  type UrlFault,
+  type UrlPolicy,
+} from '../url.js';
 import type { Profile } from './profiles.js';
 import { TENANT_TEMPLATE } from './provider.js';
 
@@ -48,7 +55,7 @@ export function parseTarget(input: unknown, options: TargetOptions, policy: UrlP
 
   checkIssuer(issuer, policy);
   if (metadataUrl !== undefined) {
-    const fault = urlFault(metadataUrl, policy);
+    const fault = inputFault(metadataUrl, policy);
     if (fault) throw refusal('metadataUrl', metadataUrl, fault, policy, 'Give the full URL of the document.');
   } else if (WELL_KNOWN_TAIL.test(issuer)) {
     const fault: UrlFault = { code: 'invalid_issuer', reason: 'ends in a well-known path' };
@@ -122,7 +129,7 @@ function refusal(
 ): DiscoveryError {
   const hints = {
     invalid_issuer: respell,
-    blocked_address: 'If that host is yours, allow it with `allowPrivateNetwork`.',
+    blocked_address: PRIVATE_HOST_HINT,
     insecure_url: policy.guard
       ? 'An untrusted issuer must use https; no option changes that.'
       : 'Use https. For local development, set `allowInsecureHttp`; if the provider is reached under ' +

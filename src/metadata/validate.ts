@@ -2,7 +2,7 @@ import { DiscoveryError, type MetadataIssue } from '../errors.js';
 import { asWarning, type Flaw, failsUnderStrict, type ValidationContext } from '../flaws.js';
 import type { JsonObject } from '../json.js';
 import { printable, typeName } from '../text.js';
-import { urlFault } from '../url.js';
+import { PRIVATE_HOST_HINT, urlFault } from '../url.js';
 import { cleanMembers } from './clean.js';
 import { missingEndpoints, PROFILES, type Profile } from './profiles.js';
 import { buildProvider, type Provider } from './provider.js';
@@ -91,8 +91,7 @@ function hintFor(
     const value = published[member];
     return typeof value === 'string' ? urlFault(value, rules.policy)?.code : undefined;
   });
-  if (faults.includes('blocked_address'))
-    return 'If those hosts are yours, allow them with `allowPrivateNetwork`.';
+  if (faults.includes('blocked_address')) return PRIVATE_HOST_HINT;
   if (faults.includes('insecure_url')) {
     const forDevelopment = rules.policy.guard ? '' : ' For local development, set `allowInsecureHttp`.';
     return `${FORWARDED_HEADERS_HINT} Until then, give the https URLs ${correct}.${forDevelopment}`;

@@ -3,7 +3,7 @@ import { DiscoveryError, type DiscoveryWarning } from '../errors.js';
 import { asWarning, failsUnderStrict, type ValidationContext } from '../flaws.js';
 import type { JsonObject } from '../json.js';
 import { printable, quote, typeName } from '../text.js';
-import { issuerFault, type UrlPolicy } from '../url.js';
+import { issuerFault, PRIVATE_HOST_HINT, type UrlPolicy } from '../url.js';
 import type { NormalizedIdentifier } from './identifier.js';
 
 const ISSUER_REL = 'http://openid.net/specs/connect/1.0/issuer';
@@ -64,10 +64,7 @@ function checkHref(href: unknown, url: string, policy: UrlPolicy): string {
   if (isText && !fault) return href;
 
   const issuer = isText ? `${quote(href)}, which ${fault?.reason}` : `with ${typeName(href)}, not a URL`;
-  const hint =
-    fault?.code === 'blocked_address'
-      ? `${ASK_THE_OWNER} If that host is yours, allow it with \`allowPrivateNetwork\`.`
-      : ASK_THE_OWNER;
+  const hint = fault?.code === 'blocked_address' ? `${ASK_THE_OWNER} ${PRIVATE_HOST_HINT}` : ASK_THE_OWNER;
   const problem = `WebFinger at ${printable(url)} names the issuer ${issuer}.`;
   throw new DiscoveryError(fault?.code ?? 'invalid_issuer', problem, { url, status: 200, hint });
 }
