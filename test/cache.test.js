@@ -9,6 +9,7 @@ describe('lifetime', () => {
   test.each([
     ['no header', {}, {}, 600, 'default'],
     ['private alone', cacheControl('private'), {}, 600, 'default'],
+    ["a CDN's Age alone", { age: '5000' }, {}, 600, 'default'],
     ['defaultTtlMs', {}, { defaultTtlMs: 5000 }, 5, 'default'],
     ['max-age less Age', { ...cacheControl('public, max-age=3600'), age: '1698' }, {}, 1902, 'max-age'],
     [
@@ -233,4 +234,20 @@ test('maxBytes counts the heap of a document that is mostly empty objects', asyn
   const { op, client } = await setUp({ cache: { maxBytes: 10_000 } });
   op.publish({ padding: Array(1000).fill({}) });
   expect(await client.discover(op.issuer)).not.toBe(await client.discover(op.issuer));
+});
+
+test('maxTtlMs limits stale-while-revalidate too', async () => {
+  const { op, client, clock } = await setUp({ cache: { maxTtlMs: 1000 } });
+  op.publish({}, cacheControl('max-age=60, stale-while-revalidate=31536000'));
+  await client.discover(op.issuer);
+  op.publish({ version: 2 });
+  clock.advance(2);
+  expect((await client.discover(op.issuer)).metadata.version).toBe(2);
+});
+
+test('a redirect that forbids reuse is a warning too', async () => {
+  const { op, client } = await setUp();
+  op.reply(redirectTo('/moved', 301, cacheControl('no-store')));
+  op.route('/moved', { json: metadataFor(op.issuer), headers: cacheControl('max-age=3600') });
+  expect((await client.discover(op.issuer)).warnings).toMatchObject([{ code: 'not_cacheable' }]);
 });

@@ -189,3 +189,9 @@ test.each([
   expect(metadata).toEqual({ ...document, ...options?.overrides });
   expect([warnings, fetch.urls]).toEqual([[], []]);
 });
+
+test('an endless stale window reaches the store as a year', async () => {
+  const { op, store, join } = await startFleet();
+  await join({ cache: { staleIfErrorMs: Infinity } }).client.discover(op.issuer);
+  expect(store.ttls).toEqual([365 * 86_400_000]);
+});

@@ -39,31 +39,32 @@ export function freshnessOf(copy: Copy, policy: FreshnessPolicy): Freshness {
   const freshUntil = copy.receivedAt + remainingMs;
   // §4.2.4: these prohibitions win over both stale windows.
   const neverStale = ['no-store', 'no-cache', 'must-revalidate'].some(anySays) || variesAlways(copy.headers);
-  const staleUntil = (directive: string, fallbackMs: number) =>
-    neverStale ? -Infinity : freshUntil + (parseSeconds(own.get(directive)) ?? fallbackMs);
+  const staleUntil = (windowMs: number) => (neverStale || !windowMs ? -Infinity : freshUntil + windowMs);
+  const whileRevalidatingMs = Math.min(parseSeconds(own.get('stale-while-revalidate')) ?? 0, policy.maxTtlMs);
+  const ifErrorMs =
+    policy.staleIfErrorMs && (parseSeconds(own.get('stale-if-error')) ?? policy.staleIfErrorMs);
 
   return {
     freshUntil: remainingMs > 0 ? freshUntil : -Infinity,
-    staleWhileRevalidateUntil: own.has('stale-while-revalidate')
-      ? staleUntil('stale-while-revalidate', 0)
-      : -Infinity,
-    staleIfErrorUntil:
-      policy.staleIfErrorMs > 0 ? staleUntil('stale-if-error', policy.staleIfErrorMs) : -Infinity,
+    staleWhileRevalidateUntil: staleUntil(whileRevalidatingMs),
+    staleIfErrorUntil: staleUntil(ifErrorMs),
     noStore: anySays('no-store'),
     lifetimeSource: source,
   };
 }
 
-export function cachingFlaws({ lifetimeSource }: Freshness): Flaw[] {
-  if (lifetimeSource !== 'no-store' && lifetimeSource !== 'no-cache') return [];
-  const clause = `The response says ${lifetimeSource}, so every call asks again; set \`cache.minTtlMs\` to reuse it`;
+export function cachingFlaws({ lifetimeSource: source, freshUntil }: Freshness): Flaw[] {
+  if (freshUntil > -Infinity || !['no-store', 'no-cache', 'redirect'].includes(source)) return [];
+  const cause =
+    source === 'redirect' ? 'A redirect on the way allows no reuse' : `The response says ${source}`;
+  const clause = `${cause}, so every call asks again; set \`cache.minTtlMs\` to reuse it`;
   return [{ code: 'not_cacheable', clause }];
 }
 
 // A redirect that states a lifetime limits the document's; one that states none does not.
 function lifetimeOfChain(copy: Copy, own: Directives, policy: FreshnessPolicy): Lifetime {
-  let lifetime =
-    statedLifetime(copy.headers, own, copy) ?? aged(policy.defaultTtlMs, 'default', copy.headers, copy);
+  // The default is ours and counts from the request: a CDN's Age would leave a static file uncached.
+  let lifetime = statedLifetime(copy.headers, own, copy) ?? aged(policy.defaultTtlMs, 'default', {}, copy);
   for (const headers of copy.redirects) {
     const remainingMs = statedLifetime(headers, parseCacheControl(headers), copy)?.remainingMs ?? Infinity;
     if (remainingMs < lifetime.remainingMs) lifetime = { remainingMs, source: 'redirect' };

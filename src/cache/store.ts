@@ -14,6 +14,8 @@ export interface CacheStore {
 }
 
 const TIMEOUT_MS = 250;
+// A stale window may be endless, which no store takes.
+const MAX_TTL_MS = 365 * 86_400_000;
 
 export class SharedStore {
   readonly #store: CacheStore;
@@ -47,7 +49,7 @@ export class SharedStore {
   async write(key: string, copy: Copy, ttlMs: number): Promise<void> {
     this.#deleted.delete(key);
     const written = this.#attempt('set', async () => {
-      await this.#store.set(this.#hash(key), encodeCopy(copy), Math.ceil(ttlMs));
+      await this.#store.set(this.#hash(key), encodeCopy(copy), Math.ceil(Math.min(ttlMs, MAX_TTL_MS)));
       if (this.#deleted.has(key)) await this.#store.delete(this.#hash(key));
     });
     // Waited for, since a serverless instance may freeze after the call; but a dead store costs one wait only.
