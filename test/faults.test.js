@@ -80,6 +80,13 @@ describe('a message holds the URL, the root cause and the fix', () => {
     expect(message).toMatch(/https:\/\/op\.test.*ENOTFOUND.*DNS/);
   });
 
+  test('an async lookup that throws', async () => {
+    const { client } = createClient({ lookup: () => Promise.reject(new Error('resolver is down')) });
+    expect((await failure(client.discover('https://op.test'), 'network_error')).message).toContain(
+      'resolver is down',
+    );
+  });
+
   test('a private CA', async () => {
     const { op, client } = await setUp({ ca: undefined });
     expect((await failure(client.discover(op.issuer), 'tls_error')).hint).toMatch(
@@ -108,6 +115,16 @@ describe('redirects', () => {
     const { op, client } = await setUp();
     op.reply(redirectTo(`/index.php${WELL_KNOWN}`, status));
     op.route(`/index.php${WELL_KNOWN}`, { json: metadataFor(op.issuer) });
+    expect((await client.discover(op.issuer)).issuer).toBe(op.issuer);
+  });
+
+  test.each([
+    [Buffer.from('/bücher').toString('latin1'), '/b%C3%BCcher'],
+    [['/twice', '/twice'], '/twice'],
+  ])('the Location %j is read as a browser reads it', async (location, path) => {
+    const { op, client } = await setUp();
+    op.reply({ ...redirectTo(location), body: Buffer.of() });
+    op.route(path, { json: metadataFor(op.issuer) });
     expect((await client.discover(op.issuer)).issuer).toBe(op.issuer);
   });
 

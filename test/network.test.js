@@ -108,6 +108,16 @@ describe('proxy', () => {
     expect(message).not.toContain('hunter');
   });
 
+  test("a proxy's own fault is laid at its door", async () => {
+    const [op, proxy] = [await startServer(), await startServer({ certificate: createAuthority().issue() })];
+    const discover = () => createClient({ proxy: proxy.issuer }).client.discover(op.issuer);
+    expect((await failure(discover(), 'tls_error')).message).toContain(`at the proxy ${proxy.host}`);
+    await proxy.stop();
+    expect((await failure(discover(), 'network_error')).message).toMatch(
+      /at the proxy .*ECONNREFUSED.*proxy is up/,
+    );
+  });
+
   test('the certificate is checked inside the tunnel', async () => {
     const op = await startServer({ certificate: authority.issue({ names: ['127.0.0.1'] }) });
     await failure(createClient({ proxy: (await startProxy()).url }).client.discover(op.issuer), 'tls_error');

@@ -7,8 +7,9 @@ import tls, { type SecureContext } from 'node:tls';
 import type { AddressPolicy } from '../address.js';
 import { bareHost, withoutFinalDot } from '../url.js';
 import type { Deadline } from './deadline.js';
+import { proxyFault } from './faults.js';
 import { openTunnel, portOf, proxyFor } from './proxy.js';
-import { permittedAddresses, resolveHost } from './resolve.js';
+import { permittedAddresses } from './resolve.js';
 import type { Certificates, Lookup } from './transport.js';
 
 export interface ConnectSettings {
@@ -22,31 +23,39 @@ export function createConnector(settings: ConnectSettings, guard: AddressPolicy 
 
   return async function openSocket(url: URL, deadline: Deadline): Promise<Socket> {
     const proxy = proxyFor(url, settings.proxy);
-    const addresses = await (proxy
-      ? resolveHost(proxy.hostname, settings.lookup)
-      : permittedAddresses(url, settings.lookup, guard));
-    deadline.throwIfEnded();
-
-    let socket = connectTo(proxy ?? url, addresses);
+    let socket: Socket | undefined;
     const stopListening = deadline.onEnd(() =>
-      socket.destroy(new Error('The connection attempt was ended.')),
+      socket?.destroy(new Error('The connection attempt was ended.')),
     );
-    const secure = async ({ protocol, hostname }: URL) => {
-      if (protocol !== 'https:') return;
-      secureContext ??= createSecureContext(settings.ca);
-      socket = startTls(socket, hostname, secureContext);
-      await once(socket, 'secureConnect');
-    };
-    try {
+
+    const reach = async (host: URL, hostGuard: AddressPolicy | undefined) => {
+      const addresses = await permittedAddresses(host, settings.lookup, hostGuard);
+      deadline.throwIfEnded();
+      socket = connectTo(host, addresses);
       await once(socket, 'connect');
-      if (proxy) {
-        await secure(proxy);
-        await openTunnel(socket, proxy, url);
-      }
-      await secure(url);
       return socket;
+    };
+    const secure = async (plain: Socket, { protocol, hostname }: URL) => {
+      if (protocol !== 'https:') return plain;
+      secureContext ??= createSecureContext(settings.ca);
+      socket = startTls(plain, hostname, secureContext);
+      await once(socket, 'secureConnect');
+      return socket;
+    };
+    const tunnel = async (through: URL) => {
+      try {
+        const toProxy = await secure(await reach(through, undefined), through);
+        await openTunnel(toProxy, through, url);
+        return toProxy;
+      } catch (error) {
+        throw proxyFault(error, url, through);
+      }
+    };
+
+    try {
+      return await secure(await (proxy ? tunnel(proxy) : reach(url, guard)), url);
     } catch (error) {
-      socket.destroy();
+      socket?.destroy();
       throw error;
     } finally {
       stopListening();
@@ -61,6 +70,8 @@ function connectTo(url: URL, addresses: LookupAddress[]): Socket {
     port: portOf(url),
     noDelay: true,
     autoSelectFamily: true,
+    // Node gives up on an address after 250 ms, which a distant provider can take to answer.
+    autoSelectFamilyAttemptTimeout: 1000,
     lookup: (_host, _options, callback) => process.nextTick(callback, null, addresses),
   }).on('error', () => {});
 }

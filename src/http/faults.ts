@@ -69,6 +69,18 @@ export function transportFault(error: unknown, url: URL, status: number): Discov
   });
 }
 
+/** A fault on the way to the proxy, which the provider cannot mend. */
+export function proxyFault(error: unknown, url: URL, proxy: URL): DiscoveryError {
+  if (error instanceof DiscoveryError) return error;
+  const { code, text } = rootCause(causesOf(error));
+  const isTls = TLS_FAULT.test(code);
+  return fault(isTls ? 'tls_error' : 'network_error', url, `failed at the proxy ${proxy.host}: ${text}`, {
+    cause: error,
+    retryable: !isTls,
+    hint: isTls ? tlsHint(code) : "Check the proxy's URL, and that the proxy is up.",
+  });
+}
+
 // `fetch failed` hides its reason in `cause`, and a host with several addresses in `errors`.
 function causesOf(error: unknown): unknown[] {
   const chain = [error];
@@ -97,8 +109,8 @@ function tlsHint(code: string): string {
   if (/^ERR_SSL_|^EPROTO$/.test(code))
     return 'Check that this port speaks TLS 1.2 or later, and needs no client certificate.';
   return (
-    'For a private CA, add its root certificate with `ca` or NODE_EXTRA_CA_CERTS; ' +
-    'for a public one, the server must send its intermediate certificates.'
+    'For a private CA, add its root certificate with `ca` (which a transport of your own ignores) or ' +
+    'NODE_EXTRA_CA_CERTS. For a public one, the server must send its intermediate certificates.'
   );
 }
 

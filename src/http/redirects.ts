@@ -1,7 +1,8 @@
+import { isUtf8 } from 'node:buffer';
 import { printable } from '../text.js';
 import { parseUrl } from '../url.js';
 import { fault } from './faults.js';
-import { header, type ResponseHead } from './transport.js';
+import type { ResponseHead, ResponseHeaders } from './transport.js';
 
 const MAX_REDIRECTS = 5;
 const REDIRECT_STATUSES = [301, 302, 303, 307, 308];
@@ -12,7 +13,7 @@ export function isRedirect({ status, headers }: ResponseHead): boolean {
 
 /** Where a redirect leads, if it may be followed. `followed` counts those before it. */
 export function redirectTarget({ status, headers }: ResponseHead, from: URL, followed: number): URL {
-  const target = parseUrl(header(headers, 'location') ?? '', from);
+  const target = parseUrl(locationOf(headers), from);
   if (!target) {
     const hint = 'The server must correct its Location header.';
     throw fault('invalid_response', from, 'was redirected to something that is not a URL', { status, hint });
@@ -36,4 +37,11 @@ export function redirectTarget({ status, headers }: ResponseHead, from: URL, fol
   }
   target.hash = '';
   return target;
+}
+
+// Read as browsers do: a repeated header counts once, and raw bytes, which arrive as Latin-1, are UTF-8.
+function locationOf({ location }: ResponseHeaders): string {
+  const [text = ''] = [location].flat();
+  const bytes = Buffer.from(text, 'latin1');
+  return isUtf8(bytes) && bytes.toString('latin1') === text ? bytes.toString() : text;
 }

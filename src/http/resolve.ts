@@ -6,11 +6,11 @@ import { bareHost, PRIVATE_HOST_HINT } from '../url.js';
 import { fault } from './faults.js';
 import type { Lookup } from './transport.js';
 
-export function resolveHost(hostname: string, lookup: Lookup): Promise<LookupAddress[]> {
+function resolveHost(hostname: string, lookup: Lookup): Promise<LookupAddress[]> {
   const host = bareHost(hostname);
   if (isIP(host) !== 0) return Promise.resolve([{ address: host, family: isIP(host) }]);
   return new Promise((resolve, reject) => {
-    lookup(host, { all: true }, (error, answer) => {
+    const returned: unknown = lookup(host, { all: true }, (error, answer) => {
       if (error) return reject(error);
       // A stand-in may ignore `all` and give one address.
       const found = Array.isArray(answer) ? answer.map(({ address }) => address) : [answer];
@@ -20,6 +20,8 @@ export function resolveHost(hostname: string, lookup: Lookup): Promise<LookupAdd
       if (addresses.length > 0) resolve(addresses);
       else reject(Object.assign(new Error(`${host} has no address`), { code: 'ENOTFOUND' }));
     });
+    // An async stand-in throws by rejecting.
+    Promise.resolve(returned).catch(reject);
   });
 }
 
