@@ -38,7 +38,9 @@ export function metadataSource(zone: Zone, target: Target): Source<Provider<Prof
     url,
     shareable: true,
     load: (cached) =>
-      load(zone, urls, cached, METADATA_MEDIA_TYPES, (error) => explainMetadataFailure(error, target)),
+      load(zone, urls, cached, METADATA_MEDIA_TYPES, (error) =>
+        explainMetadataFailure(error, target, policy),
+      ),
     parse({ document, headers, url }, caching) {
       if (typeof document.issuer === 'string') matchIssuer(document.issuer, target, url, policy);
       const flaws = [...mediaTypeFlaws(headers['content-type'], METADATA_MEDIA_TYPES), ...caching];

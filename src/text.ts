@@ -2,10 +2,12 @@ const MAX_SHOWN_LENGTH = 256;
 // Backticks are escaped too: in messages they mark our own option names and calls.
 const UNPRINTABLE = /[\p{C}`]|[^\S ]/gu;
 const URL_WITHOUT_USERINFO = /^https?:\/\/(\[[^\]@]*\]|[^/?#@:]+)(:\d+)?[/?#]/i;
+const ACCOUNT_WITHOUT_PASSWORD = /^(acct|mailto):[^:]*$/i;
+const SECRET_PARAMETER = /([?&][\w-]{0,32}(?:token|secret|password|key|sig|signature)=)[^&#]*/gi;
 
 /** Remote or user text made fit for a message: short, without credentials or control characters. */
 export function printable(text: string): string {
-  const masked = maskCredentials(text);
+  const masked = maskUserinfo(text).replace(SECRET_PARAMETER, '$1***');
   const short = masked.length > MAX_SHOWN_LENGTH ? `${masked.slice(0, MAX_SHOWN_LENGTH)}…` : masked;
   return short.replace(UNPRINTABLE, (character) => {
     const hex = (character.codePointAt(0) ?? 0).toString(16);
@@ -26,9 +28,10 @@ export function typeName(value: unknown): string {
 }
 
 // Works on text that does not parse as a URL too, since that is where a mistyped password ends up.
-function maskCredentials(text: string): string {
+function maskUserinfo(text: string): string {
   const end = text.lastIndexOf('@');
   if (end < 0 || URL_WITHOUT_USERINFO.test(text)) return text;
-  const lead = /^.*?(:\/\/|:)/s.exec(text.slice(0, end));
+  const before = text.slice(0, end);
+  const lead = !ACCOUNT_WITHOUT_PASSWORD.test(before) && /^.*?(:\/\/|:)/s.exec(before);
   return lead ? `${lead[0]}***${text.slice(end)}` : text;
 }

@@ -165,3 +165,11 @@ test('--help and --version', async () => {
   });
   expect(await cli('--version')).toMatchObject({ status: 0, stdout: `${version}\n` });
 });
+
+test("an identifier's failure says when a flag needs the issuer instead", async () => {
+  const op = await start();
+  op.publish({ issuer: `${op.issuer}/` });
+  const { stderr } = await cli('--allow-private-network', op.identifier);
+  expect(stderr).toMatch(/need the issuer as the argument.*--ignore-trailing-slash/s);
+  expect(stderr).toContain(`\n  oidc-discover ${op.issuer}/ --allow-private-network --untrusted\n`);
+});

@@ -72,6 +72,8 @@ test.each([
   'tel:+15550100',
   'urn:example:joe',
   'https://',
+  'https//example.com',
+  'joe@example.com、',
   'jo e@example.com',
   'joe%00@example.com',
   'joe@exa\nmple.com',
@@ -93,7 +95,7 @@ test('takes 2,048 characters and no more', async () => {
   expect(message.length).toBeLessThan(500);
 });
 
-test.each(['Joe Bloggs <joe@example.com>', '@joe@example.com'])(
+test.each(['Joe Bloggs <joe@example.com>', '@joe@example.com', '“joe@example.com”'])(
   'offers the address inside %s',
   async (input) => {
     const { hint } = await failure(() => normalizeIdentifier(input), 'invalid_identifier');
@@ -101,10 +103,12 @@ test.each(['Joe Bloggs <joe@example.com>', '@joe@example.com'])(
   },
 );
 
-test.each(['joe:hunter2@example.com', 'https://joe:hunter2@example.com/'])(
-  'does not repeat the password of %s',
-  async (input) => {
-    const { message } = await failure(() => normalizeIdentifier(input), 'invalid_identifier');
-    expect(message).not.toContain('hunter2');
-  },
-);
+test.each([
+  'joe:hunter2',
+  'acct:joe:hunter2@example.com',
+  'joe:hunter2@example.com',
+  'https://joe:hunter2@example.com/',
+])('does not repeat the password of %s', async (input) => {
+  const { message } = await failure(() => normalizeIdentifier(input), 'invalid_identifier');
+  expect(message).not.toContain('hunter2');
+});

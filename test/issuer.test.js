@@ -27,6 +27,7 @@ describe('a mismatch', () => {
     ['https://op.example', 'https://op.example.evil.example', /the host differs/],
     ['https://op.example/a', 'https://op.example/b', /the path differs/],
     ['https://op.example/a', 'https://id.example/b', /the host and the path differ/],
+    ['https://op.example', `https://op.example${WELL_KNOWN}`, /the path differs/],
     ['https://bücher.example', 'https://xn--bcher-kva.example', /spell the same URL differently/],
     ['https://op.example/a', "https://op.example/');throw'", /the path differs/],
     [`${ENTRA}/common/v2.0`, `${ENTRA}/{tenantid}/v2.0`, /template.*every tenant.*metadataUrl/],
@@ -151,6 +152,13 @@ describe('metadataUrl', () => {
     const provider = await client.discover(op.issuer, { metadataUrl: `${op.metadataUrl}?appid=1` });
     expect(op.requests[0].url).toBe(`${WELL_KNOWN}?appid=1`);
     expect(provider.endpoints.jwks).toBe(`${op.issuer}/keys?appid=1`);
+  });
+
+  test('shows no secret from its query in a message', async () => {
+    const { op, client } = await setUp();
+    const metadataUrl = `${op.issuer}/gone?p=1&access_token=hunter2`;
+    const { message } = await failure(client.discover(op.issuer, { metadataUrl }), 'http_error');
+    expect(message).toContain('/gone?p=1&access_token=*** ');
   });
 
   test('reaches a container, and the errors on the way name what is needed', async () => {

@@ -15,7 +15,7 @@ import {
 import { type FreshnessPolicy, freshnessOf } from './freshness.js';
 import type { SharedStore } from './store.js';
 
-export interface CachePolicy extends FreshnessPolicy {
+interface CachePolicy extends FreshnessPolicy {
   readonly errorTtlMs: number;
   readonly maxEntries: number;
   readonly maxBytes: number;

@@ -34,7 +34,7 @@ export const FLAGS = {
   version: { ...toggle('show the version'), short: 'v' },
 } as const;
 
-const ISSUER_ONLY = [
+export const ISSUER_ONLY = [
   'profile',
   'metadata-url',
   'ignore-trailing-slash',

@@ -1,6 +1,6 @@
 // The SDK's messages name options and calls, in backticks. Here they become flags and commands.
 import type { DiscoveryError } from '../index.js';
-import { FLAGS, type Flags } from './flags.js';
+import { FLAGS, type Flags, ISSUER_ONLY } from './flags.js';
 
 const FLAG_OF_OPTION = new Map(Object.entries(FLAGS).map(([name, { option }]) => [option, `--${name}`]));
 // The suggested command states its own issuer and URL, and must not show the secrets in headers.
@@ -24,11 +24,14 @@ export function explain(
 ): { cause: string; fix: string } {
   const { message, hint = '' } = error;
   const cause = message.slice(0, message.length - hint.length).trim();
-  const fix = inTermsOfFlags(hint).replace(/`discover\(.*\)`/, (call) => {
+  const worded = inTermsOfFlags(hint);
+  const needsIssuer = isIdentifier && ISSUER_ONLY.some((name) => worded.includes(`--${name}`));
+  const note = needsIssuer ? 'The flags below need the issuer as the argument, not the identifier. ' : '';
+  const fix = (note + worded).replace(/`discover\(.*\)`/, (call) => {
     const command = commandFor(error, call, { ...flags, ...(isIdentifier && { untrusted: true }) });
-    return `this command:\n${command}\n`;
+    return `this command:\n${command}`;
   });
-  return { cause, fix: fix.replace('\n ', '\n').trim() };
+  return { cause, fix };
 }
 
 function commandFor({ actualIssuer = '', url = '' }: DiscoveryError, call: string, flags: Flags): string {

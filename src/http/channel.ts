@@ -20,7 +20,7 @@ import {
 
 const USER_AGENT = `${name}/${version}`;
 
-export interface ChannelSettings extends ConnectSettings {
+interface ChannelSettings extends ConnectSettings {
   readonly timeoutMs: number;
   readonly maxPendingLookups: number;
   readonly dispatcher?: DispatcherLike | undefined;

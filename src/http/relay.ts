@@ -10,7 +10,7 @@ import type { HttpRequest, ResponseHead } from './transport.js';
 const BODILESS_STATUSES = [204, 205, 304];
 const ORIGIN_BOUND_HEADER = /^(authorization|proxy-authorization|cookie|dpop|host)$/;
 
-export interface RelayRules {
+interface RelayRules {
   readonly allowHttp: boolean;
   readonly maxBytes: number | undefined;
 }

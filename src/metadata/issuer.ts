@@ -11,7 +11,11 @@ import {
   type UrlPolicy,
 } from '../url.js';
 import type { Profile } from './profiles.js';
-import { TENANT_TEMPLATE } from './provider.js';
+
+export const TENANT_TEMPLATE = '{tenantid}';
+export const GUID = /[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}/i;
+export const WEBFINGER_HINT =
+  "If the issuer came from WebFinger, it is the domain's owner who must correct it.";
 
 const OIDC_PATH = '/.well-known/openid-configuration';
 const OAUTH_PATH = '/.well-known/oauth-authorization-server';
@@ -23,7 +27,7 @@ const WELL_KNOWN_TAIL = /\/\.well-known(\/[^/]*)?\/?$/i;
 
 type Urls = [first: string, ...fallbacks: string[]];
 
-export interface TargetOptions {
+interface TargetOptions {
   readonly profile?: Profile | undefined;
   readonly metadataUrl?: string | undefined;
   readonly ignoreTrailingSlash?: boolean | undefined;
@@ -49,7 +53,9 @@ export function parseTarget(input: unknown, options: TargetOptions, policy: UrlP
     });
   }
   const text = input.trim();
-  const pasted = text.length > MAX_INPUT_LENGTH ? undefined : issuerOfPastedUrl(text);
+  // Beside `metadataUrl` the issuer is taken as it is: a provider may publish its well-known URL as one.
+  const mayBePasted = options.metadataUrl === undefined && text.length <= MAX_INPUT_LENGTH;
+  const pasted = mayBePasted ? issuerOfPastedUrl(text) : undefined;
   const issuer = pasted ?? text;
   const metadataUrl = options.metadataUrl?.trim() ?? (pasted && text);
 
@@ -99,7 +105,11 @@ export function urlsAskedByLibraries(target: Target): Set<string> {
 }
 
 /** Adds what a missing document means for this target; the HTTP layer cannot know. */
-export function explainMetadataFailure(error: DiscoveryError, target: Target): DiscoveryError {
+export function explainMetadataFailure(
+  error: DiscoveryError,
+  target: Target,
+  policy: UrlPolicy,
+): DiscoveryError {
   const { status, url } = error;
   if ((status !== 404 && status !== 400) || target.metadataUrl) return error;
   const hints = [
@@ -108,6 +118,7 @@ export function explainMetadataFailure(error: DiscoveryError, target: Target): D
       : 'Check the issuer, its path included. If the document is elsewhere, pass `metadataUrl`.',
     target.profile !== 'oauth' && "For a plain OAuth server, pass `profile: 'oauth'`.",
     'For a provider that publishes no document, use `createProvider`.',
+    policy.guard && WEBFINGER_HINT,
   ];
   const tried = metadataUrls(target).map(printable).join(' or ');
   const problem = `There is no metadata at ${tried}: the answer was HTTP ${status}.`;

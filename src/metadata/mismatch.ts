@@ -2,8 +2,7 @@
 import { DiscoveryError } from '../errors.js';
 import { printable, quote } from '../text.js';
 import { issuerFault, type UrlPolicy } from '../url.js';
-import { type Target, wellKnownUrls } from './issuer.js';
-import { GUID, TENANT_TEMPLATE } from './provider.js';
+import { GUID, type Target, TENANT_TEMPLATE, WEBFINGER_HINT, wellKnownUrls } from './issuer.js';
 import { FORWARDED_HEADERS_HINT } from './validate.js';
 
 interface Diagnosis {
@@ -25,9 +24,9 @@ export function matchIssuer(actual: string, target: Target, url: string, policy:
       ? { difference: `the published one ${fault.reason}`, advice: undefined }
       : diagnose(target.issuer, actual);
   const hints = [
+    policy.guard && WEBFINGER_HINT,
     advice,
     fault ? noWorkingCall(policy) : workingCall(actual, target, url, policy),
-    policy.guard && "If the issuer came from WebFinger, the domain's owner must make the two agree.",
   ];
   const problem =
     `Asked for the issuer ${quote(target.issuer)}, but the metadata at ${printable(url)} ` +

@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { DiscoveryError, type DiscoveryWarning } from '../errors.js';
 import { deepFreeze } from '../json.js';
 import { quote } from '../text.js';
+import { GUID, TENANT_TEMPLATE } from './issuer.js';
 import { type Profile, type RequiredEndpoint, words } from './profiles.js';
 import {
   ENDPOINT_MEMBERS,
@@ -11,9 +12,6 @@ import {
   type Metadata,
   RULES,
 } from './schema.js';
-
-export const TENANT_TEMPLATE = '{tenantid}';
-export const GUID = /[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}/i;
 
 /** Endpoint URLs exactly as published. Those that the profile requires are always there. */
 export type Endpoints<P extends Profile = 'oidc'> = P extends Profile

@@ -85,7 +85,10 @@ function hintFor(
 ): string {
   if (missing.includes('issuer')) return 'A metadata document names its issuer: check that this is one.';
   const correct = rules.url ? 'with `overrides`' : 'in the document';
-  if (missing.length === 0) return `Correct these ${correct}, or turn \`strict\` off to have them tolerated.`;
+  if (missing.length === 0) {
+    const header = rules.flaws.some(failsUnderStrict) ? ' Only the server can correct its Content-Type.' : '';
+    return `Correct members ${correct}, or turn \`strict\` off to have all this tolerated.${header}`;
+  }
 
   const faults = missing.map((member) => {
     const value = published[member];

@@ -15,6 +15,8 @@ const HOST_AND_PORT = /^[^:]+:\d+([/?#]|$)/;
 const ACCOUNT_SCHEMES = ['acct', 'mailto'];
 // What RFC 7565 §7 does not allow in a user part; a valid escape stays as it is.
 const NEEDS_ESCAPE = /%(?![\da-f]{2})|[^\w%.~!$&'()*+,;=-]/giu;
+// Punycode would turn a pasted curly quote into part of the name. Dots and IDNA's middle dots belong there.
+const STRAY_PUNCTUATION = /[^\P{P}.。·・_:[\]-]/u;
 const ESCAPED_SPACE_OR_CONTROL = /%([01][\da-f]|20|7f)/i;
 
 /**
@@ -35,13 +37,16 @@ export function normalizeIdentifier(input: string): NormalizedIdentifier {
   const [prefix = '', typedScheme, slashes] = (HOST_AND_PORT.test(text) ? null : SCHEME.exec(text)) ?? [];
   const scheme = typedScheme?.toLowerCase();
   const isAccount = scheme !== undefined && ACCOUNT_SCHEMES.includes(scheme);
-  if (scheme && isAccount === Boolean(slashes)) throw refuse('names no host, or holds a password');
+  if (scheme && isAccount === Boolean(slashes)) {
+    throw invalid(`The identifier starts with ${quote(prefix)}, so it names no host, or holds a password.`);
+  }
+  if (/^https?\/\//i.test(text)) throw refuse('lacks the colon after its scheme');
 
   const [, authority = '', tail = '', fragment] =
     /^([^/?#]*)([^#]*)(#)?/.exec(text.slice(prefix.length)) ?? [];
   const at = authority.lastIndexOf('@');
   const [, typedHost = '', port] = /^(.*?)(?::(\d+))?$/.exec(authority.slice(at + 1)) ?? [];
-  const hostname = normalizeHost(typedHost);
+  const hostname = !STRAY_PUNCTUATION.test(typedHost) && normalizeHost(typedHost);
   if (!hostname) throw refuse('has no valid host');
   if (port && (Number(port) < 1 || Number(port) > 65535)) throw refuse('has no valid port');
   const host = port ? `${hostname}:${port}` : hostname;
@@ -66,9 +71,11 @@ function tidy(input: string): string {
 }
 
 function invalid(problem: string, input = ''): DiscoveryError {
-  const address = /(?:^|[\s<"@])([\w.+-]+@[\w-]+(?:\.[\w-]+)+)/.exec(input.slice(0, MAX_INPUT_LENGTH))?.[1];
+  const address = /(?:^|[\s<"@\p{Pi}])([\w.+-]+@[\w-]+(?:\.[\w-]+)+)/u.exec(
+    input.slice(0, MAX_INPUT_LENGTH),
+  )?.[1];
   const hint =
-    address && /^@|[<"]/.test(input)
+    address && /^@|[<"\p{Pi}]/u.test(input)
       ? `Enter the address alone: ${quote(address)}.`
       : "Enter an address such as 'joe@example.com', or a URL such as 'https://example.com/joe'.";
   return new DiscoveryError('invalid_identifier', problem, { hint });
