@@ -230,9 +230,9 @@ test.each([{ maxEntries: 2 }, { maxBytes: 800 }])(
   },
 );
 
-test('maxBytes counts the heap of a document that is mostly empty objects', async () => {
+test('maxBytes counts the heap of a document that is stuffed with tiny values', async () => {
   const { op, client } = await setUp({ cache: { maxBytes: 10_000 } });
-  op.publish({ padding: Array(1000).fill({}) });
+  op.publish({ padding: Array(2000).fill({}) });
   expect(await client.discover(op.issuer)).not.toBe(await client.discover(op.issuer));
 });
 

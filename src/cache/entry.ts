@@ -2,8 +2,11 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Copy, Fetched } from '../document.js';
 import type { DiscoveryError } from '../errors.js';
 import type { Flaw } from '../flaws.js';
-import { countContainers } from '../json.js';
+import { countValues } from '../json.js';
 import { cachingFlaws, type Freshness } from './freshness.js';
+
+const USUAL_VALUES = 1000;
+const HEAP_BYTES_PER_VALUE = 64;
 
 /** A document as the cache sees it: a key, a way to load it and a way to judge it. */
 export interface Source<T> {
@@ -44,9 +47,9 @@ export function createEntry<T>(
   return { copy, value, promise: Promise.resolve(value), ...freshness };
 }
 
-/** The document's bytes, or more for one that is mostly `{}`: two bytes of text, and 64 of heap. */
+/** The document's bytes; or more if it is stuffed with tiny values, which take far more heap than text. */
 export function weightOf({ copy }: Entry<unknown>): number {
-  return Math.max(copy.size, 64 * countContainers(copy.document));
+  return Math.max(copy.size, (countValues(copy.document) - USUAL_VALUES) * HEAP_BYTES_PER_VALUE);
 }
 
 export function servesWhileRevalidating(entry: Entry<unknown>, now: number): boolean {
