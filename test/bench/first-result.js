@@ -10,7 +10,8 @@ const loadedUndici = Object.keys(createRequire(import.meta.url).cache).some((pat
 );
 
 const { ISSUER } = process.env;
-await (name === 'openid-client' ? library.discovery(new URL(ISSUER), 'app') : library.discover(ISSUER));
+if (name === 'openid-client') await library.discovery(new URL(ISSUER), 'app');
+if (name === 'oidc-discovery-client') await library.discover(ISSUER);
 const total = performance.now();
 console.log(
   JSON.stringify({ node: started, import: imported - started, call: total - imported, total, loadedUndici }),
