@@ -18,27 +18,32 @@ const KINDS: Record<keyof ValueOfKind, { schema: z.ZodMiniType; wanted: string }
   keys: { schema: z.object({ keys: z.array(z.object({})) }), wanted: 'a JWK Set' },
 };
 
-/** A copy of the document in which each registered member has its type, and what it took to get there. */
+/** The document with each registered member of its type, and what it took to get there. It is not altered. */
 export function cleanMembers(document: JsonObject, policy: UrlPolicy) {
-  const members = { ...document };
+  let members = document;
   const flaws: Flaw[] = [];
 
-  for (const [member, value] of Object.entries(document)) {
+  for (const member of Object.keys(document)) {
     const kind = RULES.get(member)?.kind;
-    if (!kind) continue;
-    const wrong = whatIsWrong(kind, value, policy);
-    if (!wrong) {
-      if (kind === 'aliases' && isJsonObject(value))
-        members[member] = cleanAliases(member, value, policy, flaws);
-      continue;
-    }
-    const repaired = repair(kind, value);
-    if (repaired === undefined) delete members[member];
-    else members[member] = repaired;
-    const code = repaired === undefined ? 'member_dropped' : 'member_repaired';
-    flaws.push({ code, member, clause: `${member} ${wrong}` });
+    const value = document[member];
+    if (!kind || value === undefined) continue;
+    const cleaned = cleanMember(member, kind, value, policy, flaws);
+    if (cleaned === value) continue;
+    if (members === document) members = { ...document };
+    if (cleaned === undefined) delete members[member];
+    else members[member] = cleaned;
   }
   return { members, flaws };
+}
+
+function cleanMember(member: string, kind: Kind, value: JsonValue, policy: UrlPolicy, flaws: Flaw[]) {
+  const wrong = whatIsWrong(kind, value, policy);
+  if (!wrong)
+    return kind === 'aliases' && isJsonObject(value) ? cleanAliases(member, value, policy, flaws) : value;
+  const repaired = repair(kind, value);
+  const code = repaired === undefined ? 'member_dropped' : 'member_repaired';
+  flaws.push({ code, member, clause: `${member} ${wrong}` });
+  return repaired;
 }
 
 function whatIsWrong(kind: Kind, value: JsonValue, policy: UrlPolicy): string | undefined {

@@ -29,7 +29,7 @@ export type RequiredEndpoint<P extends Profile> = (typeof PROFILES)[P]['required
 /** The endpoint members whose absence makes the document useless under the profile. */
 export function missingEndpoints(metadata: JsonObject, profile: Profile): string[] {
   const absent = (...names: EndpointName[]) =>
-    names.flatMap((name) => ENDPOINT_MEMBERS.get(name) ?? []).filter((member) => !(member in metadata));
+    names.map((name) => ENDPOINT_MEMBERS.get(name) ?? name).filter((member) => !(member in metadata));
 
   if (profile === 'oauth') {
     const missing = absent('authorization', 'token');
