@@ -82,7 +82,7 @@ export const CLIENT_CHECKS: Checks<ClientOptions> = {
   ],
   allowedIssuers: [
     'a list of issuer URLs, or a function',
-    (value) => isFunction(value) || isListOf(value, Boolean),
+    (value) => isFunction(value) || isListOf(value, (issuer) => /^\s*https?:\/\//i.test(issuer)),
   ],
   timeoutMs: [
     `a number of milliseconds above 0, at most ${MAX_TIMER_MS}`,

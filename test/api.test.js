@@ -32,6 +32,7 @@ test.each([
   ['allowPrivateNetwork', { allowPrivateNetwork: ['10.0.0.0/33'] }],
   ['allowPrivateNetwork', { allowPrivateNetwork: ['*.corp'] }],
   ['allowedIssuers', { allowedIssuers: 'https://op.example' }],
+  ['allowedIssuers', { allowedIssuers: ['op.example'] }],
   ['headers', { headers: { a: 'b\r\nc: d' } }],
   ['headers', { headers: new Headers({ a: 'b' }) }],
   ['ca', { ca: './root.pem' }],
@@ -58,6 +59,7 @@ test("a call's options are checked too, on a cache hit as well", async () => {
     naming('profile'),
   );
   expect(() => client.fetchFor(document.issuer, { strict: true })).toThrow(naming('strict'));
+  expect(() => createProvider(document).requireEndpoint('token', { mTLS: true })).toThrow(naming('mTLS'));
   expect(() => createProvider(document, { overrides: {} })).toThrow(naming('overrides'));
 });
 

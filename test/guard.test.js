@@ -150,6 +150,7 @@ describe('allowedIssuers', () => {
     ['a list without it', (issuer) => [`${issuer}/`]],
     ['an empty list', () => []],
     ['a predicate', () => () => false],
+    ["a predicate that gives a query's empty rows", () => async () => []],
     ['an async predicate', () => async () => false],
     ['a predicate that throws', () => () => JSON.parse('{')],
   ])('%s keeps an untrusted issuer from being returned or fetched', async (_name, allow) => {

@@ -56,7 +56,7 @@ export function buildProvider(metadata: Metadata, warnings: DiscoveryWarning[]):
     metadata,
     endpoints,
     warnings,
-    requireEndpoint: (name, options) => requireEndpoint(provider, name, options?.mtls),
+    requireEndpoint: (name, options) => requireEndpoint(provider, name, options),
     supports: (name: string, value?: string) => supports(metadata, name, value),
     issuerFor: (tenantId) => issuerFor(metadata.issuer, tenantId),
   };
@@ -69,13 +69,19 @@ export function changedMembers(before: Metadata, after: Metadata): string[] {
   return members.filter((member) => !isDeepStrictEqual(before[member], after[member])).sort();
 }
 
-function requireEndpoint(provider: Provider<Profile>, name: EndpointName, mtls = false): URL {
+function requireEndpoint(
+  provider: Provider<Profile>,
+  name: EndpointName,
+  options: { mtls?: unknown } = {},
+): URL {
+  const unknown = Object.keys(options).find((option) => option !== 'mtls');
+  if (unknown) throw new TypeError(`Unknown option ${quote(unknown)}. The one option here is mtls.`);
   const member = ENDPOINT_MEMBERS.get(name);
   if (!member) {
     const hint = `Use one of: ${[...ENDPOINT_MEMBERS.keys()].join(', ')}.`;
     throw new DiscoveryError('endpoint_missing', `No endpoint is called ${quote(String(name))}.`, { hint });
   }
-  const useAlias = mtls && !RULES.get(member)?.browser;
+  const useAlias = options.mtls && !RULES.get(member)?.browser;
   const url = (useAlias && provider.metadata.mtls_endpoint_aliases?.[member]) || provider.endpoints[name];
   if (url) return new URL(url);
 
@@ -89,7 +95,9 @@ function supports(metadata: Metadata, name: string, value: string | undefined): 
   const member = `${name}_supported`;
   const rule = RULES.get(member);
   if (!rule)
-    throw new TypeError(`supports: ${quote(member)} is not a registered member; read it from metadata.`);
+    throw new TypeError(
+      `supports: ${quote(member)} is not a registered member. Leave the suffix out, or read it from metadata.`,
+    );
   const stated = metadata[member] ?? rule.fallback;
 
   if (rule.kind === 'flag') {
