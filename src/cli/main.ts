@@ -30,8 +30,10 @@ async function run({ subject, isIdentifier, client, options }: Call, flags: Flag
   // From events, so that WebFinger's warnings are among them.
   const warnings: DiscoveryWarning[] = [];
   const onEvent = (event: DiscoveryEvent) => {
-    if (event.type === 'warning')
-      warnings.push({ ...event.warning, message: inTermsOfFlags(event.warning.message) });
+    if (event.type === 'warning') {
+      const about = event.url.includes('/.well-known/webfinger?') ? 'WebFinger: ' : '';
+      warnings.push({ ...event.warning, message: about + inTermsOfFlags(event.warning.message) });
+    }
     if (event.type !== 'fetch') return;
     steps.push(event);
     if (flags.json) return;

@@ -107,7 +107,10 @@ function tlsHint(code: string): string {
   if (/ALTNAME|HOSTNAME/.test(code))
     return 'Use a host name that the certificate lists, or have the certificate reissued.';
   if (/^ERR_SSL_|^EPROTO$/.test(code))
-    return 'Check that this port speaks TLS 1.2 or later, and needs no client certificate.';
+    return (
+      'Check that this port speaks TLS 1.2 or later, and needs no client certificate. ' +
+      'For a development server on plain http, use an http:// issuer with `allowInsecureHttp`.'
+    );
   return (
     'For a private CA, add its root certificate with `ca` (which a transport of your own ignores) or ' +
     'NODE_EXTRA_CA_CERTS. For a public one, the server must send its intermediate certificates.'

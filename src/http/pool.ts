@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Client } from 'undici';
 import type { Deadline } from './deadline.js';
+import { fault } from './faults.js';
 import type { HttpRequest, Receiver } from './transport.js';
 
 const MAX_IDLE_CONNECTIONS = 64;
@@ -62,7 +63,10 @@ export class ConnectionPool {
 
   async #create({ url, deadline }: HttpRequest): Promise<Connection> {
     undici ??= importUndici();
-    const { default: Client } = await undici;
+    const { default: Client } = await undici.catch((cause: unknown) => {
+      const hint = 'undici is CommonJS: give an ESM bundle a require (docs/api.md shows how), or reinstall.';
+      throw fault('network_error', url, 'was not sent: undici did not load', { cause, hint });
+    });
     const client = new Client(url.origin, {
       // The request's one deadline stands in for these.
       headersTimeout: 0,

@@ -49,7 +49,7 @@ export interface Target {
 export function parseTarget(input: unknown, options: TargetOptions, policy: UrlPolicy): Target {
   if (typeof input !== 'string') {
     throw new DiscoveryError('invalid_issuer', `The issuer is ${typeName(input)}, not a string.`, {
-      hint: "Pass the provider's issuer as it spells it, such as 'https://accounts.google.com'.",
+      hint: "Pass the issuer as text, exactly as the provider spells it, such as 'https://accounts.google.com'.",
     });
   }
   const text = input.trim();

@@ -66,6 +66,21 @@ describe.each([20, 22, 24, 26])('on Node %i', (major) => {
 test('an install from a git URL is built', () =>
   expectMainJob(process.execPath, ['by-import.mjs'], at('from-git')));
 
+test('an ESM bundle without a require says what it lacks', async () => {
+  const outfile = join(tempFolder(), 'bundle.mjs');
+  await build({
+    entryPoints: [join(app, 'by-import.mjs')],
+    outfile,
+    format: 'esm',
+    bundle: true,
+    platform: 'node',
+  });
+  const { env } = await startProvider();
+  expect((await runNode([outfile], { env })).stderr).toMatch(
+    /DiscoveryError: .*give an ESM bundle a require/,
+  );
+});
+
 test('a Jest project', async () => {
   const { env } = await startProvider();
   const { status, stderr } = await runNode(['node_modules/jest/bin/jest.js'], { cwd: app, env });
