@@ -101,6 +101,10 @@ test('the jose API verifies tokens, and follows a changed jwks_uri', async () =>
   op.configure({ routes: { jwks: '/new-keys' } });
   expect([await statusOf(await tokenFor(AUDIENCE)), await statusOf(old)]).toEqual([200, 401]);
   expect(op.requests.filter((path) => /jwks|keys/.test(path))).toEqual(['/jwks', '/new-keys']);
+
+  op.configure({ routes: { jwks: '/broken' } });
+  op.failing = '/broken';
+  expect(await statusOf(await tokenFor(AUDIENCE))).toBe(503);
 });
 
 test('ten Auth.js sign-ins cost one discovery request', async () => {

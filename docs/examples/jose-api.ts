@@ -2,7 +2,7 @@
 //
 //   ISSUER=https://op.example AUDIENCE=https://api.example npx tsx docs/examples/jose-api.ts
 import { createRemoteJWKSet, customFetch, errors, type JWTVerifyGetKey, jwtVerify } from 'jose';
-import { DiscoveryClient, DiscoveryError, type Provider } from 'oidc-discovery-client';
+import { DiscoveryClient, type Provider } from 'oidc-discovery-client';
 import { serve, setting } from './serve.js';
 
 const issuer = setting('ISSUER');
@@ -20,6 +20,10 @@ function keysOf(provider: Provider): JWTVerifyGetKey {
   return keys;
 }
 
+function isAboutTheToken(error: unknown): boolean {
+  return error instanceof errors.JOSEError && !/^ERR_(JOSE_GENERIC|JWKS_(TIMEOUT|INVALID))$/.test(error.code);
+}
+
 serve(async (request) => {
   const token = /^Bearer (.+)$/i.exec(request.headers.get('authorization') ?? '')?.[1] ?? '';
   try {
@@ -28,14 +32,14 @@ serve(async (request) => {
     const { payload } = await jwtVerify(token, keysOf(provider), { issuer: provider.issuer, audience });
     return Response.json({ subject: payload.sub });
   } catch (error) {
-    if (error instanceof errors.JOSEError) {
+    if (isAboutTheToken(error)) {
       return new Response(null, {
         status: 401,
         headers: { 'www-authenticate': 'Bearer error="invalid_token"' },
       });
     }
-    if (!(error instanceof DiscoveryError)) throw error;
-    console.error(error.message);
+    // Discovery or the key request failed. A 401 would make the caller throw a good token away.
+    console.error(error);
     return new Response(null, { status: 503 });
   }
 });

@@ -18,7 +18,7 @@ const clients: Record<string, { id: string; secret: string }> = JSON.parse(setti
 const sessions = new LRUCache<string, Session>({ max: 10_000, ttl: 600_000 });
 const discovery = new DiscoveryClient({
   allowedIssuers: Object.keys(clients),
-  allowPrivateNetwork: process.env.PRIVATE_HOSTS?.split(',') ?? false,
+  allowPrivateNetwork: process.env.PRIVATE_HOSTS?.match(/[^\s,]+/g) ?? false,
 });
 
 serve(async (request) => {

@@ -40,6 +40,7 @@ export async function startOidcProvider(certificate, configuration = {}) {
       const { pathname } = new URL(request.url, issuer);
       op.requests.push(pathname);
       for (const [name, value] of Object.entries(op.headers)) response.setHeader(name, value);
+      if (pathname === op.failing) return response.writeHead(503).end();
       if (pathname !== WEBFINGER) return handle(request, response);
       response.writeHead(200, { 'content-type': 'application/jrd+json' }).end(JSON.stringify(jrdFor(issuer)));
     });
