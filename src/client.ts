@@ -42,7 +42,7 @@ export class DiscoveryClient {
     checkOptions(options, LOOKUP_CHECKS);
     return abortable(options.signal, async () => {
       const issuer = await this.#webfinger(identifier);
-      await checkAllowed(this.#untrusted.settings.allowedIssuers, issuer);
+      await checkAllowed(this.#untrusted.allowedIssuers, issuer);
       return issuer;
     });
   }
@@ -99,7 +99,7 @@ export class DiscoveryClient {
   }
 
   async #provider<P extends Profile>(zone: Zone, target: Target, mode: Mode): Promise<Provider<P>> {
-    const isAllowed = zone === this.#untrusted ? zone.settings.allowedIssuers : undefined;
+    const isAllowed = zone.allowedIssuers;
     if (isAllowed) await checkAllowed(isAllowed, target.issuer, target.alternative);
     const source = metadataSource(zone, target);
     const provider = await (mode === 'refresh' ? zone.cache.refresh(source) : zone.cache.get(source));

@@ -76,3 +76,7 @@ export function normalizeHost(text: string): string | undefined {
 export function withoutFinalDot(hostname: string): string {
   return hostname.endsWith('.') ? hostname.slice(0, -1) : hostname;
 }
+
+export function withoutFinalSlash(text: string): string {
+  return text.endsWith('/') ? text.slice(0, -1) : text;
+}

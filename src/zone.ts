@@ -11,6 +11,7 @@ export interface Zone {
   readonly settings: Settings;
   readonly policy: UrlPolicy;
   readonly headers: Readonly<Record<string, string>> | undefined;
+  readonly allowedIssuers: Settings['allowedIssuers'];
   readonly channel: Channel;
   readonly cache: DocumentCache;
 }
@@ -32,6 +33,7 @@ export function createZone(settings: Settings, level: 'trusted' | 'untrusted'): 
     settings,
     policy: { allowHttp: isTrusted && allowInsecureHttp, guard },
     headers,
+    allowedIssuers: isTrusted ? undefined : settings.allowedIssuers,
     channel: new Channel(settings, guard),
     cache: new DocumentCache(cache, settings.now, emit, store),
   };

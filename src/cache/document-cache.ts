@@ -1,11 +1,10 @@
 import { LRUCache } from 'lru-cache';
-import { DiscoveryError } from '../errors.js';
+import { DiscoveryError, isRefusal } from '../errors.js';
 import type { Emit } from '../events.js';
 import {
   createEntry,
   type Entry,
   isOutage,
-  isRefusal,
   type Source,
   servesThroughOutage,
   servesWhileRevalidating,

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Copy, Fetched } from '../document.js';
-import type { DiscoveryError } from '../errors.js';
+import { type DiscoveryError, isRefusal } from '../errors.js';
 import type { Flaw } from '../flaws.js';
 import { countValues } from '../json.js';
 import { cachingFlaws, type Freshness } from './freshness.js';
@@ -67,11 +67,6 @@ export function sharedLifetimeMs(entry: Entry<unknown>): number {
     Math.max(entry.freshUntil, entry.staleWhileRevalidateUntil, entry.staleIfErrorUntil) -
     entry.copy.receivedAt
   );
-}
-
-/** Whether the origin has said that the document is gone, or not for us. */
-export function isRefusal({ code, retryable, status = 0 }: DiscoveryError): boolean {
-  return code === 'issuer_not_found' || (status >= 400 && status < 500 && !retryable);
 }
 
 /** Whether an expired copy may stand in. */

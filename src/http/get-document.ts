@@ -1,6 +1,6 @@
 // One GET of a JSON document: fallback URLs, around retries, around redirects, under one deadline.
 import type { Copy, Fetched, KeptHeaders } from '../document.js';
-import { DiscoveryError } from '../errors.js';
+import { DiscoveryError, isRefusal } from '../errors.js';
 import type { Emit } from '../events.js';
 import { mediaTypeOf } from '../media-type.js';
 import { ACCEPT_ENCODING, type BodyLimit, type Reply } from './body.js';
@@ -46,8 +46,7 @@ async function tryEachUrl(job: Job): Promise<Fetched> {
     try {
       return await withRetries(job, new URL(url));
     } catch (error) {
-      const isRefusal = error instanceof DiscoveryError && error.code === 'http_error' && !error.retryable;
-      if (!isRefusal || error.status < 400 || error.status >= 500) throw error;
+      if (!(error instanceof DiscoveryError && isRefusal(error))) throw error;
       refusals.push(error);
     }
   }

@@ -3,12 +3,12 @@ import type { Flaw } from '../flaws.js';
 import { isJsonObject, type JsonObject, type JsonValue } from '../json.js';
 import { quote, typeName } from '../text.js';
 import { type UrlPolicy, urlFault } from '../url.js';
-import { type MemberRule, RULES, type ValueOfKind } from './schema.js';
+import { type MemberRule, RULES } from './schema.js';
 
 type Kind = MemberRule['kind'];
 
 const url = { schema: z.string(), wanted: 'a URL' };
-const KINDS: Record<keyof ValueOfKind, { schema: z.ZodMiniType; wanted: string }> = {
+const KINDS: Record<Kind, { schema: z.ZodMiniType; wanted: string }> = {
   text: { schema: z.string(), wanted: 'a string' },
   url,
   link: url,

@@ -9,6 +9,7 @@ import {
   PRIVATE_HOST_HINT,
   type UrlFault,
   type UrlPolicy,
+  withoutFinalSlash,
 } from '../url.js';
 import type { Profile } from './profiles.js';
 
@@ -92,7 +93,7 @@ export function metadataUrls({ issuer, profile, metadataUrl }: Target): Urls {
 /** OIDC Discovery §4.1 appends to the issuer; RFC 8414 §3.1 and §5 insert before its path. */
 export function wellKnownUrls(issuer: string, profile: Profile): Urls {
   const { origin, pathname } = new URL(issuer);
-  const path = pathname.replace(/\/$/, '');
+  const path = withoutFinalSlash(pathname);
   const appended = origin + path + OIDC_PATH;
   if (profile !== 'oauth') return [appended];
   return [origin + OAUTH_PATH + path, ...new Set([origin + OIDC_PATH + path, appended])];

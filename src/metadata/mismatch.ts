@@ -1,7 +1,7 @@
 // Says how a published issuer differs from the one asked for, and which call would accept it.
 import { DiscoveryError } from '../errors.js';
 import { printable, quote } from '../text.js';
-import { issuerFault, type UrlPolicy } from '../url.js';
+import { issuerFault, type UrlPolicy, withoutFinalSlash } from '../url.js';
 import { GUID, type Target, TENANT_TEMPLATE, WEBFINGER_HINT, wellKnownUrls } from './issuer.js';
 import { FORWARDED_HEADERS_HINT } from './validate.js';
 
@@ -10,9 +10,8 @@ interface Diagnosis {
   readonly advice?: string | undefined;
 }
 
-const withoutSlash = (text: string) => text.replace(/\/$/, '');
 const isEntraV1 = (url: URL) => url.hostname === 'sts.windows.net';
-const isEntraV2 = (url: URL) => withoutSlash(url.pathname).endsWith('/v2.0');
+const isEntraV2 = (url: URL) => withoutFinalSlash(url.pathname).endsWith('/v2.0');
 
 /** Raw strings, code point by code point (OIDC Discovery §4.3 and §5). */
 export function matchIssuer(actual: string, target: Target, url: string, policy: UrlPolicy): void {
@@ -94,7 +93,7 @@ function partsOf(issuer: string): Record<string, string | undefined> {
   const { protocol, hostname, pathname } = new URL(issuer);
   // From the text, because `URL` hides a default port.
   const port = /^\w+:\/\/[^/]*:(\d+)(\/|$)/.exec(issuer)?.[1];
-  return { scheme: protocol, host: hostname, port, path: withoutSlash(pathname) };
+  return { scheme: protocol, host: hostname, port, path: withoutFinalSlash(pathname) };
 }
 
 function workingCall(actual: string, { profile }: Target, url: string, policy: UrlPolicy): string {

@@ -6,7 +6,7 @@ type Members = typeof MEMBERS;
 export type MemberName = keyof Members;
 
 /** Lists are typed mutable, although frozen, because oauth4webapi's types take no other. */
-export interface ValueOfKind {
+interface ValueOfKind {
   text: string;
   url: string;
   link: string;
