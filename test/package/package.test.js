@@ -108,9 +108,10 @@ test.each([
 
 describe('TypeScript 5', () => {
   test.each([
-    ['user.mts', '--module nodenext --lib es2022 --types node'],
-    ['user.mts', '--module esnext --moduleResolution bundler --lib es2022,dom --typeRoots none'],
-  ])('compiles the type tests as %s with %s', async (file, flags) => {
+    '--module nodenext --lib es2022 --types node',
+    '--module esnext --moduleResolution bundler --lib es2022,dom --typeRoots none',
+  ])('compiles the type tests with %s', async (flags) => {
+    const file = 'user.mts';
     copyFileSync('test/types/provider.ts', join(app, file));
     const strictly = '--noEmit --strict --exactOptionalPropertyTypes --target es2022';
     const args = ['node_modules/typescript/bin/tsc', file, ...`${strictly} ${flags}`.split(' ')];

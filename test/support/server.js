@@ -70,7 +70,7 @@ export async function startServer({
       return release;
     },
     useCertificate(next) {
-      server.setSecureContext(next ?? usualCertificate);
+      server.setSecureContext(next);
       op.dropConnections();
     },
     dropConnections() {
