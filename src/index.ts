@@ -1,14 +1,21 @@
 export type { CacheStore } from './cache/store.js';
-export { DiscoveryClient } from './client.js';
-export { createProvider } from './create-provider.js';
-export { discover, discoverByIdentifier, resolveIssuer } from './default-client.js';
+export { DiscoveryClient } from './client/client.js';
+export { createProvider } from './client/create-provider.js';
+export { discover, discoverByIdentifier, resolveIssuer } from './client/default-client.js';
+export type {
+  CacheOptions,
+  ClientOptions,
+  CreateProviderOptions,
+  DiscoverOptions,
+  LookupOptions,
+} from './client/options.js';
 export {
   DiscoveryError,
   type DiscoveryErrorCode,
   type DiscoveryWarning,
   type MetadataIssue,
-} from './errors.js';
-export type { DiscoveryEvent } from './events.js';
+} from './common/errors.js';
+export type { DiscoveryEvent } from './common/events.js';
 export type { ProviderFetch } from './http/transport.js';
 export type { Profile } from './metadata/profiles.js';
 export type { Endpoints, Provider } from './metadata/provider.js';
@@ -19,11 +26,4 @@ export type {
   Metadata,
   MetadataOverrides,
 } from './metadata/schema.js';
-export type {
-  CacheOptions,
-  ClientOptions,
-  CreateProviderOptions,
-  DiscoverOptions,
-  LookupOptions,
-} from './options.js';
 export { type NormalizedIdentifier, normalizeIdentifier } from './webfinger/identifier.js';

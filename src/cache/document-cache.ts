@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
-import { DiscoveryError, isRefusal } from '../errors.js';
-import type { Emit } from '../events.js';
+import { DiscoveryError, isRefusal } from '../common/errors.js';
+import type { Emit } from '../common/events.js';
 import {
   createEntry,
   type Entry,

@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Copy, Fetched } from '../document.js';
-import { type DiscoveryError, isRefusal } from '../errors.js';
-import type { Flaw } from '../flaws.js';
-import { countValues } from '../json.js';
+import type { Copy, Fetched } from '../common/document.js';
+import { type DiscoveryError, isRefusal } from '../common/errors.js';
+import type { Flaw } from '../common/flaws.js';
+import { countValues } from '../common/json.js';
 import { cachingFlaws, type Freshness } from './freshness.js';
 
 const USUAL_VALUES = 1000;

@@ -1,8 +1,8 @@
 // How long a response may be reused by a private cache (RFC 9111, RFC 5861). Pure.
-import type { Copy, KeptHeaders } from '../document.js';
-import type { LifetimeSource } from '../events.js';
-import type { Flaw } from '../flaws.js';
-import { parseHttpDate, parseSeconds } from '../http-date.js';
+import type { Copy, KeptHeaders } from '../common/document.js';
+import type { LifetimeSource } from '../common/events.js';
+import type { Flaw } from '../common/flaws.js';
+import { parseHttpDate, parseSeconds } from '../common/http-date.js';
 
 export interface FreshnessPolicy {
   readonly defaultTtlMs: number;

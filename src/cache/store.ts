@@ -1,8 +1,8 @@
 // The second cache level, shared by a fleet. Nothing that it does can fail a call.
 import { createHash } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
-import type { Copy } from '../document.js';
-import type { Emit } from '../events.js';
+import type { Copy } from '../common/document.js';
+import type { Emit } from '../common/events.js';
 import { decodeCopy, encodeCopy, FORMAT_VERSION } from './stored-value.js';
 
 /** A key-value store for text. A Keyv instance fits as it is. Each method may return a promise. */

@@ -1,7 +1,7 @@
 // The text kept in a shared store; docs/caching.md describes it. Later releases must still open it.
 import * as z from 'zod/mini';
-import { type Copy, KEPT_HEADERS } from '../document.js';
-import { isRecord, type JsonObject, nestsTooDeep } from '../json.js';
+import { type Copy, KEPT_HEADERS } from '../common/document.js';
+import { isRecord, type JsonObject, nestsTooDeep } from '../common/json.js';
 
 export const FORMAT_VERSION = 1;
 

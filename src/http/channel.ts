@@ -1,13 +1,13 @@
 import { name, version } from '../../package.json';
-import { onAbort } from '../abort.js';
-import type { AddressPolicy } from '../address.js';
-import type { DiscoveryError } from '../errors.js';
+import { onAbort } from '../common/abort.js';
+import type { AddressPolicy } from '../common/address.js';
+import type { DiscoveryError } from '../common/errors.js';
+import { type ConnectSettings, createConnector } from '../node/connect.js';
+import { ConnectionPool } from '../node/pool.js';
+import { proxyFor } from '../node/proxy.js';
 import { type BodyLimit, type Reply, ReplyReader } from './body.js';
-import { type ConnectSettings, createConnector } from './connect.js';
 import { Deadline } from './deadline.js';
 import { fault, PROXY_HINT, transportFault } from './faults.js';
-import { ConnectionPool } from './pool.js';
-import { proxyFor } from './proxy.js';
 import { blockedAddress, permittedAddresses } from './resolve.js';
 import {
   type DispatcherLike,

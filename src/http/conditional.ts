@@ -1,5 +1,5 @@
 // Conditional requests (RFC 9111 §4.3).
-import { KEPT_HEADERS, type KeptHeaders } from '../document.js';
+import { KEPT_HEADERS, type KeptHeaders } from '../common/document.js';
 import { header, type ResponseHeaders } from './transport.js';
 
 const isSendable = (value: string | undefined): value is string => /^[\x20-\x7e]+$/.test(value ?? '');

@@ -1,6 +1,6 @@
 // Turns statuses and low-level exceptions into errors that name the root cause and the fix.
-import { DiscoveryError, type DiscoveryErrorCode } from '../errors.js';
-import { printable } from '../text.js';
+import { DiscoveryError, type DiscoveryErrorCode } from '../common/errors.js';
+import { printable } from '../common/text.js';
 
 const RETRYABLE_STATUSES = [408, 429, 500, 502, 503, 504];
 const TLS_FAULT =

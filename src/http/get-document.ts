@@ -1,8 +1,8 @@
 // One GET of a JSON document: fallback URLs, around retries, around redirects, under one deadline.
-import type { Copy, Fetched, KeptHeaders } from '../document.js';
-import { DiscoveryError, isRefusal } from '../errors.js';
-import type { Emit } from '../events.js';
-import { mediaTypeOf } from '../media-type.js';
+import type { Copy, Fetched, KeptHeaders } from '../common/document.js';
+import { DiscoveryError, isRefusal } from '../common/errors.js';
+import type { Emit } from '../common/events.js';
+import { mediaTypeOf } from '../common/media-type.js';
 import { ACCEPT_ENCODING, type BodyLimit, type Reply } from './body.js';
 import type { Channel } from './channel.js';
 import { conditionsFor, confirmedHeaders, keptHeaders } from './conditional.js';

@@ -1,7 +1,7 @@
 // From bytes to a JSON object. Errors name the cause and never show the body.
-import { isJsonObject, type JsonObject, type JsonValue, MAX_NESTING, nestsTooDeep } from '../json.js';
-import { mediaTypeOf } from '../media-type.js';
-import { printable, quote, typeName } from '../text.js';
+import { isJsonObject, type JsonObject, type JsonValue, MAX_NESTING, nestsTooDeep } from '../common/json.js';
+import { mediaTypeOf } from '../common/media-type.js';
+import { printable, quote, typeName } from '../common/text.js';
 import { fault } from './faults.js';
 
 const SERVE_UTF8 = 'The server must send the document as UTF-8, or declare its real charset in Content-Type.';

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
-import { printable } from '../text.js';
-import { parseUrl } from '../url.js';
+import { printable } from '../common/text.js';
+import { parseUrl } from '../common/url.js';
 import { fault } from './faults.js';
 import type { ResponseHead, ResponseHeaders } from './transport.js';
 

@@ -1,8 +1,8 @@
 // Name resolution, and the guard's check of what a name resolves to.
 import type { LookupAddress } from 'node:dns';
 import { isIP } from 'node:net';
-import { type AddressPolicy, isLocalhostName } from '../address.js';
-import { bareHost, PRIVATE_HOST_HINT } from '../url.js';
+import { type AddressPolicy, isLocalhostName } from '../common/address.js';
+import { bareHost, PRIVATE_HOST_HINT } from '../common/url.js';
 import { fault } from './faults.js';
 import type { Lookup } from './transport.js';
 

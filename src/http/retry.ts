@@ -1,4 +1,4 @@
-import { parseHttpDate, parseSeconds } from '../http-date.js';
+import { parseHttpDate, parseSeconds } from '../common/http-date.js';
 import type { Deadline } from './deadline.js';
 import { header, type ResponseHeaders } from './transport.js';
 

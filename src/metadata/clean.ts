@@ -1,8 +1,8 @@
 import * as z from 'zod/mini';
-import type { Flaw } from '../flaws.js';
-import { isJsonObject, type JsonObject, type JsonValue } from '../json.js';
-import { quote, typeName } from '../text.js';
-import { type UrlPolicy, urlFault } from '../url.js';
+import type { Flaw } from '../common/flaws.js';
+import { isJsonObject, type JsonObject, type JsonValue } from '../common/json.js';
+import { quote, typeName } from '../common/text.js';
+import { type UrlPolicy, urlFault } from '../common/url.js';
 import { type MemberRule, RULES } from './schema.js';
 
 type Kind = MemberRule['kind'];

@@ -1,7 +1,7 @@
 // From what the caller asked for to the URLs to fetch and the issuers to accept.
-import { DiscoveryError } from '../errors.js';
-import { copyJsonObject, type JsonObject } from '../json.js';
-import { printable, quote, typeName } from '../text.js';
+import { DiscoveryError } from '../common/errors.js';
+import { copyJsonObject, type JsonObject } from '../common/json.js';
+import { printable, quote, typeName } from '../common/text.js';
 import {
   inputFault,
   issuerFault,
@@ -10,7 +10,7 @@ import {
   type UrlFault,
   type UrlPolicy,
   withoutFinalSlash,
-} from '../url.js';
+} from '../common/url.js';
 import type { Profile } from './profiles.js';
 
 export const TENANT_TEMPLATE = '{tenantid}';

@@ -1,7 +1,7 @@
 // Says how a published issuer differs from the one asked for, and which call would accept it.
-import { DiscoveryError } from '../errors.js';
-import { printable, quote } from '../text.js';
-import { issuerFault, type UrlPolicy, withoutFinalSlash } from '../url.js';
+import { DiscoveryError } from '../common/errors.js';
+import { printable, quote } from '../common/text.js';
+import { issuerFault, type UrlPolicy, withoutFinalSlash } from '../common/url.js';
 import { GUID, type Target, TENANT_TEMPLATE, WEBFINGER_HINT, wellKnownUrls } from './issuer.js';
 import { FORWARDED_HEADERS_HINT } from './validate.js';
 

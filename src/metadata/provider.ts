@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
-import { DiscoveryError, type DiscoveryWarning } from '../errors.js';
-import { deepFreeze } from '../json.js';
-import { quote } from '../text.js';
+import { DiscoveryError, type DiscoveryWarning } from '../common/errors.js';
+import { deepFreeze } from '../common/json.js';
+import { quote } from '../common/text.js';
 import { GUID, TENANT_TEMPLATE } from './issuer.js';
 import { type Profile, type RequiredEndpoint, words } from './profiles.js';
 import {

@@ -1,5 +1,5 @@
 // The types and look-up tables that derive from the member table.
-import type { JsonObject, JsonValue } from '../json.js';
+import type { JsonObject, JsonValue } from '../common/json.js';
 import { MEMBERS } from './members.js';
 
 type Members = typeof MEMBERS;

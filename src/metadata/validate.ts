@@ -1,8 +1,8 @@
-import { DiscoveryError, type MetadataIssue } from '../errors.js';
-import { asWarning, type Flaw, failsUnderStrict, type ValidationContext } from '../flaws.js';
-import type { JsonObject } from '../json.js';
-import { printable, typeName } from '../text.js';
-import { PRIVATE_HOST_HINT, urlFault } from '../url.js';
+import { DiscoveryError, type MetadataIssue } from '../common/errors.js';
+import { asWarning, type Flaw, failsUnderStrict, type ValidationContext } from '../common/flaws.js';
+import type { JsonObject } from '../common/json.js';
+import { printable, typeName } from '../common/text.js';
+import { PRIVATE_HOST_HINT, urlFault } from '../common/url.js';
 import { cleanMembers } from './clean.js';
 import { missingEndpoints, PROFILES, type Profile } from './profiles.js';
 import { buildProvider, type Provider } from './provider.js';

@@ -1,6 +1,6 @@
-import { DiscoveryError } from '../errors.js';
-import { quote, typeName } from '../text.js';
-import { MAX_INPUT_LENGTH, normalizeHost } from '../url.js';
+import { DiscoveryError } from '../common/errors.js';
+import { quote, typeName } from '../common/text.js';
+import { MAX_INPUT_LENGTH, normalizeHost } from '../common/url.js';
 
 /** What to ask WebFinger for, and whom. */
 export interface NormalizedIdentifier {

@@ -1,9 +1,9 @@
 import * as z from 'zod/mini';
-import { DiscoveryError, type DiscoveryWarning } from '../errors.js';
-import { asWarning, failsUnderStrict, type ValidationContext } from '../flaws.js';
-import type { JsonObject } from '../json.js';
-import { printable, quote, typeName } from '../text.js';
-import { issuerFault, PRIVATE_HOST_HINT, type UrlPolicy } from '../url.js';
+import { DiscoveryError, type DiscoveryWarning } from '../common/errors.js';
+import { asWarning, failsUnderStrict, type ValidationContext } from '../common/flaws.js';
+import type { JsonObject } from '../common/json.js';
+import { printable, quote, typeName } from '../common/text.js';
+import { issuerFault, PRIVATE_HOST_HINT, type UrlPolicy } from '../common/url.js';
 import type { NormalizedIdentifier } from './identifier.js';
 
 const ISSUER_REL = 'http://openid.net/specs/connect/1.0/issuer';

@@ -1,15 +1,15 @@
-import { abortable } from './abort.js';
+import { abortable } from '../common/abort.js';
+import type { ProviderFetch } from '../http/transport.js';
+import { parseTarget, type Target } from '../metadata/issuer.js';
+import type { Profile } from '../metadata/profiles.js';
+import type { Provider } from '../metadata/provider.js';
+import { normalizeIdentifier } from '../webfinger/identifier.js';
 import { checkAllowed } from './allowed-issuers.js';
 import { createProviderFetch } from './fetch-for.js';
-import type { ProviderFetch } from './http/transport.js';
-import { parseTarget, type Target } from './metadata/issuer.js';
-import type { Profile } from './metadata/profiles.js';
-import type { Provider } from './metadata/provider.js';
 import { checkOptions, DISCOVER_CHECKS, LOOKUP_CHECKS } from './option-checks.js';
 import type { ClientOptions, DiscoverOptions, LookupOptions } from './options.js';
 import { resolveSettings } from './settings.js';
 import { metadataKey, metadataSource, webfingerSource } from './sources.js';
-import { normalizeIdentifier } from './webfinger/identifier.js';
 import { createZone, type Zone } from './zone.js';
 
 type Mode = 'cached' | 'refresh';

@@ -1,10 +1,10 @@
-import { AddressPolicy } from './address.js';
-import { DocumentCache } from './cache/document-cache.js';
-import { SharedStore } from './cache/store.js';
-import { Channel } from './http/channel.js';
-import { canonicalJson } from './json.js';
+import { DocumentCache } from '../cache/document-cache.js';
+import { SharedStore } from '../cache/store.js';
+import { AddressPolicy } from '../common/address.js';
+import { canonicalJson } from '../common/json.js';
+import type { UrlPolicy } from '../common/url.js';
+import { Channel } from '../http/channel.js';
 import type { Settings } from './settings.js';
-import type { UrlPolicy } from './url.js';
 
 /** All that belongs to one trust level. The two zones of a client share no entry, connection or header. */
 export interface Zone {

@@ -1,8 +1,8 @@
-import { abortable } from './abort.js';
-import { relay } from './http/relay.js';
-import type { ProviderFetch } from './http/transport.js';
-import { type Target, urlsAskedByLibraries } from './metadata/issuer.js';
-import type { Metadata } from './metadata/schema.js';
+import { abortable } from '../common/abort.js';
+import { relay } from '../http/relay.js';
+import type { ProviderFetch } from '../http/transport.js';
+import { type Target, urlsAskedByLibraries } from '../metadata/issuer.js';
+import type { Metadata } from '../metadata/schema.js';
 import type { Zone } from './zone.js';
 
 export function createProviderFetch(

@@ -1,7 +1,9 @@
 // A wrong or unknown option is a TypeError that names it. Values are not shown: some are secrets.
-import { isAddressRange } from './address.js';
-import { copyJsonObject, isRecord } from './json.js';
-import { PROFILES } from './metadata/profiles.js';
+import { isAddressRange } from '../common/address.js';
+import { copyJsonObject, isRecord } from '../common/json.js';
+import { quote, typeName } from '../common/text.js';
+import { bareHost, normalizeHost, parseUrl } from '../common/url.js';
+import { PROFILES } from '../metadata/profiles.js';
 import type {
   CacheOptions,
   ClientOptions,
@@ -9,8 +11,6 @@ import type {
   DiscoverOptions,
   LookupOptions,
 } from './options.js';
-import { quote, typeName } from './text.js';
-import { bareHost, normalizeHost, parseUrl } from './url.js';
 
 type Check = readonly [wanted: string, passes: (value: unknown) => boolean];
 type Checks<Options> = Record<keyof Options, Check>;

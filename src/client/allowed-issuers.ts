@@ -1,5 +1,5 @@
-import { DiscoveryError } from './errors.js';
-import { quote } from './text.js';
+import { DiscoveryError } from '../common/errors.js';
+import { quote } from '../common/text.js';
 
 /** Passes if the issuer, or its other accepted spelling, is allowed. Only `true` allows: not a throw, nor a query's `[]`. */
 export async function checkAllowed(

@@ -4,13 +4,13 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { connect as connectTcp, isIP, type Socket } from 'node:net';
 import tls, { type SecureContext } from 'node:tls';
-import type { AddressPolicy } from '../address.js';
-import { bareHost, withoutFinalDot } from '../url.js';
-import type { Deadline } from './deadline.js';
-import { proxyFault } from './faults.js';
+import type { AddressPolicy } from '../common/address.js';
+import { bareHost, withoutFinalDot } from '../common/url.js';
+import type { Deadline } from '../http/deadline.js';
+import { proxyFault } from '../http/faults.js';
+import { permittedAddresses } from '../http/resolve.js';
+import type { Certificates, Lookup } from '../http/transport.js';
 import { openTunnel, portOf, proxyFor } from './proxy.js';
-import { permittedAddresses } from './resolve.js';
-import type { Certificates, Lookup } from './transport.js';
 
 export interface ConnectSettings {
   readonly lookup: Lookup;

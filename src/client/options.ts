@@ -1,9 +1,9 @@
 // The options as callers see them. settings.ts checks them and holds the defaults.
-import type { CacheStore } from './cache/store.js';
-import type { DiscoveryEvent } from './events.js';
-import type { Certificates, DispatcherLike, FetchLike, Lookup } from './http/transport.js';
-import type { Profile } from './metadata/profiles.js';
-import type { MetadataOverrides } from './metadata/schema.js';
+import type { CacheStore } from '../cache/store.js';
+import type { DiscoveryEvent } from '../common/events.js';
+import type { Certificates, DispatcherLike, FetchLike, Lookup } from '../http/transport.js';
+import type { Profile } from '../metadata/profiles.js';
+import type { MetadataOverrides } from '../metadata/schema.js';
 
 /** Options of `resolveIssuer` and `discoverByIdentifier`. */
 export interface LookupOptions {

@@ -1,23 +1,23 @@
 // Describes the two documents to the cache: for each a key, an HTTP request and a validation.
-import type { Source } from './cache/entry.js';
-import type { Copy, Fetched } from './document.js';
-import { DiscoveryError, type DiscoveryWarning } from './errors.js';
-import { type DocumentRequest, getDocument } from './http/get-document.js';
-import { canonicalJson } from './json.js';
-import { mediaTypeFlaws } from './media-type.js';
-import { explainMetadataFailure, metadataUrls, type Target } from './metadata/issuer.js';
-import { matchIssuer } from './metadata/mismatch.js';
-import type { Profile } from './metadata/profiles.js';
-import { changedMembers, type Provider } from './metadata/provider.js';
-import { applyOverrides, METADATA_MEDIA_TYPES, validateMetadata } from './metadata/validate.js';
-import type { NormalizedIdentifier } from './webfinger/identifier.js';
+import type { Source } from '../cache/entry.js';
+import type { Copy, Fetched } from '../common/document.js';
+import { DiscoveryError, type DiscoveryWarning } from '../common/errors.js';
+import { canonicalJson } from '../common/json.js';
+import { mediaTypeFlaws } from '../common/media-type.js';
+import { type DocumentRequest, getDocument } from '../http/get-document.js';
+import { explainMetadataFailure, metadataUrls, type Target } from '../metadata/issuer.js';
+import { matchIssuer } from '../metadata/mismatch.js';
+import type { Profile } from '../metadata/profiles.js';
+import { changedMembers, type Provider } from '../metadata/provider.js';
+import { applyOverrides, METADATA_MEDIA_TYPES, validateMetadata } from '../metadata/validate.js';
+import type { NormalizedIdentifier } from '../webfinger/identifier.js';
 import {
   explainWebfingerFailure,
   type IssuerLink,
   JRD_MEDIA_TYPES,
   readJrd,
   webfingerUrl,
-} from './webfinger/jrd.js';
+} from '../webfinger/jrd.js';
 import type { Zone } from './zone.js';
 
 /**

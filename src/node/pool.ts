@@ -1,8 +1,8 @@
 import type { Socket } from 'node:net';
 import type { Client } from 'undici';
-import type { Deadline } from './deadline.js';
-import { fault } from './faults.js';
-import type { HttpRequest, Receiver } from './transport.js';
+import type { Deadline } from '../http/deadline.js';
+import { fault } from '../http/faults.js';
+import type { HttpRequest, Receiver } from '../http/transport.js';
 
 const MAX_IDLE_CONNECTIONS = 64;
 

@@ -1,6 +1,6 @@
 import dns from 'node:dns';
-import { createEmitter } from './events.js';
-import type { Lookup } from './http/transport.js';
+import { createEmitter } from '../common/events.js';
+import type { Lookup } from '../http/transport.js';
 import { CACHE_CHECKS, CLIENT_CHECKS, checkOptions } from './option-checks.js';
 import type { ClientOptions } from './options.js';
 

@@ -1,9 +1,9 @@
 import { once } from 'node:events';
 import type { Socket } from 'node:net';
 import { unescape as percentDecode } from 'node:querystring';
-import { AddressRanges, isAddressRange } from '../address.js';
-import { bareHost, parseUrl, withoutFinalDot } from '../url.js';
-import { fault } from './faults.js';
+import { AddressRanges, isAddressRange } from '../common/address.js';
+import { bareHost, parseUrl, withoutFinalDot } from '../common/url.js';
+import { fault } from '../http/faults.js';
 
 const MAX_HEAD_LENGTH = 16_384;
 
