@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { failure, setUp } from './support/client.js';
-import { metadataFor } from './support/documents.js';
-import { inTurn, redirectTo } from './support/server.js';
+import { failure, setUp } from '../support/client.js';
+import { metadataFor } from '../support/documents.js';
+import { inTurn, redirectTo } from '../support/server.js';
 
 test('each request is one fetch event, and the last has the lifetime', async () => {
   const { op, client, events } = await setUp({ retries: 1 });

@@ -2,9 +2,9 @@ import { gzipSync } from 'node:zlib';
 import { exportJWK, generateKeyPair, SignJWT } from 'jose';
 import * as oidc from 'openid-client';
 import { expect, test } from 'vitest';
-import { createClient, failure, setUp } from './support/client.js';
-import { metadataFor, WELL_KNOWN } from './support/documents.js';
-import { redirectTo, startServer } from './support/server.js';
+import { createClient, failure, setUp } from '../support/client.js';
+import { metadataFor, WELL_KNOWN } from '../support/documents.js';
+import { redirectTo, startServer } from '../support/server.js';
 
 test('the metadata URL is answered from the cache, with the validated document', async () => {
   const { op, client } = await setUp();

@@ -1,7 +1,7 @@
 import { describe, expect, test, vi } from 'vitest';
-import { createClient, failure, fakeFetch, setUp, toLoopback, until } from './support/client.js';
-import { jrdFor, metadataFor, WEBFINGER } from './support/documents.js';
-import { hang, redirectTo, startServer } from './support/server.js';
+import { createClient, failure, fakeFetch, setUp, toLoopback, until } from '../support/client.js';
+import { jrdFor, metadataFor, WEBFINGER } from '../support/documents.js';
+import { hang, redirectTo, startServer } from '../support/server.js';
 
 const GUARDED = { allowPrivateNetwork: undefined };
 const ONLY_OP = { allowPrivateNetwork: ['op.test'] };

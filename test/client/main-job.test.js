@@ -1,9 +1,9 @@
 import { DiscoveryClient } from 'oidc-discovery-client';
 import { expect, onTestFinished, test } from 'vitest';
-import { WEBFINGER, WELL_KNOWN } from './support/documents.js';
-import { startOidcProvider } from './support/oidc-provider.js';
-import { runNode } from './support/run.js';
-import { authority } from './support/server.js';
+import { WEBFINGER, WELL_KNOWN } from '../support/documents.js';
+import { startOidcProvider } from '../support/oidc-provider.js';
+import { runNode } from '../support/run.js';
+import { authority } from '../support/server.js';
 
 test('from an identifier to the endpoints of oidc-provider, and then from the cache', async () => {
   const op = await startOidcProvider(authority.issue());

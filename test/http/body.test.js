@@ -1,7 +1,7 @@
 import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
-import { failure, setUp } from './support/client.js';
-import { jrdFor, metadataFor, WEBFINGER, WELL_KNOWN } from './support/documents.js';
+import { failure, setUp } from '../support/client.js';
+import { jrdFor, metadataFor, WEBFINGER, WELL_KNOWN } from '../support/documents.js';
 
 const JSON_TYPE = { 'content-type': 'application/json' };
 const BOM = '\ufeff';

@@ -1,9 +1,9 @@
 import { describe, expect, test } from 'vitest';
-import { version } from '../package.json';
-import { metadataFor, WELL_KNOWN } from './support/documents.js';
-import { startProxy } from './support/proxy.js';
-import { run, runNode, tempFile } from './support/run.js';
-import { authority, redirectTo, startServer } from './support/server.js';
+import { version } from '../../package.json';
+import { metadataFor, WELL_KNOWN } from '../support/documents.js';
+import { startProxy } from '../support/proxy.js';
+import { run, runNode, tempFile } from '../support/run.js';
+import { authority, redirectTo, startServer } from '../support/server.js';
 
 const MAIN = 'dist/esm/cli/main.js';
 const CONTROL_CODE = /[^\P{C}\n]/u;

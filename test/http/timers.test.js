@@ -1,7 +1,7 @@
 // Deadlines and backoff on fake timers. The transport is a stand-in, since sockets need real ones.
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
-import { createClient, failure } from './support/client.js';
-import { metadataFor } from './support/documents.js';
+import { createClient, failure } from '../support/client.js';
+import { metadataFor } from '../support/documents.js';
 
 const ISSUER = 'https://op.example';
 

@@ -1,8 +1,8 @@
 import Keyv from 'keyv';
 import { expect, test } from 'vitest';
-import { createClient, createClock, failure, fakeFetch, until } from './support/client.js';
-import { metadataFor } from './support/documents.js';
-import { startServer } from './support/server.js';
+import { createClient, createClock, failure, fakeFetch, until } from '../support/client.js';
+import { metadataFor } from '../support/documents.js';
+import { startServer } from '../support/server.js';
 
 function createStore() {
   const values = new Map();

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { createClient, failure, fakeFetch, setUp } from './support/client.js';
-import { ISSUER_REL, jrdFor, WEBFINGER, WELL_KNOWN } from './support/documents.js';
-import { redirectTo, startServer } from './support/server.js';
+import { createClient, failure, fakeFetch, setUp } from '../support/client.js';
+import { ISSUER_REL, jrdFor, WEBFINGER, WELL_KNOWN } from '../support/documents.js';
+import { redirectTo, startServer } from '../support/server.js';
 
 const REL = 'rel=http%3A%2F%2Fopenid.net%2Fspecs%2Fconnect%2F1.0%2Fissuer';
 

@@ -1,9 +1,9 @@
 // Real providers' documents, 32 of them from UnitVectorY-Labs/jwks-observer (MIT). Expected results are
 // model-labelled. They are served through `fetch`, so no address that they name is ever requested.
 import { describe, expect, test } from 'vitest';
-import { createClient, failure, fakeFetch, followHint } from './support/client.js';
-import { ENDPOINT_MEMBERS, ISSUER_REL, WEBFINGER } from './support/documents.js';
-import { readShared, sharedCases } from './support/shared.js';
+import { createClient, failure, fakeFetch, followHint } from '../support/client.js';
+import { ENDPOINT_MEMBERS, ISSUER_REL, WEBFINGER } from '../support/documents.js';
+import { readShared, sharedCases } from '../support/shared.js';
 
 const calls = sharedCases('providers/index.json').flatMap((entry) =>
   entry.calls.map((call, index) => ({ ...entry, ...call, name: `${entry.slug} ${index + 1}` })),

@@ -2,9 +2,9 @@
 import fc from 'fast-check';
 import { DiscoveryError } from 'oidc-discovery-client';
 import { expect, test } from 'vitest';
-import { createClient, until } from './support/client.js';
-import { metadataFor, WELL_KNOWN } from './support/documents.js';
-import { startServer } from './support/server.js';
+import { createClient, until } from '../support/client.js';
+import { metadataFor, WELL_KNOWN } from '../support/documents.js';
+import { startServer } from '../support/server.js';
 
 const TENANTS = ['a', 'b'];
 const POLICIES = [

@@ -1,10 +1,10 @@
 import { getEventListeners } from 'node:events';
 import { brotliCompressSync, gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
-import { createAuthority } from './support/certificates.js';
-import { createClient, failure, setUp, until } from './support/client.js';
-import { metadataFor, WELL_KNOWN } from './support/documents.js';
-import { authority, hang, inTurn, redirectTo, startServer } from './support/server.js';
+import { createAuthority } from '../support/certificates.js';
+import { createClient, failure, setUp, until } from '../support/client.js';
+import { metadataFor, WELL_KNOWN } from '../support/documents.js';
+import { authority, hang, inTurn, redirectTo, startServer } from '../support/server.js';
 
 const reset = (op) => () => {
   for (const socket of op.sockets) socket.resetAndDestroy();

@@ -2,8 +2,8 @@ import { Readable } from 'node:stream';
 import fc from 'fast-check';
 import { createProvider, DiscoveryClient, DiscoveryError, normalizeIdentifier } from 'oidc-discovery-client';
 import { expect, test } from 'vitest';
-import { fakeFetch } from './support/client.js';
-import { ENDPOINT_MEMBERS, ISSUER_REL, jrdFor, metadataFor, WEBFINGER } from './support/documents.js';
+import { fakeFetch } from '../support/client.js';
+import { ENDPOINT_MEMBERS, ISSUER_REL, jrdFor, metadataFor, WEBFINGER } from '../support/documents.js';
 
 const ISSUER = 'https://op.example';
 

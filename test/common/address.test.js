@@ -1,6 +1,6 @@
 // Ranges other than loopback are tested here, on the pure classifier, so that no socket is aimed at them.
 import { expect, test } from 'vitest';
-import { AddressPolicy } from '../src/common/address.js';
+import { AddressPolicy } from '../../src/common/address.js';
 
 const words = (text) => text.trim().split(/\s+/);
 const standard = new AddressPolicy(false);

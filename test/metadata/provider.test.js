@@ -1,7 +1,7 @@
 import { createProvider } from 'oidc-discovery-client';
 import { expect, test } from 'vitest';
-import { failure } from './support/client.js';
-import { ENDPOINT_MEMBERS, metadataFor } from './support/documents.js';
+import { failure } from '../support/client.js';
+import { ENDPOINT_MEMBERS, metadataFor } from '../support/documents.js';
 
 const ISSUER = 'https://op.example';
 const create = (members) => createProvider(metadataFor(ISSUER, members));

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
-import { createClient, failure, fakeFetch, followHint, setUp } from './support/client.js';
-import { metadataFor, WELL_KNOWN } from './support/documents.js';
-import { redirectTo, startServer } from './support/server.js';
+import { createClient, failure, fakeFetch, followHint, setUp } from '../support/client.js';
+import { metadataFor, WELL_KNOWN } from '../support/documents.js';
+import { redirectTo, startServer } from '../support/server.js';
 
 const ENTRA = 'https://login.microsoftonline.com';
 const GUID = '11111111-2222-4333-8444-555555555555';

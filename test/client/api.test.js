@@ -1,8 +1,8 @@
 import * as sdk from 'oidc-discovery-client';
 import { expect, test } from 'vitest';
-import { createClient, failure, fakeFetch } from './support/client.js';
-import { metadataFor } from './support/documents.js';
-import { startServer } from './support/server.js';
+import { createClient, failure, fakeFetch } from '../support/client.js';
+import { metadataFor } from '../support/documents.js';
+import { startServer } from '../support/server.js';
 
 const { createProvider, DiscoveryClient, DiscoveryError } = sdk;
 const naming = (name) =>

@@ -4,11 +4,11 @@ import { deflateSync, gzipSync } from 'node:zlib';
 import * as undici7 from 'undici';
 import * as undici6 from 'undici6';
 import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
-import { createAuthority } from './support/certificates.js';
-import { createClient, failure, setUp, toLoopback, until } from './support/client.js';
-import { metadataFor } from './support/documents.js';
-import { startProxy } from './support/proxy.js';
-import { authority, redirectTo, startServer } from './support/server.js';
+import { createAuthority } from '../support/certificates.js';
+import { createClient, failure, setUp, toLoopback, until } from '../support/client.js';
+import { metadataFor } from '../support/documents.js';
+import { startProxy } from '../support/proxy.js';
+import { authority, redirectTo, startServer } from '../support/server.js';
 
 test('headers carry a bearer token, but not across origins', async () => {
   const { op, client } = await setUp({ headers: { Authorization: 'Bearer secret\n' } });

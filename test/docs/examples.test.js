@@ -2,11 +2,11 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { createBrowser } from './support/browser.js';
-import { WEBFINGER, WELL_KNOWN } from './support/documents.js';
-import { startOidcProvider } from './support/oidc-provider.js';
-import { plainEnv, tempFile } from './support/run.js';
-import { authority } from './support/server.js';
+import { createBrowser } from '../support/browser.js';
+import { WEBFINGER, WELL_KNOWN } from '../support/documents.js';
+import { startOidcProvider } from '../support/oidc-provider.js';
+import { plainEnv, tempFile } from '../support/run.js';
+import { authority } from '../support/server.js';
 
 const WITH_LOGIN_PAGES = { features: { devInteractions: { enabled: true } } };
 const clientFor = (uri) => ({

@@ -1,8 +1,8 @@
 // The cases of http-tests/cache-tests (Mark Nottingham, BSD 3-Clause) that apply to a private cache.
 import { describe, expect, test } from 'vitest';
-import { setUp, until } from './support/client.js';
-import { metadataFor } from './support/documents.js';
-import { sharedCases } from './support/shared.js';
+import { setUp, until } from '../support/client.js';
+import { metadataFor } from '../support/documents.js';
+import { sharedCases } from '../support/shared.js';
 
 const cases = sharedCases('http-cache-cases/cases.json');
 const CONDITIONS = { 'revalidated-etag': 'if-none-match', 'revalidated-date': 'if-modified-since' };

@@ -1,7 +1,7 @@
 import { createProvider } from 'oidc-discovery-client';
 import { describe, expect, test } from 'vitest';
-import { createClient, failure, setUp } from './support/client.js';
-import { metadataFor } from './support/documents.js';
+import { createClient, failure, setUp } from '../support/client.js';
+import { metadataFor } from '../support/documents.js';
 
 const ISSUER = 'https://op.example';
 const create = (members, options) => createProvider(metadataFor(ISSUER, members), options);

@@ -2,8 +2,8 @@
 // server. Passing them is no certification.
 import { randomBytes } from 'node:crypto';
 import { expect, test } from 'vitest';
-import { failure, setUp } from './support/client.js';
-import { jrdFor, metadataFor, WEBFINGER, WELL_KNOWN } from './support/documents.js';
+import { failure, setUp } from '../support/client.js';
+import { jrdFor, metadataFor, WEBFINGER, WELL_KNOWN } from '../support/documents.js';
 
 const randomWord = () => randomBytes(5).toString('hex');
 

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { createClient, failure, setUp, until } from './support/client.js';
-import { metadataFor } from './support/documents.js';
-import { hang, startServer } from './support/server.js';
+import { createClient, failure, setUp, until } from '../support/client.js';
+import { metadataFor } from '../support/documents.js';
+import { hang, startServer } from '../support/server.js';
 
 async function afterFirstSuccess(cacheControl = 'max-age=60', options = {}) {
   const setup = await setUp(options);

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
-import { failure, setUp, until } from './support/client.js';
-import { metadataFor } from './support/documents.js';
-import { inTurn, redirectTo, startServer } from './support/server.js';
+import { failure, setUp, until } from '../support/client.js';
+import { metadataFor } from '../support/documents.js';
+import { inTurn, redirectTo, startServer } from '../support/server.js';
 
 const cacheControl = (value) => ({ 'cache-control': value });
 

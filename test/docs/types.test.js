@@ -1,7 +1,7 @@
 import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { expect, test } from 'vitest';
-import { runNode } from './support/run.js';
+import { runNode } from '../support/run.js';
 
 const compile = (project) => runNode(['node_modules/typescript/bin/tsc', '--project', project]);
 

@@ -1,6 +1,6 @@
 import { normalizeIdentifier } from 'oidc-discovery-client';
 import { expect, test } from 'vitest';
-import { failure } from './support/client.js';
+import { failure } from '../support/client.js';
 
 test.each([
   ['joe@example.com', 'acct:joe@example.com', 'example.com'],
