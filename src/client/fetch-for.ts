@@ -1,7 +1,8 @@
 import { abortable } from '../common/abort.js';
 import { relay } from '../http/relay.js';
 import type { ProviderFetch } from '../http/transport.js';
-import { type Target, urlsAskedByLibraries } from '../metadata/issuer.js';
+import type { Target } from '../metadata/issuer.js';
+import { checkPassedDocument, isWellKnownUrlOf, urlsAskedByLibraries } from '../metadata/library-requests.js';
 import type { Metadata } from '../metadata/schema.js';
 import type { Zone } from './zone.js';
 
@@ -14,11 +15,29 @@ export function createProviderFetch(
   const { allowHttp, guard } = zone.policy;
   const rules = { allowHttp, maxBytes: guard && zone.settings.maxResponseBytes };
 
+  async function relayChecked(request: Request): Promise<Response> {
+    // A redirect that the library followed by itself would lead past the check.
+    const redirect = request.redirect === 'manual' ? 'follow' : request.redirect;
+    const response = await relay(zone.channel, new Request(request, { redirect }), rules);
+    // Read as the library will read it, so that no document parses for it and not for us.
+    const document: unknown = response.ok
+      ? await response
+          .clone()
+          .json()
+          .catch(() => undefined)
+      : undefined;
+    if (document !== undefined) checkPassedDocument(document, request.url, target, zone.policy);
+    return response;
+  }
+
   return async (input, init) => {
     const request = new Request(input, init as RequestInit | undefined);
-    if (request.method !== 'GET' || !metadataUrls.has(request.url))
-      return relay(zone.channel, request, rules);
-    const { metadata } = await abortable(request.signal, discover);
-    return Object.defineProperty(Response.json(metadata), 'url', { value: request.url });
+    if (request.method === 'GET' && metadataUrls.has(request.url)) {
+      const { metadata } = await abortable(request.signal, discover);
+      return Object.defineProperty(Response.json(metadata), 'url', { value: request.url });
+    }
+    return isWellKnownUrlOf(target, request.url)
+      ? relayChecked(request)
+      : relay(zone.channel, request, rules);
   };
 }

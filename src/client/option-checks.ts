@@ -2,7 +2,7 @@
 import { isAddressRange } from '../common/address.js';
 import { copyJsonObject, isRecord } from '../common/json.js';
 import { quote, typeName } from '../common/text.js';
-import { bareHost, normalizeHost, parseUrl } from '../common/url.js';
+import { bareHost, normalizeHost, PROXY_PASSWORD_ADVICE, parseProxyUrl } from '../common/url.js';
 import { PROFILES } from '../metadata/profiles.js';
 import type {
   CacheOptions,
@@ -101,9 +101,8 @@ export const CLIENT_CHECKS: Checks<ClientOptions> = {
   ],
   lookup: callback,
   proxy: [
-    "'env', or an http or https URL as a string",
-    (value) =>
-      value === 'env' || (typeof value === 'string' && /^https?:$/.test(parseUrl(value)?.protocol ?? '')),
+    `'env', or an http or https URL as a string, ${PROXY_PASSWORD_ADVICE}`,
+    (value) => value === 'env' || (typeof value === 'string' && parseProxyUrl(value) !== undefined),
   ],
   dispatcher: ['an undici dispatcher', (value) => hasMethods(value, 'request')],
   fetch: callback,

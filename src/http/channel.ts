@@ -3,6 +3,7 @@ import { onAbort } from '../common/abort.js';
 import type { AddressPolicy } from '../common/address.js';
 import type { DiscoveryError } from '../common/errors.js';
 import { type ConnectSettings, createConnector } from '../node/connect.js';
+import { sendByDispatcher } from '../node/dispatcher.js';
 import { ConnectionPool } from '../node/pool.js';
 import { proxyFor } from '../node/proxy.js';
 import { type BodyLimit, type Reply, ReplyReader } from './body.js';
@@ -14,7 +15,6 @@ import {
   type FetchLike,
   type HttpRequest,
   type Receiver,
-  sendByDispatcher,
   sendByFetch,
 } from './transport.js';
 

@@ -77,24 +77,6 @@ export function header(headers: ResponseHeaders, name: string): string | undefin
   return Array.isArray(value) ? value.join(', ') : value;
 }
 
-export async function sendByDispatcher(
-  dispatcher: DispatcherLike,
-  { url, method, headers, body, deadline }: HttpRequest,
-  receiver: Receiver,
-): Promise<void> {
-  const path = url.pathname + url.search;
-  const signal = deadline.toSignal();
-  // undici 6 types its methods as a closed list, but takes any.
-  const options = { origin: url.origin, path, method: method as 'GET', headers, body, signal };
-  const response = await dispatcher.request(options);
-  await deliver(
-    { status: response.statusCode, headers: response.headers },
-    response.body,
-    deadline,
-    receiver,
-  );
-}
-
 export async function sendByFetch(fetch: FetchLike, request: HttpRequest, receiver: Receiver): Promise<void> {
   const { url, deadline, ...init } = request;
   const response = await fetch(url.href, { ...init, redirect: 'manual', signal: deadline.toSignal() });
@@ -110,7 +92,12 @@ export async function sendByFetch(fetch: FetchLike, request: HttpRequest, receiv
   await deliver({ status: response.status, headers, mayBeDecoded: true }, response.body, deadline, receiver);
 }
 
-async function deliver(head: ResponseHead, stream: object | null, deadline: Deadline, receiver: Receiver) {
+export async function deliver(
+  head: ResponseHead,
+  stream: object | null,
+  deadline: Deadline,
+  receiver: Receiver,
+) {
   const { body, cancel } = openBody(stream);
   // Not every transport passes its signal on to the body.
   const stopListening = deadline.onEnd(cancel);

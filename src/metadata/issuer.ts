@@ -99,12 +99,6 @@ export function wellKnownUrls(issuer: string, profile: Profile): Urls {
   return [origin + OAUTH_PATH + path, ...new Set([origin + OIDC_PATH + path, appended])];
 }
 
-/** The URLs at which another library may look for this provider's document. */
-export function urlsAskedByLibraries(target: Target): Set<string> {
-  const fetched = metadataUrls(target).flatMap((url) => [url, url.replace(/\?.*/, '')]);
-  return new Set([...fetched, ...wellKnownUrls(target.issuer, target.profile)]);
-}
-
 /** Adds what a missing document means for this target; the HTTP layer cannot know. */
 export function explainMetadataFailure(
   error: DiscoveryError,

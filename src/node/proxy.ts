@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import type { Socket } from 'node:net';
 import { unescape as percentDecode } from 'node:querystring';
 import { AddressRanges, isAddressRange } from '../common/address.js';
-import { bareHost, parseUrl, withoutFinalDot } from '../common/url.js';
+import { bareHost, PROXY_PASSWORD_ADVICE, parseProxyUrl, withoutFinalDot } from '../common/url.js';
 import { fault } from '../http/faults.js';
 
 const MAX_HEAD_LENGTH = 16_384;
@@ -18,10 +18,10 @@ export function proxyFor(url: URL, setting: string | undefined): URL | undefined
   const name = url.protocol === 'https:' ? 'HTTPS_PROXY' : 'HTTP_PROXY';
   const value = variable(name);
   if (!value || isExcluded(url, variable('NO_PROXY'))) return undefined;
-  const proxy = parseUrl(value.includes('://') ? value : `http://${value}`);
-  if (proxy && /^https?:$/.test(proxy.protocol)) return proxy;
+  const proxy = parseProxyUrl(value.includes('://') ? value : `http://${value}`);
+  if (proxy) return proxy;
   throw fault('network_error', url, `was not sent: ${name} is not an http or https URL`, {
-    hint: `Correct ${name}; SOCKS proxies are not supported.`,
+    hint: `Correct ${name}, ${PROXY_PASSWORD_ADVICE}; SOCKS proxies are not supported.`,
   });
 }
 

@@ -1,7 +1,8 @@
 import { gzipSync } from 'node:zlib';
+import { discoverAuthorizationServerMetadata } from '@modelcontextprotocol/sdk/client/auth.js';
 import { exportJWK, generateKeyPair, SignJWT } from 'jose';
 import * as oidc from 'openid-client';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { createClient, failure, setUp } from '../support/client.js';
 import { metadataFor, WELL_KNOWN } from '../support/documents.js';
 import { redirectTo, startServer } from '../support/server.js';
@@ -116,4 +117,54 @@ test("Entra's {tenantid} template goes through openid-client's discovery(), up t
   const provider = await viaEntra.discover(`${entra}/{tenantid}/v2.0`, options);
   expect(claims.iss).toBe(provider.issuerFor(claims.tid));
   expect(op.requests.map(({ path }) => path)).toEqual(['/doc', '/token', '/jwks']);
+});
+
+describe("the issuer's other well-known documents", () => {
+  const OAUTH = '/.well-known/oauth-authorization-server';
+
+  test.each([
+    `${OAUTH}/t`,
+    `/t${OAUTH}`,
+    `${WELL_KNOWN}/t`,
+    OAUTH,
+    `${OAUTH}/t/`,
+    `/t/${WELL_KNOWN}`,
+    `/t${WELL_KNOWN}?p=1`,
+    '/T/.well-known/oauth%2Dauthorization-server',
+  ])('pass the issuer check at %s', async (path) => {
+    const { op, client } = await setUp();
+    const issuer = `${op.issuer}/t`;
+    const ask = () => client.fetchFor(issuer)(op.issuer + path, { redirect: 'manual' });
+    const answer = (reply) => op.route(path.split('?')[0], reply);
+    expect((await ask()).status).toBe(404);
+    answer({ json: { issuer, own: 1 } });
+    expect(await (await ask()).json()).toEqual({ issuer, own: 1 });
+
+    op.route('/elsewhere', { json: metadataFor('https://other.example') });
+    for (const reply of [
+      { status: 203, json: metadataFor('https://other.example') },
+      redirectTo('/elsewhere'),
+    ]) {
+      answer(reply);
+      await failure(ask(), 'issuer_mismatch');
+    }
+    answer({ json: metadataFor(issuer, { issuer: undefined }) });
+    await failure(ask(), 'invalid_metadata');
+  });
+
+  test('keep the MCP SDK from taking another issuer', async () => {
+    const { op, client } = await setUp();
+    op.route(OAUTH, { json: metadataFor('https://other.example') });
+    const fetchFn = client.fetchFor(op.issuer);
+    await failure(discoverAuthorizationServerMetadata(op.issuer, { fetchFn }), 'issuer_mismatch');
+  });
+
+  test("are not another tenant's, nor the root issuer's own", async () => {
+    const { op, client } = await setUp();
+    op.route(`/b${WELL_KNOWN}`, { json: metadataFor(`${op.issuer}/b`) });
+    for (const issuer of [`${op.issuer}/b`, op.issuer]) {
+      const response = await client.fetchFor(`${op.issuer}/a`)(issuer + WELL_KNOWN);
+      expect((await response.json()).issuer).toBe(issuer);
+    }
+  });
 });

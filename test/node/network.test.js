@@ -6,7 +6,7 @@ import * as undici6 from 'undici6';
 import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { createAuthority } from '../support/certificates.js';
 import { createClient, failure, setUp, toLoopback, until } from '../support/client.js';
-import { metadataFor } from '../support/documents.js';
+import { metadataFor, WEBFINGER } from '../support/documents.js';
 import { startProxy } from '../support/proxy.js';
 import { authority, redirectTo, startServer } from '../support/server.js';
 
@@ -198,3 +198,67 @@ test('a fetch that follows redirects by itself is refused', async () => {
     "redirect: 'manual'",
   );
 });
+
+describe.each([
+  ['6', undici6],
+  ['7', undici7],
+])('the redirect interceptor of undici %s', (_major, undici) => {
+  test.each([false, true])('does not lead to http (untrusted: %s)', async (untrusted) => {
+    const dispatcher = agentOf(undici).compose(undici.interceptors.redirect({ maxRedirections: 5 }));
+    const { op, client } = await setUp({ dispatcher });
+    const plain = await startServer({ scheme: 'http', name: '127.0.0.1' });
+    op.reply(redirectTo(plain.metadataUrl));
+    await failure(client.discover(op.issuer, { untrusted }), 'insecure_url');
+    expect(plain.connections).toBe(0);
+  });
+});
+
+test('a dispatcher that follows redirects whatever it is told is refused', async () => {
+  const insist = (dispatch) => (options, handler) => dispatch({ ...options, maxRedirections: 5 }, handler);
+  const dispatcher = agentOf(undici7).compose(undici7.interceptors.redirect(), insist);
+  const { op, client } = await setUp({ dispatcher });
+  op.reply(redirectTo('/moved'));
+  op.route('/moved', { json: metadataFor(op.issuer) });
+  expect((await failure(client.discover(op.issuer), 'invalid_response')).hint).toContain('maxRedirections');
+});
+
+test.each(['responseError', 'cache', 'retry', 'decompress'])(
+  'the %s interceptor changes no result',
+  async (name) => {
+    const dispatcher = agentOf(undici7).compose(undici7.interceptors[name]({ maxRetries: 0 }));
+    const { op, client } = await setUp({ dispatcher });
+    op.route(WEBFINGER, { status: 404 });
+    await failure(client.resolveIssuer(op.identifier), 'issuer_not_found');
+    for (const version of [1, 2]) {
+      op.publish({ version }, { 'cache-control': 'public, max-age=600' });
+      expect((await client.refresh(op.issuer)).metadata.version).toBe(version);
+    }
+    op.reply({ status: 503 });
+    expect((await failure(client.refresh(op.issuer), 'http_error')).status).toBe(503);
+    op.route('/token', { status: 400, json: { error: 'invalid_grant' } });
+    const response = await client.fetchFor(op.issuer)(`${op.issuer}/token`, { method: 'POST' });
+    expect([response.status, await response.json()]).toEqual([400, { error: 'invalid_grant' }]);
+  },
+);
+
+test.each(['p@Secret9#1', 'p@Secret9/1', 'p@Secret9?1', 'p@Secret9\\1', '99#Secret9', 'a#Secret9'])(
+  'the proxy password %s is refused, unshown, and works once it is percent-encoded',
+  async (password) => {
+    const [op, proxy] = [await startServer(), await startProxy()];
+    const withPassword = (text) => proxy.url.replace('//', `//joe:${text}@`);
+    const advice = expect.stringMatching(/^(?!.*secret9).*percent-encoded/i);
+    expect(() => createClient({ proxy: withPassword(password) })).toThrow(
+      expect.objectContaining({ name: 'TypeError', message: advice }),
+    );
+    vi.stubEnv('https_proxy', withPassword(password)).stubEnv('no_proxy', 'other.test');
+    const lookup = vi.fn();
+    const error = await failure(
+      createClient({ proxy: 'env', lookup }).client.discover(op.issuer),
+      'network_error',
+    );
+    expect([error.message, lookup.mock.calls]).toEqual([advice, []]);
+
+    await createClient({ proxy: withPassword(encodeURIComponent(password)) }).client.discover(op.issuer);
+    expect(proxy.tunnels[0].headers['proxy-authorization']).toBe(`Basic ${btoa(`joe:${password}`)}`);
+  },
+);
