@@ -1,29 +1,7 @@
-export type { CacheStore } from './cache/store.js';
-export { DiscoveryClient } from './client/client.js';
-export { createProvider } from './client/create-provider.js';
-export { discover, discoverByIdentifier, resolveIssuer } from './client/default-client.js';
-export type {
-  CacheOptions,
-  ClientOptions,
-  CreateProviderOptions,
-  DiscoverOptions,
-  LookupOptions,
-} from './client/options.js';
-export {
-  DiscoveryError,
-  type DiscoveryErrorCode,
-  type DiscoveryWarning,
-  type MetadataIssue,
-} from './common/errors.js';
-export type { DiscoveryEvent } from './common/events.js';
-export type { ProviderFetch } from './http/transport.js';
-export type { Profile } from './metadata/profiles.js';
-export type { Endpoints, Provider } from './metadata/provider.js';
-export type {
-  EndpointName,
-  FlagCapability,
-  ListCapability,
-  Metadata,
-  MetadataOverrides,
-} from './metadata/schema.js';
-export { type NormalizedIdentifier, normalizeIdentifier } from './webfinger/identifier.js';
+// The Node build, which Bun and Deno get too.
+import { runOn } from './client/platform.js';
+import { nodePlatform } from './node/platform.js';
+
+export * from './client/api.js';
+
+runOn(nodePlatform);

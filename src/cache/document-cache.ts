@@ -1,10 +1,10 @@
 import { LRUCache } from 'lru-cache';
-import { DiscoveryError, isRefusal } from '../common/errors.js';
+import { DiscoveryError } from '../common/errors.js';
 import type { Emit } from '../common/events.js';
+import { isOutage, isRefusal } from '../common/failure.js';
 import {
   createEntry,
   type Entry,
-  isOutage,
   type Source,
   servesThroughOutage,
   servesWhileRevalidating,

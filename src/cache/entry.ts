@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Copy, Fetched } from '../common/document.js';
-import { type DiscoveryError, isRefusal } from '../common/errors.js';
+import type { DiscoveryError } from '../common/errors.js';
 import type { Flaw } from '../common/flaws.js';
 import { countValues } from '../common/json.js';
 import { cachingFlaws, type Freshness } from './freshness.js';
@@ -67,10 +67,4 @@ export function sharedLifetimeMs(entry: Entry<unknown>): number {
     Math.max(entry.freshUntil, entry.staleWhileRevalidateUntil, entry.staleIfErrorUntil) -
     entry.copy.receivedAt
   );
-}
-
-/** Whether an expired copy may stand in. */
-export function isOutage(error: DiscoveryError): boolean {
-  const { retryable, status = 0 } = error;
-  return !isRefusal(error) && (retryable || status === 200 || status >= 500);
 }

@@ -1,5 +1,5 @@
 // A wrong or unknown option is a TypeError that names it. Values are not shown: some are secrets.
-import { isAddressRange } from '../common/address.js';
+import { isAddressRange } from '../common/ip.js';
 import { copyJsonObject, isRecord } from '../common/json.js';
 import { quote, typeName } from '../common/text.js';
 import { bareHost, normalizeHost, PROXY_PASSWORD_ADVICE, parseProxyUrl } from '../common/url.js';
@@ -27,9 +27,7 @@ const isListOf = (value: unknown, passes: (item: string) => boolean) =>
   Array.isArray(value) && value.every((item) => typeof item === 'string' && passes(item));
 const isHostOrRange = (entry: string) =>
   isAddressRange(bareHost(entry)) || normalizeHost(entry) !== undefined;
-const isPem = (value: unknown) =>
-  (typeof value === 'string' || ArrayBuffer.isView(value)) &&
-  Buffer.from(value as string | Uint8Array).includes('-----BEGIN CERTIFICATE-----');
+const isTextOrBytes = (value: unknown) => typeof value === 'string' || ArrayBuffer.isView(value);
 const isHeader = ([name, value]: [string, unknown]) =>
   HEADER_NAME.test(name) &&
   !MANAGED_HEADER.test(name) &&
@@ -97,15 +95,17 @@ export const CLIENT_CHECKS: Checks<ClientOptions> = {
   ],
   ca: [
     'PEM certificates (the content, not a path) as a string, a Buffer or a list',
-    (value) => [value].flat().every(isPem),
+    (value) => [value].flat().every(isTextOrBytes),
   ],
   lookup: callback,
   proxy: [
-    `'env', or an http or https URL as a string, ${PROXY_PASSWORD_ADVICE}`,
-    (value) => value === 'env' || (typeof value === 'string' && parseProxyUrl(value) !== undefined),
+    `'env', false, or an http or https URL as a string, ${PROXY_PASSWORD_ADVICE}`,
+    (value) =>
+      value === 'env' || value === false || (typeof value === 'string' && parseProxyUrl(value) !== undefined),
   ],
   dispatcher: ['an undici dispatcher', (value) => hasMethods(value, 'request')],
-  fetch: callback,
+  fetch: ["a function, or 'global'", (value) => isFunction(value) || value === 'global'],
+  waitUntil: callback,
   onEvent: callback,
   now: callback,
   cache: ['an object', isRecord],
@@ -116,6 +116,7 @@ export const CACHE_CHECKS: Checks<CacheOptions> = {
   minTtlMs: duration,
   maxTtlMs: duration,
   staleIfErrorMs: duration,
+  graceMs: duration,
   errorTtlMs: duration,
   maxEntries: integer(1, 10_000_000),
   maxBytes: integer(1, Number.MAX_SAFE_INTEGER),

@@ -53,12 +53,18 @@ export interface ClientOptions {
   ca?: Certificates | undefined;
   /** A stand-in for `dns.lookup`. */
   lookup?: Lookup | undefined;
-  /** A proxy's URL, or `'env'` to read `HTTPS_PROXY`, `HTTP_PROXY` and `NO_PROXY`. */
-  proxy?: string | undefined;
+  /**
+   * A proxy's URL, `'env'` to read `HTTPS_PROXY`, `HTTP_PROXY` and `NO_PROXY`, or `false` for none.
+   *
+   * @defaultValue `'env'` where the runtime's own `fetch` follows those variables, else `false`
+   */
+  proxy?: string | false | undefined;
   /** Send requests through this undici 6, 7 or 8 dispatcher. */
   dispatcher?: DispatcherLike | undefined;
-  /** Send requests through this `fetch`. */
-  fetch?: FetchLike | undefined;
+  /** Send requests through this `fetch`. `'global'` is `globalThis.fetch` at each request, which mocks see. */
+  fetch?: FetchLike | 'global' | undefined;
+  /** Given each fetch or store write that may outlive its caller, for a serverless host. It never rejects. */
+  waitUntil?: ((promise: Promise<void>) => void) | undefined;
   /** Told of requests, warnings, stale answers, changes and hidden errors. Its throws are ignored. */
   onEvent?: ((event: DiscoveryEvent) => void) | undefined;
   /** The cache's clock, in milliseconds since 1970. @defaultValue `Date.now` */
@@ -69,12 +75,17 @@ export interface ClientOptions {
 export interface CacheOptions {
   /** The lifetime of a response that states none. @defaultValue 600 000 */
   defaultTtlMs?: number | undefined;
-  /** A floor for every lifetime, and the only thing that overrides `no-store` and `no-cache`. @defaultValue 0 */
+  /** A floor for every lifetime, even under `no-store` and `no-cache`. @defaultValue 0 */
   minTtlMs?: number | undefined;
   /** A ceiling for every lifetime. @defaultValue 86 400 000 */
   maxTtlMs?: number | undefined;
   /** The stale-if-error window of a response that states none. 0 turns it off for all. @defaultValue 3 600 000 */
   staleIfErrorMs?: number | undefined;
+  /**
+   * For this long after a copy expires, whatever its headers say, callers get it at once while it is refreshed
+   * behind them. It stands in for every failure but a 410 and WebFinger's "no issuer". @defaultValue 0
+   */
+  graceMs?: number | undefined;
   /** How long a failure is repeated before the provider is asked again. @defaultValue 1 000 */
   errorTtlMs?: number | undefined;
   /** Entries in memory, for trusted and for untrusted ones each. @defaultValue 1 000 */

@@ -1,32 +1,29 @@
-import dns from 'node:dns';
 import { createEmitter } from '../common/events.js';
-import type { Lookup } from '../http/transport.js';
+import { globalFetch } from '../http/fetch.js';
 import { CACHE_CHECKS, CLIENT_CHECKS, checkOptions } from './option-checks.js';
 import type { ClientOptions } from './options.js';
+import { platform } from './platform.js';
 
-// Both are read at each call, so that fake timers and instrumentation installed later are seen.
+// Read at each call, so that fake timers installed later are seen.
 const systemClock = () => Date.now();
-const systemLookup: Lookup = (hostname, options, callback) => dns.lookup(hostname, options, callback);
 
 /** A client's options, checked and with the defaults filled in. */
 export type Settings = ReturnType<typeof resolveSettings>;
 
 export function resolveSettings(options: ClientOptions) {
   checkOptions(options, CLIENT_CHECKS);
-  const { cache = {}, allowedIssuers, headers = {} } = options;
+  const { cache = {}, allowedIssuers, fetch } = options;
   checkOptions(cache, CACHE_CHECKS, 'cache.');
 
-  const transports = (['proxy', 'dispatcher', 'fetch'] as const).filter(
-    (name) => options[name] !== undefined,
-  );
+  const transports = (['proxy', 'dispatcher', 'fetch'] as const).filter((name) => options[name]);
   if (transports.length > 1) {
     throw new TypeError(
       `The options \`${transports.join('` and `')}\` each decide how requests are sent; pass one.`,
     );
   }
 
+  const headers = tidyHeaders(options.headers);
   const settings = {
-    ...options,
     strict: options.strict ?? false,
     allowInsecureHttp: options.allowInsecureHttp ?? false,
     allowPrivateNetwork: options.allowPrivateNetwork ?? false,
@@ -35,11 +32,12 @@ export function resolveSettings(options: ClientOptions) {
     retries: options.retries ?? 2,
     maxResponseBytes: options.maxResponseBytes ?? 262_144,
     maxPendingLookups: options.maxPendingLookups ?? 256,
-    // Trimmed, since a token read from a file ends in a line break.
-    headers: Object.fromEntries(
-      Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value.trim()]),
-    ),
-    lookup: options.lookup ?? systemLookup,
+    headers,
+    createTransport: platform.transports({
+      ...options,
+      headers,
+      fetch: fetch === 'global' ? globalFetch : fetch,
+    }),
     now: options.now ?? systemClock,
     emit: createEmitter(options.onEvent),
     cache: {
@@ -47,6 +45,7 @@ export function resolveSettings(options: ClientOptions) {
       minTtlMs: cache.minTtlMs ?? 0,
       maxTtlMs: cache.maxTtlMs ?? 86_400_000,
       staleIfErrorMs: cache.staleIfErrorMs ?? 3_600_000,
+      graceMs: cache.graceMs ?? 0,
       errorTtlMs: cache.errorTtlMs ?? 1000,
       maxEntries: cache.maxEntries ?? 1000,
       maxBytes: cache.maxBytes ?? 32 * 1024 * 1024,
@@ -64,4 +63,10 @@ export function resolveSettings(options: ClientOptions) {
 function oneOf(issuers: readonly string[]): (issuer: string) => boolean {
   const allowed = new Set(issuers.map((issuer) => issuer.trim()));
   return (issuer) => allowed.has(issuer);
+}
+
+// Trimmed, since a token read from a file ends in a line break.
+function tidyHeaders(headers: ClientOptions['headers'] = {}): Record<string, string> | undefined {
+  const entries = Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value.trim()]);
+  return entries.length > 0 ? Object.fromEntries(entries) : undefined;
 }

@@ -25,7 +25,7 @@ export function createZone(settings: Settings, level: 'trusted' | 'untrusted'): 
   const scope = canonicalJson([
     level,
     strict,
-    isTrusted ? [allowInsecureHttp, headers] : allowPrivateNetwork,
+    isTrusted ? [allowInsecureHttp, headers ?? {}] : allowPrivateNetwork,
   ]);
   const store = cache.store && new SharedStore(cache.store, scope, cache.maxEntries, emit);
 
@@ -34,7 +34,7 @@ export function createZone(settings: Settings, level: 'trusted' | 'untrusted'): 
     policy: { allowHttp: isTrusted && allowInsecureHttp, guard },
     headers,
     allowedIssuers: isTrusted ? undefined : settings.allowedIssuers,
-    channel: new Channel(settings, guard),
+    channel: new Channel(settings.createTransport(guard), guard, settings),
     cache: new DocumentCache(cache, settings.now, emit, store),
   };
 }

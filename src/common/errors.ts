@@ -93,8 +93,3 @@ export class DiscoveryError extends Error {
     return typeof value === 'object' && value !== null && BRAND in value;
   }
 }
-
-/** Whether the origin has said that the document is gone, or not for us. */
-export function isRefusal({ code, retryable, status = 0 }: DiscoveryError): boolean {
-  return code === 'issuer_not_found' || (status >= 400 && status < 500 && !retryable);
-}

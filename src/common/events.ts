@@ -13,6 +13,8 @@ export type DiscoveryEvent =
       /** Absent when no answer came. */
       readonly status?: number | undefined;
       readonly durationMs: number;
+      /** Why the request failed, if it did. Not enumerable. */
+      readonly error?: DiscoveryError | undefined;
       /** How long from now the answer stays fresh. Present when it brought or confirmed a document. */
       readonly lifetimeMs?: number;
       readonly lifetimeSource?: LifetimeSource;

@@ -1,49 +1,48 @@
 // From the bytes on the wire to the bytes that were meant, within the size limit.
-import { isUtf8 } from 'node:buffer';
-import { brotliDecompressSync, gunzipSync, inflateRawSync, inflateSync } from 'node:zlib';
+import { concatBytes, decodeUtf8 } from '../common/bytes.js';
 import { fault } from './faults.js';
+import type { Transport } from './platform.js';
 import { header, type Receiver, type ResponseHead } from './transport.js';
 
-export const ACCEPT_ENCODING = 'gzip, deflate, br';
-
 const MAX_CODINGS = 3;
-
-type Decoder = (bytes: Buffer, options: { maxOutputLength: number }) => Buffer;
-
-const DECODERS = new Map<string, Decoder>([
-  ['gzip', gunzipSync],
-  ['x-gzip', gunzipSync],
-  ['br', brotliDecompressSync],
-  // Some servers leave out the zlib wrapper that HTTP's "deflate" calls for.
-  ['deflate', (bytes, options) => (hasZlibHeader(bytes) ? inflateSync : inflateRawSync)(bytes, options)],
-]);
+const OPTIONAL_BODY_MS = 500;
+/** Servers put these in Content-Encoding too. */
+const NO_CODING = /^(identity|none|binary|chunked|utf-?\d+|)$/;
 
 export interface Reply extends ResponseHead {
   /** Decompressed. Absent if it was not wanted. */
-  readonly body: Buffer | undefined;
+  readonly body?: Uint8Array | undefined;
+  /** A declared coding that could not be undone here. */
+  readonly undecoded?: string | undefined;
 }
 
-/** The most bytes to read for an answer, or 0 to leave its body unread. */
-export type BodyLimit = (head: ResponseHead) => number;
+/** What to read of an answer's body, if anything. One that is optional never fails or holds up the request. */
+export type BodyRule = (head: ResponseHead) => { maxBytes: number; isOptional?: boolean } | undefined;
 
 export class ReplyReader implements Receiver {
   readonly #url: URL;
-  readonly #limitFor: BodyLimit;
+  readonly #ruleFor: BodyRule;
   readonly #chunks: Uint8Array[] = [];
   #size = 0;
-  #limit = 0;
+  #rule: ReturnType<BodyRule>;
+  #timer: ReturnType<typeof setTimeout> | undefined;
   /** Status 0 until the answer begins. */
   head: ResponseHead = { status: 0, headers: {} };
 
-  constructor(url: URL, limitFor: BodyLimit) {
+  constructor(url: URL, ruleFor: BodyRule) {
     this.#url = url;
-    this.#limitFor = limitFor;
+    this.#ruleFor = ruleFor;
   }
 
-  start(head: ResponseHead): boolean {
+  get isOptional(): boolean {
+    return this.#rule?.isOptional === true;
+  }
+
+  start(head: ResponseHead, stopReading: () => void): boolean {
     this.head = head;
-    this.#limit = this.#limitFor(head);
-    if (this.#limit === 0) return false;
+    this.#rule = this.#ruleFor(head);
+    if (!this.#rule) return false;
+    if (this.isOptional) this.#timer = setTimeout(stopReading, OPTIONAL_BODY_MS);
     this.#checkSize(Number(header(head.headers, 'content-length')));
     return true;
   }
@@ -54,54 +53,57 @@ export class ReplyReader implements Receiver {
     this.#chunks.push(chunk);
   }
 
-  finish(): Reply {
+  stopTimer(): void {
+    clearTimeout(this.#timer);
+  }
+
+  finish(decoders: Transport['decoders']): Reply {
     const { head } = this;
-    const body =
-      this.#limit > 0 ? decompress(Buffer.concat(this.#chunks), head, this.#url, this.#limit) : undefined;
-    return { status: head.status, headers: head.headers, body };
+    if (!this.#rule) return head;
+    const received = concatBytes(this.#chunks, this.#size);
+    const declared = header(head.headers, 'content-encoding');
+    // Trying first would not do: indented JSON passes for raw deflate data.
+    if (!declared || received.length === 0 || (head.mayBeDecoded && decodeUtf8(received) !== undefined))
+      return { ...head, body: received };
+
+    const codings = declared.toLowerCase().split(/[\s,]+/);
+    let body = received;
+    for (const coding of codings
+      .filter((name) => !NO_CODING.test(name))
+      .reverse()
+      .slice(0, MAX_CODINGS)) {
+      const decode = decoders?.get(coding);
+      if (!decode) return { ...head, body: received, undecoded: coding };
+      let decoded: Uint8Array | undefined;
+      try {
+        decoded = decode(body, this.#rule.maxBytes);
+      } catch (cause) {
+        if (head.mayBeDecoded) return { ...head, body: received };
+        throw fault(
+          'invalid_response',
+          this.#url,
+          `got a body that is labelled ${coding} but does not decompress`,
+          {
+            cause,
+            status: head.status,
+            hint: 'The body is corrupt or cut off, or Content-Encoding is wrong; the server must correct it.',
+          },
+        );
+      }
+      if (!decoded) throw this.#tooLarge();
+      body = decoded;
+    }
+    return { ...head, body };
   }
 
   #checkSize(size: number): void {
-    if (size > this.#limit) throw tooLarge(this.head, this.#url, this.#limit);
+    if (this.#rule && size > this.#rule.maxBytes) throw this.#tooLarge();
   }
-}
 
-/** The codings that the response declares and that are decoded here, outermost first. */
-export function declaredCodings({ headers }: ResponseHead): string[] {
-  const declared =
-    header(headers, 'content-encoding')
-      ?.toLowerCase()
-      .split(/[\s,]+/) ?? [];
-  return declared.filter((coding) => DECODERS.has(coding)).reverse();
-}
-
-function decompress(received: Buffer, response: ResponseHead, url: URL, limit: number): Buffer {
-  // Trying first would not do: indented JSON passes for raw deflate data.
-  if (received.length === 0 || (response.mayBeDecoded && isUtf8(received))) return received;
-  let bytes = received;
-  for (const coding of declaredCodings(response).slice(0, MAX_CODINGS)) {
-    try {
-      bytes = DECODERS.get(coding)?.(bytes, { maxOutputLength: limit }) ?? bytes;
-    } catch (cause) {
-      if (Object(cause).code === 'ERR_BUFFER_TOO_LARGE') throw tooLarge(response, url, limit);
-      if (response.mayBeDecoded) return received;
-      throw fault('invalid_response', url, `got a body that is labelled ${coding} but does not decompress`, {
-        cause,
-        status: response.status,
-        hint: 'The body is corrupt or cut off, or Content-Encoding is wrong; the server must correct it.',
-      });
-    }
+  #tooLarge(): Error {
+    return fault('response_too_large', this.#url, `got a body of more than ${this.#rule?.maxBytes} bytes`, {
+      status: this.head.status,
+      hint: 'Check the URL. If the document really is that large, raise `maxResponseBytes`.',
+    });
   }
-  return bytes;
-}
-
-function hasZlibHeader(bytes: Buffer): boolean {
-  return bytes.length >= 2 && (bytes.readUInt8(0) & 0x0f) === 8 && bytes.readUInt16BE(0) % 31 === 0;
-}
-
-function tooLarge({ status }: ResponseHead, url: URL, limit: number): Error {
-  return fault('response_too_large', url, `got a body of more than ${limit} bytes`, {
-    status,
-    hint: 'Check the URL. If the document really is that large, raise `maxResponseBytes`.',
-  });
 }

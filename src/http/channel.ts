@@ -1,115 +1,109 @@
 import { name, version } from '../../package.json';
 import { onAbort } from '../common/abort.js';
 import type { AddressPolicy } from '../common/address.js';
-import type { DiscoveryError } from '../common/errors.js';
-import { type ConnectSettings, createConnector } from '../node/connect.js';
-import { sendByDispatcher } from '../node/dispatcher.js';
-import { ConnectionPool } from '../node/pool.js';
-import { proxyFor } from '../node/proxy.js';
-import { type BodyLimit, type Reply, ReplyReader } from './body.js';
+import { DiscoveryError } from '../common/errors.js';
+import { noting, sentences } from '../common/failure.js';
+import { type BodyRule, type Reply, ReplyReader } from './body.js';
 import { Deadline } from './deadline.js';
-import { fault, PROXY_HINT, transportFault } from './faults.js';
-import { blockedAddress, permittedAddresses } from './resolve.js';
-import {
-  type DispatcherLike,
-  type FetchLike,
-  type HttpRequest,
-  type Receiver,
-  sendByFetch,
-} from './transport.js';
+import { fault, transportFault } from './faults.js';
+import type { Transport } from './platform.js';
+import { checkRedirect } from './redirects.js';
+import { blockedAddress } from './resolve.js';
+import type { HttpRequest } from './transport.js';
 
 const USER_AGENT = `${name}/${version}`;
 
-interface ChannelSettings extends ConnectSettings {
+interface ChannelLimits {
   readonly timeoutMs: number;
   readonly maxPendingLookups: number;
-  readonly dispatcher?: DispatcherLike | undefined;
-  readonly fetch?: FetchLike | undefined;
 }
 
-/** The connections of one trust level, with its guard and its deadline. */
+/** The requests of one trust level: its transport, its guard and its deadline. */
 export class Channel {
-  readonly #settings: ChannelSettings;
-  readonly #guard: AddressPolicy | undefined;
-  readonly #pool: ConnectionPool;
+  readonly transport: Transport;
+  readonly guard: AddressPolicy | undefined;
+  readonly #limits: ChannelLimits;
   /** For each job under way, the function that ends it as closed. */
   readonly #pending = new Set<() => void>();
 
-  constructor(settings: ChannelSettings, guard: AddressPolicy | undefined) {
-    this.#settings = settings;
-    this.#guard = guard;
-    this.#pool = new ConnectionPool(createConnector(settings, guard));
+  constructor(transport: Transport, guard: AddressPolicy | undefined, limits: ChannelLimits) {
+    this.transport = transport;
+    this.guard = guard;
+    this.#limits = limits;
   }
 
   /** Runs a job of one or more requests under one deadline, which holds even if a transport ignores it. */
   run<T>(url: string, job: (deadline: Deadline) => Promise<T>, cancel?: AbortSignal): Promise<T> {
-    const { timeoutMs, maxPendingLookups } = this.#settings;
-    if (this.#guard && this.#pending.size >= maxPendingLookups)
+    const { timeoutMs, maxPendingLookups } = this.#limits;
+    if (this.guard && this.#pending.size >= maxPendingLookups)
       return Promise.reject(overloaded(url, maxPendingLookups));
 
     return new Promise((resolve, reject) => {
       cancel?.throwIfAborted();
-      const deadline = new Deadline(timeoutMs);
       const finish = () => {
-        clearTimeout(timer);
+        deadline.stopTimer();
         stopListening?.();
-        this.#pending.delete(close);
+        return this.#pending.delete(close);
       };
       const end = (reason: unknown) => {
-        finish();
+        if (!finish()) return;
+        // On waking, a reset connection may be noticed before the timer.
+        if (reason instanceof DiscoveryError && reason.retryable && deadline.ranOutSuspended)
+          noting(reason, { suspended: true });
         reject(reason);
         deadline.end(reason);
       };
       const close = () => end(closed(url));
-      const timer = setTimeout(() => end(timedOut(url, timeoutMs)), timeoutMs);
+      const deadline: Deadline = new Deadline(timeoutMs, () => end(this.#timedOut(new URL(url), deadline)));
       const stopListening = cancel && onAbort(cancel, () => end(cancel.reason));
       this.#pending.add(close);
-      job(deadline).finally(finish).then(resolve, reject);
+      job(deadline).then((result) => finish() && resolve(result), end);
     });
   }
 
-  /** One request. */
-  async exchange(request: HttpRequest, bodyLimit: BodyLimit): Promise<Reply> {
-    const { url, method, body, deadline } = request;
-    const headers = { 'user-agent': USER_AGENT, ...request.headers };
-    const reader = new ReplyReader(url, bodyLimit);
+  /** One request. A browser sends no `extras`, since each would cost a CORS preflight. */
+  async exchange(request: HttpRequest, bodyRule: BodyRule, extras?: Record<string, string>): Promise<Reply> {
+    const { url, deadline } = request;
+    const { transport } = this;
+    const headers = transport.isBrowser
+      ? request.headers
+      : { 'user-agent': USER_AGENT, ...extras, ...request.headers };
+    const reader = new ReplyReader(url, bodyRule);
     try {
-      if (this.#guard) await this.#checkAhead(url, this.#guard);
+      this.#checkHost(url);
       deadline.throwIfEnded();
-      await this.#send({ url, method, headers, body, deadline }, reader);
+      await transport.send({ ...request, headers }, reader);
       deadline.throwIfEnded();
-      return reader.finish();
+      const { followedTo } = reader.head;
+      if (followedTo) this.#checkHost(checkRedirect(url, followedTo));
+      return reader.finish(transport.decoders);
     } catch (error) {
       deadline.throwIfEnded();
-      throw transportFault(error, url, reader.head.status);
+      if (reader.isOptional && !reader.head.followedTo) return reader.head;
+      throw transportFault(error, url, reader.head.status, transport);
+    } finally {
+      reader.stopTimer();
     }
   }
 
   /** Ends every job and connection. The next request connects again. */
   async close(): Promise<void> {
     for (const close of this.#pending) close();
-    await this.#pool.closeIdle();
+    await this.transport.close?.();
   }
 
-  // Our own sockets are checked as they connect. Where someone else connects, only a look ahead is possible.
-  async #checkAhead(url: URL, guard: AddressPolicy): Promise<void> {
-    if (!guard.allowsHost(url.hostname)) throw blockedAddress(url);
-    const { fetch, dispatcher, proxy, lookup } = this.#settings;
-    if (!guard.exempts(url.hostname) && (fetch || dispatcher || proxyFor(url, proxy))) {
-      await permittedAddresses(url, lookup, guard);
-    }
+  #checkHost(url: URL): void {
+    if (this.guard && !this.guard.allowsHost(url.hostname)) throw blockedAddress(url);
   }
 
-  #send(request: HttpRequest, receiver: Receiver): Promise<void> {
-    const { fetch, dispatcher } = this.#settings;
-    if (fetch) return sendByFetch(fetch, request, receiver);
-    return dispatcher ? sendByDispatcher(dispatcher, request, receiver) : this.#pool.send(request, receiver);
+  #timedOut(url: URL, { progress }: Deadline): DiscoveryError {
+    const hint = sentences([
+      'Check that the server is up and reachable from here, or raise `timeoutMs`.',
+      !this.transport.isBrowser && this.transport.routeHint(url),
+    ]);
+    const outcome = `timed out after ${this.#limits.timeoutMs} ms${progress ? `: ${progress()}` : ''}`;
+    return fault('timeout', url, outcome, { retryable: true, hint });
   }
-}
-
-function timedOut(url: string, timeoutMs: number): DiscoveryError {
-  const hint = `Check that the server is up and reachable from here, or raise \`timeoutMs\`. ${PROXY_HINT}`;
-  return fault('timeout', new URL(url), `timed out after ${timeoutMs} ms`, { retryable: true, hint });
 }
 
 function overloaded(url: string, limit: number): DiscoveryError {

@@ -1,17 +1,27 @@
-// Turns statuses and low-level exceptions into errors that name the root cause and the fix.
+// Turns low-level exceptions into errors that name the root cause and the fix.
+import { isLoopbackHost } from '../common/address.js';
 import { DiscoveryError, type DiscoveryErrorCode } from '../common/errors.js';
+import { noting, sentences } from '../common/failure.js';
 import { printable } from '../common/text.js';
+import type { Transport } from './platform.js';
 
-const RETRYABLE_STATUSES = [408, 429, 500, 502, 503, 504];
-const TLS_FAULT =
-  /CERT|^ERR_(TLS|SSL)_|^UNABLE_TO_|^INVALID_(CA|PURPOSE)$|^PATH_LENGTH_|^HOSTNAME_MISMATCH$|^EPROTO$/;
-const CUT_OFF_CODES = ['UND_ERR_SOCKET', 'UND_ERR_RES_CONTENT_LENGTH_MISMATCH'];
+// Node names the certificate faults that it has no code for UNSPECIFIED. Deno and workerd give only text.
+const TLS_CODE =
+  /CERT|CRL|^ERR_(TLS|SSL)_|^UNABLE_TO_|^INVALID_(CA|PURPOSE)$|^PATH_LENGTH_|^(HOSTNAME_MISMATCH|EPROTO|UNSPECIFIED)$/;
+const TLS_TEXT = /peer('s)? certificate|fatal alert|corrupt message/i;
+/** Trouble at the other end or on the line, which says nothing about who is there. */
+const PASSING_TLS_FAULT = /internal.?error|record.?mac|unexpected.?eof|user.?cancel/i;
+const CUT_OFF_CODE = /^(UND_ERR_SOCKET$|UND_ERR_RES_CONTENT_LENGTH_MISMATCH$|HPE_)/;
+const NOT_HTTP = /^HPE_|HEADERS_OVERFLOW|HTTP\/1.1 protocol|invalid HTTP|Malformed_HTTP/;
+const NO_SUCH_NAME = /ENOTFOUND|EAI_|dns error|DNS lookup/;
 
-export const PROXY_HINT = "If this network needs a proxy, set `proxy: 'env'` or the proxy's URL.";
+export const TESTING_HINT = 'In a test with mocks, see docs/testing.md.';
 
-interface RootCause {
+export interface RootCause {
   readonly code: string;
+  /** Fit for a message. */
   readonly text: string;
+  readonly error: unknown;
 }
 
 export function fault(
@@ -26,104 +36,78 @@ export function fault(
   });
 }
 
-export function statusFault(url: URL, status: number, mediaType: string): DiscoveryError {
-  const retryable = RETRYABLE_STATUSES.includes(status);
-  let hint = 'Check the URL: the document must be served there with status 200.';
-  if (retryable || status >= 500) hint = 'The server is busy or failing; try again later.';
-  if (status === 401 || status === 403) {
-    hint =
-      'A firewall or the server refused this client. For a trusted issuer, send what it asks for ' +
-      '(a token, another User-Agent) with `headers`; or have it admit this address.';
-  }
-  const outcome = `was answered with HTTP ${status}${mediaType ? ` (${printable(mediaType)})` : ''}`;
-  return fault('http_error', url, outcome, { status, retryable, hint });
-}
-
 /** `status` is 0 unless the answer had begun to arrive. */
-export function transportFault(error: unknown, url: URL, status: number): DiscoveryError {
-  const chain = causesOf(error);
-  const known = chain.find((link) => link instanceof DiscoveryError);
-  if (known) return known;
+export function transportFault(
+  error: unknown,
+  url: URL,
+  status: number,
+  transport: Transport,
+): DiscoveryError {
+  const root = rootCause(error);
+  const { code, text, error: cause } = root;
+  if (cause instanceof DiscoveryError) return cause;
 
-  const { code, text } = rootCause(chain);
-  const cause = chain.at(-1);
-  if (TLS_FAULT.test(code))
-    return fault('tls_error', url, `failed in TLS: ${text}`, { cause, hint: tlsHint(code) });
+  if (isTlsFault(root)) {
+    const hint = transport.tlsHint?.(root) ?? 'The server needs a certificate that this runtime trusts.';
+    return fault('tls_error', url, `failed in TLS: ${text}`, { cause, hint });
+  }
   if (/^UND_ERR_\w+_TIMEOUT$/.test(code)) {
     const hint = 'Raise the time limits of your own transport, or try again later.';
     return fault('timeout', url, `timed out: ${text}`, { cause, retryable: true, hint });
   }
-  if (status > 0 && CUT_OFF_CODES.includes(code)) {
+  if (status > 0 && CUT_OFF_CODE.test(code)) {
     const hint = 'The server or a proxy closed the connection early; try again later.';
-    return fault('invalid_response', url, `got a body that was cut off: ${text}`, {
+    const details = { cause, status, retryable: true, hint };
+    return fault('invalid_response', url, `got a body that was cut off: ${text}`, details);
+  }
+  if (NOT_HTTP.test(code + text) && !/EOF/.test(code + text)) {
+    const hint = /header|expected (CR|LF)/i.test(text)
+      ? 'A response header is malformed or too long, as with a control byte in it; the server must correct it.'
+      : 'Check the port and the scheme. A server that speaks only HTTP/2 must offer HTTP/1.1 too.';
+    const garbled = fault('invalid_response', url, `got an answer that is not valid HTTP: ${text}`, {
       cause,
-      status,
-      retryable: true,
       hint,
     });
+    return noting(garbled, { garbled: true });
   }
-  return fault('network_error', url, `failed: ${text}`, {
-    cause,
-    retryable: true,
-    hint: networkHint(code, url),
-  });
+  const hint = networkHint(root, url, transport.routeHint(url));
+  return fault('network_error', url, `failed: ${text}`, { cause, retryable: true, hint });
 }
 
-/** A fault on the way to the proxy, which the provider cannot mend. */
-export function proxyFault(error: unknown, url: URL, proxy: URL): DiscoveryError {
-  if (error instanceof DiscoveryError) return error;
-  const { code, text } = rootCause(causesOf(error));
-  const isTls = TLS_FAULT.test(code);
-  return fault(isTls ? 'tls_error' : 'network_error', url, `failed at the proxy ${proxy.host}: ${text}`, {
-    cause: error,
-    retryable: !isTls,
-    hint: isTls ? tlsHint(code) : "Check the proxy's URL, and that the proxy is up.",
-  });
+export function isTlsFault({ code, text }: RootCause): boolean {
+  return (TLS_CODE.test(code) || TLS_TEXT.test(text)) && !PASSING_TLS_FAULT.test(text);
 }
 
-// `fetch failed` hides its reason in `cause`, and a host with several addresses in `errors`.
-function causesOf(error: unknown): unknown[] {
+/** `fetch failed` hides its reason in `cause`, and a host with several addresses has one for each in `errors`. */
+export function rootCause(error: unknown): RootCause {
   const chain = [error];
-  while (chain.length < 8) {
-    const { cause, errors } = Object(chain.at(-1));
-    const next: unknown = cause ?? (Array.isArray(errors) ? errors.at(-1) : undefined);
-    if (next === undefined) break;
+  for (let next = Object(error).cause; next !== undefined && chain.length < 8; next = Object(next).cause)
     chain.push(next);
-  }
-  return chain;
+  const root =
+    chain.find((link) => link instanceof DiscoveryError) ??
+    chain.findLast((link) => typeof Object(link).code === 'string') ??
+    chain.at(-1);
+  const { errors } = Object(root);
+  const faults = (Array.isArray(errors) && errors.length > 0 ? errors.slice(0, 8) : [root]).map(describe);
+  return { code: faults[0]?.code ?? '', text: faults.map(({ text }) => text).join('; '), error: root };
 }
 
-function rootCause(chain: unknown[]): RootCause {
-  const root = chain.findLast((link) => typeof Object(link).code === 'string') ?? chain.at(-1);
-  const { code = '', reason, message } = Object(root);
+function describe(error: unknown) {
+  const { code = '', reason, message } = Object(error);
   // OpenSSL's `message` holds source paths; its `reason` is the readable part.
-  const text = printable(String(reason ?? message ?? root).trim());
+  const text = printable(String(reason ?? message ?? error).trim());
   return { code: String(code), text: text.includes(code) ? text : `${text} (${printable(String(code))})` };
 }
 
-function tlsHint(code: string): string {
-  if (/EXPIRED|NOT_YET_VALID/.test(code))
-    return "The server must renew its certificate; check this machine's clock too.";
-  if (/ALTNAME|HOSTNAME/.test(code))
-    return 'Use a host name that the certificate lists, or have the certificate reissued.';
-  if (/^ERR_SSL_|^EPROTO$/.test(code))
-    return (
-      'Check that this port speaks TLS 1.2 or later, and needs no client certificate. ' +
-      'For a development server on plain http, use an http:// issuer with `allowInsecureHttp`.'
-    );
-  return (
-    'For a private CA, add its root certificate with `ca` (which a transport of your own ignores) or ' +
-    'NODE_EXTRA_CA_CERTS. For a public one, the server must send its intermediate certificates.'
-  );
-}
-
-function networkHint(code: string, url: URL): string {
-  if (/^(ENOTFOUND|EAI_)/.test(code)) return `Check the host name and this machine's DNS. ${PROXY_HINT}`;
-  if (code === 'ECONNREFUSED' && /^(localhost|127\.0\.0\.1|\[::1\])$/.test(url.hostname)) {
-    return (
-      'Check that the server is running. In a container, localhost is the container itself: ' +
-      `give the address that reaches the server as \`metadataUrl\`. ${PROXY_HINT}`
-    );
-  }
-  return `Check that the server is up and reachable from here. ${PROXY_HINT}`;
+function networkHint({ text }: RootCause, url: URL, routeHint: string | undefined): string {
+  if (NO_SUCH_NAME.test(text))
+    return sentences(["Check the host name and this machine's DNS.", routeHint, TESTING_HINT]);
+  if (PASSING_TLS_FAULT.test(text)) return 'The server or its TLS front end is failing; try again later.';
+  const isLocal = isLoopbackHost(url.hostname) && /refused/i.test(text);
+  return sentences([
+    isLocal
+      ? 'Check that the server is running. In a container, localhost is the container itself.'
+      : 'Check that the server is up and reachable from here.',
+    routeHint,
+  ]);
 }

@@ -1,21 +1,25 @@
 // One GET of a JSON document: fallback URLs, around retries, around redirects, under one deadline.
 import type { Copy, Fetched, KeptHeaders } from '../common/document.js';
-import { DiscoveryError, isRefusal } from '../common/errors.js';
+import { DiscoveryError } from '../common/errors.js';
 import type { Emit } from '../common/events.js';
-import { mediaTypeOf } from '../common/media-type.js';
-import { ACCEPT_ENCODING, type BodyLimit, type Reply } from './body.js';
+import { isRefusal } from '../common/failure.js';
+import type { BodyRule, Reply } from './body.js';
 import type { Channel } from './channel.js';
 import { conditionsFor, confirmedHeaders, keptHeaders } from './conditional.js';
 import type { Deadline } from './deadline.js';
-import { statusFault } from './faults.js';
 import { parseJsonObject } from './json-body.js';
 import { isRedirect, redirectTarget } from './redirects.js';
 import { pause, retryDelayMs } from './retry.js';
-import { header } from './transport.js';
+import { mayExplain, statusFault } from './status.js';
+
+const ACCEPT_ENCODING = { 'accept-encoding': 'gzip, deflate, br' };
+const EXPLANATION = { maxBytes: 16_384, isOptional: true };
 
 export interface DocumentRequest {
-  /** Tried in order, each after the one before has been refused with a 4xx. */
+  /** Tried in order, each after the one before has turned out not to hold the document. */
   readonly urls: readonly [string, ...string[]];
+  /** A 200 that is no JSON object counts as that too. */
+  readonly skipsPages?: boolean | undefined;
   readonly accept: string;
   /** In lower case. Not sent to another origin. */
   readonly headers: Readonly<Record<string, string>> | undefined;
@@ -26,103 +30,131 @@ export interface DocumentRequest {
   readonly emit: Emit;
 }
 
+/** The fetch of one of the URLs. */
 interface Job {
   readonly channel: Channel;
   readonly request: DocumentRequest;
   readonly deadline: Deadline;
-  /** The latest answer of the current attempt. */
-  reply: Reply | undefined;
+  readonly url: URL;
+  wasRedirected: boolean;
 }
 
 export function getDocument(channel: Channel, request: DocumentRequest): Promise<Fetched> {
-  return channel.run(request.urls[0], (deadline) =>
-    tryEachUrl({ channel, request, deadline, reply: undefined }),
-  );
-}
-
-async function tryEachUrl(job: Job): Promise<Fetched> {
-  const refusals: DiscoveryError[] = [];
-  for (const url of job.request.urls) {
-    try {
-      return await withRetries(job, new URL(url));
-    } catch (error) {
-      if (!(error instanceof DiscoveryError && isRefusal(error))) throw error;
-      refusals.push(error);
+  return channel.run(request.urls[0], async (deadline) => {
+    const misses = new Map<string | undefined, DiscoveryError>();
+    for (const url of request.urls) {
+      const job = { channel, request, deadline, url: new URL(url), wasRedirected: false };
+      try {
+        return await withRetries(job);
+      } catch (error) {
+        if (!(error instanceof DiscoveryError && isMiss(error, job))) throw error;
+        misses.set(url, error);
+      }
     }
-  }
-  // A 401 or 403 says more than the 404s around it.
-  throw refusals.find(({ status }) => status !== 404) ?? refusals[0];
+    // The URL that had the document knows best, and anything says more than the 404s around it.
+    const all = [...misses.values()];
+    throw misses.get(request.cached?.url) ?? all.find(({ status }) => status !== 404) ?? all[0];
+  });
 }
 
-async function withRetries(job: Job, url: URL): Promise<Fetched> {
+function isMiss(error: DiscoveryError, { channel, request, wasRedirected }: Job): boolean {
+  const { code, retryable, status = 0 } = error;
+  // A browser shows a 404 without CORS headers as a network fault.
+  if (retryable || status >= 500) return code === 'network_error' && channel.transport.isBrowser === true;
+  // Some servers send every unknown path to their login page.
+  return isRefusal(error) || wasRedirected || (status === 200 && request.skipsPages === true);
+}
+
+async function withRetries(job: Job): Promise<Fetched> {
   const { deadline } = job;
   for (let retriesDone = 0; ; retriesDone++) {
     try {
-      return await followRedirects(job, url);
+      return await followRedirects(job);
     } catch (error) {
       const mayRetry =
         error instanceof DiscoveryError && error.retryable && retriesDone < job.request.retries;
       if (!mayRetry) throw error;
-      const delayMs = retryDelayMs(retriesDone, job.reply?.headers);
+      const delayMs = retryDelayMs(retriesDone, error);
       if (performance.now() + delayMs >= deadline.endsAt) throw error;
       await pause(delayMs, deadline);
     }
   }
 }
 
-async function followRedirects(job: Job, first: URL): Promise<Fetched> {
-  const { accept, maxBytes, emit } = job.request;
-  const { deadline } = job;
+async function followRedirects(job: Job): Promise<Fetched> {
+  const { channel, request, deadline, url: first } = job;
   const redirects: KeptHeaders[] = [];
-  const bodyLimit: BodyLimit = ({ status }) => (status === 200 ? maxBytes : 0);
-  let { cached, headers: ownHeaders } = job.request;
+  // What a stranger's server says is never shown.
+  const bodyRule: BodyRule = (head) =>
+    head.status === 200 ? request : !channel.guard && mayExplain(head) ? EXPLANATION : undefined;
+  let { cached, headers: ownHeaders } = request;
 
   for (let url = first; ; ) {
     deadline.throwIfEnded();
-    job.reply = undefined;
-    const finalUrl = url.href;
-    const startedAt = performance.now();
-    const report = () =>
-      emit({
-        type: 'fetch',
-        url: finalUrl,
-        status: job.reply?.status,
-        durationMs: performance.now() - startedAt,
-      });
+    const step = startStep(url, job);
     // Validators go only to the URL that issued them.
-    const conditions = cached?.finalUrl === finalUrl ? conditionsFor(cached.headers) : undefined;
-    const sent = { accept, 'accept-encoding': ACCEPT_ENCODING, ...ownHeaders, ...conditions };
+    const conditions = cached?.finalUrl === url.href ? conditionsFor(cached.headers) : undefined;
+    const extras = { ...(channel.transport.decoders && ACCEPT_ENCODING), ...conditions };
+    const headers = { accept: request.accept, ...ownHeaders };
     try {
-      const reply = await job.channel.exchange({ url, method: 'GET', headers: sent, deadline }, bodyLimit);
-      job.reply = reply;
+      const sent = { url, method: 'GET', headers, deadline, mayFollow: !ownHeaders };
+      const reply = await channel.exchange(sent, bodyRule, extras);
+      step.status = reply.status;
+      job.wasRedirected ||= isRedirect(reply) || reply.followedTo !== undefined;
       const found = documentIn(reply, url, conditions && cached);
       if (found) {
         const { headers, document, size } = found;
+        const finalUrl = (reply.followedTo ?? url).href;
         const content = { url: first.href, finalUrl, headers, redirects, document, size };
-        return { content, status: reply.status, durationMs: performance.now() - startedAt };
+        return { content, status: reply.status, durationMs: step.end() };
       }
 
-      if (reply.status === 304 && conditions) {
+      if (reply.status === 304 && cached && conditions) {
         cached = undefined;
+      } else if (reply.status === 0 && ownHeaders) {
+        // A browser's hidden redirect. It may lead to any origin, so it is followed without them.
+        ownHeaders = undefined;
       } else if (isRedirect(reply)) {
         url = redirectTarget(reply, url, redirects.length);
         redirects.push(keptHeaders(reply.headers));
         if (url.origin !== first.origin) ownHeaders = undefined;
       } else {
-        throw statusFault(url, reply.status, mediaTypeOf(header(reply.headers, 'content-type')));
+        throw statusFault(url, reply, request.headers, channel.guard !== undefined);
       }
+      step.report();
     } catch (error) {
-      report();
+      step.report(error);
       throw error;
     }
-    report();
   }
+}
+
+/** Times one request for its `fetch` event, which comes once: at the deadline, if not before. */
+function startStep({ href: url }: URL, { deadline, request }: Job) {
+  const startedAt = performance.now();
+  let isOver = false;
+  const step = {
+    status: undefined as number | undefined,
+    end() {
+      isOver = true;
+      stopListening();
+      return performance.now() - startedAt;
+    },
+    report(error?: unknown) {
+      if (isOver) return;
+      const event = { type: 'fetch', url, status: step.status, durationMs: step.end() } as const;
+      // Not enumerable, so that an event which is logged whole stays one short line.
+      request.emit(Object.defineProperty(event, 'error', { value: error }));
+    },
+  };
+  const stopListening = deadline.onEnd(step.report);
+  return step;
 }
 
 function documentIn(reply: Reply, url: URL, revalidated: Copy | undefined) {
   const received = keptHeaders(reply.headers);
-  if (reply.body) {
-    const document = parseJsonObject(reply.body, received['content-type'], url);
+  if (reply.status === 200 && reply.body) {
+    const document = parseJsonObject(reply.body, received['content-type'], reply.undecoded, url);
     return { headers: received, document, size: reply.body.length };
   }
   const headers = reply.status === 304 && revalidated && confirmedHeaders(revalidated.headers, received);

@@ -1,4 +1,5 @@
 // From bytes to a JSON object. Errors name the cause and never show the body.
+import { decodeUtf8, toHex } from '../common/bytes.js';
 import { isJsonObject, type JsonObject, type JsonValue, MAX_NESTING, nestsTooDeep } from '../common/json.js';
 import { mediaTypeOf } from '../common/media-type.js';
 import { printable, quote, typeName } from '../common/text.js';
@@ -6,16 +7,26 @@ import { fault } from './faults.js';
 
 const SERVE_UTF8 = 'The server must send the document as UTF-8, or declare its real charset in Content-Type.';
 const SERVE_JSON = 'The server must send the document as one JSON object.';
-const utf8 = new TextDecoder('utf-8', { fatal: true });
 
-export function parseJsonObject(bytes: Buffer, contentType: string | undefined, url: URL): JsonObject {
+/** `undecoded` is a content coding that the bytes may still be in. */
+export function parseJsonObject(
+  bytes: Uint8Array,
+  contentType: string | undefined,
+  undecoded: string | undefined,
+  url: URL,
+): JsonObject {
   const refuse = (what: string, hint: string) => {
+    if (undecoded && decodeUtf8(bytes) === undefined) {
+      what = `a body with the Content-Encoding ${quote(undecoded)}, which this runtime cannot decode`;
+      hint = 'The server must use a coding that Accept-Encoding lists.';
+    }
     const label = contentType ? ` (labelled ${printable(mediaTypeOf(contentType))})` : '';
     return fault('invalid_response', url, `got ${what}${label}`, { status: 200, hint });
   };
 
   const encoding = encodingOf(bytes, contentType);
-  const text = decode(bytes, encoding);
+  // Saving a file twice can leave a second byte-order mark behind the one that the decoder removes.
+  const text = decode(bytes, encoding)?.replace(/^\uFEFF+/, '');
   if (text === undefined) {
     const isGzip = bytes[0] === 0x1f && bytes[1] === 0x8b;
     if (isGzip) throw refuse('gzip data that does not decompress or is not declared', SERVE_JSON);
@@ -34,8 +45,8 @@ export function parseJsonObject(bytes: Buffer, contentType: string | undefined, 
 }
 
 // The bytes outrank the label. JSON starts with ASCII, so zero bytes give UTF-16 away even without a mark.
-function encodingOf(bytes: Buffer, contentType: string | undefined): string {
-  const start = bytes.toString('hex', 0, 4);
+function encodingOf(bytes: Uint8Array, contentType: string | undefined): string {
+  const start = toHex(bytes.subarray(0, 4));
   if (start.startsWith('efbbbf')) return 'utf-8';
   if (/^(fffe0000|0000|..000000)/.test(start)) return 'utf-32';
   if (/^(fffe|..00)/.test(start)) return 'utf-16le';
@@ -45,22 +56,16 @@ function encodingOf(bytes: Buffer, contentType: string | undefined): string {
   return declared === undefined || /^(utf-?8|(us-)?ascii)$/.test(declared) ? 'utf-8' : declared;
 }
 
-function decode(bytes: Buffer, encoding: string): string | undefined {
+function decode(bytes: Uint8Array, encoding: string): string | undefined {
+  // Plain ASCII needs no label, so a wrong or unknown one is harmless there.
+  if (encoding === 'utf-8' || bytes.every((byte) => byte > 0 && byte < 0x80)) return decodeUtf8(bytes);
   try {
-    // Plain ASCII needs no label, so a wrong or unknown one is harmless there.
-    if (encoding === 'utf-8' || bytes.every((byte) => byte > 0 && byte < 0x80))
-      return withoutMarks(utf8.decode(bytes));
     const decoder = new TextDecoder(encoding, { fatal: true });
     // Outside stream mode, some Node versions misread windows-1252's 0x80 to 0x9F.
-    return withoutMarks(decoder.decode(bytes, { stream: true }) + decoder.decode());
+    return decoder.decode(bytes, { stream: true }) + decoder.decode();
   } catch {
     return undefined;
   }
-}
-
-// Saving a file twice can leave a second byte-order mark behind the one that the decoder removes.
-function withoutMarks(text: string): string {
-  return text.replace(/^\uFEFF+/, '');
 }
 
 function describeNonJson(text: string, parseError: string): [what: string, hint: string] {
@@ -71,6 +76,13 @@ function describeNonJson(text: string, parseError: string): [what: string, hint:
   if (trimmed.startsWith('<')) {
     const hint = "A login page, a firewall or an app's catch-all route is answering there; check the URL.";
     return ['an HTML page instead of JSON', hint];
+  }
+  // Between its strings, JSON is ASCII. What a web page or an editor puts there is often invisible.
+  const stray = /[\p{Z}\p{C}]/u.exec(text.replace(/"[^"\\]*(\\.[^"\\]*)*"?|[ \t\r\n]+/gs, ''))?.[0];
+  if (stray) {
+    const codePoint = `U+${stray.codePointAt(0)?.toString(16).toUpperCase().padStart(4, '0')}`;
+    const name = stray === '\u00a0' ? 'a no-break space' : 'an invisible character';
+    return [`JSON with ${name} (${codePoint}) outside its strings`, 'Replace each with a plain space.'];
   }
   const position = Number(/at position (\d+)/.exec(parseError)?.[1]);
   if (position >= text.trimEnd().length || parseError.includes('Unexpected end')) {

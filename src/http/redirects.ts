@@ -1,4 +1,4 @@
-import { isUtf8 } from 'node:buffer';
+import { decodeUtf8 } from '../common/bytes.js';
 import { printable } from '../common/text.js';
 import { parseUrl } from '../common/url.js';
 import { fault } from './faults.js';
@@ -18,16 +18,7 @@ export function redirectTarget({ status, headers }: ResponseHead, from: URL, fol
     const hint = 'The server must correct its Location header.';
     throw fault('invalid_response', from, 'was redirected to something that is not a URL', { status, hint });
   }
-  if (target.username || target.password) {
-    const hint = 'The server must take them out of its Location header.';
-    throw fault('insecure_url', from, 'was redirected to a URL that contains credentials', { status, hint });
-  }
-  if (target.protocol !== 'https:' && target.protocol !== from.protocol) {
-    throw fault('insecure_url', from, `was redirected to ${printable(target.href)}, which is not https`, {
-      status,
-      hint: 'The server must redirect to https. Behind a TLS proxy, it needs the forwarded headers to know that.',
-    });
-  }
+  checkRedirect(from, target, status);
   if (followed >= MAX_REDIRECTS) {
     const hint = 'The server probably redirects in a loop, or to a login page; check the URL.';
     throw fault('too_many_redirects', from, `was redirected again after ${MAX_REDIRECTS} redirects`, {
@@ -39,9 +30,22 @@ export function redirectTarget({ status, headers }: ResponseHead, from: URL, fol
   return target;
 }
 
+/** Returns `target`, unless it is less safe than `from`. */
+export function checkRedirect(from: URL, target: URL, status?: number): URL {
+  if (target.username || target.password) {
+    const hint = 'The server must take them out of its Location header.';
+    throw fault('insecure_url', from, 'was redirected to a URL that contains credentials', { status, hint });
+  }
+  if (target.protocol === 'https:' || target.protocol === from.protocol) return target;
+  throw fault('insecure_url', from, `was redirected to ${printable(target.href)}, which is not https`, {
+    status,
+    hint: 'The server must redirect to https. Behind a TLS proxy, it needs the forwarded headers to know that.',
+  });
+}
+
 // Read as browsers do: a repeated header counts once, and raw bytes, which arrive as Latin-1, are UTF-8.
 function locationOf({ location }: ResponseHeaders): string {
   const [text = ''] = [location].flat();
-  const bytes = Buffer.from(text, 'latin1');
-  return isUtf8(bytes) && bytes.toString('latin1') === text ? bytes.toString() : text;
+  if (/[\u0100-\uffff]/.test(text)) return text;
+  return decodeUtf8(Uint8Array.from(text, (character) => character.charCodeAt(0))) ?? text;
 }

@@ -1,6 +1,5 @@
 // Sends another library's `fetch` request through a channel.
-import { constants } from 'node:buffer';
-import { declaredCodings, type Reply } from './body.js';
+import type { Reply } from './body.js';
 import type { Channel } from './channel.js';
 import type { Deadline } from './deadline.js';
 import { fault } from './faults.js';
@@ -31,13 +30,15 @@ export function relay(channel: Channel, request: Request, rules: RelayRules): Pr
       headers: Object.fromEntries(request.headers),
       body,
       deadline,
+      mayFollow: request.redirect === 'follow',
     };
     for (let followed = 0; ; followed++) {
       const reply = await channel.exchange(next, (response) => {
         const isBodiless = request.method === 'HEAD' || BODILESS_STATUSES.includes(response.status);
-        return isBodiless || follows(response) ? 0 : (rules.maxBytes ?? constants.MAX_LENGTH);
+        return isBodiless || follows(response) ? undefined : { maxBytes: rules.maxBytes ?? Infinity };
       });
-      if (!follows(reply)) return toResponse(reply, next.url, followed > 0);
+      if (!follows(reply))
+        return toResponse(reply, reply.followedTo ?? (followed > 0 ? next.url : undefined), first);
       if (request.redirect === 'error') {
         const hint = "The request was made with redirect: 'error'; send it to the final URL.";
         throw fault('too_many_redirects', next.url, 'was redirected', { status: reply.status, hint });
@@ -64,25 +65,31 @@ function redirected(request: HttpRequest, status: number, url: URL): HttpRequest
   };
 }
 
-function toResponse(reply: Reply, url: URL, wasRedirected: boolean): Response {
+function toResponse(reply: Reply, redirectedTo: URL | undefined, first: URL): Response {
   const { status, body } = reply;
+  const url = redirectedTo ?? first;
   if (status < 200 || status > 599) {
-    throw fault('http_error', url, `was answered with the unknown status ${status}`, {
-      status,
-      hint: 'Check the URL.',
-    });
+    throw fault(
+      'http_error',
+      url,
+      `was answered with ${status ? `the unknown status ${status}` : 'a redirect'}`,
+      {
+        status,
+        hint: 'Check the URL.',
+      },
+    );
   }
   const headers = new Headers();
   for (const [name, values = []] of Object.entries(reply.headers)) {
     for (const value of [values].flat()) headers.append(name, value);
   }
-  if (body && declaredCodings(reply).length > 0) {
+  if (body && !reply.undecoded && headers.has('content-encoding')) {
     headers.delete('content-encoding');
     headers.delete('content-length');
   }
   const response = new Response(body, { status, headers });
   return Object.defineProperties(response, {
     url: { value: url.href },
-    redirected: { value: wasRedirected },
+    redirected: { value: redirectedTo !== undefined },
   });
 }

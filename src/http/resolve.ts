@@ -1,22 +1,22 @@
 // Name resolution, and the guard's check of what a name resolves to.
-import type { LookupAddress } from 'node:dns';
-import { isIP } from 'node:net';
 import { type AddressPolicy, isLocalhostName } from '../common/address.js';
+import { DiscoveryError } from '../common/errors.js';
+import { inRanges, ipFamily } from '../common/ip.js';
 import { bareHost, PRIVATE_HOST_HINT } from '../common/url.js';
-import { fault } from './faults.js';
-import type { Lookup } from './transport.js';
+import { fault, rootCause, TESTING_HINT } from './faults.js';
+import type { HttpRequest, Lookup } from './transport.js';
 
-function resolveHost(hostname: string, lookup: Lookup): Promise<LookupAddress[]> {
+const FAKE_DNS_RANGE = '198.18.0.0/15';
+
+function resolveHost(hostname: string, lookup: Lookup): Promise<string[]> {
   const host = bareHost(hostname);
-  if (isIP(host) !== 0) return Promise.resolve([{ address: host, family: isIP(host) }]);
+  if (ipFamily(host)) return Promise.resolve([host]);
   return new Promise((resolve, reject) => {
     const returned: unknown = lookup(host, { all: true }, (error, answer) => {
       if (error) return reject(error);
       // A stand-in may ignore `all` and give one address.
       const found = Array.isArray(answer) ? answer.map(({ address }) => address) : [answer];
-      const addresses = found
-        .map((address) => ({ address, family: isIP(address) }))
-        .filter(({ family }) => family);
+      const addresses = found.filter(ipFamily);
       if (addresses.length > 0) resolve(addresses);
       else reject(Object.assign(new Error(`${host} has no address`), { code: 'ENOTFOUND' }));
     });
@@ -30,19 +30,41 @@ export async function permittedAddresses(
   url: URL,
   lookup: Lookup,
   guard: AddressPolicy | undefined,
-): Promise<LookupAddress[]> {
+): Promise<string[]> {
   const addresses = await resolveHost(url.hostname, lookup);
   if (!guard || guard.exempts(url.hostname)) return addresses;
-  const permitted = addresses.filter(({ address }) => guard.allowsAddress(address));
+  const permitted = addresses.filter((address) => guard.allowsAddress(address));
   // `localhost` has an address in each family, and allowing one of them is meant to be enough.
   const needed = isLocalhostName(url.hostname) ? 1 : addresses.length;
-  if (permitted.length < needed) throw blockedAddress(url);
-  return permitted;
+  if (permitted.length >= needed) return permitted;
+
+  const isFake = !guard.allowsAddress('198.18.0.1') && addresses.some(inRanges([FAKE_DNS_RANGE]));
+  const fakeDnsHint =
+    `A VPN or proxy client with fake DNS gives every name an address in ${FAKE_DNS_RANGE}. ` +
+    'Turn that off, or allow that range with `allowPrivateNetwork`.';
+  throw blockedAddress(url, isFake ? fakeDnsHint : PRIVATE_HOST_HINT);
+}
+
+/** Where someone else connects, the guard can only look ahead. */
+export async function checkAhead({ url, deadline }: HttpRequest, lookup: Lookup, guard: AddressPolicy) {
+  try {
+    await permittedAddresses(url, lookup, guard);
+  } catch (cause) {
+    if (cause instanceof DiscoveryError) throw cause;
+    const hint =
+      'Check the host name. The guard resolves names on this machine, even where something else connects. ' +
+      'Pass a `lookup` that can resolve it. ' +
+      `If the proxy or transport keeps requests off your network, set \`allowPrivateNetwork: true\`. ${TESTING_HINT}`;
+    throw fault('network_error', url, `was not sent: ${rootCause(cause).text}`, {
+      cause,
+      retryable: true,
+      hint,
+    });
+  }
+  deadline.throwIfEnded();
 }
 
 // The address is left out: the message may be shown to the stranger who chose the name.
-export function blockedAddress(url: URL): Error {
-  return fault('blocked_address', url, 'was not sent: the host has a private or reserved address', {
-    hint: PRIVATE_HOST_HINT,
-  });
+export function blockedAddress(url: URL, hint = PRIVATE_HOST_HINT): Error {
+  return fault('blocked_address', url, 'was not sent: the host has a private or reserved address', { hint });
 }

@@ -1,6 +1,5 @@
-// The transports differ only in how one request is sent.
+// One request and its answer, as every transport takes and gives them.
 import type { Deadline } from './deadline.js';
-import { fault } from './faults.js';
 
 export type ResponseHeaders = Record<string, string | string[] | undefined>;
 
@@ -10,6 +9,8 @@ export interface HttpRequest {
   readonly headers: Record<string, string>;
   readonly body?: Uint8Array | undefined;
   readonly deadline: Deadline;
+  /** Whether a transport that cannot show redirects may follow them. */
+  readonly mayFollow: boolean;
 }
 
 export interface ResponseHead {
@@ -17,12 +18,14 @@ export interface ResponseHead {
   readonly headers: ResponseHeaders;
   /** A `fetch` decompresses the body and leaves Content-Encoding as it was. */
   readonly mayBeDecoded?: boolean;
+  /** Where the redirects ended, if the transport followed any. */
+  readonly followedTo?: URL | undefined;
 }
 
 /** Takes in one answer. If a method throws, the transport drops the request and fails with that error. */
 export interface Receiver {
-  /** Whether the body is wanted. */
-  start(head: ResponseHead): boolean;
+  /** Whether the body is wanted. `stopReading` gives up on the rest of it. */
+  start(head: ResponseHead, stopReading: () => void): boolean;
   push(chunk: Uint8Array): void;
 }
 
@@ -62,6 +65,7 @@ export type FetchLike = (
 ) => Promise<{
   status: number;
   redirected?: boolean;
+  url?: string;
   headers: { forEach(callback: (value: string, name: string) => void): void };
   body: object | null;
 }>;
@@ -77,21 +81,6 @@ export function header(headers: ResponseHeaders, name: string): string | undefin
   return Array.isArray(value) ? value.join(', ') : value;
 }
 
-export async function sendByFetch(fetch: FetchLike, request: HttpRequest, receiver: Receiver): Promise<void> {
-  const { url, deadline, ...init } = request;
-  const response = await fetch(url.href, { ...init, redirect: 'manual', signal: deadline.toSignal() });
-  if (response.redirected) {
-    openBody(response.body).cancel();
-    const hint = "Pass the second argument on, with its redirect: 'manual', so that each hop can be checked.";
-    throw fault('invalid_response', url, 'was redirected inside the `fetch` option', { hint });
-  }
-  const headers: Record<string, string[]> = Object.create(null);
-  response.headers.forEach((value, name) => {
-    headers[name] = [...(headers[name] ?? []), value];
-  });
-  await deliver({ status: response.status, headers, mayBeDecoded: true }, response.body, deadline, receiver);
-}
-
 export async function deliver(
   head: ResponseHead,
   stream: object | null,
@@ -102,7 +91,7 @@ export async function deliver(
   // Not every transport passes its signal on to the body.
   const stopListening = deadline.onEnd(cancel);
   try {
-    if (receiver.start(head)) for await (const chunk of body) receiver.push(chunk);
+    if (receiver.start(head, cancel)) for await (const chunk of body) receiver.push(chunk);
   } finally {
     stopListening();
     // A body left unread would hold its connection.
@@ -111,7 +100,7 @@ export async function deliver(
 }
 
 // A Node stream, as undici and node-fetch give, or a web stream.
-function openBody(stream: object | null): { body: AsyncIterable<Uint8Array>; cancel(): void } {
+export function openBody(stream: object | null): { body: AsyncIterable<Uint8Array>; cancel(): void } {
   if (stream && 'destroy' in stream) {
     const body = (stream as NodeStream).on('error', () => {});
     return { body, cancel: () => body.destroy() };

@@ -60,6 +60,6 @@ function isThrownAnswer(error: unknown): error is ThrownAnswer {
 // The interceptor has already read the body, and parsed it if it was JSON.
 function replay({ statusCode: status, headers = {}, body = '' }: ThrownAnswer, receiver: Receiver): void {
   const { 'content-length': _length, 'content-encoding': _coding, ...rest } = headers;
-  if (receiver.start({ status, headers: rest }))
+  if (receiver.start({ status, headers: rest }, () => {}))
     receiver.push(Buffer.from(typeof body === 'string' ? body : JSON.stringify(body)));
 }

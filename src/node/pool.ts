@@ -1,8 +1,8 @@
 import type { Socket } from 'node:net';
 import type { Client } from 'undici';
 import type { Deadline } from '../http/deadline.js';
-import { fault } from '../http/faults.js';
 import type { HttpRequest, Receiver } from '../http/transport.js';
+import { createClient } from './undici.js';
 
 const MAX_IDLE_CONNECTIONS = 64;
 
@@ -14,11 +14,6 @@ interface Connection {
   /** That of the request that is using it. It also ends a connection attempt. */
   deadline: Deadline;
 }
-
-// Loaded on first use, and not through undici's index: that takes three times as long, and it installs
-// a global dispatcher, which breaks the host's own `fetch` on Node 20 and 22.
-const importUndici = () => import('undici/lib/dispatcher/client.js');
-let undici: ReturnType<typeof importUndici> | undefined;
 
 /** Keep-alive connections with one bound across all origins, which undici's Agent does not have. */
 export class ConnectionPool {
@@ -62,22 +57,7 @@ export class ConnectionPool {
   }
 
   async #create({ url, deadline }: HttpRequest): Promise<Connection> {
-    undici ??= importUndici();
-    const { default: Client } = await undici.catch((cause: unknown) => {
-      const hint = 'undici is CommonJS: give an ESM bundle a require (docs/api.md shows how), or reinstall.';
-      throw fault('network_error', url, 'was not sent: undici did not load', { cause, hint });
-    });
-    const client = new Client(url.origin, {
-      // The request's one deadline stands in for these.
-      headersTimeout: 0,
-      bodyTimeout: 0,
-      connect: (_options, callback) => {
-        this.#openSocket(url, connection.deadline).then(
-          (socket) => callback(null, socket),
-          (cause: unknown) => callback(new Error('No connection.', { cause }), null),
-        );
-      },
-    });
+    const client = await createClient(url, () => this.#openSocket(url, connection.deadline));
     const connection: Connection = { origin: url.origin, client, deadline };
     return connection;
   }
@@ -94,7 +74,7 @@ function dispatch(client: Client, request: HttpRequest, receiver: Receiver): Pro
         onRequestStart() {},
         onResponseStart(_controller, status, headers) {
           if (status < 200) return;
-          wantsBody = receiver.start({ status, headers });
+          wantsBody = receiver.start({ status, headers }, resolve);
           if (!wantsBody) resolve();
         },
         onResponseData: (_controller, chunk) => wantsBody && receiver.push(chunk),

@@ -1,0 +1,39 @@
+// Sends a request through a `fetch`: the runtime's or the app's.
+import { fault } from './faults.js';
+import { deliver, type FetchLike, type HttpRequest, openBody, type Receiver } from './transport.js';
+
+/** Looked up at each request, so that a mock which is installed later sees it. */
+export const globalFetch: FetchLike = (url, init) => fetch(url, init);
+
+export async function sendByFetch(
+  fetch: FetchLike,
+  { url, method, headers, body, deadline, mayFollow }: HttpRequest,
+  receiver: Receiver,
+  isBrowser = false,
+): Promise<void> {
+  const init = {
+    method,
+    headers,
+    ...(body && { body }),
+    redirect: 'manual',
+    signal: deadline.toSignal(),
+  } as const;
+  // A browser hides a redirect that it does not follow. `no-cache` has it revalidate, with no preflight.
+  const follows = isBrowser && mayFollow;
+  if (isBrowser)
+    Object.assign(init, { cache: 'no-cache', credentials: 'omit' }, follows && { redirect: 'follow' });
+
+  const response = await fetch(url.href, init);
+  if (response.redirected && !follows) {
+    openBody(response.body).cancel();
+    const hint = "Pass the second argument on, with its redirect: 'manual', so that each hop can be checked.";
+    throw fault('invalid_response', url, 'was redirected inside the `fetch` option', { hint });
+  }
+  const received: Record<string, string[]> = Object.create(null);
+  response.headers.forEach((value, name) => {
+    received[name] = [...(received[name] ?? []), value];
+  });
+  const followedTo = response.redirected ? new URL(response.url ?? '') : undefined;
+  const head = { status: response.status, headers: received, mayBeDecoded: true, followedTo };
+  await deliver(head, response.body, deadline, receiver);
+}

@@ -1,0 +1,72 @@
+// The error for an answer that brings no document.
+import { decodeUtf8 } from '../common/bytes.js';
+import type { DiscoveryError } from '../common/errors.js';
+import { noting, sentences } from '../common/failure.js';
+import { parseHttpDate, parseSeconds } from '../common/http-date.js';
+import { mediaTypeOf } from '../common/media-type.js';
+import { printable, quote } from '../common/text.js';
+import type { Reply } from './body.js';
+import { fault } from './faults.js';
+import { header, type ResponseHead, type ResponseHeaders } from './transport.js';
+
+const RETRYABLE_STATUSES = [408, 429, 500, 502, 503, 504];
+
+type OwnHeaders = Readonly<Record<string, string>> | undefined;
+
+/** Whether the body is likely to be an OAuth error, which gives the reason for a refusal. */
+export function mayExplain({ status, headers }: ResponseHead): boolean {
+  const isRefused = status >= 400 && status < 500 && !RETRYABLE_STATUSES.includes(status);
+  return isRefused && mediaTypeOf(header(headers, 'content-type')).endsWith('json');
+}
+
+/** `ownHeaders` is what the app has configured, and `isGuarded` that it can configure none. */
+export function statusFault(
+  url: URL,
+  reply: Reply,
+  ownHeaders: OwnHeaders,
+  isGuarded: boolean,
+): DiscoveryError {
+  const { status, headers, body } = reply;
+  const retryable = RETRYABLE_STATUSES.includes(status);
+  const mediaType = mediaTypeOf(header(headers, 'content-type'));
+  const reason = body && reasonIn(body, ownHeaders);
+
+  let hint = 'Check the URL: the document must be served there with status 200.';
+  if (retryable || status >= 500) hint = 'The server is busy or failing; try again later.';
+  if (status === 401 || status === 403) {
+    hint = sentences([
+      reason ? 'The server gave that reason; act on it.' : 'A firewall or the server refused this client.',
+      ownHeaders && 'Check that the headers you send are right and have not expired.',
+      !ownHeaders &&
+        !isGuarded &&
+        (!reason || status === 401) &&
+        'Send what it asks for (a token, another User-Agent) with `headers`.',
+      !reason && 'It may have to admit this address.',
+    ]);
+  } else if (reason) hint = 'The server gave that reason; act on it.';
+
+  const outcome = `was answered with HTTP ${status}${mediaType && ` (${printable(mediaType)})`}${reason ? `: ${reason}` : ''}`;
+  const error = fault('http_error', url, outcome, { status, retryable, hint });
+  return noting(error, { retryAfterMs: retryAfterMs(headers), explained: Boolean(reason) });
+}
+
+/** RFC 9110 §10.2.3. A date counts from the server's own clock. */
+export function retryAfterMs(headers: ResponseHeaders): number {
+  const retryAfter = header(headers, 'retry-after');
+  const sentAt = parseHttpDate(header(headers, 'date'), Date.now()) ?? Date.now();
+  return parseSeconds(retryAfter) ?? (parseHttpDate(retryAfter, sentAt) ?? sentAt) - sentAt;
+}
+
+// RFC 6749 §5.2. A server may repeat the credentials that it refuses, so those are masked.
+function reasonIn(body: Uint8Array, ownHeaders: OwnHeaders): string | undefined {
+  const secrets = Object.values(ownHeaders ?? {}).flatMap((value) => value.match(/\S{8,}/g) ?? []);
+  try {
+    const { error, error_description: description } = JSON.parse(decodeUtf8(body) ?? '');
+    return [error, description]
+      .filter((part) => typeof part === 'string' && part !== '')
+      .map((part) => quote(secrets.reduce((text, secret) => text.replaceAll(secret, '***'), part)))
+      .join(', ');
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,29 @@
+// What differs between Node, Bun and Deno, which all get the Node build.
+import process from 'node:process';
+
+interface DenoGlobal {
+  permissions: { querySync(permission: { name: 'env'; variable: string }): { state: string } };
+}
+
+const { Deno } = globalThis as { Deno?: DenoGlobal };
+
+export const isDeno = Deno !== undefined;
+export const isNode = !isDeno && !process.versions.bun;
+
+/** An environment variable, or '' where Deno would have to ask for it. */
+export function variable(name: string): string {
+  if (Deno && Deno.permissions.querySync({ name: 'env', variable: name }).state !== 'granted') return '';
+  return process.env[name]?.trim() ?? '';
+}
+
+/** Whether the runtime's own `fetch` follows HTTPS_PROXY and its like. */
+export function followsProxyVariables(): boolean {
+  if (!isNode) return true;
+  // Of the flags, the last counts, and the command line comes after NODE_OPTIONS.
+  const flag = [...variable('NODE_OPTIONS').split(/\s+/), ...process.execArgv].findLast((argument) =>
+    /^--(no-)?use[-_]env[-_]proxy$/.test(argument),
+  );
+  if (flag) return !flag.startsWith('--no-');
+  const [major = 0, minor = 0] = process.versions.node.split('.').map(Number);
+  return variable('NODE_USE_ENV_PROXY') === '1' && (major >= 24 || (major === 22 && minor >= 21));
+}

@@ -1,0 +1,77 @@
+// TLS on top of a socket, with the app's own roots beside the runtime's.
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import type { Socket } from 'node:net';
+import tls, { type SecureContext } from 'node:tls';
+import { ipFamily } from '../common/ip.js';
+import { bareHost, withoutFinalDot } from '../common/url.js';
+import type { Deadline } from '../http/deadline.js';
+import type { RootCause } from '../http/faults.js';
+import { isNode, variable } from './runtime.js';
+import { tlsHint } from './tls-hints.js';
+
+export class TlsClient {
+  readonly #roots: readonly string[];
+  #context: SecureContext | undefined;
+
+  constructor(roots: readonly string[]) {
+    this.#roots = roots;
+  }
+
+  async secure(plain: Socket, { hostname }: URL, deadline: Deadline): Promise<Socket> {
+    const host = withoutFinalDot(bareHost(hostname));
+    this.#context ??= createContext(this.#roots);
+    const socket = tls.connect({
+      socket: plain,
+      host,
+      ...(ipFamily(host) === 0 && { servername: host }),
+      secureContext: this.#context,
+      rejectUnauthorized: true,
+      ALPNProtocols: ['http/1.1'],
+    });
+    // The certificate can be read only before Node refuses it.
+    let signedBy: unknown;
+    if (this.#roots.length > 0)
+      socket.prependOnceListener('secure', () => (signedBy = socket.getPeerCertificate()?.issuer?.CN));
+
+    const stopListening = deadline.onEnd(() => socket.destroy(new Error('The handshake was ended.')));
+    try {
+      await once(
+        socket.on('error', () => {}),
+        'secureConnect',
+      );
+      return socket;
+    } catch (error) {
+      socket.destroy();
+      throw signedBy ? Object.assign(Object(error), { signedBy }) : error;
+    } finally {
+      stopListening();
+    }
+  }
+
+  hint(cause: RootCause): string {
+    return tlsHint(cause, this.#roots.length > 0 ? 'set' : 'unset');
+  }
+}
+
+// Node's `ca` replaces its roots, and under --use-openssl-ca they cannot be listed. So ours are added to them.
+function createContext(roots: readonly string[]): SecureContext {
+  if (roots.length === 0) return tls.createSecureContext();
+  const added = [...extraRoots(), ...roots];
+  if (!isNode) {
+    const { getCACertificates = () => tls.rootCertificates } = tls as { getCACertificates?: () => string[] };
+    return tls.createSecureContext({ ca: [...getCACertificates(), ...added] });
+  }
+  const secureContext = tls.createSecureContext();
+  for (const pem of added) secureContext.context.addCACert(pem);
+  return secureContext;
+}
+
+// Node 20 leaves these out of a context that has roots of its own.
+function extraRoots(): string[] {
+  try {
+    return [readFileSync(variable('NODE_EXTRA_CA_CERTS'), 'latin1')];
+  } catch {
+    return [];
+  }
+}

@@ -1,0 +1,28 @@
+import type { Socket } from 'node:net';
+import type { Client } from 'undici';
+
+// Loaded on first use, and not through undici's index: that takes three times as long, and it installs
+// a global dispatcher, which breaks the host's own `fetch` on Node 20 and 22.
+const importClient = () => import('undici/lib/dispatcher/client.js');
+let loading: ReturnType<typeof importClient> | undefined;
+
+export function loadUndici(): ReturnType<typeof importClient> {
+  loading ??= importClient();
+  return loading;
+}
+
+/** An undici client for one connection, whose socket we open ourselves. */
+export async function createClient({ origin }: URL, open: () => Promise<Socket>): Promise<Client> {
+  const { default: Client } = await loadUndici();
+  return new Client(origin, {
+    // The request's one deadline stands in for these.
+    headersTimeout: 0,
+    bodyTimeout: 0,
+    connect: (_options, callback) => {
+      open().then(
+        (socket) => callback(null, socket),
+        (cause: unknown) => callback(new Error('No connection.', { cause }), null),
+      );
+    },
+  });
+}
