@@ -1,223 +1,140 @@
-import { LRUCache } from 'lru-cache';
-import { DiscoveryError } from '../common/errors.js';
 import type { Emit } from '../common/events.js';
-import { isOutage, isRefusal } from '../common/failure.js';
-import {
-  createEntry,
-  type Entry,
-  type Source,
-  servesThroughOutage,
-  servesWhileRevalidating,
-  sharedLifetimeMs,
-  weightOf,
-} from './entry.js';
-import { type FreshnessPolicy, freshnessOf } from './freshness.js';
+import { circumstancesOf } from '../common/failure.js';
+import { decide, pausingFailure } from './decision.js';
+import type { Entry, Source } from './entry.js';
+import { type Flight, Flights, type Outcome } from './flights.js';
+import { withoutTrust, withSuspension } from './knowledge.js';
+import { type CacheParts, Load } from './load.js';
+import { Memory } from './memory.js';
 import type { SharedStore } from './store.js';
 
-interface CachePolicy extends FreshnessPolicy {
-  readonly errorTtlMs: number;
-  readonly maxEntries: number;
-  readonly maxBytes: number;
+interface CacheSettings {
+  readonly cache: { readonly errorTtlMs: number; readonly maxEntries: number; readonly maxBytes: number };
+  readonly now: () => number;
+  readonly emit: Emit;
+  readonly waitUntil: ((work: Promise<unknown>) => void) | undefined;
 }
 
-/** One load that callers share. It may write to the cache only while it is listed under its key. */
-interface Flight {
-  readonly reason: 'miss' | 'background' | 'refresh';
-  readonly table: Map<string, Flight>;
-  result?: Promise<unknown>;
-}
-
-/** A private HTTP cache of validated documents. A key always belongs to one kind of source, hence the casts. */
+/** A private HTTP cache of validated documents. It carries out what `decide` says. */
 export class DocumentCache {
-  readonly #policy: CachePolicy;
+  readonly #parts: CacheParts;
+  readonly #memory: Memory;
+  readonly #flights = new Flights();
   readonly #now: () => number;
-  readonly #emit: Emit;
-  readonly #store: SharedStore | undefined;
-  readonly #entries: LRUCache<string, Entry<unknown>>;
-  /** Apart from the entries, so that failures evict no document. */
-  readonly #failures: LRUCache<string, { error: DiscoveryError; until: number }>;
-  readonly #loads = new Map<string, Flight>();
-  /** Apart from the loads, which may be reading the store or waiting for an older answer. */
-  readonly #refreshes = new Map<string, Flight>();
+  readonly #waitUntil: CacheSettings['waitUntil'];
 
-  constructor(policy: CachePolicy, now: () => number, emit: Emit, store: SharedStore | undefined) {
-    this.#policy = policy;
+  constructor({ cache, now, emit, waitUntil }: CacheSettings, store: SharedStore | undefined) {
+    this.#memory = new Memory(cache.maxEntries, cache.maxBytes);
     this.#now = now;
-    this.#emit = emit;
-    this.#store = store;
-    const bounds = { max: policy.maxEntries, maxSize: policy.maxBytes };
-    this.#failures = new LRUCache({
-      ...bounds,
-      sizeCalculation: ({ error }, key) =>
-        error.message.length + (error.actualIssuer?.length ?? 0) + key.length,
-    });
-    this.#entries = new LRUCache({
-      ...bounds,
-      sizeCalculation: (entry, key) => weightOf(entry) + key.length,
-    });
+    this.#waitUntil = waitUntil;
+    const { errorTtlMs } = cache;
+    this.#parts = { memory: this.#memory, flights: this.#flights, store, errorTtlMs, now, emit };
   }
 
-  /** The value, if it is fresh. */
-  fresh<T>(key: string): Promise<T> | undefined {
-    const entry = this.#entries.get(key);
-    return entry !== undefined && this.#now() < entry.freshUntil ? (entry.promise as Promise<T>) : undefined;
+  /** The copy in memory, in whatever state. */
+  held<T>(key: string): Entry<T> | undefined {
+    return this.#memory.get<T>(key).entry;
+  }
+
+  /** The copy in memory, if it is fresh. */
+  fresh<T>(key: string): Entry<T> | undefined {
+    const { entry } = this.#memory.get<T>(key);
+    return entry !== undefined && this.#now() < entry.freshUntil ? entry : undefined;
   }
 
   get<T>(source: Source<T>): Promise<T> {
-    const fresh = this.fresh<T>(source.key);
-    if (fresh) return fresh;
+    return this.fresh<T>(source.key)?.promise ?? this.#answer(source, true);
+  }
 
-    const now = this.#now();
-    const entry = this.#entry(source);
-    const failure = this.#failures.peek(source.key);
-    const recentError = failure && now < failure.until ? failure.error : undefined;
-    if (entry && (servesWhileRevalidating(entry, now) || servesThroughOutage(entry, now))) {
-      if (!recentError) this.#revalidateInBackground(source);
-      return this.#serveStale(source, entry);
+  /** Asks the origin now, and gives its answer or throws. */
+  async refresh<T>(source: Source<T>, mayRepeat = true): Promise<T> {
+    const latest = this.#underWay(source);
+    const flight = latest?.isForced ? latest : this.#start(source, true);
+    while (!flight.outcome) await flight.nextNews(false);
+    const { outcome } = flight;
+    if (mayRepeat && wasSuspended(outcome)) return this.refresh(source, false);
+    if ('value' in outcome) return outcome.value;
+    throw 'failure' in outcome ? outcome.failure.error : outcome.crash;
+  }
+
+  /** As `refresh`, unless the origin has asked for a pause. */
+  async recheck<T>(source: Source<T>): Promise<T> {
+    const failure = pausingFailure(this.#memory.get(source.key), this.#now());
+    if (failure?.retryAfterMs) throw failure.error;
+    return this.refresh(source);
+  }
+
+  /** For a document that has moved: its copy is no longer served. */
+  distrust(key: string): void {
+    const known = this.#memory.get(key);
+    if (!known.entry || known.entry.requestedAt === -Infinity) return;
+    this.#flights.remove(key);
+    this.#memory.set(key, withoutTrust(known));
+  }
+
+  async delete(keys: readonly string[]): Promise<void> {
+    for (const key of keys) {
+      this.#memory.delete(key);
+      this.#flights.remove(key);
     }
-    if (recentError) return Promise.reject(recentError);
-
-    const result = this.#underWay(source) ?? this.#start(source, 'miss');
-    return result.catch((error: unknown) => {
-      const lastGood = this.#entry(source);
-      if (lastGood && this.#now() < lastGood.freshUntil) return lastGood.value;
-      if (lastGood && servesThroughOutage(lastGood, this.#now())) return this.#serveStale(source, lastGood);
-      throw error;
-    });
-  }
-
-  refresh<T>(source: Source<T>): Promise<T> {
-    return (
-      (this.#refreshes.get(source.key)?.result as Promise<T> | undefined) ?? this.#start(source, 'refresh')
-    );
-  }
-
-  async delete(key: string): Promise<void> {
-    for (const table of [this.#entries, this.#failures, this.#loads, this.#refreshes]) table.delete(key);
-    await this.#store?.delete(key);
+    await this.#parts.store?.delete(keys);
   }
 
   clear(): void {
-    // An LRUCache wipes its whole capacity, even when it is empty.
-    for (const table of [this.#entries, this.#failures]) if (table.size > 0) table.clear();
+    this.#memory.clear();
     this.abandonFlights();
   }
 
   /** Flights under way still answer their callers, but leave no trace here. */
   abandonFlights(): void {
-    this.#loads.clear();
-    this.#refreshes.clear();
+    this.#flights.clear();
   }
 
-  #underWay<T>({ key }: Source<T>): Promise<T> | undefined {
-    return (this.#refreshes.get(key) ?? this.#loads.get(key))?.result as Promise<T> | undefined;
-  }
+  async #answer<T>(source: Source<T>, mayRepeat: boolean): Promise<T> {
+    let flight = this.#underWay(source);
+    let hasWaitedEnough = flight?.isSlow;
+    for (;;) {
+      const outcome = flight?.outcome;
+      if (outcome && 'value' in outcome) return outcome.value;
+      if (outcome && 'crash' in outcome) throw outcome.crash;
+      if (outcome && mayRepeat && wasSuspended(outcome)) return this.#answer(source, false);
 
-  #entry<T>(source: Source<T>): Entry<T> | undefined {
-    return this.#entries.peek(source.key) as Entry<T> | undefined;
-  }
-
-  #serveStale<T>(source: Source<T>, entry: Entry<T>): Promise<T> {
-    this.#emit({ type: 'stale', url: source.url, error: entry.outage });
-    return entry.promise;
-  }
-
-  #revalidateInBackground<T>(source: Source<T>): void {
-    if (this.#underWay(source)) return;
-    this.#start(source, 'background').catch((error: Error) =>
-      this.#emit({ type: 'error', source: 'background', error }),
-    );
-  }
-
-  #start<T>(source: Source<T>, reason: Flight['reason']): Promise<T> {
-    const flight: Flight = { reason, table: reason === 'refresh' ? this.#refreshes : this.#loads };
-    flight.table.set(source.key, flight);
-    const result = this.#fly(source, flight);
-    flight.result = result;
-    return result;
-  }
-
-  async #fly<T>(source: Source<T>, flight: Flight): Promise<T> {
-    const { key } = source;
-    const isListed = () => flight.table.get(key) === flight;
-    const land = () => isListed() && flight.table.delete(key);
-    const store = source.shareable ? this.#store : undefined;
-    try {
-      const stored = store && flight.reason !== 'refresh' ? await this.#readStore(source, store) : undefined;
-      if (stored && isListed()) {
-        this.#keep(source, stored);
-        if (this.#now() < stored.freshUntil) return stored.value;
-        if (flight.reason === 'miss' && servesWhileRevalidating(stored, this.#now()) && land()) {
-          this.#revalidateInBackground(source);
-          return this.#serveStale(source, stored);
-        }
+      const known = this.#memory.get<T>(source.key);
+      const now = this.#now();
+      const verdict = decide(known, now, outcome?.failure ?? (hasWaitedEnough ? 'slow' : 'pending'));
+      switch (verdict.action) {
+        case 'serve':
+          return verdict.entry.value;
+        case 'serve-stale':
+          if (!flight && !pausingFailure(known, now)) this.#start(source, false);
+          this.#parts.emit({ type: 'stale', url: source.url, error: verdict.failure?.error });
+          return verdict.entry.value;
+        case 'fail':
+          throw verdict.failure.error;
+        case 'wait':
+          flight ??= this.#start(source, false);
+          hasWaitedEnough = !(await flight.nextNews(verdict.isBounded));
       }
-
-      const previous = this.#entry(source);
-      const entry = await this.#fetch(source, previous);
-      if (!land()) return entry.value;
-      // A load that is still under way began before this one, and must not undo it.
-      this.#loads.delete(key);
-      // The write starts first, so that an invalidation from a listener comes after it.
-      const written = store && writeStore(store, key, entry, previous);
-      this.#keep(source, entry);
-      if (written) await written;
-      return entry.value;
-    } catch (error) {
-      if (isListed() && error instanceof DiscoveryError) this.#noteFailure(source, error, store);
-      throw error;
-    } finally {
-      land();
     }
   }
 
-  async #fetch<T>(source: Source<T>, previous: Entry<T> | undefined): Promise<Entry<T>> {
-    const requestedAt = this.#now();
-    const { content, status, durationMs } = await source.load(previous?.noStore ? undefined : previous?.copy);
-    const copy = { requestedAt, receivedAt: this.#now(), ...content };
-    const freshness = freshnessOf(copy, this.#policy);
-    const { freshUntil, lifetimeSource } = freshness;
-    const lifetimeMs = Math.max(freshUntil - copy.receivedAt, 0);
-    this.#emit({ type: 'fetch', url: copy.finalUrl, status, durationMs, lifetimeMs, lifetimeSource });
-    return createEntry(source, copy, freshness, this.#entry(source));
+  #underWay<T>({ key, maxLoadMs }: Source<T>): Flight<T> | undefined {
+    const flight = this.#flights.of<T>(key).findLast(({ isAnswered }) => !isAnswered);
+    // On waking, a caller may come before the flight's own timer.
+    if (!flight?.isOverdue(maxLoadMs)) return flight;
+    this.#flights.remove(key);
+    this.#memory.set(key, withSuspension(this.#memory.get(key)));
+    return undefined;
   }
 
-  /** The stored copy, if it is newer than the one in memory. */
-  async #readStore<T>(source: Source<T>, store: SharedStore): Promise<Entry<T> | undefined> {
-    const known = this.#entry(source);
-    if (known && sharedLifetimeMs(known) <= 0) return undefined;
-    return store.read(source.key, this.#now, (copy) =>
-      known && known.copy.receivedAt >= copy.receivedAt
-        ? undefined
-        : createEntry(source, copy, freshnessOf(copy, this.#policy), known),
-    );
-  }
-
-  // A no-store document is kept too, never to be served: only so that the next one can be compared with it.
-  #keep<T>(source: Source<T>, entry: Entry<T>): void {
-    const previous = this.#entry(source)?.value;
-    this.#entries.set(source.key, entry);
-    this.#failures.delete(source.key);
-    if (entry.value !== previous) source.announce(entry.value, previous);
-  }
-
-  #noteFailure<T>(source: Source<T>, error: DiscoveryError, store: SharedStore | undefined): void {
-    const now = this.#now();
-    const entry = this.#entry(source);
-    if (entry && isRefusal(error)) entry.refused = true;
-    // A failure while the copy is fresh says nothing about the time after it expires.
-    if (entry && now < entry.freshUntil) return;
-    if (entry) entry.outage = isOutage(error) ? error : undefined;
-    // Other processes must not serve it stale either.
-    if (entry?.refused) void store?.delete(source.key);
-    // Being overloaded is this client's state, not the origin's, and may end at any moment.
-    if (error.code !== 'overloaded')
-      this.#failures.set(source.key, { error, until: now + this.#policy.errorTtlMs });
+  #start<T>(source: Source<T>, isForced: boolean): Flight<T> {
+    const flight = this.#flights.add<T>(source.key, isForced);
+    const landed = new Load(this.#parts, source, flight).run();
+    this.#waitUntil?.(landed);
+    return flight;
   }
 }
 
-async function writeStore(store: SharedStore, key: string, entry: Entry<unknown>, previous?: Entry<unknown>) {
-  const ttlMs = sharedLifetimeMs(entry);
-  if (ttlMs > 0) await store.write(key, entry.copy, ttlMs);
-  else if (!previous || sharedLifetimeMs(previous) > 0) await store.delete(key);
+function wasSuspended(outcome: Outcome<unknown>): boolean {
+  return 'failure' in outcome && circumstancesOf(outcome.failure.error).suspended === true;
 }

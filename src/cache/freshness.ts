@@ -9,6 +9,9 @@ export interface FreshnessPolicy {
   readonly minTtlMs: number;
   readonly maxTtlMs: number;
   readonly staleIfErrorMs: number;
+  readonly graceMs: number;
+  /** A ceiling for the lifetime and stale-while-revalidate together. */
+  readonly maxUnconfirmedMs?: number;
 }
 
 /** Times on the cache's clock. Each is the first moment at which its permission no longer holds. */
@@ -16,6 +19,7 @@ export interface Freshness {
   readonly freshUntil: number;
   readonly staleWhileRevalidateUntil: number;
   readonly staleIfErrorUntil: number;
+  readonly graceUntil: number;
   readonly noStore: boolean;
   readonly lifetimeSource: LifetimeSource;
 }
@@ -40,7 +44,9 @@ export function freshnessOf(copy: Copy, policy: FreshnessPolicy): Freshness {
   // §4.2.4: these prohibitions win over both stale windows.
   const neverStale = ['no-store', 'no-cache', 'must-revalidate'].some(anySays) || variesAlways(copy.headers);
   const staleUntil = (windowMs: number) => (neverStale || !windowMs ? -Infinity : freshUntil + windowMs);
-  const whileRevalidatingMs = Math.min(parseSeconds(own.get('stale-while-revalidate')) ?? 0, policy.maxTtlMs);
+  const { maxTtlMs, maxUnconfirmedMs = Infinity, graceMs } = policy;
+  const statedMs = parseSeconds(own.get('stale-while-revalidate')) ?? 0;
+  const whileRevalidatingMs = Math.min(statedMs, maxTtlMs, maxUnconfirmedMs - remainingMs);
   const ifErrorMs =
     policy.staleIfErrorMs && (parseSeconds(own.get('stale-if-error')) ?? policy.staleIfErrorMs);
 
@@ -48,6 +54,8 @@ export function freshnessOf(copy: Copy, policy: FreshnessPolicy): Freshness {
     freshUntil: remainingMs > 0 ? freshUntil : -Infinity,
     staleWhileRevalidateUntil: staleUntil(whileRevalidatingMs),
     staleIfErrorUntil: staleUntil(ifErrorMs),
+    // A copy that was stale on arrival gets all of its grace too.
+    graceUntil: graceMs > 0 ? Math.max(freshUntil, copy.receivedAt) + graceMs : -Infinity,
     noStore: anySays('no-store'),
     lifetimeSource: source,
   };

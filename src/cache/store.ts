@@ -1,8 +1,8 @@
 // The second cache level, shared by a fleet. Nothing that it does can fail a call.
-import { createHash } from 'node:crypto';
-import { LRUCache } from 'lru-cache';
+import { BoundedMap } from '../common/bounded-map.js';
 import type { Copy } from '../common/document.js';
 import type { Emit } from '../common/events.js';
+import { within } from '../common/timing.js';
 import { decodeCopy, encodeCopy, FORMAT_VERSION } from './stored-value.js';
 
 /** A key-value store for text. A Keyv instance fits as it is. Each method may return a promise. */
@@ -13,80 +13,156 @@ export interface CacheStore {
   delete(key: string): unknown;
 }
 
-const TIMEOUT_MS = 250;
-// A stale window may be endless, which no store takes.
-const MAX_TTL_MS = 365 * 86_400_000;
+export interface StoreRead {
+  /** Whether the store answered within the usual wait. */
+  readonly inTime: Promise<boolean>;
+  /** Waits longer, for a caller who has nothing else. */
+  late(): Promise<unknown>;
+}
+
+interface StoreSettings {
+  readonly store: CacheStore;
+  /** Clients share values only if this is the same. */
+  readonly scope: string;
+  readonly maxEntries: number;
+  readonly sha256: (text: string) => string | Promise<string>;
+  readonly now: () => number;
+  readonly emit: Emit;
+  readonly waitUntil: ((work: Promise<unknown>) => void) | undefined;
+}
+
+/** What a key should hold, as of `at`: a copy, or nothing if `ttlMs` is not above 0. */
+interface Change {
+  readonly at: number;
+  readonly copy?: Copy;
+  readonly ttlMs: number;
+}
+
+const WAIT_MS = 250;
+const LATE_WAIT_MS = 2000;
+// memcached reads 30 days or more as a date, and 0 whole seconds as "for ever".
+const MAX_TTL_MS = 29 * 86_400_000;
+const MIN_TTL_MS = 1000;
 
 export class SharedStore {
-  readonly #store: CacheStore;
-  readonly #scope: string;
-  readonly #emit: Emit;
-  /** Keys deleted and not written since. A delete may be late or lost, so these are not read. */
-  readonly #deleted: LRUCache<string, true>;
-  #answering = true;
+  readonly #settings: StoreSettings;
+  /** The last change of each key, for as long as one is under way or a removal has not been confirmed. */
+  readonly #changes: BoundedMap<{ last: Change; underWay: number }>;
+  #isAnswering = true;
 
-  /** Clients share values only if their `scope` is the same. */
-  constructor(store: CacheStore, scope: string, maxEntries: number, emit: Emit) {
-    this.#store = store;
-    this.#scope = scope;
-    this.#emit = emit;
-    this.#deleted = new LRUCache({ max: maxEntries });
+  constructor(settings: StoreSettings) {
+    this.#settings = settings;
+    this.#changes = new BoundedMap(settings.maxEntries);
   }
 
-  /** What `accept` makes of the stored copy. If it throws, the value counts as corrupt. */
-  async read<T>(key: string, now: () => number, accept: (copy: Copy) => T): Promise<T | undefined> {
-    if (this.#deleted.has(key)) return undefined;
-    const text = await this.#attempt('get', () => this.#store.get(this.#hash(key)));
-    if (text === undefined || text === null) return undefined;
-    try {
-      return accept(decodeCopy(text, now()));
-    } catch (cause) {
-      this.#report('holds a value that is not a valid document', cause);
-      return undefined;
-    }
-  }
-
-  async write(key: string, copy: Copy, ttlMs: number): Promise<void> {
-    this.#deleted.delete(key);
-    const written = this.#attempt('set', async () => {
-      await this.#store.set(this.#hash(key), encodeCopy(copy), Math.ceil(Math.min(ttlMs, MAX_TTL_MS)));
-      if (this.#deleted.has(key)) await this.#store.delete(this.#hash(key));
+  /** Hands the stored copy to `accept` whenever it comes. If that throws, the value counts as corrupt. */
+  read(key: string, accept: (copy: Copy) => void): StoreRead {
+    const changeAtStart = this.#changes.get(key)?.last;
+    const answered = this.#get(key).then((text) => {
+      if (text === undefined || text === null) return;
+      try {
+        const copy = decodeCopy(text, this.#settings.now());
+        // A removal may be late or lost.
+        const removes = (change?: Change) => change && change.ttlMs <= 0 && copy.requestedAt <= change.at;
+        if (!removes(changeAtStart) && !removes(this.#changes.get(key)?.last)) accept(copy);
+      } catch (cause) {
+        this.#report('holds a value that is not a valid document', cause);
+      }
     });
-    // Waited for, since a serverless instance may freeze after the call; but a dead store costs one wait only.
-    if (this.#answering) await written;
+    return { inTime: this.#watch('get', answered), late: () => within(LATE_WAIT_MS, answered) };
   }
 
-  async delete(key: string): Promise<void> {
-    this.#deleted.set(key, true);
-    const deleted = this.#attempt('delete', () => this.#store.delete(this.#hash(key)));
-    if (this.#answering) await deleted;
+  /** Leaves a newer copy where it is. With no time left to live, the stored copy is removed. */
+  write(key: string, copy: Copy, ttlMs: number): Promise<void> {
+    const change = { at: copy.requestedAt, copy, ttlMs };
+    return this.#see(this.#track(key, change, () => this.#applyUnlessOld(key, change)));
   }
 
-  #hash(key: string): string {
-    const digest = createHash('sha256').update(`${this.#scope}\n${key}`).digest('hex');
-    return `oidc-discovery:v${FORMAT_VERSION}:${digest}`;
+  delete(keys: readonly string[]): Promise<void> {
+    const change = { at: this.#settings.now(), ttlMs: 0 };
+    const removed = Promise.all(keys.map((key) => this.#track(key, change, () => this.#apply(key, change))));
+    return this.#see(removed, this.#watch('delete', removed));
   }
 
-  async #attempt(method: keyof CacheStore, operation: () => unknown): Promise<unknown> {
-    let timer: NodeJS.Timeout | undefined;
-    const late = new Promise((_resolve, reject) => {
-      timer = setTimeout(() => reject(new Error(`No answer within ${TIMEOUT_MS} ms.`)), TIMEOUT_MS);
-    });
+  // A change is waited for, since a serverless instance may freeze after the call; but not from a dead store.
+  async #see(work: Promise<unknown>, wait?: Promise<unknown>): Promise<void> {
+    this.#settings.waitUntil?.(within(2 * LATE_WAIT_MS, work));
+    work.catch(() => {});
+    if (this.#isAnswering) await (wait ?? within(2 * WAIT_MS, work));
+  }
+
+  /** Operations may overtake each other, so one that ends after a later one began repeats the later one. */
+  async #track(key: string, change: Change, apply: () => Promise<void>): Promise<void> {
+    const line = this.#changes.get(key) ?? this.#changes.put(key, { last: change, underWay: 0 });
+    line.last = change;
+    line.underWay++;
+    let isDone = false;
     try {
-      const result = await Promise.race([operation(), late]);
-      this.#answering = true;
-      return result;
-    } catch (cause) {
-      this.#answering = false;
-      this.#report(`failed or was too slow in ${method}()`, cause);
-      return undefined;
+      await apply();
+      if (line.last !== change) await this.#applyUnlessOld(key, line.last);
+      isDone = true;
     } finally {
-      clearTimeout(timer);
+      if (--line.underWay === 0 && (isDone || line.last.ttlMs > 0)) this.#changes.delete(key);
     }
+  }
+
+  // A store has no compare-and-set, so a copy that arrives between the look and the change can still be lost.
+  async #applyUnlessOld(key: string, change: Change): Promise<void> {
+    let mayApply: boolean | undefined;
+    const look = this.#get(key).then((text) => {
+      const isLast = (this.#changes.get(key)?.last ?? change) === change;
+      mayApply = isLast && !this.#holdsNewer(text, change);
+    });
+    await within(LATE_WAIT_MS, look);
+    // Unseen, a value is overwritten only by a good copy: it may be one that the store itself cannot decode.
+    if (mayApply === undefined && change.copy?.refusal) throw new Error('The store could not be read.');
+    if (mayApply === false) return;
+    const applied = this.#apply(key, change);
+    void this.#watch(change.ttlMs > 0 ? 'set' : 'delete', applied);
+    await applied;
+  }
+
+  #holdsNewer(text: unknown, { at, copy }: Change): boolean {
+    try {
+      const now = this.#settings.now();
+      const { requestedAt } = decodeCopy(text, now);
+      return requestedAt > at && (requestedAt <= now || copy?.refusal !== undefined);
+    } catch {
+      return false;
+    }
+  }
+
+  async #apply(key: string, { copy, ttlMs }: Change): Promise<void> {
+    const { store } = this.#settings;
+    const name = await this.#nameOf(key);
+    const ttl = Math.ceil(Math.min(Math.max(ttlMs, MIN_TTL_MS), MAX_TTL_MS));
+    await (copy && ttlMs > 0 ? store.set(name, encodeCopy(copy), ttl) : store.delete(name));
+  }
+
+  async #get(key: string): Promise<unknown> {
+    return this.#settings.store.get(await this.#nameOf(key));
+  }
+
+  async #nameOf(key: string): Promise<string> {
+    const { scope, sha256 } = this.#settings;
+    return `oidc-discovery:v${FORMAT_VERSION}:${await sha256(`${scope}\n${key}`)}`;
+  }
+
+  /** Reports an operation that fails or is slow, and tells whether it ended in time. */
+  async #watch(method: keyof CacheStore, operation: Promise<unknown>): Promise<boolean> {
+    let fault: { cause: unknown } | undefined;
+    const isInTime = await within(
+      WAIT_MS,
+      operation.catch((cause: unknown) => (fault = { cause })),
+    );
+    if (!isInTime) fault = { cause: new Error(`No answer within ${WAIT_MS} ms.`) };
+    this.#isAnswering = !fault;
+    if (fault) this.#report(`failed or was too slow in ${method}()`, fault.cause);
+    return isInTime;
   }
 
   #report(what: string, cause: unknown): void {
     const error = new Error(`cache.store ${what}; discovery goes on without it. See the cause.`, { cause });
-    this.#emit({ type: 'error', source: 'store', error });
+    this.#settings.emit({ type: 'error', source: 'store', error });
   }
 }

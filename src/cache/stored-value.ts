@@ -16,6 +16,7 @@ const schema = z.object({
   receivedAt: z.number(),
   headers,
   redirects: z.array(headers),
+  refusal: z.optional(z.enum(['refused', 'gone'])),
   document: z.custom<JsonObject>((value) => isRecord(value) && !nestsTooDeep(value)),
 });
 
@@ -29,5 +30,5 @@ export function decodeCopy(text: unknown, now: number): Copy {
   // A date in the future would keep the document fresh for longer than the provider allows.
   if (copy.receivedAt > now + MAX_CLOCK_SKEW_MS)
     throw new RangeError("The writer's clock is ahead of this one.");
-  return { ...copy, size: Buffer.byteLength(text) };
+  return { ...copy, size: text.length };
 }

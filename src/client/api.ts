@@ -25,5 +25,6 @@ export type {
   ClientOptions,
   CreateProviderOptions,
   DiscoverOptions,
+  IdentifierOptions,
   LookupOptions,
 } from './options.js';

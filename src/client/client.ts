@@ -1,15 +1,15 @@
 import { abortable } from '../common/abort.js';
 import type { ProviderFetch } from '../http/transport.js';
-import { parseTarget, type Target } from '../metadata/issuer.js';
+import { foundTarget, parseTarget, type Target } from '../metadata/issuer.js';
 import type { Profile } from '../metadata/profiles.js';
 import type { Provider } from '../metadata/provider.js';
 import { normalizeIdentifier } from '../webfinger/identifier.js';
 import { checkAllowed } from './allowed-issuers.js';
 import { createProviderFetch } from './fetch-for.js';
-import { checkOptions, DISCOVER_CHECKS, LOOKUP_CHECKS } from './option-checks.js';
-import type { ClientOptions, DiscoverOptions, LookupOptions } from './options.js';
+import { checkOptions, DISCOVER_CHECKS, IDENTIFIER_CHECKS, LOOKUP_CHECKS } from './option-checks.js';
+import type { ClientOptions, DiscoverOptions, IdentifierOptions, LookupOptions } from './options.js';
+import { metadataKey, metadataSource, webfingerSource } from './provider-sources.js';
 import { resolveSettings } from './settings.js';
-import { metadataKey, metadataSource, webfingerSource } from './sources.js';
 import { createZone, type Zone } from './zone.js';
 
 type Mode = 'cached' | 'refresh';
@@ -29,7 +29,10 @@ export class DiscoveryClient {
   /** The validated provider of an issuer, or of a pasted well-known URL. Cheap enough for every request. */
   discover<P extends Profile = 'oidc'>(issuer: string, options?: DiscoverOptions<P>): Promise<Provider<P>> {
     const isPlain = options === undefined && typeof issuer === 'string';
-    return (isPlain && this.#trusted.cache.fresh(issuer.trim())) || this.#discover(issuer, options, 'cached');
+    return (
+      (isPlain && this.#trusted.cache.fresh<Provider<P>>(issuer.trim())?.promise) ||
+      this.#discover(issuer, options, 'cached')
+    );
   }
 
   /** Asks the provider now and waits. If that fails it throws, and the cached copy is kept. */
@@ -48,18 +51,22 @@ export class DiscoveryClient {
   }
 
   /** From what a user typed, such as `joe@example.com`, to their provider, under the guard. */
-  async discoverByIdentifier(identifier: string, options: LookupOptions = {}): Promise<Provider> {
-    checkOptions(options, LOOKUP_CHECKS);
+  async discoverByIdentifier(identifier: string, options: IdentifierOptions = {}): Promise<Provider> {
+    checkOptions(options, IDENTIFIER_CHECKS);
     const issuer = await abortable(options.signal, () => this.#webfinger(identifier));
     return abortable(options.signal, () =>
-      this.#provider(this.#untrusted, { issuer, profile: 'oidc' }, 'cached'),
+      this.#provider(
+        this.#untrusted,
+        foundTarget(issuer, 'WebFinger', options.ignoreTrailingSlash),
+        'cached',
+      ),
     );
   }
 
   /** Forgets the entry that `discover` uses for the same arguments: in memory at once, then in the store. */
   async invalidate(issuer: string, options?: DiscoverOptions): Promise<void> {
     const { zone, target } = this.#locate(issuer, options);
-    await zone.cache.delete(metadataKey(target));
+    await zone.cache.delete([metadataKey(target)]);
   }
 
   /** Forgets everything in memory. The shared store is left alone. */

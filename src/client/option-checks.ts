@@ -9,6 +9,7 @@ import type {
   ClientOptions,
   CreateProviderOptions,
   DiscoverOptions,
+  IdentifierOptions,
   LookupOptions,
 } from './options.js';
 
@@ -53,11 +54,15 @@ export const LOOKUP_CHECKS: Checks<LookupOptions> = {
   signal: ['an AbortSignal', (value) => hasMethods(value, 'throwIfAborted', 'addEventListener')],
 };
 
-export const DISCOVER_CHECKS: Checks<DiscoverOptions> = {
+export const IDENTIFIER_CHECKS: Checks<IdentifierOptions> = {
   ...LOOKUP_CHECKS,
+  ignoreTrailingSlash: boolean,
+};
+
+export const DISCOVER_CHECKS: Checks<DiscoverOptions> = {
+  ...IDENTIFIER_CHECKS,
   profile,
   metadataUrl: ['a URL as a string', (value) => typeof value === 'string'],
-  ignoreTrailingSlash: boolean,
   overrides: [
     'a JSON object of metadata members other than issuer',
     (value) => isRecord(value) && value.issuer === undefined && copyJsonObject(value) !== undefined,

@@ -5,20 +5,24 @@ import type { Certificates, DispatcherLike, FetchLike, Lookup } from '../http/tr
 import type { Profile } from '../metadata/profiles.js';
 import type { MetadataOverrides } from '../metadata/schema.js';
 
-/** Options of `resolveIssuer` and `discoverByIdentifier`. */
+/** Options of `resolveIssuer`, which every other call takes too. */
 export interface LookupOptions {
   /** Ends this caller's wait with `signal.reason`. Other callers of the same fetch go on. */
   signal?: AbortSignal | undefined;
 }
 
-/** Options of `discover`, `refresh`, `invalidate` and `fetchFor`. */
-export interface DiscoverOptions<P extends Profile = Profile> extends LookupOptions {
+/** Options of `discoverByIdentifier`. */
+export interface IdentifierOptions extends LookupOptions {
+  /** Accept an issuer that differs by one final `/` only. */
+  ignoreTrailingSlash?: boolean | undefined;
+}
+
+/** Options of `discover`, and of every other method that takes an issuer. */
+export interface DiscoverOptions<P extends Profile = Profile> extends IdentifierOptions {
   /** Where the document is looked for, and which endpoints it must have. @defaultValue `'oidc'` */
   profile?: P | undefined;
   /** Fetch from here, query and all, instead of the well-known URL. The issuer is still checked. */
   metadataUrl?: string | undefined;
-  /** Accept an issuer that differs by one final `/` only. */
-  ignoreTrailingSlash?: boolean | undefined;
   /** Members that fill gaps or correct the document, before validation. Never `issuer`. */
   overrides?: MetadataOverrides | undefined;
   /** The issuer came from a customer or an end user: apply the guard and `allowedIssuers`. */

@@ -1,4 +1,4 @@
-import { createEmitter } from '../common/events.js';
+import { createEmitter, type Emit } from '../common/events.js';
 import { globalFetch } from '../http/fetch.js';
 import { CACHE_CHECKS, CLIENT_CHECKS, checkOptions } from './option-checks.js';
 import type { ClientOptions } from './options.js';
@@ -23,6 +23,7 @@ export function resolveSettings(options: ClientOptions) {
   }
 
   const headers = tidyHeaders(options.headers);
+  const emit = createEmitter(options.onEvent);
   const settings = {
     strict: options.strict ?? false,
     allowInsecureHttp: options.allowInsecureHttp ?? false,
@@ -39,7 +40,8 @@ export function resolveSettings(options: ClientOptions) {
       fetch: fetch === 'global' ? globalFetch : fetch,
     }),
     now: options.now ?? systemClock,
-    emit: createEmitter(options.onEvent),
+    emit,
+    waitUntil: shielded(options.waitUntil ?? platform.waitUntil, emit),
     cache: {
       defaultTtlMs: cache.defaultTtlMs ?? 600_000,
       minTtlMs: cache.minTtlMs ?? 0,
@@ -69,4 +71,18 @@ function oneOf(issuers: readonly string[]): (issuer: string) => boolean {
 function tidyHeaders(headers: ClientOptions['headers'] = {}): Record<string, string> | undefined {
   const entries = Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value.trim()]);
   return entries.length > 0 ? Object.fromEntries(entries) : undefined;
+}
+
+// A host's hook may throw outside a request, which must not fail the call.
+function shielded(waitUntil: ClientOptions['waitUntil'], emit: Emit) {
+  if (!waitUntil) return undefined;
+  return (work: Promise<unknown>) => {
+    new Promise((resolve) => resolve(waitUntil(work.then(() => {})))).catch((cause: unknown) =>
+      emit({
+        type: 'error',
+        source: 'background',
+        error: new Error('waitUntil threw; see the cause.', { cause }),
+      }),
+    );
+  };
 }

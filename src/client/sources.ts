@@ -1,90 +1,83 @@
-// Describes the two documents to the cache: for each a key, an HTTP request and a validation.
-import type { Source } from '../cache/entry.js';
+// Describes a document to the cache. What every kind of document shares stands here.
+import type { Source, Version } from '../cache/entry.js';
 import type { Copy, Fetched } from '../common/document.js';
 import { DiscoveryError, type DiscoveryWarning } from '../common/errors.js';
-import { canonicalJson } from '../common/json.js';
+import type { ValidationContext } from '../common/flaws.js';
+import type { JsonObject } from '../common/json.js';
 import { mediaTypeFlaws } from '../common/media-type.js';
+import { changedMembers, type MemberRules } from '../common/members.js';
 import { type DocumentRequest, getDocument } from '../http/get-document.js';
-import { explainMetadataFailure, metadataUrls, type Target } from '../metadata/issuer.js';
-import { matchIssuer } from '../metadata/mismatch.js';
-import type { Profile } from '../metadata/profiles.js';
-import { changedMembers, type Provider } from '../metadata/provider.js';
-import { applyOverrides, METADATA_MEDIA_TYPES, validateMetadata } from '../metadata/validate.js';
-import type { NormalizedIdentifier } from '../webfinger/identifier.js';
-import {
-  explainWebfingerFailure,
-  type IssuerLink,
-  JRD_MEDIA_TYPES,
-  readJrd,
-  webfingerUrl,
-} from '../webfinger/jrd.js';
 import type { Zone } from './zone.js';
 
-/**
- * Without options, the key is the issuer itself, so that a hit needs no parsing. Every other key starts
- * with a space, which no trimmed input does. Stored keys derive from this, so it must not change.
- */
-export function metadataKey({ issuer, alternative, profile, metadataUrl, overrides }: Target): string {
-  if (profile === 'oidc' && !alternative && !metadataUrl && !overrides) return issuer;
-  return ` ${JSON.stringify([issuer, alternative, profile, metadataUrl])}${overrides ? canonicalJson(overrides) : ''}`;
+interface Validated {
+  readonly warnings: readonly DiscoveryWarning[];
 }
 
-export function metadataSource(zone: Zone, target: Target): Source<Provider<Profile>> {
-  const { policy, settings } = zone;
-  const urls = metadataUrls(target);
-  const [url] = urls;
+export interface DocumentKind<T> extends Pick<Source<T>, 'key' | 'url' | 'shareable' | 'load'> {
+  /** The media types that draw no warning. Absent if any will do. */
+  readonly mediaTypes?: readonly string[];
+  /** Its registered members, whose lists are sets. */
+  readonly rules?: MemberRules;
+  /** How many deadlines one load can take in turn. */
+  readonly deadlines?: number;
+  validate(document: JsonObject, context: ValidationContext & { url: string }, previous: T | undefined): T;
+  onChange?(value: T, previous: T): void;
+}
+
+const NO_RULES: MemberRules = new Map();
+
+export function createSource<T extends Validated>(
+  { settings, policy }: Zone,
+  kind: DocumentKind<T>,
+): Source<T> {
+  const { key, url, shareable, load, mediaTypes, rules = NO_RULES, deadlines = 1 } = kind;
+  const isUnchanged = ({ copy }: Version<T>, document: JsonObject) =>
+    changedMembers(copy.document, document, rules).length === 0;
   return {
-    key: metadataKey(target),
+    key,
     url,
-    shareable: true,
-    load: (cached) =>
-      load(zone, urls, cached, METADATA_MEDIA_TYPES, (error) =>
-        explainMetadataFailure(error, target, policy),
-      ),
-    parse({ document, headers, url }, caching) {
-      if (typeof document.issuer === 'string') matchIssuer(document.issuer, target, url, policy);
-      const flaws = [...mediaTypeFlaws(headers['content-type'], METADATA_MEDIA_TYPES), ...caching];
-      const rules = { profile: target.profile, strict: settings.strict, policy, url, flaws };
-      return validateMetadata(applyOverrides(document, target.overrides), rules);
+    shareable,
+    lifetimes: settings.cache,
+    maxLoadMs: deadlines * settings.timeoutMs,
+    load,
+    parse({ document, headers, url }, caching, previous) {
+      const flaws = mediaTypes
+        ? [...mediaTypeFlaws(headers['content-type'], mediaTypes), ...caching]
+        : caching;
+      const value = kind.validate(document, { strict: settings.strict, policy, url, flaws }, previous?.value);
+      return previous && isUnchanged(previous, document) ? previous.value : value;
     },
-    announce(provider, previous) {
-      announceWarnings(zone, url, provider.warnings);
-      const members = previous ? changedMembers(previous.metadata, provider.metadata) : [];
-      if (members.length > 0) settings.emit({ type: 'changed', issuer: provider.issuer, members });
+    announce(value, previous) {
+      for (const warning of value.warnings) settings.emit({ type: 'warning', url: this.url, warning });
+      if (previous) kind.onChange?.(value, previous);
     },
   };
 }
 
-export function webfingerSource(zone: Zone, identifier: NormalizedIdentifier): Source<IssuerLink> {
-  const url = webfingerUrl(identifier);
-  return {
-    key: ` ${url}`,
-    url,
-    // The answers name people.
-    shareable: false,
-    load: (cached) =>
-      load(zone, [url], cached, JRD_MEDIA_TYPES, (error) => explainWebfingerFailure(error, url)),
-    parse({ document, headers }, caching) {
-      const flaws = [...mediaTypeFlaws(headers['content-type'], JRD_MEDIA_TYPES), ...caching];
-      return readJrd(document, { strict: zone.settings.strict, policy: zone.policy, url, flaws });
-    },
-    announce: ({ warnings }) => announceWarnings(zone, url, warnings),
-  };
+interface Download extends Pick<DocumentRequest, 'urls' | 'skipsPages'> {
+  readonly mediaTypes: readonly string[];
+  /** The only origin that gets the app's `headers`. By default, that of the first URL. */
+  readonly home?: string;
+  /** Adds what a failure means for this kind of document, which the HTTP layer cannot know. */
+  explain(error: DiscoveryError): DiscoveryError;
 }
 
-function load(
-  { channel, headers, settings: { retries, maxResponseBytes: maxBytes, emit } }: Zone,
-  urls: DocumentRequest['urls'],
-  cached: Copy | undefined,
-  mediaTypes: readonly string[],
-  explain: (error: DiscoveryError) => DiscoveryError,
-): Promise<Fetched> {
-  const request = { urls, cached, accept: mediaTypes.join(', '), headers, retries, maxBytes, emit };
-  return getDocument(channel, request).catch((error: unknown) => {
+export function download(zone: Zone, what: Download, cached: Copy | undefined): Promise<Fetched> {
+  const { urls, skipsPages, home, explain } = what;
+  const { retries, maxResponseBytes: maxBytes, emit } = zone.settings;
+  const isAway = home !== undefined && new URL(home).origin !== new URL(urls[0]).origin;
+  const headers = isAway ? undefined : zone.headers;
+  const request = {
+    urls,
+    skipsPages,
+    cached,
+    accept: what.mediaTypes.join(', '),
+    headers,
+    retries,
+    maxBytes,
+    emit,
+  };
+  return getDocument(zone.channel, request).catch((error: unknown) => {
     throw error instanceof DiscoveryError ? explain(error) : error;
   });
-}
-
-function announceWarnings({ settings }: Zone, url: string, warnings: readonly DiscoveryWarning[]): void {
-  for (const warning of warnings) settings.emit({ type: 'warning', url, warning });
 }

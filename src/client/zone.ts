@@ -4,6 +4,7 @@ import { AddressPolicy } from '../common/address.js';
 import { canonicalJson } from '../common/json.js';
 import type { UrlPolicy } from '../common/url.js';
 import { Channel } from '../http/channel.js';
+import { platform } from './platform.js';
 import type { Settings } from './settings.js';
 
 /** All that belongs to one trust level. The two zones of a client share no entry, connection or header. */
@@ -17,7 +18,7 @@ export interface Zone {
 }
 
 export function createZone(settings: Settings, level: 'trusted' | 'untrusted'): Zone {
-  const { cache, emit, strict, allowPrivateNetwork, allowInsecureHttp } = settings;
+  const { cache, strict, allowPrivateNetwork, allowInsecureHttp } = settings;
   const isTrusted = level === 'trusted';
   const guard = isTrusted ? undefined : new AddressPolicy(allowPrivateNetwork);
   const headers = isTrusted ? settings.headers : undefined;
@@ -27,7 +28,15 @@ export function createZone(settings: Settings, level: 'trusted' | 'untrusted'): 
     strict,
     isTrusted ? [allowInsecureHttp, headers ?? {}] : allowPrivateNetwork,
   ]);
-  const store = cache.store && new SharedStore(cache.store, scope, cache.maxEntries, emit);
+  const store =
+    cache.store &&
+    new SharedStore({
+      ...settings,
+      store: cache.store,
+      maxEntries: cache.maxEntries,
+      scope,
+      sha256: platform.sha256,
+    });
 
   return {
     settings,
@@ -35,6 +44,6 @@ export function createZone(settings: Settings, level: 'trusted' | 'untrusted'): 
     headers,
     allowedIssuers: isTrusted ? undefined : settings.allowedIssuers,
     channel: new Channel(settings.createTransport(guard), guard, settings),
-    cache: new DocumentCache(cache, settings.now, emit, store),
+    cache: new DocumentCache(settings, store),
   };
 }

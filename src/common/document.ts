@@ -36,8 +36,13 @@ export interface Fetched {
   readonly durationMs: number;
 }
 
+/** `gone` is a 410 or its like, and `refused` any other 4xx that is not worth a retry. */
+export type Refusal = 'refused' | 'gone';
+
 /** Content with the times of its request and arrival on the cache's clock. */
 export interface Copy extends Content {
   readonly requestedAt: number;
   readonly receivedAt: number;
+  /** Set once the origin has refused a later request for it. */
+  readonly refusal?: Refusal | undefined;
 }

@@ -75,6 +75,10 @@ export class DiscoveryError extends Error {
   declare readonly expectedIssuer?: string;
   /** The issuer that the document names. Remote text, not escaped. */
   declare readonly actualIssuer?: string;
+  /** The URL of the resource that was asked for. */
+  declare readonly expectedResource?: string;
+  /** The resource that the document names. Remote text, not escaped. */
+  declare readonly actualResource?: string;
 
   constructor(code: DiscoveryErrorCode, problem: string, { cause, ...details }: Details = {}) {
     super(details.hint ? `${problem} ${details.hint}` : problem, cause === undefined ? {} : { cause });

@@ -50,6 +50,20 @@ export function canonicalJson(value: unknown): string {
   );
 }
 
+/** Deep equality, whatever the order of members. */
+export function isSameJson(one: unknown, other: unknown): boolean {
+  if (one === other) return true;
+  if (typeof one !== 'object' || typeof other !== 'object' || !one || !other) return false;
+  if (Array.isArray(one) !== Array.isArray(other)) return false;
+  const names = Object.keys(one);
+  return (
+    names.length === Object.keys(other).length &&
+    names.every(
+      (name) => Object.hasOwn(other, name) && isSameJson(Reflect.get(one, name), Reflect.get(other, name)),
+    )
+  );
+}
+
 // `Object.values` is several times slower on an object with hundreds of members.
 function children(value: object): unknown[] {
   return Array.isArray(value) ? value : Object.keys(value).map((name) => Reflect.get(value, name));

@@ -1,6 +1,9 @@
 export const MAX_INPUT_LENGTH = 2048;
 const MAX_AUTHORITY_LENGTH = 300;
 
+/** RFC 9728 §3. */
+export const RESOURCE_PATH = '/.well-known/oauth-protected-resource';
+
 export const PRIVATE_HOST_HINT = 'If that host is yours, allow it with `allowPrivateNetwork`.';
 
 /** Which URLs a trust level accepts. */

@@ -1,12 +1,14 @@
 // From what the caller asked for to the URLs to fetch and the issuers to accept.
 import { DiscoveryError } from '../common/errors.js';
+import { sentences } from '../common/failure.js';
 import { copyJsonObject, type JsonObject } from '../common/json.js';
-import { printable, quote, typeName } from '../common/text.js';
+import { quote, typeName } from '../common/text.js';
 import {
   inputFault,
   issuerFault,
   MAX_INPUT_LENGTH,
   PRIVATE_HOST_HINT,
+  RESOURCE_PATH,
   type UrlFault,
   type UrlPolicy,
   withoutFinalSlash,
@@ -15,8 +17,7 @@ import type { Profile } from './profiles.js';
 
 export const TENANT_TEMPLATE = '{tenantid}';
 export const GUID = /[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}/i;
-export const WEBFINGER_HINT =
-  "If the issuer came from WebFinger, it is the domain's owner who must correct it.";
+export const RESOURCE_HINT = 'If this is the URL of an API or an MCP server, use `discoverByResource`.';
 
 const OIDC_PATH = '/.well-known/openid-configuration';
 const OAUTH_PATH = '/.well-known/oauth-authorization-server';
@@ -33,6 +34,7 @@ interface TargetOptions {
   readonly metadataUrl?: string | undefined;
   readonly ignoreTrailingSlash?: boolean | undefined;
   readonly overrides?: object | undefined;
+  readonly untrusted?: boolean | undefined;
 }
 
 export interface Target {
@@ -44,6 +46,8 @@ export interface Target {
   /** Replaces the profile's well-known URLs. */
   readonly metadataUrl?: string | undefined;
   readonly overrides?: JsonObject | undefined;
+  /** Where the issuer came from, if not from the caller. */
+  readonly foundBy?: 'WebFinger' | 'the resource' | undefined;
 }
 
 /** Reads an issuer, or a pasted well-known URL, as a caller gives it. */
@@ -60,17 +64,15 @@ export function parseTarget(input: unknown, options: TargetOptions, policy: UrlP
   const issuer = pasted ?? text;
   const metadataUrl = options.metadataUrl?.trim() ?? (pasted && text);
 
-  checkIssuer(issuer, policy);
+  const isBare = metadataUrl === undefined;
+  const fault = issuerFault(issuer, policy) ?? (isBare ? wellKnownFault(issuer) : undefined);
+  if (fault) throw refusal('issuer', issuer, fault, policy, suggestIssuer(issuer, isBare && options), isBare);
   if (metadataUrl !== undefined) {
-    const fault = inputFault(metadataUrl, policy);
-    if (fault) throw refusal('metadataUrl', metadataUrl, fault, policy, 'Give the full URL of the document.');
-  } else if (WELL_KNOWN_TAIL.test(issuer)) {
-    const fault: UrlFault = { code: 'invalid_issuer', reason: 'ends in a well-known path' };
-    throw refusal('issuer', issuer, fault, policy, suggestIssuer(issuer));
+    const wrong = inputFault(metadataUrl, policy);
+    if (wrong) throw refusal('metadataUrl', metadataUrl, wrong, policy, 'Give the full URL of the document.');
   }
 
-  const otherSpelling = issuer.endsWith('/') ? issuer.slice(0, -1) : `${issuer}/`;
-  const alternative = pasted || options.ignoreTrailingSlash ? otherSpelling : undefined;
+  const alternative = pasted || options.ignoreTrailingSlash ? otherSpelling(issuer) : undefined;
   return {
     issuer,
     alternative,
@@ -78,6 +80,16 @@ export function parseTarget(input: unknown, options: TargetOptions, policy: UrlP
     metadataUrl,
     overrides: copyJsonObject(options.overrides),
   };
+}
+
+/** An issuer that a document named. It is taken as it is, even if it looks like a pasted URL. */
+export function foundTarget(
+  issuer: string,
+  foundBy: Target['foundBy'],
+  ignoresSlash: boolean | undefined,
+): Target {
+  const alternative = ignoresSlash ? otherSpelling(issuer) : undefined;
+  return { issuer, alternative, profile: foundBy === 'WebFinger' ? 'oidc' : 'oauth', foundBy };
 }
 
 export function checkIssuer(issuer: string, policy: UrlPolicy): void {
@@ -99,25 +111,18 @@ export function wellKnownUrls(issuer: string, profile: Profile): Urls {
   return [origin + OAUTH_PATH + path, ...new Set([origin + OIDC_PATH + path, appended])];
 }
 
-/** Adds what a missing document means for this target; the HTTP layer cannot know. */
-export function explainMetadataFailure(
-  error: DiscoveryError,
-  target: Target,
-  policy: UrlPolicy,
-): DiscoveryError {
-  const { status, url } = error;
-  if ((status !== 404 && status !== 400) || target.metadataUrl) return error;
-  const hints = [
-    target.issuer.includes(TENANT_TEMPLATE)
-      ? 'A template is no address: pass the URL of the document under /common or /organizations as `metadataUrl`.'
-      : 'Check the issuer, its path included. If the document is elsewhere, pass `metadataUrl`.',
-    target.profile !== 'oauth' && "For a plain OAuth server, pass `profile: 'oauth'`.",
-    'For a provider that publishes no document, use `createProvider`.',
-    policy.guard && WEBFINGER_HINT,
-  ];
-  const tried = metadataUrls(target).map(printable).join(' or ');
-  const problem = `There is no metadata at ${tried}: the answer was HTTP ${status}.`;
-  return new DiscoveryError('http_error', problem, { url, status, hint: hints.filter(Boolean).join(' ') });
+/** Who can correct an issuer that the caller did not choose. */
+export function ownerHint({ foundBy }: Target): string | undefined {
+  return foundBy && `The issuer came from ${foundBy}, whose owner may have to correct it.`;
+}
+
+function otherSpelling(issuer: string): string {
+  return issuer.endsWith('/') ? issuer.slice(0, -1) : `${issuer}/`;
+}
+
+function wellKnownFault(issuer: string): UrlFault | undefined {
+  const isWellKnown = WELL_KNOWN_TAIL.test(issuer) || issuer.includes(RESOURCE_PATH);
+  return isWellKnown ? { code: 'invalid_issuer', reason: 'ends in a well-known path' } : undefined;
 }
 
 function issuerOfPastedUrl(text: string): string | undefined {
@@ -132,14 +137,18 @@ function refusal(
   fault: UrlFault,
   policy: UrlPolicy,
   respell: string,
+  isBare = false,
 ): DiscoveryError {
   const hints = {
     invalid_issuer: respell,
     blocked_address: PRIVATE_HOST_HINT,
     insecure_url: policy.guard
       ? 'An untrusted issuer must use https; no option changes that.'
-      : 'Use https. For local development, set `allowInsecureHttp`; if the provider is reached under ' +
-        'another name than its issuer, as between containers, pass `metadataUrl` too.',
+      : sentences([
+          'Use https. For local development, set `allowInsecureHttp`.',
+          isBare &&
+            'If the provider is reached under another name than its issuer, as between containers, pass `metadataUrl` too.',
+        ]),
   };
   return new DiscoveryError(fault.code, `The ${what} ${quote(url)} ${fault.reason}.`, {
     hint: hints[fault.code],
@@ -147,19 +156,38 @@ function refusal(
 }
 
 // An issuer is an identity, so the likely spelling is offered and never silently used.
-function suggestIssuer(text: string): string {
+function suggestIssuer(text: string, options?: TargetOptions | false): string {
   const plain = text.slice(0, MAX_INPUT_LENGTH).normalize('NFKC');
   if (/^(acct:)?[^/:]+@[^/]+$/.test(plain)) return "For a user's address, use `discoverByIdentifier`.";
-  const guess = plain
+  const whole = plain
     .replace(/[\p{C}"'`<>“”‘’]/gu, '')
     .trim()
     .replaceAll('\\', '/')
-    .replace(/[?#].*/, '')
-    .replace(WELL_KNOWN_TAIL, '')
+    .replace(/#.*/, '')
     .replace(/^(?:(https?)(?::\/*|\/\/)|\/\/)?(?:[^/]*@)?/i, (_lead, scheme = 'https') => `${scheme}://`);
+  const guess = whole.replace(/\?.*/, '').replace(WELL_KNOWN_TAIL, '');
   const isPlausible =
     /^\w+:\/\/[^/]*([.:]\w|localhost)/.test(guess) && !issuerFault(guess, { allowHttp: true });
-  return isPlausible && text.length <= MAX_INPUT_LENGTH
-    ? `Did you mean ${quote(guess)}?`
-    : "An issuer is an https URL without query or fragment, such as 'https://accounts.google.com'.";
+  if (!isPlausible || text.length > MAX_INPUT_LENGTH)
+    return "An issuer is an https URL without query or fragment, such as 'https://accounts.google.com'.";
+  if (whole.includes(RESOURCE_PATH))
+    return `That is the metadata of an API: use \`discoverByResource(${quote(whole.replace(RESOURCE_PATH, ''))})\``;
+
+  // A query may choose a policy, as at Azure AD B2C.
+  const query = /\?.+/.exec(whole)?.[0];
+  if (!query || !options) return `Did you mean ${quote(guess)}?`;
+  const { profile = 'oidc' } = options;
+  const call = discoverCall(guess, { ...options, metadataUrl: wellKnownUrls(guess, profile)[0] + query });
+  return `A query belongs on the URL of the document: use ${call}`;
+}
+
+/** A call for a hint, with the options that it must keep. */
+export function discoverCall(issuer: string, options: TargetOptions): string {
+  const { metadataUrl, profile = 'oidc', untrusted } = options;
+  const stated = [
+    metadataUrl && `metadataUrl: ${quote(metadataUrl)}`,
+    profile !== 'oidc' && `profile: ${quote(profile)}`,
+    untrusted && 'untrusted: true',
+  ].filter(Boolean);
+  return `\`discover(${quote(issuer)}${stated.length > 0 ? `, { ${stated.join(', ')} }` : ''})\``;
 }

@@ -1,11 +1,6 @@
 // Each registered member's type, default and endpoint name, written once. The public types derive from it.
-const text = { kind: 'text' } as const;
-const list = { kind: 'list' } as const;
-const flag = { kind: 'flag' } as const;
-/** A URL that software calls: https only. */
-const url = { kind: 'url' } as const;
-/** A page or picture for people: the specs' own examples use http. */
-const link = { kind: 'link' } as const;
+import { flag, keys, link, list, text, url } from '../common/members.js';
+
 const listOr = (...fallback: string[]) => ({ kind: 'list', fallback }) as const;
 const endpoint = <Name extends string>(name: Name) => ({ kind: 'url', endpoint: name }) as const;
 /** Visited by the browser, so an mTLS alias does not apply (RFC 8705 §5). */
@@ -175,7 +170,7 @@ export const MEMBERS = {
   /** The provider's keys as a signed JWT (OpenID Federation §5.2.1). */
   signed_jwks_uri: url,
   /** The provider's keys, inline (OpenID Federation §5.2.1). */
-  jwks: { kind: 'keys' } as const,
+  jwks: keys,
   /** The organisation that runs the provider (OpenID Federation §5.2.2). */
   organization_name: text,
   /** The provider's name, for showing to users (OpenID Federation §5.2.2). */

@@ -1,8 +1,9 @@
 // Says how a published issuer differs from the one asked for, and which call would accept it.
 import { DiscoveryError } from '../common/errors.js';
+import { sentences } from '../common/failure.js';
 import { printable, quote } from '../common/text.js';
 import { issuerFault, type UrlPolicy, withoutFinalSlash } from '../common/url.js';
-import { GUID, type Target, TENANT_TEMPLATE, WEBFINGER_HINT, wellKnownUrls } from './issuer.js';
+import { discoverCall, GUID, ownerHint, type Target, TENANT_TEMPLATE, wellKnownUrls } from './issuer.js';
 import { FORWARDED_HEADERS_HINT } from './validate.js';
 
 interface Diagnosis {
@@ -21,9 +22,9 @@ export function matchIssuer(actual: string, target: Target, url: string, policy:
   const { difference, advice } =
     fault?.code === 'invalid_issuer'
       ? { difference: `the published one ${fault.reason}`, advice: undefined }
-      : diagnose(target.issuer, actual);
+      : diagnose(target, actual);
   const hints = [
-    policy.guard && WEBFINGER_HINT,
+    ownerHint(target),
     advice,
     fault ? noWorkingCall(policy) : workingCall(actual, target, url, policy),
   ];
@@ -35,15 +36,16 @@ export function matchIssuer(actual: string, target: Target, url: string, policy:
     status: 200,
     expectedIssuer: target.issuer,
     actualIssuer: actual,
-    hint: hints.filter(Boolean).join(' '),
+    hint: sentences(hints),
   });
 }
 
-function diagnose(expected: string, actual: string): Diagnosis {
+function diagnose({ issuer: expected, foundBy, alternative }: Target, actual: string): Diagnosis {
   if (expected === `${actual}/` || actual === `${expected}/`) {
     return {
       difference: 'they differ only by a trailing slash',
-      advice: 'To accept both, pass `ignoreTrailingSlash`.',
+      advice:
+        alternative || foundBy === 'the resource' ? undefined : 'To accept both, pass `ignoreTrailingSlash`.',
     };
   }
   if (expected.toLowerCase() === actual.toLowerCase()) return { difference: 'only the letter case differs' };
@@ -97,14 +99,12 @@ function partsOf(issuer: string): Record<string, string | undefined> {
 }
 
 function workingCall(actual: string, { profile }: Target, url: string, policy: UrlPolicy): string {
-  const options = [
-    !wellKnownUrls(actual, profile).includes(url) && `metadataUrl: ${quote(url)}`,
-    profile !== 'oidc' && `profile: ${quote(profile)}`,
-    policy.guard && 'untrusted: true',
-  ].filter(Boolean);
-  const call = `discover(${quote(actual)}${options.length > 0 ? `, { ${options.join(', ')} }` : ''})`;
-  const condition = /^http:/i.test(actual) ? ', set `allowInsecureHttp` (for development only) and' : ',';
-  return `If you trust that issuer${condition} use \`${call}\``;
+  const metadataUrl = wellKnownUrls(actual, profile).includes(url) ? undefined : url;
+  const call = discoverCall(actual, { metadataUrl, profile, untrusted: policy.guard !== undefined });
+  const condition = policy.allowHttp
+    ? 'keep `allowInsecureHttp` on'
+    : 'set `allowInsecureHttp` (for development only)';
+  return `If you trust that issuer, ${/^http:/i.test(actual) ? `${condition} and ` : ''}use ${call}`;
 }
 
 function noWorkingCall({ guard }: UrlPolicy): string {

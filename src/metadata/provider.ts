@@ -1,6 +1,5 @@
-import { isDeepStrictEqual } from 'node:util';
 import { DiscoveryError, type DiscoveryWarning } from '../common/errors.js';
-import { deepFreeze } from '../common/json.js';
+import { deepFreeze, isSameJson } from '../common/json.js';
 import { quote } from '../common/text.js';
 import { GUID, TENANT_TEMPLATE } from './issuer.js';
 import { type Profile, type RequiredEndpoint, words } from './profiles.js';
@@ -63,12 +62,6 @@ export function buildProvider(metadata: Metadata, warnings: DiscoveryWarning[]):
   return deepFreeze(provider);
 }
 
-/** The members that were added, removed or altered. */
-export function changedMembers(before: Metadata, after: Metadata): string[] {
-  const members = Object.keys({ ...before, ...after });
-  return members.filter((member) => !isDeepStrictEqual(before[member], after[member])).sort();
-}
-
 function requireEndpoint(
   provider: Provider<Profile>,
   name: EndpointName,
@@ -108,7 +101,7 @@ function supports(metadata: Metadata, name: string, value: string | undefined): 
     throw new TypeError(`supports: ${name} is a list; pass the value to look for.`);
   if (!Array.isArray(stated)) return false;
   if (name !== 'response_types') return stated.includes(value);
-  return stated.some((type) => isDeepStrictEqual(words(String(type)), words(value)));
+  return stated.some((type) => isSameJson(words(String(type)), words(value)));
 }
 
 function issuerFor(issuer: string, tenantId: unknown): string {

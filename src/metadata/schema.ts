@@ -1,22 +1,12 @@
 // The types and look-up tables that derive from the member table.
-import type { JsonObject, JsonValue } from '../common/json.js';
+import type { JsonValue } from '../common/json.js';
+import type { MembersOf, ValueOfKind } from '../common/members.js';
 import { MEMBERS } from './members.js';
 
 type Members = typeof MEMBERS;
 export type MemberName = keyof Members;
 
-/** Lists are typed mutable, although frozen, because oauth4webapi's types take no other. */
-interface ValueOfKind {
-  text: string;
-  url: string;
-  link: string;
-  list: string[];
-  flag: boolean;
-  aliases: { readonly [member: string]: string };
-  keys: { keys: JsonObject[] };
-}
-
-type RegisteredMembers = { readonly [Name in keyof Members]?: ValueOfKind[Members[Name]['kind']] };
+type RegisteredMembers = MembersOf<Members>;
 
 /** A provider's validated document. Unknown members are kept, and no default is filled in. */
 export interface Metadata extends RegisteredMembers {

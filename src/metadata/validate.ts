@@ -1,12 +1,14 @@
 import { DiscoveryError, type MetadataIssue } from '../common/errors.js';
+import { sentences } from '../common/failure.js';
 import { asWarning, type Flaw, failsUnderStrict, type ValidationContext } from '../common/flaws.js';
 import type { JsonObject } from '../common/json.js';
+import { cleanMembers } from '../common/members.js';
 import { printable, typeName } from '../common/text.js';
 import { PRIVATE_HOST_HINT, urlFault } from '../common/url.js';
-import { cleanMembers } from './clean.js';
+import { RESOURCE_HINT } from './issuer.js';
 import { missingEndpoints, PROFILES, type Profile } from './profiles.js';
 import { buildProvider, type Provider } from './provider.js';
-import type { Metadata } from './schema.js';
+import { type Metadata, RULES } from './schema.js';
 
 export const METADATA_MEDIA_TYPES = ['application/json'];
 
@@ -24,7 +26,7 @@ interface ValidationRules extends ValidationContext {
 
 /** Checks all but the issuer's value, and reports every problem at once. */
 export function validateMetadata(document: JsonObject, rules: ValidationRules): Provider<Profile> {
-  const { members, flaws } = cleanMembers(document, rules.policy);
+  const { members, flaws } = cleanMembers(document, RULES, rules.policy);
   const missing = missingEndpoints(members, rules.profile);
   if (typeof members.issuer !== 'string') missing.unshift('issuer');
 
@@ -83,7 +85,11 @@ function hintFor(
   missing: string[],
   rules: ValidationRules,
 ): string {
-  if (missing.includes('issuer')) return 'A metadata document names its issuer: check that this is one.';
+  if (missing.includes('issuer'))
+    return sentences([
+      'A metadata document names its issuer: check that this is one.',
+      'resource' in published && RESOURCE_HINT,
+    ]);
   const correct = rules.url ? 'with `overrides`' : 'in the document';
   if (missing.length === 0) {
     const header = rules.flaws.some(failsUnderStrict) ? ' Only the server can correct its Content-Type.' : '';

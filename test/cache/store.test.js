@@ -1,29 +1,8 @@
 import Keyv from 'keyv';
 import { expect, test } from 'vitest';
-import { createClient, createClock, failure, fakeFetch, until } from '../support/client.js';
+import { createClient, failure, fakeFetch, until } from '../support/client.js';
 import { metadataFor } from '../support/documents.js';
-import { startServer } from '../support/server.js';
-
-function createStore() {
-  const values = new Map();
-  const ttls = [];
-  return {
-    values,
-    ttls,
-    get: async (key) => values.get(key),
-    set: async (key, text, ttlMs) => values.set(key, text) && ttls.push(ttlMs),
-    delete: async (key) => values.delete(key),
-  };
-}
-
-async function startFleet(store = createStore(), cacheControl = 'max-age=60') {
-  const op = await startServer();
-  op.publish({}, { 'cache-control': cacheControl, etag: '"1"' });
-  const clock = createClock();
-  const join = ({ cache, ...options } = {}) =>
-    createClient({ ...options, cache: { store, ...cache } }, clock);
-  return { op, clock, store, join };
-}
+import { createStore, startFleet } from '../support/fleet.js';
 
 test.each([
   ['a plain store', createStore],
@@ -190,8 +169,8 @@ test.each([
   expect([warnings, fetch.urls]).toEqual([[], []]);
 });
 
-test('an endless stale window reaches the store as a year', async () => {
+test('an endless stale window reaches the store as less than the 30 days that memcached reads as a date', async () => {
   const { op, store, join } = await startFleet();
   await join({ cache: { staleIfErrorMs: Infinity } }).client.discover(op.issuer);
-  expect(store.ttls).toEqual([365 * 86_400_000]);
+  expect(store.ttls).toEqual([29 * 86_400_000]);
 });

@@ -96,7 +96,7 @@ describe('the issuer as people give it', () => {
     ['https://op.example/.well-known/jwks.json', 'https://op.example'],
     ['https:/op.example', 'https://op.example'],
     ['"https://op.example"', 'https://op.example'],
-    ['https://op.example?x=1', 'https://op.example'],
+    ['https://op.example?', 'https://op.example'],
     ['https://op.example#x', 'https://op.example'],
     ['https://me:hunter2@op.example', 'https://op.example'],
     ['ｈｔｔｐｓ：／／op.example', 'https://op.example'],

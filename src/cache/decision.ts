@@ -1,0 +1,73 @@
+// The states of a copy, and what a caller gets in each. Pure. docs/caching.md has the diagram.
+import { isOutage } from '../common/failure.js';
+import { type Entry, isNewer } from './entry.js';
+import type { Failure, Knowledge } from './knowledge.js';
+
+/**
+ * - `fresh`: served.
+ * - `grace`: served at once, and refreshed behind the caller.
+ * - `standby`: served only in place of a refresh that meets an outage or is slow.
+ * - `spent`: never served. Kept for its validators, and to be compared with the next copy.
+ */
+export type CopyState = 'fresh' | 'grace' | 'standby' | 'spent';
+
+/** The refresh that a caller would wait for: not yet started or still young, past the bounded wait, or failed. */
+export type Progress = 'pending' | 'slow' | Failure;
+
+export type Verdict<T> =
+  | { readonly action: 'serve'; readonly entry: Entry<T> }
+  | { readonly action: 'serve-stale'; readonly entry: Entry<T>; readonly failure: Failure | undefined }
+  | { readonly action: 'wait'; readonly isBounded: boolean }
+  | { readonly action: 'fail'; readonly failure: Failure };
+
+export function decide<T>(known: Knowledge<T>, now: number, progress: Progress): Verdict<T> {
+  const { entry, wasSuspended } = known;
+  const state = stateOf(entry, now);
+  if (entry && state === 'fresh') return { action: 'serve', entry };
+
+  const ended = typeof progress === 'object' ? progress : undefined;
+  const failure = ended ?? standingFailure(known, now);
+  if (entry && state !== 'spent') {
+    const standsIn =
+      state === 'grace'
+        ? !wasSuspended || failure
+        : failure && (isOutage(failure.error) || isNewer(entry, failure, now));
+    if (standsIn || progress === 'slow') return { action: 'serve-stale', entry, failure };
+  }
+  return ended ? { action: 'fail', failure: ended } : { action: 'wait', isBounded: state !== 'spent' };
+}
+
+export function stateOf(entry: Entry<unknown> | undefined, now: number): CopyState {
+  if (!entry) return 'spent';
+  if (now < entry.freshUntil) return 'fresh';
+  if (now < graceEnd(entry)) return 'grace';
+  return now < standbyEnd(entry) ? 'standby' : 'spent';
+}
+
+/** The failure that is repeated for now, in place of asking the origin. */
+export function pausingFailure(known: Knowledge<unknown>, now: number): Failure | undefined {
+  const failure = standingFailure(known, now);
+  return failure && now < failure.retryAt ? failure : undefined;
+}
+
+/** Until when the copy is of use to another process. */
+export function sharedUntil(entry: Entry<unknown>): number {
+  // Only `graceMs` puts a no-store response into the store.
+  const mayShare = !entry.noStore || entry.graceUntil > -Infinity;
+  return mayShare ? Math.max(entry.freshUntil, graceEnd(entry), standbyEnd(entry)) : -Infinity;
+}
+
+// A failure while the copy was fresh says nothing about the time after it, unless Retry-After does.
+function standingFailure({ entry, failure }: Knowledge<unknown>, now: number): Failure | undefined {
+  if (!entry || !failure || failure.failedAt >= entry.freshUntil) return failure;
+  return now < failure.failedAt + failure.retryAfterMs ? failure : undefined;
+}
+
+function graceEnd({ copy: { refusal }, graceUntil, staleWhileRevalidateUntil }: Entry<unknown>): number {
+  if (refusal) return refusal === 'gone' ? -Infinity : graceUntil;
+  return Math.max(graceUntil, staleWhileRevalidateUntil);
+}
+
+function standbyEnd({ copy, staleIfErrorUntil }: Entry<unknown>): number {
+  return copy.refusal ? -Infinity : staleIfErrorUntil;
+}

@@ -1,0 +1,91 @@
+// All that the cache knows about one document, and how news changes it. Pure. Old news changes nothing.
+import type { Refusal } from '../common/document.js';
+import type { DiscoveryError } from '../common/errors.js';
+import { circumstancesOf, isGone, isRefusal } from '../common/failure.js';
+import { type Entry, isNewer, type Stamp } from './entry.js';
+
+const MAX_RETRY_AFTER_MS = 60_000;
+
+export interface Failure extends Stamp {
+  readonly error: DiscoveryError;
+  readonly failedAt: number;
+  /** The origin is not asked before this. */
+  readonly retryAt: number;
+  /** The part of that pause which the origin itself asked for. */
+  readonly retryAfterMs: number;
+}
+
+export interface Knowledge<T> {
+  /** The newest good copy. */
+  readonly entry?: Entry<T> | undefined;
+  /** The newest failure, unless a copy is newer. */
+  readonly failure?: Failure | undefined;
+  /** The newest refusal of each kind. It holds for every older copy, even one that the store hands over later. */
+  readonly refusals?: { readonly [Kind in Refusal]?: Stamp } | undefined;
+  /** The last refresh was lost to a suspended process. */
+  readonly wasSuspended?: boolean;
+}
+
+export function createFailure(error: DiscoveryError, stamp: Stamp, now: number, errorTtlMs: number): Failure {
+  // Being overloaded is this client's state, not the origin's, and may end at any moment.
+  const pauseMs = error.code === 'overloaded' ? 0 : errorTtlMs;
+  const { retryAfterMs: askedMs = 0 } = circumstancesOf(error);
+  // A proxy's answer has no status.
+  const isHeeded = pauseMs > 0 && [429, 503, undefined].includes(error.status);
+  const retryAfterMs = isHeeded ? Math.min(askedMs, MAX_RETRY_AFTER_MS) : 0;
+  return { ...stamp, error, failedAt: now, retryAt: now + Math.max(pauseMs, retryAfterMs), retryAfterMs };
+}
+
+export function withEntry<T>(known: Knowledge<T>, entry: Entry<T>, now: number): Knowledge<T> {
+  if (known.entry && isNewer(known.entry, entry, now)) return known;
+  const { failure, refusals } = known;
+  return {
+    entry: markRefused(entry, refusals, now),
+    failure: failure && !isNewer(entry, failure, now) ? failure : undefined,
+    refusals,
+  };
+}
+
+export function withFailure<T>(known: Knowledge<T>, failure: Failure, now: number): Knowledge<T> {
+  const { entry } = known;
+  const { error, requestedAt, serial } = failure;
+  if (entry && isNewer(entry, failure, now)) return known;
+  const isLatest = !known.failure || !isNewer(known.failure, failure, now);
+  if (circumstancesOf(error).suspended) return isLatest ? withSuspension(known) : known;
+
+  let { refusals } = known;
+  const kind = isRefusal(error) && (isGone(error) ? 'gone' : 'refused');
+  const earlier = kind && refusals?.[kind];
+  if (kind && !(earlier && isNewer(earlier, failure, now)))
+    refusals = { ...refusals, [kind]: { requestedAt, serial } };
+  return {
+    entry: entry && markRefused(entry, refusals, now),
+    failure: isLatest ? failure : known.failure,
+    refusals,
+  };
+}
+
+/** Whatever failed before is old news too, since the process may have slept for long. */
+export function withSuspension<T>(known: Knowledge<T>): Knowledge<T> {
+  return { ...known, failure: undefined, wasSuspended: true };
+}
+
+/** For a document that has moved. The copy stays only to be compared with the next one. */
+export function withoutTrust<T>({ entry }: Knowledge<T>): Knowledge<T> {
+  const never = -Infinity;
+  const windows = {
+    freshUntil: never,
+    staleWhileRevalidateUntil: never,
+    staleIfErrorUntil: never,
+    graceUntil: never,
+  };
+  return { entry: entry && { ...entry, ...windows, requestedAt: never } };
+}
+
+function markRefused<T>(entry: Entry<T>, refusals: Knowledge<T>['refusals'], now: number): Entry<T> {
+  const refusal = (['gone', 'refused'] as const).find((kind) => {
+    const stamp = refusals?.[kind];
+    return entry.copy.refusal === kind || (stamp && !isNewer(entry, stamp, now));
+  });
+  return refusal && refusal !== entry.copy.refusal ? { ...entry, copy: { ...entry.copy, refusal } } : entry;
+}

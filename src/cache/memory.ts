@@ -1,0 +1,55 @@
+import { BoundedMap } from '../common/bounded-map.js';
+import type { Knowledge } from './knowledge.js';
+
+const NOTHING: Knowledge<never> = {};
+
+/** What is known about each key. A key always belongs to one kind of source, hence the cast. */
+export class Memory {
+  readonly #withCopy: BoundedMap<Knowledge<unknown>>;
+  /** Apart from the others, so that failures evict no document. */
+  readonly #withoutCopy: BoundedMap<Knowledge<unknown>>;
+  // Most apps ask for one key over and over, and it is already the most recently used.
+  #lastKey = '';
+  #last: Knowledge<unknown> = NOTHING;
+
+  constructor(maxEntries: number, maxBytes: number) {
+    this.#withCopy = new BoundedMap(maxEntries, maxBytes, weigh);
+    this.#withoutCopy = new BoundedMap(maxEntries, maxBytes, weigh);
+  }
+
+  get<T>(key: string): Knowledge<T> {
+    if (key !== this.#lastKey) {
+      this.#last = this.#withCopy.get(key) ?? this.#withoutCopy.get(key) ?? NOTHING;
+      this.#lastKey = key;
+    }
+    return this.#last as Knowledge<T>;
+  }
+
+  set(key: string, known: Knowledge<unknown>): void {
+    this.delete(key);
+    (known.entry ? this.#withCopy : this.#withoutCopy).put(key, known);
+  }
+
+  delete(key: string): void {
+    this.#forgetLast();
+    this.#withCopy.delete(key);
+    this.#withoutCopy.delete(key);
+  }
+
+  clear(): void {
+    this.#forgetLast();
+    this.#withCopy.clear();
+    this.#withoutCopy.clear();
+  }
+
+  #forgetLast(): void {
+    this.#lastKey = '';
+    this.#last = NOTHING;
+  }
+}
+
+// A failure beside a copy is not counted, or a large error could evict the copy that stands in for it.
+function weigh({ entry, failure }: Knowledge<unknown>, key: string): number {
+  const { message = '', actualIssuer = '', actualResource = '' } = failure?.error ?? {};
+  return key.length + (entry?.weight ?? message.length + actualIssuer.length + actualResource.length);
+}
