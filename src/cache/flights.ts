@@ -15,7 +15,7 @@ export class Flight<T = unknown> {
   readonly isForced: boolean;
   /** When its request went out, on `performance.now()`'s clock. */
   sentAt = Infinity;
-  /** Its request is over or needless, so no caller joins it. It may still be busy with the store. */
+  /** Its request is over, needless or overtaken, so no caller joins it. It may still be busy with the store. */
   isAnswered = false;
   outcome: Outcome<T> | undefined;
   callers = 0;

@@ -93,8 +93,10 @@ export class Load<T> {
 
   #keepAnswer(answer: Entry<T>): T {
     if (!this.#isListed()) return answer.value;
+    const { flights } = this.#parts;
+    for (const other of flights.of(this.#source.key)) other.isAnswered ||= other.serial < this.#flight.serial;
     // Unlisted first, so that this flight's own callers go on waiting for the write.
-    this.#parts.flights.remove(this.#source.key, this.#flight);
+    flights.remove(this.#source.key, this.#flight);
     const before = this.#known();
     const after = withEntry(before, answer, this.#parts.now());
     const { entry = answer } = after;

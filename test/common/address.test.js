@@ -1,6 +1,10 @@
 // Ranges other than loopback are tested here, on the pure classifier, so that no socket is aimed at them.
+import { BlockList, isIP } from 'node:net';
+import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { AddressPolicy } from '../../src/common/address.js';
+import { inRanges, ipFamily } from '../../src/common/ip.js';
+import { permittedAddresses } from '../../src/http/resolve.js';
 
 const words = (text) => text.trim().split(/\s+/);
 const standard = new AddressPolicy(false);
@@ -35,4 +39,68 @@ test('allowPrivateNetwork adds its ranges and names, and no others', () => {
   expect([...allowed, ...refused].filter((address) => policy.allowsAddress(address))).toEqual(allowed);
   const names = words('sso.corp sso.corp. a.sso.corp sso.corp.evil.example');
   expect(names.filter((name) => policy.exempts(name))).toEqual(['sso.corp', 'sso.corp.']);
+});
+
+test("a VPN's fake DNS is named, and the range that the hint gives lets the name through", async () => {
+  const resolve = (policy) =>
+    permittedAddresses(
+      new URL('https://op.example'),
+      (_name, _options, done) => done(null, '198.19.0.7'),
+      policy,
+    );
+  const { code, hint } = await resolve(standard).catch((error) => error);
+  expect([code, hint]).toEqual(['blocked_address', expect.stringContaining('fake DNS')]);
+  expect(await resolve(new AddressPolicy(hint.match(/[\d.]+\/\d+/g)))).toEqual(['198.19.0.7']);
+});
+
+const SEEDED = { seed: 20_261_221, numRuns: 3000 };
+const address = fc.oneof(
+  fc.ipV4(),
+  fc.ipV6(),
+  fc
+    .tuple(fc.constantFrom('::ffff:', '::FFFF:', '64:ff9b::', '::'), fc.ipV4())
+    .map((parts) => parts.join('')),
+);
+const familyOf = (text) => `ipv${isIP(text)}`;
+
+test("a range holds the addresses that Node's BlockList says", () => {
+  const seen = { true: 0, false: 0 };
+  const property = fc.property(address, fc.nat(128), address, fc.nat(9), (first, length, other, digit) => {
+    const bits = isIP(first) === 4 ? length % 33 : length;
+    const list = new BlockList();
+    list.addSubnet(first, bits, familyOf(first));
+    const neighbour = first.replace(/\d$/, digit);
+    for (const probe of [other, neighbour, `::ffff:${neighbour}`].filter(isIP)) {
+      const expected = list.check(probe, familyOf(probe));
+      expect(inRanges([`${first}/${bits}`])(probe), `${probe} in ${first}/${bits}`).toBe(expected);
+      seen[expected]++;
+    }
+  });
+  fc.assert(property, SEEDED);
+  expect(Math.min(seen.true, seen.false)).toBeGreaterThan(1000);
+});
+
+test('text is an address when Node says so', () => {
+  const edit = fc.constantFrom(
+    '',
+    '',
+    '0',
+    '1',
+    '.',
+    ':',
+    '::',
+    'f',
+    'g',
+    ' ',
+    '\n',
+    '%eth0',
+    ']',
+    '/',
+    '256',
+  );
+  const property = fc.property(address, fc.nat(45), fc.nat(2), edit, (text, at, removed, added) => {
+    const edited = text.slice(0, at) + added + text.slice(at + removed);
+    expect(ipFamily(edited), edited).toBe(isIP(edited));
+  });
+  fc.assert(property, SEEDED);
 });

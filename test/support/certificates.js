@@ -17,6 +17,7 @@ const commonName = (name) => sequence(der(0x31, sequence(oid('550403'), der(0x0c
 const utcTime = (ms) => der(0x17, `${new Date(ms).toISOString().replace(/\D/g, '').slice(2, 14)}Z`);
 const extension = (id, value) => sequence(oid(id), der(0x04, value));
 const ECDSA_WITH_SHA256 = sequence(oid('2a8648ce3d040302'));
+const ECDSA_WITH_SHA1 = sequence(oid('2a8648ce3d0401'));
 const IS_AUTHORITY = extension('551d13', sequence(der(0x01, [0xff])));
 
 function altName(name) {
@@ -24,20 +25,21 @@ function altName(name) {
   return /^[\d.]+$/.test(name) ? der(0x87, name.split('.').map(Number)) : der(0x82, name);
 }
 
-function makeCertificate(subject, extensions, signer, expiresAt) {
+function makeCertificate(subject, extensions, signer, expiresAt, hash = 'sha256') {
+  const algorithm = hash === 'sha1' ? ECDSA_WITH_SHA1 : ECDSA_WITH_SHA256;
   const { publicKey, privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
   const body = sequence(
     der(0xa0, der(0x02, [2])),
     der(0x02, [1], randomBytes(8)),
-    ECDSA_WITH_SHA256,
+    algorithm,
     commonName(signer?.subject ?? subject),
     sequence(utcTime(Date.now() - 2 * DAY_MS), utcTime(expiresAt)),
     commonName(subject),
     publicKey.export({ type: 'spki', format: 'der' }),
-    der(0xa3, sequence(extensions)),
+    der(0xa3, sequence(...extensions)),
   );
-  const signature = sign('sha256', body, signer?.key ?? privateKey);
-  const base64 = sequence(body, ECDSA_WITH_SHA256, der(0x03, [0], signature)).toString('base64');
+  const signature = sign(hash, body, signer?.key ?? privateKey);
+  const base64 = sequence(body, algorithm, der(0x03, [0], signature)).toString('base64');
   const cert = `-----BEGIN CERTIFICATE-----\n${base64.match(/.{1,64}/g).join('\n')}\n-----END CERTIFICATE-----\n`;
   return { subject, cert, key: privateKey.export({ type: 'pkcs8', format: 'pem' }) };
 }
@@ -45,19 +47,18 @@ function makeCertificate(subject, extensions, signer, expiresAt) {
 /** Every name here is mapped to loopback by a `lookup` stand-in, or is loopback. */
 const NAMES = ['localhost', '127.0.0.1', '127.0.0.2', '::1', '*.op.test', 'op.test', 'xn--bcher-kva.example'];
 
-export function createAuthority() {
-  const subject = `Test root ${randomBytes(4).toString('hex')}`;
-  const root = makeCertificate(subject, IS_AUTHORITY, undefined, Date.now() + DAY_MS);
+/** `onlyFor` is a name constraint. Under a `parent`, this is an intermediate that no server sends. */
+export function createAuthority({ onlyFor, parent } = {}) {
+  const subject = `Test ${parent ? 'intermediate' : 'root'} ${randomBytes(4).toString('hex')}`;
+  const constraints = onlyFor ? [extension('551d1e', sequence(der(0xa0, sequence(altName(onlyFor)))))] : [];
+  const own = makeCertificate(subject, [IS_AUTHORITY, ...constraints], parent?.own, Date.now() + DAY_MS);
   return {
-    ca: root.cert,
-    issue({ names = NAMES, expired = false } = {}) {
+    own,
+    ca: own.cert,
+    issue({ names = NAMES, expired = false, hash } = {}) {
       const altNames = extension('551d11', sequence(...names.map(altName)));
-      const { cert, key } = makeCertificate(
-        'Test server',
-        altNames,
-        root,
-        Date.now() + (expired ? -DAY_MS : DAY_MS),
-      );
+      const expiresAt = Date.now() + (expired ? -DAY_MS : DAY_MS);
+      const { cert, key } = makeCertificate('Test server', [altNames], own, expiresAt, hash);
       return { cert, key };
     },
   };

@@ -4,13 +4,15 @@ import { createServer } from 'node:http';
 import { connect } from 'node:net';
 import { onTestFinished } from 'vitest';
 
+/** `status` may be changed later. */
 export async function startProxy({ status = 200 } = {}) {
   const tunnels = [];
+  const proxy = { status, tunnels };
   const sockets = new Set();
   const server = createServer().on('connect', ({ url, headers }, socket) => {
     tunnels.push({ target: url, headers });
     sockets.add(socket.on('error', () => {}));
-    if (status !== 200) return socket.end(`HTTP/1.1 ${status} No\r\n\r\n`);
+    if (proxy.status !== 200) return socket.end(`HTTP/1.1 ${proxy.status} No\r\n\r\n`);
     const upstream = connect(Number(url.split(':').at(-1)), '127.0.0.1', () => {
       socket.write('HTTP/1.1 200 OK\r\n\r\n');
       socket.pipe(upstream).pipe(socket);
@@ -22,5 +24,5 @@ export async function startProxy({ status = 200 } = {}) {
     for (const socket of sockets) socket.destroy();
     server.close();
   });
-  return { url: `http://127.0.0.1:${server.address().port}`, tunnels };
+  return Object.assign(proxy, { url: `http://127.0.0.1:${server.address().port}` });
 }

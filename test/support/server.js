@@ -103,3 +103,15 @@ export const inTurn =
     const reply = replies.length > 1 ? replies.shift() : replies[0];
     return typeof reply === 'function' ? reply(request, response) : reply;
   };
+
+/** Starts any server on loopback, and gives its port. */
+export async function listen(server) {
+  const sockets = [];
+  server.on('connection', (socket) => sockets.push(socket.on('error', () => {})));
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => {
+    for (const socket of sockets) socket.destroy();
+    server.close();
+  });
+  return server.address().port;
+}
