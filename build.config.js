@@ -1,9 +1,10 @@
-// Builds dist/esm and dist/cjs: one bundle each, since one file loads faster than thirty, with declarations.
+// Builds dist: one bundle for each entry point, since one file loads faster than sixty, with declarations.
 import { execFileSync } from 'node:child_process';
 import { chmodSync, cpSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
 
-const common = { bundle: true, packages: 'external', platform: 'node', target: 'node20.19' };
+const common = { bundle: true, packages: 'external', format: 'esm', target: 'node20.19' };
+const forNode = { ...common, platform: 'node' };
 const declarationsOnly = ['--noEmit', 'false', '--declaration', '--emitDeclarationOnly'];
 
 rmSync('dist', { recursive: true, force: true });
@@ -12,26 +13,32 @@ execFileSync(
   ['node_modules/typescript/bin/tsc', ...declarationsOnly, '--outDir', 'dist/esm'],
   { stdio: 'inherit' },
 );
-rmSync('dist/esm/cli', { recursive: true, force: true });
+// No public type comes from these.
+for (const path of ['cli', 'node', 'web.d.ts', 'workerd.d.ts'])
+  rmSync(`dist/esm/${path}`, { recursive: true });
 cpSync('dist/esm', 'dist/cjs', { recursive: true });
 writeFileSync('dist/cjs/package.json', '{ "type": "commonjs", "sideEffects": false }\n');
 
 await Promise.all([
-  build({ ...common, entryPoints: ['src/index.ts'], format: 'esm', outdir: 'dist/esm' }),
+  build({ ...forNode, entryPoints: ['src/index.ts'], outdir: 'dist/esm' }),
   build({
-    ...common,
+    ...forNode,
     entryPoints: ['src/index.ts'],
     format: 'cjs',
     outdir: 'dist/cjs',
     // Jest's CommonJS sandbox refuses import(), so undici is loaded with require().
     supported: { 'dynamic-import': false },
+    // Under jsdom, that sandbox has no TextDecoder.
+    define: { TextDecoder: 'NodeTextDecoder' },
+    banner: { js: '"use strict";\nconst { TextDecoder: NodeTextDecoder } = require("node:util");' },
   }),
   build({
     ...common,
-    entryPoints: ['src/cli/main.ts'],
-    format: 'esm',
-    outdir: 'dist/esm/cli',
-    external: ['../index.js'],
+    entryPoints: ['src/web.ts', 'src/workerd.ts'],
+    platform: 'neutral',
+    target: 'es2022',
+    outdir: 'dist/esm',
   }),
+  build({ ...forNode, entryPoints: ['src/cli/main.ts'], outdir: 'dist/esm/cli', external: ['../index.js'] }),
 ]);
 chmodSync('dist/esm/cli/main.js', 0o755);

@@ -1,3 +1,5 @@
+// What every build exports.
+
 export type { CacheStore } from '../cache/store.js';
 export {
   DiscoveryError,
@@ -7,6 +9,8 @@ export {
 } from '../common/errors.js';
 export type { DiscoveryEvent } from '../common/events.js';
 export type { ProviderFetch } from '../http/transport.js';
+export type { KeyResolver } from '../keys/choice.js';
+export type { Jwk, KeySet } from '../keys/key-set.js';
 export type { Profile } from '../metadata/profiles.js';
 export type { Endpoints, Provider } from '../metadata/provider.js';
 export type {
@@ -16,10 +20,21 @@ export type {
   Metadata,
   MetadataOverrides,
 } from '../metadata/schema.js';
+export type { ResourceMetadata } from '../resource/members.js';
+export type { ResolvedResource } from '../resource/validate.js';
 export { type NormalizedIdentifier, normalizeIdentifier } from '../webfinger/identifier.js';
 export { DiscoveryClient } from './client.js';
 export { createProvider } from './create-provider.js';
-export { discover, discoverByIdentifier, resolveIssuer } from './default-client.js';
+export {
+  discover,
+  discoverByIdentifier,
+  discoverByResource,
+  discoverKeys,
+  keysFor,
+  resolveIssuer,
+  resolveResource,
+  setDefaultClient,
+} from './default-client.js';
 export type {
   CacheOptions,
   ClientOptions,
@@ -27,4 +42,6 @@ export type {
   DiscoverOptions,
   IdentifierOptions,
   LookupOptions,
+  ResourceOptions,
 } from './options.js';
+export type { DiscoveredResource } from './resources.js';

@@ -1,8 +1,9 @@
+import { invalidMetadata } from '../common/flaws.js';
 import { copyJsonObject, MAX_NESTING } from '../common/json.js';
 import { checkIssuer } from '../metadata/issuer.js';
 import type { Profile } from '../metadata/profiles.js';
 import type { Provider } from '../metadata/provider.js';
-import { invalidMetadata, validateMetadata } from '../metadata/validate.js';
+import { validateMetadata } from '../metadata/validate.js';
 import { CREATE_PROVIDER_CHECKS, checkOptions } from './option-checks.js';
 import type { CreateProviderOptions } from './options.js';
 

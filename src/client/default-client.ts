@@ -1,10 +1,24 @@
+import { name, version } from '../../package.json';
+import type { KeyResolver } from '../keys/choice.js';
 import { DiscoveryClient } from './client.js';
 
-let shared: DiscoveryClient | undefined;
+// On the global object, so that the copies of this version in a process share it: ESM, CommonJS and bundles.
+const SLOT = Symbol.for(`${name}@${version}.defaultClient`);
+const slots = globalThis as { [SLOT]?: DiscoveryClient | undefined };
 
 function client(): DiscoveryClient {
-  shared ??= new DiscoveryClient();
-  return shared;
+  slots[SLOT] ??= new DiscoveryClient();
+  return slots[SLOT];
+}
+
+/** Sets the client behind the top-level functions. With no argument, they get a fresh one. */
+export function setDefaultClient(client?: DiscoveryClient): void {
+  // Not `instanceof`, since the client may come from another copy.
+  if (client !== undefined && typeof Object(client).discoverByResource !== 'function')
+    throw new TypeError(
+      'setDefaultClient takes a DiscoveryClient, or nothing. Pass options to new DiscoveryClient().',
+    );
+  slots[SLOT] = client;
 }
 
 /** {@link DiscoveryClient.discover} on the one default client that the top-level functions share. */
@@ -17,3 +31,30 @@ export const discoverByIdentifier: DiscoveryClient['discoverByIdentifier'] = (id
 /** {@link DiscoveryClient.resolveIssuer} on the default client. */
 export const resolveIssuer: DiscoveryClient['resolveIssuer'] = (identifier, options) =>
   client().resolveIssuer(identifier, options);
+
+/** {@link DiscoveryClient.discoverByResource} on the default client. */
+export const discoverByResource: DiscoveryClient['discoverByResource'] = (url, options) =>
+  client().discoverByResource(url, options);
+
+/** {@link DiscoveryClient.resolveResource} on the default client. */
+export const resolveResource: DiscoveryClient['resolveResource'] = (url, options) =>
+  client().resolveResource(url, options);
+
+/** {@link DiscoveryClient.discoverKeys} on the default client. */
+export const discoverKeys: DiscoveryClient['discoverKeys'] = (issuer, options) =>
+  client().discoverKeys(issuer, options);
+
+/** {@link DiscoveryClient.keysFor} on whichever client is the default at each look-up. */
+export const keysFor: DiscoveryClient['keysFor'] = (issuer, options) => {
+  let owner = client();
+  let resolve: KeyResolver = owner.keysFor(issuer, options);
+  return (header) => {
+    if (owner === client()) return resolve(header);
+    // The new client may refuse the issuer, which must reject and not throw.
+    return (async () => {
+      resolve = client().keysFor(issuer, options);
+      owner = client();
+      return resolve(header);
+    })();
+  };
+};

@@ -1,16 +1,12 @@
 import { abortable } from '../common/abort.js';
 import { relay } from '../http/relay.js';
 import type { ProviderFetch } from '../http/transport.js';
-import type { Target } from '../metadata/issuer.js';
 import { checkPassedDocument, isWellKnownUrlOf, urlsAskedByLibraries } from '../metadata/library-requests.js';
-import type { Metadata } from '../metadata/schema.js';
-import type { Zone } from './zone.js';
+import { admittedProvider } from './admitted-provider.js';
+import type { Located } from './locate.js';
 
-export function createProviderFetch(
-  zone: Zone,
-  target: Target,
-  discover: () => Promise<{ metadata: Metadata }>,
-): ProviderFetch {
+export function createProviderFetch(located: Located): ProviderFetch {
+  const { zone, target } = located;
   const metadataUrls = urlsAskedByLibraries(target);
   const { allowHttp, guard } = zone.policy;
   const rules = { allowHttp, maxBytes: guard && zone.settings.maxResponseBytes };
@@ -33,7 +29,7 @@ export function createProviderFetch(
   return async (input, init) => {
     const request = new Request(input, init as RequestInit | undefined);
     if (request.method === 'GET' && metadataUrls.has(request.url)) {
-      const { metadata } = await abortable(request.signal, discover);
+      const { metadata } = await abortable(request.signal, () => admittedProvider(located, 'get'));
       return Object.defineProperty(Response.json(metadata), 'url', { value: request.url });
     }
     return isWellKnownUrlOf(target, request.url)

@@ -1,6 +1,6 @@
 // A wrong or unknown option is a TypeError that names it. Values are not shown: some are secrets.
 import { isAddressRange } from '../common/ip.js';
-import { copyJsonObject, isRecord } from '../common/json.js';
+import { isRecord } from '../common/json.js';
 import { quote, typeName } from '../common/text.js';
 import { bareHost, normalizeHost, PROXY_PASSWORD_ADVICE, parseProxyUrl } from '../common/url.js';
 import { PROFILES } from '../metadata/profiles.js';
@@ -11,6 +11,7 @@ import type {
   DiscoverOptions,
   IdentifierOptions,
   LookupOptions,
+  ResourceOptions,
 } from './options.js';
 
 type Check = readonly [wanted: string, passes: (value: unknown) => boolean];
@@ -65,7 +66,16 @@ export const DISCOVER_CHECKS: Checks<DiscoverOptions> = {
   metadataUrl: ['a URL as a string', (value) => typeof value === 'string'],
   overrides: [
     'a JSON object of metadata members other than issuer',
-    (value) => isRecord(value) && value.issuer === undefined && copyJsonObject(value) !== undefined,
+    (value) => isRecord(value) && value.issuer === undefined,
+  ],
+  untrusted: boolean,
+};
+
+export const RESOURCE_CHECKS: Checks<ResourceOptions> = {
+  ...LOOKUP_CHECKS,
+  challenge: [
+    'a WWW-Authenticate header as a string, or null',
+    (value) => value === null || typeof value === 'string',
   ],
   untrusted: boolean,
 };
@@ -123,6 +133,7 @@ export const CACHE_CHECKS: Checks<CacheOptions> = {
   staleIfErrorMs: duration,
   graceMs: duration,
   errorTtlMs: duration,
+  keyCooldownMs: duration,
   maxEntries: integer(1, 10_000_000),
   maxBytes: integer(1, Number.MAX_SAFE_INTEGER),
   store: ['an object with get, set and delete', (value) => hasMethods(value, 'get', 'set', 'delete')],
@@ -138,9 +149,11 @@ export function checkOptions(options: unknown, checks: Record<string, Check>, pr
         `Unknown option ${quote(prefix + name)}. The options here are: ${Object.keys(checks).join(', ')}.`,
       );
     }
-    const [wanted, passes] = check;
-    if (options[name] !== undefined && !passes(options[name])) {
-      throw new TypeError(`The option \`${prefix}${name}\` must be ${wanted}.`);
-    }
+    const value = options[name];
+    if (value !== undefined && !check[1](value)) throw wrongOption(prefix + name, check);
   }
+}
+
+export function wrongOption(name: string, [wanted]: Check): TypeError {
+  return new TypeError(`The option \`${name}\` must be ${wanted}.`);
 }

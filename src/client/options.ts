@@ -1,4 +1,4 @@
-// The options as callers see them. settings.ts checks them and holds the defaults.
+// The options as callers see them. option-checks.ts checks them, and settings.ts holds the defaults.
 import type { CacheStore } from '../cache/store.js';
 import type { DiscoveryEvent } from '../common/events.js';
 import type { Certificates, DispatcherLike, FetchLike, Lookup } from '../http/transport.js';
@@ -29,6 +29,14 @@ export interface DiscoverOptions<P extends Profile = Profile> extends Identifier
   untrusted?: boolean | undefined;
 }
 
+/** Options of `resolveResource` and `discoverByResource`. */
+export interface ResourceOptions extends LookupOptions {
+  /** The `WWW-Authenticate` header of the resource's 401 or 403. */
+  challenge?: string | null | undefined;
+  /** Apply the guard and `allowedIssuers`. Turn it off only for a resource of your own. @defaultValue `true` */
+  untrusted?: boolean | undefined;
+}
+
 /** Options of `createProvider`. */
 export interface CreateProviderOptions<P extends Profile = Profile>
   extends Pick<DiscoverOptions<P>, 'profile'>,
@@ -51,7 +59,7 @@ export interface ClientOptions {
   maxResponseBytes?: number | undefined;
   /** Guarded fetches under way at once; one more gets `overloaded`. @defaultValue 256 */
   maxPendingLookups?: number | undefined;
-  /** Added to the metadata requests of trusted issuers only, and never sent across origins. */
+  /** Added to trusted requests for metadata and keys only, and never sent across origins. */
   headers?: Readonly<Record<string, string>> | undefined;
   /** Root certificates as PEM, trusted beside Node's. Has no effect on a `dispatcher` or `fetch`. */
   ca?: Certificates | undefined;
@@ -92,6 +100,8 @@ export interface CacheOptions {
   graceMs?: number | undefined;
   /** How long a failure is repeated before the provider is asked again. @defaultValue 1 000 */
   errorTtlMs?: number | undefined;
+  /** The pause after a refetch for an unknown key, and a key set's least lifetime. @defaultValue 10 000 */
+  keyCooldownMs?: number | undefined;
   /** Entries in memory, for trusted and for untrusted ones each. @defaultValue 1 000 */
   maxEntries?: number | undefined;
   /** Document bytes in memory, for trusted and for untrusted entries each. @defaultValue 32 MiB */

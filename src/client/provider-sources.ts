@@ -2,6 +2,7 @@
 import type { Source } from '../cache/entry.js';
 import type { DiscoveryError } from '../common/errors.js';
 import { canonicalJson } from '../common/json.js';
+import { JSON_MEDIA_TYPES } from '../common/media-type.js';
 import { changedMembers } from '../common/members.js';
 import { explainMetadataFailure } from '../metadata/failures.js';
 import { metadataUrls, type Target } from '../metadata/issuer.js';
@@ -9,7 +10,7 @@ import { matchIssuer } from '../metadata/mismatch.js';
 import type { Profile } from '../metadata/profiles.js';
 import type { Provider } from '../metadata/provider.js';
 import { RULES } from '../metadata/schema.js';
-import { applyOverrides, METADATA_MEDIA_TYPES, validateMetadata } from '../metadata/validate.js';
+import { applyOverrides, validateMetadata } from '../metadata/validate.js';
 import type { NormalizedIdentifier } from '../webfinger/identifier.js';
 import {
   explainWebfingerFailure,
@@ -25,7 +26,7 @@ import type { Zone } from './zone.js';
  * Without options, the key is the issuer itself, so that a hit needs no parsing. Every other key starts
  * with a space, which no trimmed input does. Stored keys derive from this, so it must not change.
  */
-export function metadataKey({ issuer, alternative, profile, metadataUrl, overrides }: Target): string {
+function metadataKey({ issuer, alternative, profile, metadataUrl, overrides }: Target): string {
   if (profile === 'oidc' && !alternative && !metadataUrl && !overrides) return issuer;
   return ` ${JSON.stringify([issuer, alternative, profile, metadataUrl])}${overrides ? canonicalJson(overrides) : ''}`;
 }
@@ -33,7 +34,7 @@ export function metadataKey({ issuer, alternative, profile, metadataUrl, overrid
 export function metadataSource(zone: Zone, target: Target): Source<Provider<Profile>> {
   const { policy, settings } = zone;
   const urls = metadataUrls(target);
-  const mediaTypes = METADATA_MEDIA_TYPES;
+  const mediaTypes = JSON_MEDIA_TYPES;
   const explain = (error: DiscoveryError) => explainMetadataFailure(error, target, policy, zone.headers);
   return createSource(zone, {
     key: metadataKey(target),

@@ -49,6 +49,7 @@ export function resolveSettings(options: ClientOptions) {
       staleIfErrorMs: cache.staleIfErrorMs ?? 3_600_000,
       graceMs: cache.graceMs ?? 0,
       errorTtlMs: cache.errorTtlMs ?? 1000,
+      keyCooldownMs: cache.keyCooldownMs ?? 10_000,
       maxEntries: cache.maxEntries ?? 1000,
       maxBytes: cache.maxBytes ?? 32 * 1024 * 1024,
       store: cache.store,

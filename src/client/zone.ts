@@ -1,9 +1,14 @@
 import { DocumentCache } from '../cache/document-cache.js';
+import type { Source } from '../cache/entry.js';
 import { SharedStore } from '../cache/store.js';
 import { AddressPolicy } from '../common/address.js';
+import { BoundedMap } from '../common/bounded-map.js';
 import { canonicalJson } from '../common/json.js';
 import type { UrlPolicy } from '../common/url.js';
 import { Channel } from '../http/channel.js';
+import type { IssuerLink } from '../webfinger/jrd.js';
+import type { KeyPauses } from './keyring.js';
+import type { Variant } from './locate.js';
 import { platform } from './platform.js';
 import type { Settings } from './settings.js';
 
@@ -15,6 +20,10 @@ export interface Zone {
   readonly allowedIssuers: Settings['allowedIssuers'];
   readonly channel: Channel;
   readonly cache: DocumentCache;
+  /** Arguments that have been parsed before. */
+  readonly located: BoundedMap<Variant[]>;
+  readonly identifiers: BoundedMap<Source<IssuerLink>>;
+  readonly keyPauses: BoundedMap<KeyPauses>;
 }
 
 export function createZone(settings: Settings, level: 'trusted' | 'untrusted'): Zone {
@@ -45,5 +54,8 @@ export function createZone(settings: Settings, level: 'trusted' | 'untrusted'): 
     allowedIssuers: isTrusted ? undefined : settings.allowedIssuers,
     channel: new Channel(settings.createTransport(guard), guard, settings),
     cache: new DocumentCache(settings, store),
+    located: new BoundedMap(cache.maxEntries),
+    identifiers: new BoundedMap(cache.maxEntries),
+    keyPauses: new BoundedMap(cache.maxEntries),
   };
 }

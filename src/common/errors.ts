@@ -16,7 +16,11 @@ export type DiscoveryErrorCode =
   | 'blocked_address'
   | 'issuer_not_allowed'
   | 'overloaded'
-  | 'endpoint_missing';
+  | 'endpoint_missing'
+  | 'key_not_found'
+  | 'invalid_resource'
+  | 'resource_not_found'
+  | 'resource_mismatch';
 
 /** One reason why a metadata document was refused. */
 export interface MetadataIssue {
@@ -32,7 +36,11 @@ export interface DiscoveryWarning {
     | 'member_dropped'
     | 'no_rs256'
     | 'wrong_media_type'
-    | 'not_cacheable';
+    | 'not_cacheable'
+    | 'key_dropped'
+    | 'resource_inexact'
+    | 'issuer_inexact'
+    | 'pointer_ignored';
   readonly member?: string;
   readonly message: string;
 }
@@ -45,6 +53,7 @@ type Details = {
 
 interface GuaranteedFields {
   issuer_mismatch: 'url' | 'expectedIssuer' | 'actualIssuer';
+  resource_mismatch: 'url' | 'expectedResource' | 'actualResource';
   invalid_metadata: 'issues';
   http_error: 'url' | 'status';
 }

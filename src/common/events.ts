@@ -29,7 +29,7 @@ export type DiscoveryEvent =
       /** A caller got an expired copy. */
       readonly type: 'stale';
       readonly url: string;
-      /** The failure that it stands in for. Absent under `stale-while-revalidate`. */
+      /** The failure that it stands in for. Absent while no refresh has failed. */
       readonly error?: DiscoveryError | undefined;
     }
   | {
@@ -38,6 +38,14 @@ export type DiscoveryEvent =
       readonly issuer: string;
       /** The members that were added, removed or altered, sorted. */
       readonly members: readonly string[];
+    }
+  | {
+      /** A provider's keys differ from the set that they replace. */
+      readonly type: 'keys_changed';
+      readonly issuer: string;
+      /** Key IDs, sorted. One that now names another key is in both lists. */
+      readonly added: readonly string[];
+      readonly removed: readonly string[];
     }
   | {
       /** A failure that reached no caller. */

@@ -6,6 +6,8 @@ interface Circumstances {
   readonly retryAfterMs?: number | undefined;
   /** The time ran out while this process was not running. */
   readonly suspended?: boolean;
+  /** `close()` ended the request. */
+  readonly closed?: boolean;
   /** What came back was not HTTP. */
   readonly garbled?: boolean;
   /** The server gave its own reason, which the message shows. */

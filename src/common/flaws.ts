@@ -1,5 +1,6 @@
-// A flaw becomes a warning, or under `strict` an error. The same rules hold for both documents.
-import type { DiscoveryWarning } from './errors.js';
+// A flaw becomes a warning, or under `strict` an error. The same rules hold for every document.
+import { DiscoveryError, type DiscoveryWarning, type MetadataIssue } from './errors.js';
+import { printable } from './text.js';
 import type { UrlPolicy } from './url.js';
 
 export interface Flaw extends Omit<DiscoveryWarning, 'message'> {
@@ -15,15 +16,45 @@ export interface ValidationContext {
   readonly flaws: readonly Flaw[];
 }
 
+const MAX_ISSUES_IN_MESSAGE = 8;
+
 const OUTCOMES: Partial<Record<Flaw['code'], string>> = {
   member_dropped: '; it was dropped',
+  key_dropped: '; it was dropped',
   member_repaired: '; it was repaired',
 };
 
 export function failsUnderStrict({ code }: Flaw): boolean {
-  return code !== 'no_rs256' && code !== 'not_cacheable';
+  return !['no_rs256', 'not_cacheable', 'pointer_ignored'].includes(code);
 }
 
 export function asWarning({ clause, ...flaw }: Flaw): DiscoveryWarning {
   return { ...flaw, message: `${clause}${OUTCOMES[flaw.code] ?? ''}.` };
+}
+
+/** The flaws that make a document unusable: under `strict` most, and else those of the `needed` members. */
+export function issuesAmong(
+  flaws: readonly Flaw[],
+  strict: boolean,
+  needed: readonly string[],
+): MetadataIssue[] {
+  return flaws
+    .filter((flaw) => (strict ? failsUnderStrict(flaw) : needed.includes(flaw.member ?? '')))
+    .map(({ member = 'content-type', clause }) => ({ member, message: clause }));
+}
+
+export function invalidMetadata(
+  issues: MetadataIssue[],
+  url: string | undefined,
+  hint: string,
+): DiscoveryError {
+  const shown = issues.slice(0, MAX_ISSUES_IN_MESSAGE).map((issue) => issue.message);
+  if (issues.length > shown.length) shown.push(`and ${issues.length - shown.length} more`);
+  const problem = `The metadata${url ? ` at ${printable(url)}` : ''} is not usable: ${shown.join('; ')}.`;
+  return new DiscoveryError('invalid_metadata', problem, {
+    url,
+    status: url ? 200 : undefined,
+    issues,
+    hint,
+  });
 }

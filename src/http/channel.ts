@@ -53,7 +53,7 @@ export class Channel {
         reject(reason);
         deadline.end(reason);
       };
-      const close = () => end(closed(url));
+      const close = () => end(noting(closed(url), { closed: true }));
       const deadline: Deadline = new Deadline(timeoutMs, () => end(this.#timedOut(new URL(url), deadline)));
       const stopListening = cancel && onAbort(cancel, () => end(cancel.reason));
       this.#pending.add(close);

@@ -1,7 +1,7 @@
 // From what the caller asked for to the URLs to fetch and the issuers to accept.
 import { DiscoveryError } from '../common/errors.js';
 import { sentences } from '../common/failure.js';
-import { copyJsonObject, type JsonObject } from '../common/json.js';
+import type { JsonObject } from '../common/json.js';
 import { quote, typeName } from '../common/text.js';
 import {
   inputFault,
@@ -33,7 +33,7 @@ interface TargetOptions {
   readonly profile?: Profile | undefined;
   readonly metadataUrl?: string | undefined;
   readonly ignoreTrailingSlash?: boolean | undefined;
-  readonly overrides?: object | undefined;
+  readonly overrides?: JsonObject | undefined;
   readonly untrusted?: boolean | undefined;
 }
 
@@ -78,7 +78,7 @@ export function parseTarget(input: unknown, options: TargetOptions, policy: UrlP
     alternative,
     profile: options.profile ?? 'oidc',
     metadataUrl,
-    overrides: copyJsonObject(options.overrides),
+    overrides: options.overrides,
   };
 }
 
@@ -116,7 +116,7 @@ export function ownerHint({ foundBy }: Target): string | undefined {
   return foundBy && `The issuer came from ${foundBy}, whose owner may have to correct it.`;
 }
 
-function otherSpelling(issuer: string): string {
+export function otherSpelling(issuer: string): string {
   return issuer.endsWith('/') ? issuer.slice(0, -1) : `${issuer}/`;
 }
 

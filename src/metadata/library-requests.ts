@@ -1,8 +1,9 @@
 // The requests that other libraries make for a provider's metadata through `fetchFor`.
+
+import { invalidMetadata } from '../common/flaws.js';
 import type { UrlPolicy } from '../common/url.js';
 import { metadataUrls, type Target, wellKnownUrls } from './issuer.js';
 import { matchIssuer } from './mismatch.js';
-import { invalidMetadata } from './validate.js';
 
 const WELL_KNOWN = /\/\.well-known\/(openid-configuration|oauth-authorization-server)(?=\/|$)/;
 

@@ -1,18 +1,20 @@
-import { DiscoveryError, type MetadataIssue } from '../common/errors.js';
 import { sentences } from '../common/failure.js';
-import { asWarning, type Flaw, failsUnderStrict, type ValidationContext } from '../common/flaws.js';
+import {
+  asWarning,
+  type Flaw,
+  failsUnderStrict,
+  invalidMetadata,
+  issuesAmong,
+  type ValidationContext,
+} from '../common/flaws.js';
 import type { JsonObject } from '../common/json.js';
 import { cleanMembers } from '../common/members.js';
-import { printable, typeName } from '../common/text.js';
+import { typeName } from '../common/text.js';
 import { PRIVATE_HOST_HINT, urlFault } from '../common/url.js';
 import { RESOURCE_HINT } from './issuer.js';
 import { missingEndpoints, PROFILES, type Profile } from './profiles.js';
 import { buildProvider, type Provider } from './provider.js';
 import { type Metadata, RULES } from './schema.js';
-
-export const METADATA_MEDIA_TYPES = ['application/json'];
-
-const MAX_ISSUES_IN_MESSAGE = 8;
 
 export const FORWARDED_HEADERS_HINT =
   'A provider behind a TLS proxy publishes http URLs unless it receives and trusts the forwarded headers ' +
@@ -40,9 +42,7 @@ export function validateMetadata(document: JsonObject, rules: ValidationRules): 
 
   flaws.push(...rules.flaws);
 
-  const issues = flaws
-    .filter((flaw) => (rules.strict ? failsUnderStrict(flaw) : missing.includes(flaw.member ?? '')))
-    .map(({ member = 'content-type', clause }) => ({ member, message: clause }));
+  const issues = issuesAmong(flaws, rules.strict, missing);
   if (issues.length > 0) throw invalidMetadata(issues, rules.url, hintFor(document, members, missing, rules));
 
   // cleanMembers gave each registered member its type, and the issuer is a string.
@@ -54,22 +54,6 @@ export function applyOverrides(document: JsonObject, overrides: JsonObject | und
   return Object.fromEntries(
     Object.entries({ ...document, ...overrides }).filter(([member]) => overrides[member] !== null),
   );
-}
-
-export function invalidMetadata(
-  issues: MetadataIssue[],
-  url: string | undefined,
-  hint: string,
-): DiscoveryError {
-  const shown = issues.slice(0, MAX_ISSUES_IN_MESSAGE).map((issue) => issue.message);
-  if (issues.length > shown.length) shown.push(`and ${issues.length - shown.length} more`);
-  const problem = `The metadata${url ? ` at ${printable(url)}` : ''} is not usable: ${shown.join('; ')}.`;
-  return new DiscoveryError('invalid_metadata', problem, {
-    url,
-    status: url ? 200 : undefined,
-    issues,
-    hint,
-  });
 }
 
 function checkRs256({ id_token_signing_alg_values_supported: algorithms }: JsonObject): Flaw[] {

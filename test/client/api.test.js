@@ -15,8 +15,13 @@ test('these are all the exports', () => {
     'createProvider',
     'discover',
     'discoverByIdentifier',
+    'discoverByResource',
+    'discoverKeys',
+    'keysFor',
     'normalizeIdentifier',
     'resolveIssuer',
+    'resolveResource',
+    'setDefaultClient',
   ]);
 });
 

@@ -1,0 +1,47 @@
+// Whether a document is about the resource that was asked for (RFC 9728 §3.3).
+import { DiscoveryError } from '../common/errors.js';
+import type { Flaw, ValidationContext } from '../common/flaws.js';
+import { printable, quote } from '../common/text.js';
+import { inputFault, RESOURCE_PATH, withoutFinalSlash } from '../common/url.js';
+import type { ResourceTarget } from './target.js';
+
+// `URL` resolves these, and the string that is handed out would then name another path than the one judged.
+const DOT_SEGMENT = /^[^?]*\/(\.|%2e){1,2}([/?]|$)/i;
+
+/** The flaw of a match that is only near. @throws DiscoveryError `resource_mismatch` */
+export function matchResource(
+  actual: string,
+  target: ResourceTarget,
+  context: ValidationContext & { url: string },
+): Flaw[] {
+  const { url, strict } = context;
+  const { origin } = new URL(target.url);
+  // The root URL is built from the origin. A pointer is not built, and must be about the URL itself.
+  const isBuiltFromOrigin = url === origin + RESOURCE_PATH && url !== target.pointer;
+  if (actual === target.url || (isBuiltFromOrigin && actual === origin)) return [];
+
+  const clause = `Asked for the resource ${quote(target.url)}, but the metadata at ${printable(url)} names ${quote(actual)}`;
+  const isNear = covers(actual, target.url);
+  if (isNear && !strict) return [{ code: 'resource_inexact', member: 'resource', clause }];
+  throw new DiscoveryError('resource_mismatch', `${clause}.`, {
+    url,
+    status: 200,
+    expectedResource: target.url,
+    actualResource: actual,
+    hint: isNear
+      ? 'The server must name the URL exactly. To accept its near match, turn `strict` off.'
+      : 'The server must name its own URL. If you trust the one that it names, connect to that instead.',
+  });
+}
+
+/** The same origin, with the same path or a shorter one in whole segments, and the same query or none. */
+function covers(published: string, asked: string): boolean {
+  if (inputFault(published, { allowHttp: true }) || DOT_SEGMENT.test(published)) return false;
+  const [wide, narrow] = [new URL(published), new URL(asked)];
+  const folder = ({ pathname }: URL) => `${withoutFinalSlash(pathname)}/`;
+  return (
+    wide.origin === narrow.origin &&
+    folder(narrow).startsWith(folder(wide)) &&
+    ['', narrow.search].includes(wide.search)
+  );
+}

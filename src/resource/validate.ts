@@ -1,0 +1,97 @@
+import { DiscoveryError, type DiscoveryWarning } from '../common/errors.js';
+import {
+  asWarning,
+  type Flaw,
+  invalidMetadata,
+  issuesAmong,
+  type ValidationContext,
+} from '../common/flaws.js';
+import { deepFreeze, type JsonObject } from '../common/json.js';
+import { cleanMembers } from '../common/members.js';
+import { quote, typeName } from '../common/text.js';
+import { issuerFault, type UrlPolicy } from '../common/url.js';
+import { matchResource } from './match.js';
+import { type ResourceMetadata, RULES } from './members.js';
+import { type ResourceTarget, reachHint } from './target.js';
+
+const SERVERS = 'authorization_servers';
+
+/** What an API says about itself (RFC 9728). Deeply frozen. */
+export interface ResolvedResource {
+  /** The published identifier, byte for byte. Send this as the `resource` parameter. */
+  readonly resource: string;
+  /** The usable issuers that it lists. The server chose them. */
+  readonly authorizationServers: readonly string[];
+  /** The challenge's `scope`, else `scopes_supported`, else none. */
+  readonly scopes: readonly string[];
+  readonly metadata: ResourceMetadata;
+  /** Each thing that was tolerated, repaired or dropped. */
+  readonly warnings: readonly DiscoveryWarning[];
+}
+
+export interface ResourceDocument {
+  readonly resolved: ResolvedResource;
+  readonly warnings: readonly DiscoveryWarning[];
+  /** The first listed issuer that was dropped. */
+  readonly unusable: string | undefined;
+}
+
+/** The `resource` that a document names, alone or in a list of one. */
+export function resourceIn({ resource }: JsonObject): string | undefined {
+  const named = Array.isArray(resource) && resource.length === 1 ? resource[0] : resource;
+  return typeof named === 'string' && named !== '' ? named : undefined;
+}
+
+export function validateResource(
+  document: JsonObject,
+  target: ResourceTarget,
+  context: ValidationContext & { url: string },
+): ResourceDocument {
+  const { url, policy, strict } = context;
+  const resource = resourceIn(document);
+  const nearMatch = resource === undefined ? [] : matchResource(resource, target, context);
+  const { members, flaws } = cleanMembers(document, RULES, policy);
+  if (resource !== document.resource || !resource) {
+    const what = 'resource' in document ? `is ${typeName(document.resource)}, not a URL` : 'is missing';
+    flaws.unshift({
+      code: resource ? 'member_repaired' : 'member_missing',
+      member: 'resource',
+      clause: `resource ${what}`,
+    });
+  }
+
+  // cleanMembers gave each registered member its type.
+  const { [SERVERS]: listed, scopes_supported: scopes = [] } = members as Partial<ResourceMetadata>;
+  const servers = listed?.filter((issuer) => !issuerFault(issuer, policy)) ?? [];
+  const unusable = listed?.find((issuer) => issuerFault(issuer, policy));
+  if (unusable !== undefined) flaws.push(unusableServer(unusable, policy));
+  flaws.push(...nearMatch, ...context.flaws);
+
+  const issues = issuesAmong(flaws, strict, resource ? [] : ['resource', SERVERS]);
+  if (!resource || issues.length > 0) {
+    const hint = `The server must correct its document.${resource ? ' To have all this tolerated, turn `strict` off.' : ''}`;
+    throw invalidMetadata(issues, url, hint);
+  }
+  const metadata = { ...members, resource, ...(listed && { [SERVERS]: servers }) } as ResourceMetadata;
+  const warnings = flaws.map(asWarning);
+  const resolved = deepFreeze({ resource, authorizationServers: servers, scopes, metadata, warnings });
+  return { resolved, warnings, unusable };
+}
+
+/** Why a resource leads to no authorization server. None is ever guessed. */
+export function noServer({ resolved, unusable }: ResourceDocument, policy: UrlPolicy): DiscoveryError {
+  const fault = unusable === undefined ? undefined : issuerFault(unusable, policy);
+  const reason =
+    resolved.warnings.find(({ member }) => member === SERVERS)?.message ?? `${SERVERS} lists none.`;
+  const problem = `${quote(resolved.resource)} has no usable authorization server: ${reason}`;
+  const hint =
+    fault && fault.code !== 'invalid_issuer'
+      ? reachHint(fault, policy)
+      : "Ask its owner for the issuer, and discover that with `profile: 'oauth'`.";
+  return new DiscoveryError(fault?.code ?? 'issuer_not_found', problem, { hint });
+}
+
+function unusableServer(issuer: string, policy: UrlPolicy): Flaw {
+  const clause = `${SERVERS} lists ${quote(issuer)}, which ${issuerFault(issuer, policy)?.reason}`;
+  return { code: 'member_dropped', member: SERVERS, clause };
+}
