@@ -1,3 +1,4 @@
+import type { CreateMap } from '../common/bounded-map.js';
 import type { Emit } from '../common/events.js';
 import { circumstancesOf } from '../common/failure.js';
 import { decide, pausingFailure } from './decision.js';
@@ -10,6 +11,7 @@ import type { SharedStore } from './store.js';
 
 interface CacheSettings {
   readonly cache: { readonly errorTtlMs: number; readonly maxEntries: number; readonly maxBytes: number };
+  readonly createMap: CreateMap;
   readonly now: () => number;
   readonly emit: Emit;
   readonly waitUntil: ((work: Promise<unknown>) => void) | undefined;
@@ -23,8 +25,8 @@ export class DocumentCache {
   readonly #now: () => number;
   readonly #waitUntil: CacheSettings['waitUntil'];
 
-  constructor({ cache, now, emit, waitUntil }: CacheSettings, store: SharedStore | undefined) {
-    this.#memory = new Memory(cache.maxEntries, cache.maxBytes);
+  constructor({ cache, createMap, now, emit, waitUntil }: CacheSettings, store: SharedStore | undefined) {
+    this.#memory = new Memory(createMap, cache.maxEntries, cache.maxBytes);
     this.#now = now;
     this.#waitUntil = waitUntil;
     const { errorTtlMs } = cache;

@@ -1,4 +1,4 @@
-import { BoundedMap } from '../common/bounded-map.js';
+import type { BoundedMap, CreateMap } from '../common/bounded-map.js';
 import type { Knowledge } from './knowledge.js';
 
 const NOTHING: Knowledge<never> = {};
@@ -12,9 +12,9 @@ export class Memory {
   #lastKey = '';
   #last: Knowledge<unknown> = NOTHING;
 
-  constructor(maxEntries: number, maxBytes: number) {
-    this.#withCopy = new BoundedMap(maxEntries, maxBytes, weigh);
-    this.#withoutCopy = new BoundedMap(maxEntries, maxBytes, weigh);
+  constructor(createMap: CreateMap, maxEntries: number, maxBytes: number) {
+    this.#withCopy = createMap(maxEntries, maxBytes, weigh);
+    this.#withoutCopy = createMap(maxEntries, maxBytes, weigh);
   }
 
   get<T>(key: string): Knowledge<T> {

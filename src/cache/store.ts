@@ -1,5 +1,5 @@
 // The second cache level, shared by a fleet. Nothing that it does can fail a call.
-import { BoundedMap } from '../common/bounded-map.js';
+import type { BoundedMap, CreateMap } from '../common/bounded-map.js';
 import type { Copy } from '../common/document.js';
 import type { Emit } from '../common/events.js';
 import { within } from '../common/timing.js';
@@ -25,6 +25,7 @@ interface StoreSettings {
   /** Clients share values only if this is the same. */
   readonly scope: string;
   readonly maxEntries: number;
+  readonly createMap: CreateMap;
   readonly sha256: (text: string) => string | Promise<string>;
   readonly now: () => number;
   readonly emit: Emit;
@@ -52,7 +53,7 @@ export class SharedStore {
 
   constructor(settings: StoreSettings) {
     this.#settings = settings;
-    this.#changes = new BoundedMap(settings.maxEntries);
+    this.#changes = settings.createMap(settings.maxEntries);
   }
 
   /** Hands the stored copy to `accept` whenever it comes. If that throws, the value counts as corrupt. */

@@ -41,6 +41,8 @@ export function resolveSettings(options: ClientOptions) {
     }),
     now: options.now ?? systemClock,
     emit,
+    createMap: platform.createMap,
+    sha256: platform.sha256,
     waitUntil: shielded(options.waitUntil ?? platform.waitUntil, emit),
     cache: {
       defaultTtlMs: cache.defaultTtlMs ?? 600_000,

@@ -2,14 +2,13 @@ import { DocumentCache } from '../cache/document-cache.js';
 import type { Source } from '../cache/entry.js';
 import { SharedStore } from '../cache/store.js';
 import { AddressPolicy } from '../common/address.js';
-import { BoundedMap } from '../common/bounded-map.js';
+import type { BoundedMap } from '../common/bounded-map.js';
 import { canonicalJson } from '../common/json.js';
 import type { UrlPolicy } from '../common/url.js';
 import { Channel } from '../http/channel.js';
 import type { IssuerLink } from '../webfinger/jrd.js';
 import type { KeyPauses } from './keyring.js';
 import type { Variant } from './locate.js';
-import { platform } from './platform.js';
 import type { Settings } from './settings.js';
 
 /** All that belongs to one trust level. The two zones of a client share no entry, connection or header. */
@@ -44,7 +43,6 @@ export function createZone(settings: Settings, level: 'trusted' | 'untrusted'): 
       store: cache.store,
       maxEntries: cache.maxEntries,
       scope,
-      sha256: platform.sha256,
     });
 
   return {
@@ -54,8 +52,8 @@ export function createZone(settings: Settings, level: 'trusted' | 'untrusted'): 
     allowedIssuers: isTrusted ? undefined : settings.allowedIssuers,
     channel: new Channel(settings.createTransport(guard), guard, settings),
     cache: new DocumentCache(settings, store),
-    located: new BoundedMap(cache.maxEntries),
-    identifiers: new BoundedMap(cache.maxEntries),
-    keyPauses: new BoundedMap(cache.maxEntries),
+    located: settings.createMap(cache.maxEntries),
+    identifiers: settings.createMap(cache.maxEntries),
+    keyPauses: settings.createMap(cache.maxEntries),
   };
 }

@@ -1,5 +1,6 @@
 // All that differs between the Node build and the web build. Each entry point picks one.
 import type { AddressPolicy } from '../common/address.js';
+import type { CreateMap } from '../common/bounded-map.js';
 import type { RootCause } from './faults.js';
 import type { Certificates, DispatcherLike, FetchLike, HttpRequest, Lookup, Receiver } from './transport.js';
 
@@ -10,6 +11,7 @@ export interface Platform {
    * @throws TypeError for an option that cannot work here
    */
   transports(options: TransportOptions): (guard: AddressPolicy | undefined) => Transport;
+  readonly createMap: CreateMap;
   /** In hexadecimal. */
   sha256(text: string): string | Promise<string>;
   /** Keeps work alive past the end of the request that began it. */

@@ -1,5 +1,6 @@
 // The platform of the web build: the runtime's own fetch, and no way to resolve a name.
 import type { AddressPolicy } from '../common/address.js';
+import { createPlainMap } from '../common/bounded-map.js';
 import { toHex } from '../common/bytes.js';
 import { fault } from './faults.js';
 import { globalFetch, sendByFetch } from './fetch.js';
@@ -20,6 +21,7 @@ export const webPlatform: Platform = {
     }
     return (guard) => createTransport(options, guard);
   },
+  createMap: createPlainMap,
   async sha256(text) {
     return toHex(new Uint8Array(await crypto.subtle.digest('SHA-256', new TextEncoder().encode(text))));
   },

@@ -11,6 +11,7 @@ import { readCertificates } from './certificates.js';
 import { type ConnectSettings, openSocket } from './connect.js';
 import { DECODERS } from './decoders.js';
 import { sendByDispatcher } from './dispatcher.js';
+import { createLruMap } from './lru-map.js';
 import { ConnectionPool } from './pool.js';
 import { proxyFor, proxyHint } from './proxy.js';
 import { followsProxyVariables, isDeno, isNode } from './runtime.js';
@@ -37,6 +38,7 @@ export const nodePlatform: Platform = {
     const needsOwn = ownConnectionOption(options) ?? (settings.proxy === usualProxy ? undefined : '`proxy`');
     return (guard) => own(settings, needsOwn, guard);
   },
+  createMap: createLruMap,
   sha256: (text) => createHash('sha256').update(text).digest('hex'),
 };
 

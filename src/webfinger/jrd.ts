@@ -1,4 +1,3 @@
-import * as z from 'zod/mini';
 import { DiscoveryError, type DiscoveryWarning } from '../common/errors.js';
 import { asWarning, failsUnderStrict, type ValidationContext } from '../common/flaws.js';
 import type { JsonObject } from '../common/json.js';
@@ -16,10 +15,6 @@ export interface IssuerLink {
   readonly warnings: readonly DiscoveryWarning[];
 }
 
-// Only what is used is checked: the subject may be someone else, and other links are ignored (RFC 7033 §4.4).
-const jrdSchema = z.object({ links: z.nullish(z.array(z.unknown())) });
-const issuerLinkSchema = z.object({ rel: z.literal(ISSUER_REL), href: z.optional(z.unknown()) });
-
 /** RFC 7033 §4.1. Always https, whatever the resource's own scheme. */
 export function webfingerUrl({ resource, host }: NormalizedIdentifier): string {
   const query = `resource=${encodeURIComponent(resource)}&rel=${encodeURIComponent(ISSUER_REL)}`;
@@ -29,14 +24,15 @@ export function webfingerUrl({ resource, host }: NormalizedIdentifier): string {
 /** Takes the `href` of the first issuer link that has one (OIDC Discovery §2). */
 export function readJrd(document: JsonObject, context: ValidationContext & { url: string }): IssuerLink {
   const { url, policy, strict, flaws } = context;
-  const jrd = jrdSchema.safeParse(document);
-  if (!jrd.success) throw broken(url, `Its links are ${typeName(document.links)}, not a list`, ASK_THE_OWNER);
+  // Only what is used is checked: the subject may be someone else, and other links are ignored (RFC 7033 §4.4).
+  const links = document.links ?? [];
+  if (!Array.isArray(links)) throw broken(url, `Its links are ${typeName(links)}, not a list`, ASK_THE_OWNER);
   const refused = strict && flaws.find(failsUnderStrict);
   if (refused) throw broken(url, refused.clause, `${ASK_THE_OWNER} Or turn \`strict\` off.`);
 
-  for (const link of jrd.data.links ?? []) {
-    const href = issuerLinkSchema.safeParse(link).data?.href;
-    if (href === undefined || href === null) continue;
+  for (const link of links) {
+    const { rel, href } = Object(link);
+    if (rel !== ISSUER_REL || href === undefined || href === null) continue;
     return { issuer: checkHref(href, url, policy), warnings: flaws.map(asWarning) };
   }
   throw notFound(url, 200, 'has no OpenID Connect issuer link');
