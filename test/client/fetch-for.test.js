@@ -4,7 +4,7 @@ import { exportJWK, generateKeyPair, SignJWT } from 'jose';
 import * as oidc from 'openid-client';
 import { describe, expect, test } from 'vitest';
 import { createClient, failure, setUp } from '../support/client.js';
-import { metadataFor, WELL_KNOWN } from '../support/documents.js';
+import { metadataFor, OAUTH, WELL_KNOWN } from '../support/documents.js';
 import { redirectTo, startServer } from '../support/server.js';
 
 test('the metadata URL is answered from the cache, with the validated document', async () => {
@@ -120,8 +120,6 @@ test("Entra's {tenantid} template goes through openid-client's discovery(), up t
 });
 
 describe("the issuer's other well-known documents", () => {
-  const OAUTH = '/.well-known/oauth-authorization-server';
-
   test.each([
     `${OAUTH}/t`,
     `/t${OAUTH}`,

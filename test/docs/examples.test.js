@@ -1,12 +1,22 @@
 // Each example runs as its own process, on the built package, against oidc-provider.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { createServer } from 'node:https';
+import { join } from 'node:path';
+import { requireBearerAuth } from '@modelcontextprotocol/sdk/server/auth/middleware/bearerAuth.js';
+import {
+  getOAuthProtectedResourceMetadataUrl,
+  mcpAuthMetadataRouter,
+} from '@modelcontextprotocol/sdk/server/auth/router.js';
+import { createMcpExpressApp } from '@modelcontextprotocol/sdk/server/express.js';
+import { build } from 'esbuild';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { createBrowser } from '../support/browser.js';
-import { WEBFINGER, WELL_KNOWN } from '../support/documents.js';
+import { metadataFor, WEBFINGER, WELL_KNOWN } from '../support/documents.js';
 import { startOidcProvider } from '../support/oidc-provider.js';
-import { plainEnv, tempFile } from '../support/run.js';
-import { authority } from '../support/server.js';
+import { plainEnv, runNode, tempFile, tempFolder } from '../support/run.js';
+import { authority, listen } from '../support/server.js';
+import { startTokenIssuer } from '../support/token-issuer.js';
 
 const WITH_LOGIN_PAGES = { features: { devInteractions: { enabled: true } } };
 const clientFor = (uri) => ({
@@ -19,8 +29,25 @@ async function startProvider(configuration) {
   return op;
 }
 
+/** One file, which starts faster than TypeScript and its many modules. */
+async function compiled(name) {
+  const outfile = join(tempFolder(), `${name}.mjs`);
+  const banner = {
+    js: "import { createRequire as of } from 'node:module'; const require = of(import.meta.url);",
+  };
+  await build({
+    entryPoints: [`docs/examples/${name}.ts`],
+    outfile,
+    banner,
+    bundle: true,
+    platform: 'node',
+    format: 'esm',
+  });
+  return outfile;
+}
+
 async function startExample(name, env) {
-  const child = spawn(process.execPath, ['--import', 'tsx', `docs/examples/${name}.ts`], {
+  const child = spawn(process.execPath, [await compiled(name)], {
     env: { ...plainEnv, ...env, PORT: '0', NODE_EXTRA_CA_CERTS: tempFile(authority.ca) },
   });
   onTestFinished(() => child.kill());
@@ -69,42 +96,54 @@ describe('the login app', () => {
   });
 });
 
-test('the jose API verifies tokens, and follows a changed jwks_uri', async () => {
+test('the jose API verifies tokens, and tells a bad token from a provider that fails', async () => {
   const AUDIENCE = 'https://api.example';
-  const op = await startProvider({
-    clients: [
-      { client_id: 'job', client_secret: 's', grant_types: ['client_credentials'], response_types: [] },
-    ],
-    features: {
-      devInteractions: { enabled: false },
-      clientCredentials: { enabled: true },
-      resourceIndicators: { getResourceServerInfo: () => ({ scope: '', accessTokenFormat: 'jwt' }) },
-    },
-  });
-  op.headers['cache-control'] = 'max-age=0';
+  const { op, tokenFor } = await startTokenIssuer();
   const api = await startExample('jose-api', { ISSUER: op.issuer, AUDIENCE });
   const { post } = createBrowser();
-  async function tokenFor(resource) {
-    const body = new URLSearchParams({ grant_type: 'client_credentials', resource });
-    const response = await post(`${op.issuer}/token`, {
-      body,
-      headers: { authorization: `Basic ${btoa('job:s')}` },
-    });
-    return (await response.json()).access_token;
-  }
   const statusOf = async (token) =>
     (await post(api, { headers: { authorization: `Bearer ${token}` } })).status;
 
   const old = await tokenFor(AUDIENCE);
   expect([await statusOf(old), await statusOf(old)]).toEqual([200, 200]);
-  expect(await statusOf(await tokenFor('https://other.example'))).toBe(401);
-  op.configure({ routes: { jwks: '/new-keys' } });
-  expect([await statusOf(await tokenFor(AUDIENCE)), await statusOf(old)]).toEqual([200, 401]);
-  expect(op.requests.filter((path) => /jwks|keys/.test(path))).toEqual(['/jwks', '/new-keys']);
+  const unsigned = `${Buffer.from('{"alg":"none"}').toString('base64url')}.e30.`;
+  for (const bad of [await tokenFor('https://other.example'), unsigned, 'junk'])
+    expect(await statusOf(bad)).toBe(401);
+  expect(op.requests.filter((path) => path === '/jwks')).toHaveLength(1);
 
-  op.configure({ routes: { jwks: '/broken' } });
-  op.failing = '/broken';
-  expect(await statusOf(await tokenFor(AUDIENCE))).toBe(503);
+  op.configure();
+  op.failing = '/jwks';
+  expect([await statusOf(await tokenFor(AUDIENCE)), await statusOf(old)]).toEqual([503, 200]);
+});
+
+test("the MCP SDK's client gets from its server's 401 to an authorization URL on our discovery alone", async () => {
+  const op = await startProvider();
+  const agents = [];
+  const app = createMcpExpressApp().use(({ path, headers }, _response, next) => {
+    if (path !== '/mcp') agents.push(headers['user-agent']);
+    next();
+  });
+  const url = new URL(`https://127.0.0.1:${await listen(createServer(authority.issue(), app))}/mcp`);
+  const oauthMetadata = metadataFor(op.issuer);
+  app.use(mcpAuthMetadataRouter({ oauthMetadata, resourceServerUrl: url, scopesSupported: ['openid'] }));
+  const resourceMetadataUrl = getOAuthProtectedResourceMetadataUrl(url);
+  app.use('/mcp', requireBearerAuth({ verifier: {}, resourceMetadataUrl }));
+
+  const env = {
+    MCP_URL: url.href,
+    CLIENT_ID: 'app',
+    PRIVATE_HOSTS: 'localhost 127.0.0.1',
+    NODE_EXTRA_CA_CERTS: tempFile(authority.ca),
+  };
+  const { stdout, stderr } = await runNode([await compiled('mcp-client')], { env });
+  const signIn = new URL(/^Sign in at (\S+)/.exec(stdout)?.[1] ?? expect.unreachable(stderr));
+  expect(signIn.origin + signIn.pathname).toBe(`${op.issuer}/auth`);
+  expect(Object.fromEntries(signIn.searchParams)).toMatchObject({
+    resource: url.href,
+    scope: 'openid',
+    code_challenge_method: 'S256',
+  });
+  expect([agents, op.requests.length]).toEqual([[expect.stringContaining('oidc-discovery-client')], 1]);
 });
 
 test('ten Auth.js sign-ins cost one discovery request', async () => {

@@ -27,6 +27,8 @@ test('the code in the docs compiles', async () => {
   write(
     'given.d.ts',
     `declare const discovery: import('oidc-discovery-client').DiscoveryClient;
+     declare const issuer: string;
+     declare const metadata: Record<string, string>;
      declare const DiscoveryClient: typeof import('oidc-discovery-client').DiscoveryClient;`,
   );
   const compilerOptions = { paths: { 'oidc-discovery-client': [resolve('dist/esm/index.d.ts')] } };

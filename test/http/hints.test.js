@@ -3,10 +3,8 @@ import { createServer } from 'node:net';
 import zlib from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { createClient, failure, followHint, setUp } from '../support/client.js';
-import { jrdFor, metadataFor, WEBFINGER, WELL_KNOWN } from '../support/documents.js';
+import { jrdFor, metadataFor, OAUTH, WEBFINGER, WELL_KNOWN } from '../support/documents.js';
 import { listen, redirectTo, startServer } from '../support/server.js';
-
-const OAUTH = '/.well-known/oauth-authorization-server';
 
 test.each([
   ['/t/v2.0/', {}, `/t/v2.0${WELL_KNOWN}`],

@@ -1,4 +1,6 @@
 export const WELL_KNOWN = '/.well-known/openid-configuration';
+export const OAUTH = '/.well-known/oauth-authorization-server';
+export const RESOURCE = '/.well-known/oauth-protected-resource';
 export const WEBFINGER = '/.well-known/webfinger';
 export const ISSUER_REL = 'http://openid.net/specs/connect/1.0/issuer';
 

@@ -1,5 +1,8 @@
 // What goes into other libraries, and what comes from them, needs no cast.
+
+import { createPublicKey } from 'node:crypto';
 import dns from 'node:dns';
+import { createLocalJWKSet, jwtVerify } from 'jose';
 import Keyv from 'keyv';
 import * as oauth from 'oauth4webapi';
 import { DiscoveryClient } from 'oidc-discovery-client';
@@ -25,3 +28,11 @@ new DiscoveryClient({ dispatcher: new undici7.Agent() });
 new DiscoveryClient({ fetch: undici7.fetch });
 new DiscoveryClient({ fetch });
 new DiscoveryClient({ fetch: (url, init) => fetch(url, init) });
+new DiscoveryClient({ fetch: 'global', proxy: false, waitUntil: (_promise: Promise<unknown>) => {} });
+
+jwtVerify('', client.keysFor(issuer));
+createLocalJWKSet(await client.discoverKeys(issuer));
+createPublicKey({ key: await client.keysFor(issuer)({ alg: 'RS256' }), format: 'jwk' });
+const found = await client.discoverByResource('', { challenge: new Headers().get('www-authenticate') });
+found.provider.metadata satisfies oauth.AuthorizationServer;
+found.metadata satisfies oauth.ResourceServer;
