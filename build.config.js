@@ -7,6 +7,13 @@ const common = { bundle: true, packages: 'external', format: 'esm', target: 'nod
 const forNode = { ...common, platform: 'node' };
 const declarationsOnly = ['--noEmit', 'false', '--declaration', '--emitDeclarationOnly'];
 
+// The command uses the public API only, and so the SDK's own bundle.
+const useBuiltSdk = {
+  name: 'use-built-sdk',
+  setup: ({ onResolve }) =>
+    onResolve({ filter: /\.\.\/index\.js$/ }, () => ({ path: '../index.js', external: true })),
+};
+
 rmSync('dist', { recursive: true, force: true });
 execFileSync(
   process.execPath,
@@ -39,6 +46,6 @@ await Promise.all([
     target: 'es2022',
     outdir: 'dist/esm',
   }),
-  build({ ...forNode, entryPoints: ['src/cli/main.ts'], outdir: 'dist/esm/cli', external: ['../index.js'] }),
+  build({ ...forNode, entryPoints: ['src/cli/main.ts'], outdir: 'dist/esm/cli', plugins: [useBuiltSdk] }),
 ]);
 chmodSync('dist/esm/cli/main.js', 0o755);

@@ -1,7 +1,6 @@
 // The flags, written once: parsing, --help and the wording of hints all read this table.
-import { readFileSync } from 'node:fs';
 import { parseArgs } from 'node:util';
-import type { ClientOptions, DiscoverOptions, Profile } from '../index.js';
+import type { Terminal } from './terminal.js';
 
 const toggle = (help: string, option?: string) => ({ type: 'boolean', help, option }) as const;
 const valued = (value: string, help: string, option: string) =>
@@ -9,6 +8,8 @@ const valued = (value: string, help: string, option: string) =>
 
 /** `option` is the SDK option that a flag stands for. */
 export const FLAGS = {
+  check: toggle('then test the keys, endpoints, clock and CORS'),
+  resource: valued('url', 'start from an API or MCP server (RFC 9728)', 'discoverByResource'),
   json: toggle('print one JSON object'),
   webfinger: toggle('treat the argument as an identifier', 'discoverByIdentifier'),
   strict: toggle('refuse what breaks a spec instead of warning', 'strict'),
@@ -34,110 +35,33 @@ export const FLAGS = {
   version: { ...toggle('show the version'), short: 'v' },
 } as const;
 
-export const ISSUER_ONLY = [
-  'profile',
-  'metadata-url',
-  'ignore-trailing-slash',
-  'override',
-  'header',
-  'allow-insecure-http',
-] as const;
-
+export type FlagName = keyof typeof FLAGS;
 export type Flags = ReturnType<typeof parseFlags>['values'];
+/** What the user gave. */
+export type Kind = 'issuer' | 'identifier' | 'resource';
 
-export interface Call {
-  readonly subject: string;
-  readonly isIdentifier: boolean;
-  readonly client: ClientOptions;
-  readonly options: DiscoverOptions;
+/** The flags that do not go with a kind. */
+export function misplacedFlags(kind: Kind): FlagName[] {
+  if (kind === 'issuer') return [];
+  const others: FlagName[] =
+    kind === 'resource' ? ['ignore-trailing-slash', 'webfinger'] : ['allow-insecure-http'];
+  return ['profile', 'metadata-url', 'override', 'header', ...others];
 }
 
 export function parseFlags(args: string[]) {
   return parseArgs({ args, options: FLAGS, allowPositionals: true });
 }
 
-/** @throws TypeError for a wrong call, as `parseArgs` and the SDK do */
-export function toCall(flags: Flags, positionals: string[]): Call {
-  const argument = positionals[0]?.trim();
-  if (!argument || positionals.length > 1) throw new TypeError('Give one issuer or identifier.');
-  const isIdentifier = flags.webfinger === true || /@|^acct:/i.test(argument.normalize('NFKC'));
-  const misplaced = isIdentifier && ISSUER_ONLY.find((name) => flags[name] !== undefined);
-  if (misplaced) throw new TypeError(`--${misplaced} applies to an issuer, not to an identifier.`);
-
-  const isBareHost = !isIdentifier && !/\/\/|^https?:/i.test(argument);
-  const overrides = flags.override?.map((pair) => split(pair, '=', 'override'));
-  return {
-    subject: isBareHost ? `https://${argument}` : argument,
-    isIdentifier,
-    client: {
-      proxy: 'env',
-      strict: flags.strict,
-      allowInsecureHttp: flags['allow-insecure-http'],
-      allowPrivateNetwork: flags['allow-private-network'],
-      headers: Object.fromEntries(flags.header?.map((pair) => split(pair, ':', 'header')) ?? []),
-      ca: flags.ca === undefined ? undefined : readCertificates(flags.ca),
-      timeoutMs: toNumber(flags.timeout),
-      maxResponseBytes: toNumber(flags['max-response-bytes']),
-      cache: { minTtlMs: toNumber(flags['min-ttl']) },
-    },
-    options: {
-      // The SDK checks the value.
-      profile: flags.profile as Profile | undefined,
-      metadataUrl: flags['metadata-url'],
-      ignoreTrailingSlash: flags['ignore-trailing-slash'],
-      overrides:
-        overrides && Object.fromEntries(overrides.map(([member, value]) => [member, jsonOrText(value)])),
-      untrusted: flags.untrusted,
-    },
-  };
-}
-
-export function helpText(): string {
-  const rows = Object.entries(FLAGS).map(([name, flag]) => {
-    const usage = `--${name}${'value' in flag ? ` <${flag.value}>` : ''}`;
-    return `  ${usage.padEnd(28)}${flag.help}`;
-  });
-  return [
-    'Usage: oidc-discover [flags] <issuer | identifier>',
-    '',
-    'Finds an OpenID Provider, and shows what it publishes or why that failed.',
-    'An argument with @ or acct: is an identifier; a bare host name gets https://.',
-    '',
-    ...rows,
-    '',
-    'Environment: HTTPS_PROXY, HTTP_PROXY, NO_PROXY, NO_COLOR, NODE_EXTRA_CA_CERTS',
-    'Exit status: 0 found, 1 discovery failed, 2 wrong call',
-  ].join('\n');
-}
-
-function split(pair: string, separator: string, flag: 'override' | 'header'): [string, string] {
-  const at = pair.indexOf(separator);
-  if (at < 1) throw new TypeError(`--${flag} takes ${FLAGS[flag].value}.`);
-  return [pair.slice(0, at).trim(), pair.slice(at + 1)];
-}
-
-function toNumber(text: string | undefined): number | undefined {
-  return text === undefined ? undefined : Number(text.trim() || Number.NaN);
-}
-
-function jsonOrText(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return text;
-  }
-}
-
-function readCertificates(path: string): string {
-  let bytes: Buffer;
-  try {
-    bytes = readFileSync(path);
-  } catch (error) {
-    throw new TypeError(`--ca cannot read its file: ${Object(error).message}`);
-  }
-  // PowerShell's > writes UTF-16.
-  const text = bytes.toString(bytes[0] === 0xff ? 'utf16le' : 'utf8').replace(/^\uFEFF/, '');
-  if (!text.includes('BEGIN CERTIFICATE'))
-    throw new TypeError('--ca takes a PEM file; that one holds no PEM certificate.');
-  return text;
+export function printHelp(out: Terminal): void {
+  out.line('Usage: oidc-discover [flags] <issuer | identifier>');
+  out.line('       oidc-discover [flags] --resource <url>');
+  out.line();
+  out.text('', 'Finds an OpenID Provider, and shows what it publishes or why that failed.');
+  out.text('', 'An argument with @ or acct: is an identifier; a bare host name gets https://.');
+  out.line();
+  for (const [name, flag] of Object.entries(FLAGS))
+    out.text(`  --${name}${'value' in flag ? ` <${flag.value}>` : ''}`.padEnd(30), flag.help);
+  out.line();
+  out.text('Environment: ', 'HTTPS_PROXY, HTTP_PROXY, NO_PROXY, NO_COLOR, NODE_EXTRA_CA_CERTS');
+  out.text('Exit status: ', '0 found, 1 discovery or a check failed, 2 wrong call');
 }

@@ -1,7 +1,8 @@
-import type { DiscoveryEvent, ListCapability, Profile, Provider } from '../index.js';
-import type { Print } from './terminal.js';
-
-export type Step = Extract<DiscoveryEvent, { type: 'fetch' }>;
+import type { ListCapability, Profile, Provider } from '../index.js';
+import type { Result } from './check/result.js';
+import type { Found } from './find.js';
+import type { Terminal } from './terminal.js';
+import type { Step, Trace } from './trace.js';
 
 /** The main capabilities, each with the values to probe for a default when the provider lists none. */
 const CAPABILITIES: [label: string, name: ListCapability, ...probes: string[]][] = [
@@ -25,32 +26,26 @@ const REASONS: Record<NonNullable<Step['lifetimeSource']>, string> = {
   'max-ttl': "the SDK's ceiling; the response allows more",
 };
 
-export function printStep(print: Print, { url, status, durationMs }: Step): void {
-  const color = status === undefined || status >= 400 ? 'red' : status === 200 ? 'green' : 'yellow';
-  print(
-    '  ',
-    [color, String(status ?? '---')],
-    ['dim', `${Math.round(durationMs)} ms`.padStart(9)],
-    `  ${url}`,
-  );
-}
+const COLORS = { ok: 'green', note: 'yellow', failure: 'red' } as const;
 
-export function printProvider(
-  print: Print,
-  provider: Provider<Profile>,
-  steps: Step[],
-  warnings: string[],
-): void {
-  const section = (title: string, rows: string[][]) => {
-    print();
-    print(['bold', title]);
-    const width = Math.max(...rows.map(([label = '']) => label.length)) + 2;
-    for (const [label = '', value] of rows)
-      print('  ', value === undefined ? label : label.padEnd(width) + value);
+export function printFound(out: Terminal, { provider, resource }: Found, { steps, warnings }: Trace): void {
+  const section = (title: string, rows: [label: string, value: string][]) => {
+    out.heading(title);
+    const width = Math.max(...rows.map(([label]) => label.length)) + 2;
+    for (const [label, value] of rows) out.text(`  ${label.padEnd(width)}`, value);
   };
   const documents = steps.filter((step) => step.lifetimeSource);
+  const firstDocument = resource ? 'resource' : 'WebFinger';
 
-  section('Issuer', [[provider.issuer]]);
+  if (resource) {
+    section('Resource', [
+      ['identifier', resource.resource],
+      ['servers', resource.authorizationServers.join(', ')],
+      ['scopes', resource.scopes.join(', ') || 'not stated'],
+    ]);
+  }
+  out.heading('Issuer');
+  out.line('  ', provider.issuer);
   section('Endpoints', Object.entries(provider.endpoints));
   section(
     'Capabilities',
@@ -58,10 +53,25 @@ export function printProvider(
   );
   section(
     'Caching',
-    documents.map((step) => [step === documents.at(-1) ? 'metadata' : 'WebFinger', describeLifetime(step)]),
+    documents.map((step) => [step === documents.at(-1) ? 'metadata' : firstDocument, describeLifetime(step)]),
   );
-  section('Warnings', warnings.length > 0 ? [] : [['none']]);
-  for (const warning of warnings) print('  ', ['yellow', '! '], warning);
+  out.heading('Warnings');
+  if (warnings.length === 0) out.line('  none');
+  for (const { message } of warnings) out.text(['yellow', '  ! '], message);
+}
+
+export function printChecks(out: Terminal, results: Result[] | undefined): void {
+  if (!results) {
+    out.line();
+    out.text('', 'Add --check to test the keys, the endpoints, the clock and CORS too.');
+    return;
+  }
+  out.heading('Checks');
+  for (const { check, level, message, fix } of results) {
+    const lead = `  ${level.padEnd(9)}${check.padEnd(11)}`;
+    out.text([COLORS[level], lead], message);
+    if (fix) out.text(' '.repeat(lead.length), `Fix: ${fix}`);
+  }
 }
 
 function describeCapability(provider: Provider<Profile>, name: ListCapability, probes: string[]): string {

@@ -1,28 +1,66 @@
 const STYLES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33 };
 const UNPRINTABLE = /[\p{C}\p{Zl}\p{Zp}]/gu;
+const USUAL_WIDTH = 80;
+const MAX_WIDTH = 100;
+// A flag stays with its value.
+const WORD = /--(?:profile \w+|header '[^']*')\S*|\S+/g;
 
 /** Text, or text with a style. Only this file adds control codes; any in the text are escaped. */
 type Part = string | readonly [keyof typeof STYLES, string];
 
-export type Print = (...parts: Part[]) => void;
-
-export function printer(stream: NodeJS.WriteStream): Print {
-  const hasColor = stream.isTTY && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
-  const render = (part: Part) => {
-    if (typeof part === 'string') return escapeControls(part);
-    const text = escapeControls(part[1]);
-    return hasColor ? `\x1b[${STYLES[part[0]]}m${text}\x1b[0m` : text;
-  };
-  return (...parts) => stream.write(`${parts.map(render).join('')}\n`);
+export interface Output {
+  write(text: string): unknown;
+  readonly isTTY?: boolean;
+  readonly columns?: number;
 }
 
-/** `JSON.stringify` leaves C1 and bidirectional controls as they are. Escaped, they parse to the same value. */
-export function printJson(value: unknown): void {
-  const print = printer(process.stdout);
-  for (const line of JSON.stringify(value, null, 2).split('\n')) print(line);
+export class Terminal {
+  readonly #output: Output;
+  readonly #hasColor: boolean;
+  readonly #width: number;
+
+  constructor(output: Output) {
+    const { NO_COLOR, TERM, COLUMNS } = process.env;
+    this.#output = output;
+    this.#hasColor = output.isTTY === true && !NO_COLOR && TERM !== 'dumb';
+    this.#width = Math.min(output.columns || Number(COLUMNS) || USUAL_WIDTH, MAX_WIDTH);
+  }
+
+  /** One line, however long. */
+  line(...parts: Part[]): void {
+    const render = (part: Part) => {
+      if (typeof part === 'string') return escapeControls(part);
+      const text = escapeControls(part[1]);
+      return this.#hasColor ? `\x1b[${STYLES[part[0]]}m${text}\x1b[0m` : text;
+    };
+    this.#output.write(`${parts.map(render).join('')}\n`);
+  }
+
+  /** Wraps between words, and indents each further line as far as `lead`. A long word, such as a URL, stays whole. */
+  text(lead: Part, text: string): void {
+    const indent = (typeof lead === 'string' ? lead : lead[1]).length;
+    const lines: string[] = [];
+    for (const word of escapeControls(text).match(WORD) ?? ['']) {
+      const last = lines.at(-1);
+      if (last !== undefined && indent + last.length + 1 + word.length <= this.#width)
+        lines[lines.length - 1] += ` ${word}`;
+      else lines.push(word);
+    }
+    for (const [index, line] of lines.entries()) this.line(index === 0 ? lead : ' '.repeat(indent), line);
+  }
+
+  heading(title: string): void {
+    this.line();
+    this.line(['bold', title]);
+  }
+
+  /** `JSON.stringify` leaves C1 and bidirectional controls as they are. Escaped, they parse to the same value. */
+  json(value: unknown): void {
+    for (const line of JSON.stringify(value, null, 2).split('\n')) this.line(line);
+  }
 }
 
-function escapeControls(text: string): string {
+export function escapeControls(text: string): string {
   const escapeUnit = (unit: string) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`;
   return text.replace(UNPRINTABLE, (character) => character.split('').map(escapeUnit).join(''));
 }

@@ -1,45 +1,95 @@
 // The SDK's messages name options and calls, in backticks. Here they become flags and commands.
 import type { DiscoveryError } from '../index.js';
-import { FLAGS, type Flags, ISSUER_ONLY } from './flags.js';
+import type { Call } from './call.js';
+import { FLAGS, type FlagName, misplacedFlags } from './flags.js';
 
-const FLAG_OF_OPTION = new Map(Object.entries(FLAGS).map(([name, { option }]) => [option, `--${name}`]));
-// The suggested command states its own issuer and URL, and must not show the secrets in headers.
-const NOT_REPEATED = ['metadata-url', 'ignore-trailing-slash', 'webfinger', 'header'];
+const FLAG_OF_OPTION = new Map(Object.entries(FLAGS).map(([name, { option }]) => [option, name as FlagName]));
+/** What to say in place of a flag that was passed, where the fix is to change it. */
+const ALREADY_PASSED: Partial<Record<FlagName, string>> = {
+  strict: '--strict',
+  timeout: 'the time limit',
+  'max-response-bytes': 'the size limit',
+  override: 'another override',
+  header: 'another header',
+  profile: 'the profile',
+};
+// The suggested command states its own subject and URL, and must not show the secrets in headers.
+const NOT_REPEATED = ['metadata-url', 'ignore-trailing-slash', 'webfinger', 'header', 'resource'];
+const SENTENCE = /(?:`[^`]*`|[^`])+?(?:[.?](?= [A-Z])|$)/g;
+const SUGGESTED_CALL = /`(discover\w*)\((.*)\)`/;
+const STRING_LITERAL = /'((?:[^'\\]|\\.)*)'/g;
 
-export function inTermsOfFlags(message: string): string {
+export function usageMessage({ message }: TypeError): string {
   return message
-    .replace(/`proxy: 'env'`[^.]*/, 'HTTPS_PROXY')
-    .replace('`createProvider`', "the SDK's createProvider()")
-    .replace(/`([\w.]+)(?:: '(\w+)')?`/g, (original, option: string, value?: string) => {
+    .replace(/(?:The option )?`([\w.]+)`/g, (original, option: string) => {
       const flag = FLAG_OF_OPTION.get(option);
-      return flag ? [flag, value].filter(Boolean).join(' ') : original;
-    });
+      return flag ? `--${flag}` : original;
+    })
+    .replaceAll('\n', ' ');
 }
 
-/** The cause and the fix of a failure. */
-export function explain(
-  error: DiscoveryError,
-  flags: Flags,
-  isIdentifier: boolean,
-): { cause: string; fix: string } {
-  const { message, hint = '' } = error;
-  const cause = message.slice(0, message.length - hint.length).trim();
-  const worded = inTermsOfFlags(hint);
-  const needsIssuer = isIdentifier && ISSUER_ONLY.some((name) => worded.includes(`--${name}`));
-  const note = needsIssuer ? 'The flags below need the issuer as the argument, not the identifier. ' : '';
-  const fix = (note + worded).replace(/`discover\(.*\)`/, (call) => {
-    const command = commandFor(error, call, { ...flags, ...(isIdentifier && { untrusted: true }) });
-    return `this command:\n${command}`;
+export function causeOf({ message, hint = '' }: DiscoveryError): string {
+  return message.slice(0, message.length - hint.length).trim();
+}
+
+/** The sentence in terms of flags, or '' if the command's user cannot act on it. */
+export function reword(sentence: string, { flags }: Call): string {
+  let isUseful = !sentence.includes('docs/testing.md');
+  const worded = sentence.replace(/`([\w.]+)(?:: ([^`]*))?`/g, (_original, option: string, value = '') => {
+    // Only the app can mend its own caching.
+    if (option.startsWith('cache.')) return `${option} in your app`;
+    const flag = FLAG_OF_OPTION.get(option);
+    const name = flag && (flags[flag] === undefined ? `--${flag}` : ALREADY_PASSED[flag]);
+    isUseful &&= name !== undefined && value !== 'false';
+    const argument = value.replace(/^\{ (\w+): '(.*)' \}$/, '$1: $2').replace(/^'(.*)'$|^true$/, '$1');
+    return argument ? `${name} ${shellWord(argument)}` : `${name}`;
   });
-  return { cause, fix };
+  return isUseful ? worded : '';
 }
 
-function commandFor({ actualIssuer = '', url = '' }: DiscoveryError, call: string, flags: Flags): string {
-  const words = ['oidc-discover', actualIssuer];
-  if (call.includes(' metadataUrl: ')) words.push('--metadata-url', url);
-  const repeated = { ...flags, ...(/^http:/i.test(actualIssuer) && { 'allow-insecure-http': true }) };
+/** The cause of a failure, and its fix: a sentence or a command in each item. */
+export function explain(error: DiscoveryError, call: Call): { cause: string; fix: string[] } {
+  const fix = (error.hint?.match(SENTENCE) ?? []).flatMap((sentence) => {
+    const [suggested, method = '', args = ''] = SUGGESTED_CALL.exec(sentence) ?? [];
+    if (!suggested) return reword(sentence.trim(), call) || [];
+    // The command carries that flag.
+    const lead = sentence
+      .slice(0, sentence.indexOf(suggested))
+      .replace(/(set|keep) `allowInsecureHttp`.* and /, '');
+    return [`${lead.trim()} this command:`, commandFor(method, args, error, call)];
+  });
+  const needsIssuer = misplacedFlags(call.kind).some((name) =>
+    fix.some((item) => !isCommand(item) && item.includes(`--${name}`)),
+  );
+  if (needsIssuer) fix.unshift(`The flags below need the issuer as the argument, not the ${call.kind}.`);
+  return { cause: causeOf(error), fix };
+}
+
+export function isCommand(text: string): boolean {
+  return text.startsWith('oidc-discover ');
+}
+
+function commandFor(method: string, args: string, error: DiscoveryError, { flags, kind }: Call): string {
+  const literals = [...args.matchAll(STRING_LITERAL)].map(([, text = '']) =>
+    text.replace(/\\(['\\])/g, '$1'),
+  );
+  // A message cuts remote text short, and a mismatch has it whole.
+  const [subject = '', metadataUrl = ''] =
+    error.code === 'issuer_mismatch' ? [error.actualIssuer, error.url] : literals;
+  const options = args.replace(STRING_LITERAL, "''");
+  const isResource = method === 'discoverByResource';
+
+  const words = ['oidc-discover', ...(isResource ? ['--resource'] : []), subject];
+  if (options.includes('metadataUrl')) words.push('--metadata-url', metadataUrl);
+  const repeated = {
+    ...flags,
+    ...(kind === 'resource' && !isResource && { profile: 'oauth' }),
+    ...(options.includes('untrusted') && { untrusted: true }),
+    ...(/^http:/i.test(subject) && { 'allow-insecure-http': true }),
+  };
+  const leftOut: string[] = [...NOT_REPEATED, ...misplacedFlags(isResource ? 'resource' : 'issuer')];
   for (const [name, value] of Object.entries(repeated)) {
-    if (NOT_REPEATED.includes(name)) continue;
+    if (leftOut.includes(name)) continue;
     for (const item of [value].flat()) words.push(`--${name}`, ...(typeof item === 'string' ? [item] : []));
   }
   return words.map(shellWord).join(' ') + (flags.header ? " --header '…'" : '');

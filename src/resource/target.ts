@@ -81,7 +81,7 @@ export function explainResourceFailure(
   ]);
   const hint = sentences([
     !pointer && 'If it answers 401 with resource_metadata, pass that WWW-Authenticate header as `challenge`.',
-    "Otherwise ask its owner for the authorization server's issuer, and discover that with `profile: 'oauth'`.",
+    "If it publishes none, ask its owner for the authorization server's issuer, and discover that with `profile: 'oauth'`.",
   ]);
   const details = {
     url: error.url,

@@ -2,14 +2,12 @@ import { describe, expect, test } from 'vitest';
 import { version } from '../../package.json';
 import { metadataFor, WELL_KNOWN } from '../support/documents.js';
 import { startProxy } from '../support/proxy.js';
-import { run, runNode, tempFile } from '../support/run.js';
-import { authority, redirectTo, startServer } from '../support/server.js';
+import { run, tempFile } from '../support/run.js';
+import { authority, redirectTo } from '../support/server.js';
+import { cli, runHere, start, trustingCa, unwrapped } from './support.js';
 
 const MAIN = 'dist/esm/cli/main.js';
 const CONTROL_CODE = /[^\P{C}\n]/u;
-const trusting = (env) => ({ env: { NODE_EXTRA_CA_CERTS: tempFile(authority.ca), ...env } });
-const cli = (...args) => runNode([MAIN, ...args], trusting());
-const start = (options) => startServer({ name: '127.0.0.1', ...options });
 
 test('shows the steps, endpoints, capabilities, caching and warnings of a bare host', async () => {
   const op = await start();
@@ -66,7 +64,7 @@ test("a mismatch's fix is a command that a shell runs as meant", async () => {
   const { status, stderr } = await cli('--timeout', '9000', op.issuer);
   expect(status).toBe(1);
   const [, args] = /^ {2}oidc-discover (.*--metadata-url.*--timeout 9000)$/m.exec(stderr);
-  const again = await run('sh', ['-c', `"${process.execPath}" ${MAIN} --json ${args}`], trusting());
+  const again = await run('sh', ['-c', `"${process.execPath}" ${MAIN} --json ${args}`]);
   expect(JSON.parse(again.stdout).issuer).toBe(issuer);
 });
 
@@ -101,15 +99,17 @@ test('the flags that recipes need reach the SDK', async () => {
 
 test('a private CA needs --ca, and the error says so', async () => {
   const op = await start();
-  expect((await runNode([MAIN, op.issuer])).stderr).toMatch(/tls_error.*--ca/s);
+  expect((await runHere([op.issuer])).stderr).toMatch(/tls_error.*--ca/s);
   const savedOnWindows = Buffer.from(`\ufeff${authority.ca.replaceAll('\n', '\r\n')}`, 'utf16le');
-  expect((await runNode([MAIN, '--ca', tempFile(savedOnWindows), op.issuer])).status).toBe(0);
+  expect((await runHere(['--ca', tempFile(savedOnWindows), op.issuer])).status).toBe(0);
 });
 
 test('HTTPS_PROXY and NO_PROXY are honoured', async () => {
   const [op, proxy] = [await start(), await startProxy()];
   for (const NO_PROXY of ['', '127.0.0.0/8']) {
-    expect((await runNode([MAIN, op.issuer], trusting({ HTTPS_PROXY: proxy.url, NO_PROXY }))).status).toBe(0);
+    expect(
+      (await runHere([...trustingCa(), op.issuer], { env: { HTTPS_PROXY: proxy.url, NO_PROXY } })).status,
+    ).toBe(0);
     expect(proxy.tunnels).toHaveLength(1);
   }
 });
@@ -133,9 +133,9 @@ test('remote text sends no control code to the terminal', async () => {
 
 test('a terminal gets colour unless NO_COLOR is set', async () => {
   const op = await start();
-  const args = ['--import', 'data:text/javascript,process.stdout.isTTY=true', MAIN, op.issuer];
-  expect((await runNode(args, trusting({ TERM: 'xterm' }))).stdout).toContain('\u001b[1mEndpoints');
-  expect((await runNode(args, trusting({ TERM: 'xterm', NO_COLOR: '1' }))).stdout).toContain('\nEndpoints');
+  const onTerminal = (env) => runHere([...trustingCa(), op.issuer], { isTTY: true, env });
+  expect((await onTerminal({ TERM: 'xterm' })).stdout).toContain('\u001b[1mEndpoints');
+  expect((await onTerminal({ TERM: 'xterm', NO_COLOR: '1' })).stdout).toContain('\nEndpoints');
 });
 
 describe('a wrong call exits with 2', () => {
@@ -166,10 +166,15 @@ test('--help and --version', async () => {
   expect(await cli('--version')).toMatchObject({ status: 0, stdout: `${version}\n` });
 });
 
-test("an identifier's failure says when a flag needs the issuer instead", async () => {
+test("an identifier's failure names a flag that it takes, and says when a flag needs the issuer instead", async () => {
   const op = await start();
+  const run = (...flags) => cli('--allow-private-network', ...flags, op.identifier);
   op.publish({ issuer: `${op.issuer}/` });
-  const { stderr } = await cli('--allow-private-network', op.identifier);
-  expect(stderr).toMatch(/need the issuer as the argument.*--ignore-trailing-slash/s);
-  expect(stderr).toContain(`\n  oidc-discover ${op.issuer}/ --allow-private-network --untrusted\n`);
+  const { stderr } = await run();
+  expect(stderr).toMatch(
+    new RegExp(`\n  oidc-discover ${op.issuer}/ --ca \\S+ --allow-private-network --untrusted\n`),
+  );
+  expect((await run(/pass (--[\w-]+)/.exec(stderr)[1])).status).toBe(0);
+  op.publish({ jwks_uri: undefined });
+  expect(unwrapped((await run()).stderr)).toMatch(/need the issuer as the argument.*--override/);
 });

@@ -1,0 +1,94 @@
+// From flags to the SDK's options.
+import { readFileSync } from 'node:fs';
+import type { ClientOptions, DiscoverOptions, Profile } from '../index.js';
+import { FLAGS, type Flags, type Kind, misplacedFlags } from './flags.js';
+
+export interface Call {
+  readonly kind: Kind;
+  readonly subject: string;
+  readonly flags: Flags;
+  readonly client: ClientOptions;
+  readonly options: DiscoverOptions;
+}
+
+/** @throws TypeError for a wrong call, as `parseArgs` and the SDK do */
+export function toCall(flags: Flags, positionals: string[]): Call {
+  const [argument, ...more] = [...positionals, ...(flags.resource === undefined ? [] : [flags.resource])].map(
+    (text) => text.trim(),
+  );
+  if (!argument || more.length > 0)
+    throw new TypeError('Give one issuer or identifier, or --resource alone.');
+  const isIdentifier = flags.webfinger === true || /@|^acct:/i.test(argument.normalize('NFKC'));
+  const kind = flags.resource === undefined ? (isIdentifier ? 'identifier' : 'issuer') : 'resource';
+  const misplaced = misplacedFlags(kind).find((name) => flags[name] !== undefined);
+  if (misplaced)
+    throw new TypeError(
+      kind === 'resource'
+        ? `--${misplaced} does not go with --resource.`
+        : `--${misplaced} applies to an issuer, not to an identifier.`,
+    );
+
+  const isBareHost = kind !== 'identifier' && !/\/\/|^https?:/i.test(argument);
+  const overrides = flags.override?.map((pair) => split(pair, '=', 'override'));
+  if (overrides?.some(([member]) => member === 'issuer'))
+    throw new TypeError('--override takes members other than issuer.');
+  // A resource on plain http can only be the user's own.
+  const isStrangers = kind === 'identifier' || (kind === 'resource' && !flags['allow-insecure-http']);
+  return {
+    kind,
+    flags,
+    subject: isBareHost ? `https://${argument}` : argument,
+    client: {
+      proxy: 'env',
+      strict: flags.strict,
+      allowInsecureHttp: flags['allow-insecure-http'],
+      allowPrivateNetwork: flags['allow-private-network'],
+      headers: Object.fromEntries(flags.header?.map((pair) => split(pair, ':', 'header')) ?? []),
+      ca: flags.ca === undefined ? undefined : readCertificates(flags.ca),
+      timeoutMs: toNumber(flags.timeout),
+      maxResponseBytes: toNumber(flags['max-response-bytes']),
+      cache: { minTtlMs: toNumber(flags['min-ttl']) },
+    },
+    options: {
+      // The SDK checks the value.
+      profile: flags.profile as Profile | undefined,
+      metadataUrl: flags['metadata-url'],
+      ignoreTrailingSlash: flags['ignore-trailing-slash'],
+      overrides:
+        overrides && Object.fromEntries(overrides.map(([member, value]) => [member, jsonOrText(value)])),
+      untrusted: flags.untrusted === true || isStrangers,
+    },
+  };
+}
+
+function split(pair: string, separator: string, flag: 'override' | 'header'): [string, string] {
+  const at = pair.indexOf(separator);
+  if (at < 1) throw new TypeError(`--${flag} takes ${FLAGS[flag].value}.`);
+  return [pair.slice(0, at).trim(), pair.slice(at + 1)];
+}
+
+function toNumber(text: string | undefined): number | undefined {
+  return text === undefined ? undefined : Number(text.trim() || Number.NaN);
+}
+
+function jsonOrText(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return text;
+  }
+}
+
+function readCertificates(path: string): string {
+  let bytes: Buffer;
+  try {
+    bytes = readFileSync(path);
+  } catch (error) {
+    throw new TypeError(`--ca cannot read its file: ${Object(error).message}`);
+  }
+  // PowerShell's > writes UTF-16.
+  const text = bytes.toString(bytes[0] === 0xff ? 'utf16le' : 'utf8').replace(/^\uFEFF/, '');
+  if (!text.includes('BEGIN CERTIFICATE'))
+    throw new TypeError('--ca takes a PEM file; that one holds no PEM certificate.');
+  return text;
+}

@@ -1,0 +1,38 @@
+import type { DiscoveryError } from '../index.js';
+import { escapeControls, type Terminal } from './terminal.js';
+import { isCommand } from './wording.js';
+
+const MAX_SHOWN_LENGTH = 256;
+
+export function printFailure(out: Terminal, error: DiscoveryError, cause: string, fix: string[]): void {
+  out.line(['red', `Failed: ${error.code}`]);
+  out.text('  ', cause);
+  const asked = error.expectedIssuer ?? error.expectedResource;
+  const published = error.actualIssuer ?? error.actualResource;
+  if (asked !== undefined && published !== undefined) printDifference(out, shown(asked), shown(published));
+
+  out.heading('Fix');
+  for (const sentence of fix) {
+    if (isCommand(sentence)) out.line('  ', sentence);
+    else out.text('  ', sentence);
+  }
+}
+
+function printDifference(out: Terminal, asked: string[], published: string[]): void {
+  const shorter = Math.min(asked.length, published.length);
+  let [start, end] = [0, 0];
+  while (start < shorter && asked[start] === published[start]) start++;
+  while (start + end < shorter && asked.at(-1 - end) === published.at(-1 - end)) end++;
+  const width = Math.max(asked.length, published.length) - start - end;
+
+  out.line();
+  out.line('  asked      ', asked.join(''));
+  out.line('  published  ', published.join(''));
+  out.line(' '.repeat(13 + start), ['red', '^'.repeat(Math.max(width, 1))]);
+}
+
+// The characters as they will be printed, without a password.
+function shown(text: string): string[] {
+  const characters = [...escapeControls(text.replace(/^(\w+:\/\/)[^/]*@/, '$1***@'))];
+  return characters.length > MAX_SHOWN_LENGTH ? [...characters.slice(0, MAX_SHOWN_LENGTH), '…'] : characters;
+}

@@ -1,0 +1,81 @@
+// The requests and warnings of one discovery. Each request is printed as it ends.
+import type { DiscoveryError, DiscoveryEvent, DiscoveryWarning } from '../index.js';
+import type { Call } from './call.js';
+import type { Terminal } from './terminal.js';
+import { causeOf, reword } from './wording.js';
+
+const REASON_INDENT = ' '.repeat(16);
+
+export interface Step extends Omit<Extract<DiscoveryEvent, { type: 'fetch' }>, 'error'> {
+  /** Only on the request that asks a resource for its challenge. */
+  readonly challenge?: string | null;
+  /** How often this URL has been asked before, each time in vain. */
+  readonly retry?: number;
+  readonly error?: { readonly code: string; readonly message: string };
+}
+
+export class Trace {
+  readonly steps: Step[] = [];
+  /** From events, so that those of every document are among them. */
+  readonly warnings: DiscoveryWarning[] = [];
+  readonly #call: Call;
+  readonly #out: Terminal | undefined;
+  #hasEnded = false;
+  #retries = 0;
+
+  constructor(call: Call, out: Terminal | undefined) {
+    this.#call = call;
+    this.#out = out;
+  }
+
+  note(event: DiscoveryEvent): void {
+    if (this.#hasEnded) return;
+    if (event.type === 'warning') {
+      const about = event.url.includes('/.well-known/webfinger?') ? 'WebFinger: ' : '';
+      this.warnings.push({ ...event.warning, message: about + reword(event.warning.message, this.#call) });
+    }
+    if (event.type === 'fetch') {
+      const { error, ...step } = event;
+      this.addStep(step, error);
+    }
+  }
+
+  addStep(request: Step, error?: DiscoveryError): void {
+    // A retry starts again at the first URL, before any redirect.
+    const retry = this.steps.some(({ url }) => url === request.url) ? this.#retries : 0;
+    this.#retries = error?.retryable ? retry + 1 : retry;
+    const step = {
+      ...request,
+      ...(retry > 0 && { retry }),
+      ...(error && { error: { code: error.code, message: causeOf(error) } }),
+    };
+    this.steps.push(step);
+    if (this.#out) printStep(this.#out, step, this.steps.length === 1);
+  }
+
+  /** What follows belongs to the checks. */
+  end(): void {
+    this.#hasEnded = true;
+  }
+}
+
+function printStep(
+  out: Terminal,
+  { url, status, durationMs, challenge, retry, error }: Step,
+  isFirst: boolean,
+): void {
+  if (isFirst) out.line(['bold', 'Steps']);
+  const color = error ? 'red' : status === 200 ? 'green' : 'yellow';
+  out.line(
+    '  ',
+    [color, String(status ?? '---')],
+    ['dim', `${Math.round(durationMs)} ms`.padStart(9)],
+    `  ${url}`,
+  );
+  const notes = [
+    retry && `retry ${retry}`,
+    error?.message.replace(/^The request to \S+ (was )?|\.$/g, ''),
+    !error && challenge !== undefined && (challenge ? `challenge: ${challenge}` : 'no challenge'),
+  ].filter(Boolean);
+  if (notes.length > 0) out.text(REASON_INDENT, notes.join(', '));
+}
