@@ -4,6 +4,9 @@ import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { build } from 'esbuild';
 import { describe, expect, test } from 'vitest';
+import { createAuthority } from '../support/certificates.js';
+import { metadataFor } from '../support/documents.js';
+import { startProxy } from '../support/proxy.js';
 import { run, runNode, tempFile, tempFolder } from '../support/run.js';
 import { authority, startServer } from '../support/server.js';
 
@@ -16,7 +19,10 @@ const ESM_BANNER =
 async function startProvider() {
   const op = await startServer({ name: '127.0.0.1' });
   op.route('/jwks', ({ body }) => ({ body }));
-  return { op, env: { IDENTIFIER: op.identifier, NODE_EXTRA_CA_CERTS: tempFile(authority.ca) } };
+  return {
+    op,
+    env: { ISSUER: op.issuer, IDENTIFIER: op.identifier, NODE_EXTRA_CA_CERTS: tempFile(authority.ca) },
+  };
 }
 
 async function expectMainJob(node, args, cwd = app) {
@@ -54,6 +60,56 @@ describe.each([20, 22, 24, 26])('on Node %i', (major) => {
     await expectMainJob(node, [outfile]);
   });
 
+  test('an ESM bundle without a require works for a trusted issuer, or names what needs undici', async () => {
+    const outfile = join(tempFolder(), 'bundle.mjs');
+    await build({
+      entryPoints: [join(app, 'trusted.mjs')],
+      outfile,
+      format: 'esm',
+      bundle: true,
+      platform: 'node',
+    });
+    await expectMainJob(node, [outfile]);
+    const { env } = await startProvider();
+    const { stderr } = await run(node, [outfile, JSON.stringify({ ca: authority.ca })], { env });
+    expect(stderr).toMatch(/`ca` needs undici.*give an ESM bundle a require/);
+  });
+
+  test("NODE_USE_ENV_PROXY is followed exactly where Node's own fetch follows it", async () => {
+    const [{ op, env }, proxy] = [await startProvider(), await startProxy()];
+    const options = { cwd: app, env: { ...env, NODE_USE_ENV_PROXY: '1', HTTPS_PROXY: proxy.url } };
+    const tunnels = [];
+    for (const args of [
+      ['-e', `fetch('${op.issuer}')`],
+      ['trusted.mjs'],
+      ['trusted.mjs', '{"proxy":false}'],
+    ]) {
+      expect((await run(node, args, options)).status).toBe(0);
+      tunnels.push(proxy.tunnels.splice(0).length);
+    }
+    expect(tunnels).toEqual(major < 22 ? [0, 0, 0] : [1, 1, 0]);
+  });
+
+  test.runIf(major >= 22)('zstd is decoded', async () => {
+    const { op, env } = await startProvider();
+    const compress = "console.log(zlib.zstdCompressSync(process.argv[1]).toString('hex'))";
+    const { stdout } = await run(node, ['-e', compress, JSON.stringify(metadataFor(op.issuer))]);
+    op.reply({ body: Buffer.from(stdout.trim(), 'hex'), headers: { 'content-encoding': 'zstd' } });
+    expect((await run(node, ['trusted.mjs'], { cwd: app, env })).stdout).toBe(`${op.issuer}/jwks\n`);
+  });
+
+  test.each(['--use-openssl-ca', '--use-bundled-ca'])(
+    'ca is trusted beside the roots of %s',
+    async (flag) => {
+      const { env } = await startProvider();
+      const roots = flag.includes('openssl')
+        ? { SSL_CERT_FILE: env.NODE_EXTRA_CA_CERTS, NODE_EXTRA_CA_CERTS: '' }
+        : {};
+      const args = [flag, 'trusted.mjs', JSON.stringify({ ca: createAuthority().ca })];
+      expect(await run(node, args, { cwd: app, env: { ...env, ...roots } })).toMatchObject({ status: 0 });
+    },
+  );
+
   test('the command line', async () => {
     const { op, env } = await startProvider();
     const args = ['--json', '--allow-private-network', op.identifier];
@@ -81,10 +137,10 @@ test('an ESM bundle without a require says what it lacks', async () => {
   );
 });
 
-test('a Jest project', async () => {
+test('a Jest project, under jsdom too', async () => {
   const { env } = await startProvider();
   const { status, stderr } = await runNode(['node_modules/jest/bin/jest.js'], { cwd: app, env });
-  expect(stderr).toContain('1 passed');
+  expect(stderr).toMatch(/Tests: +2 passed/);
   expect(status).toBe(0);
 });
 

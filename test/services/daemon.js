@@ -23,9 +23,12 @@ function accepts(port) {
 export async function startDaemon(program, args, port) {
   const child = spawn(program, args, { env: { ...process.env, PATH: `${process.env.PATH}:/usr/sbin` } });
   await once(child, 'spawn').catch((cause) => {
-    throw new Error(`${program} is needed: apt-get install redis-server nginx-light tinyproxy-bin`, {
-      cause,
-    });
+    throw new Error(
+      `${program} is needed: apt-get install redis-server nginx-light tinyproxy-bin memcached`,
+      {
+        cause,
+      },
+    );
   });
   const exited = once(child, 'exit');
   const daemon = {

@@ -1,9 +1,13 @@
 import KeyvRedis from '@keyv/redis';
 import Keyv from 'keyv';
-import { expect, onTestFinished, test } from 'vitest';
+import { createClient as createRedis } from 'redis';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { fleetCases } from '../cache/fleet-cases.js';
 import { createClient } from '../support/client.js';
+import { recipe } from '../support/recipes.js';
 import { runNode, tempFile, tempFolder } from '../support/run.js';
 import { authority, startServer } from '../support/server.js';
+import { createSigner } from '../support/tokens.js';
 import { freePort, startDaemon } from './daemon.js';
 
 async function startRedis() {
@@ -14,7 +18,7 @@ async function startRedis() {
   const store = new Keyv(new KeyvRedis(url));
   const redis = await store.store.getClient();
   onTestFinished(() => redis.isOpen && redis.destroy());
-  return { daemon, url, redis, join: () => createClient({ cache: { store } }) };
+  return { daemon, url, redis, store, join: () => createClient({ cache: { store } }) };
 }
 
 test('a second process starts warm, without asking the provider', async () => {
@@ -59,4 +63,33 @@ test.each([
     await client.invalidate(op.issuer);
   }
   expect(op.requests).toHaveLength(3);
+});
+
+describe('a fleet', () => fleetCases(async () => (await startRedis()).store));
+
+test('the node-redis recipe gives its keys a time to live', async () => {
+  const { url, redis } = await startRedis();
+  const op = await startServer();
+  const connect = () => createRedis({ url });
+  const { store, redis: own } = await recipe('caching.md', 'node-redis', { createClient: connect });
+  onTestFinished(() => own.destroy());
+  const join = () => createClient({ cache: { store } }).client;
+  for (const client of [join(), join()]) await client.discover(op.issuer);
+  expect(op.requests).toHaveLength(1);
+  expect(await redis.pTTL((await redis.keys('*'))[0])).toSatisfy((ms) => ms > 3_600_000 && ms <= 4_200_000);
+  await join().invalidate(op.issuer);
+  expect(await redis.keys('*')).toEqual([]);
+});
+
+test('a cold process verifies a token from Redis alone while the provider is down', async () => {
+  const { url } = await startRedis();
+  const op = await startServer({ name: '127.0.0.1' });
+  const signer = await createSigner();
+  op.route('/jwks', { json: { keys: [signer.jwk] } });
+  const args = ['test/services/redis-instance.js', url, op.issuer, await signer.sign({ sub: 'joe' })];
+  for (const _provider of ['up', 'down']) {
+    const result = await runNode(args, { env: { NODE_EXTRA_CA_CERTS: tempFile(authority.ca) } });
+    expect(result).toMatchObject({ status: 0, stdout: 'joe\n' });
+    await op.stop();
+  }
 });

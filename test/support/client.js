@@ -5,11 +5,20 @@ import { authority, startServer } from './server.js';
 export const toLoopback = (_name, _options, callback) =>
   callback(null, [{ address: '127.0.0.1', family: 4 }]);
 
+let agent;
+
+// The web build has no `ca`.
+async function fetchOnLoopback(url, init) {
+  const { Agent, fetch } = await import('undici');
+  agent ??= new Agent({ connect: { ca: authority.ca, lookup: toLoopback, autoSelectFamily: true } });
+  return fetch(url, { ...init, dispatcher: agent });
+}
+
 /** A client that trusts the test CA, finds every name on loopback, and runs on a fake clock. */
 export function createClient(options = {}, clock = createClock()) {
   const events = [];
   const client = new DiscoveryClient({
-    ca: authority.ca,
+    ...(process.env.BUILD === 'web' ? { fetch: fetchOnLoopback } : { ca: authority.ca }),
     lookup: toLoopback,
     allowPrivateNetwork: true,
     retries: 0,

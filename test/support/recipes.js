@@ -15,7 +15,7 @@ export async function recipe(page, heading, given = {}, swaps = {}) {
   for (const [text, swap] of Object.entries(swaps)) code = code.replaceAll(text, swap);
 
   const scope = { DiscoveryClient: sdk.DiscoveryClient };
-  const imports = /^import (?:\{(.*)\}|(\w+)) from '(.*)';$/gm;
+  const imports = /^import (?:(?:type )?\{(.*)\}|(\w+)) from '(.*)';$/gm;
   for (const [, names, defaultName, from] of code.matchAll(imports)) {
     const module = from === 'oidc-discovery-client' ? sdk : await import(from);
     if (defaultName) scope[defaultName] = module.default;

@@ -15,5 +15,12 @@ assert.equal(isUndiciLoaded(), true);
 const response = await fetch(jwks, { method: 'POST', body: 'abc', headers: { 'content-length': '3' } });
 assert.equal(await response.text(), 'abc');
 
+// The two copies share the default client, and either can replace it.
+const { ISSUER } = process.env;
+const provider = await sdk.discover(ISSUER);
+assert.equal(await required.discover(ISSUER), provider);
+required.setDefaultClient();
+assert.notEqual(await sdk.discover(ISSUER), provider);
+
 assert.throws(() => required.normalizeIdentifier(''), sdk.DiscoveryError);
 console.log(jwks);

@@ -1,0 +1,73 @@
+import { writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { expect, test } from 'vitest';
+import { freePort, startDaemon } from '../services/daemon.js';
+import { until } from '../support/client.js';
+import { authority, startServer } from '../support/server.js';
+import { bundle, installed } from './installed.js';
+import { startProvider } from './provider.js';
+
+/** No Node compatibility. Whatever the worker asks for, it gets the provider on loopback. */
+async function startWorker(op) {
+  const port = await freePort();
+  const config = join(
+    dirname(await bundle('worker.js', ['workerd', 'worker', 'browser'], 'esm')),
+    'config.capnp',
+  );
+  writeFileSync(
+    config,
+    `using Workerd = import "/workerd/workerd.capnp";
+     const config :Workerd.Config = (
+       services = [
+         (name = "main", worker = (modules = [(name = "main", esModule = embed "bundle.js")],
+           compatibilityDate = "2025-09-01", globalOutbound = "provider")),
+         (name = "provider", external = (address = "127.0.0.1:${op.port}",
+           https = (certificateHost = "op.test", tlsOptions = (trustedCertificates = [${JSON.stringify(authority.ca)}])))),
+       ],
+       sockets = [(name = "http", address = "127.0.0.1:${port}", http = (), service = "main")],
+     );`,
+  );
+  await startDaemon(installed('@cloudflare/workerd-linux-64/bin/workerd'), ['serve', config], port);
+  return async (path, skip = 0) =>
+    (await fetch(`http://127.0.0.1:${port}${path}?issuer=${op.issuer}&skip=${skip}`)).json();
+}
+
+test('the behaviours', async () => {
+  const { op, expected } = await startProvider('op.test');
+  expect(await (await startWorker(op))('/behaviours')).toEqual(expected);
+});
+
+test.each([
+  ['/leave', 'left'],
+  ['/abort', 'TimeoutError'],
+])('a fetch outlives the request that began it (%s)', async (path, answer) => {
+  const op = await startServer();
+  op.publish({ version: 1 });
+  const release = op.hold();
+  const ask = await startWorker(op);
+  expect(await ask(path)).toBe(answer);
+  const joined = [ask('/wait'), ask('/wait')];
+  await ask('/abort');
+  release();
+  expect([...(await Promise.all(joined)), await ask('/wait'), op.requests.length]).toEqual([1, 1, 1, 1]);
+});
+
+test('a background refresh finishes, and so does one that its callers gave up on', async () => {
+  const op = await startServer();
+  const publish = (version) =>
+    op.publish({ version }, { 'cache-control': 'max-age=60, stale-while-revalidate=60' });
+  publish(1);
+  const ask = await startWorker(op);
+  await ask('/wait');
+  for (const [version, skip] of [
+    [2, 61_000],
+    [3, 121_000],
+  ]) {
+    publish(version);
+    const release = op.hold();
+    expect([await ask('/wait', skip), await ask('/wait')]).toEqual([version - 1, version - 1]);
+    release();
+    await until(async () => (await ask('/wait')) === version);
+  }
+  expect(op.requests).toHaveLength(3);
+});
