@@ -1,12 +1,18 @@
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 
-// The web build is tested as it is shipped, and on the suites that do not need Node's own connections.
+// The web build plays the suites that do not need Node's own connections.
 const WEB_SUITES = ['cache/{cache,fleet,http-cache-cases}', 'metadata/real-providers', 'resource/reports'];
 
-const project = (name, files, timeout, entry = 'src/index.ts') => ({
+const project = (name, files, timeout, build = 'index') => ({
   extends: true,
-  resolve: { alias: { 'oidc-discovery-client': fileURLToPath(new URL(entry, import.meta.url)) } },
+  // Tests get the bundle that users get, and so does the command's source.
+  resolve: {
+    alias: [/^oidc-discovery-client$/, /^(\.\.\/)+index\.js$/].map((find) => ({
+      find,
+      replacement: fileURLToPath(new URL(`dist/esm/${build}.js`, import.meta.url)),
+    })),
+  },
   test: {
     name,
     env: { BUILD: name },
@@ -21,13 +27,15 @@ export default defineConfig({
     unstubEnvs: true,
     unstubGlobals: true,
     // Tests spend much of their time waiting for sockets, and loading the modules once a worker is enough.
-    maxWorkers: 3,
+    server: { deps: { external: [/\/dist\/esm\//] } },
+    pool: 'threads',
+    maxWorkers: 4,
     isolate: false,
     // oidc-provider warns of its development settings each time it starts.
     onConsoleLog: (text) => !text.includes('oidc-provider WARNING'),
     projects: [
       project('main', ['!(services|package|runtimes)/*'], 30_000),
-      project('web', WEB_SUITES, 30_000, 'dist/esm/web.js'),
+      project('web', WEB_SUITES, 30_000, 'web'),
       project('services', ['services/*'], 30_000),
       project('runtimes', ['runtimes/*'], 600_000),
       project('package', ['package/*'], 600_000),

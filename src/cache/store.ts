@@ -85,7 +85,7 @@ export class SharedStore {
     return this.#see(removed, this.#watch('delete', removed));
   }
 
-  // A change is waited for, since a serverless instance may freeze after the call; but not from a dead store.
+  // A change is waited for, since a serverless instance may freeze after the call; but not from a silent store.
   async #see(work: Promise<unknown>, wait?: Promise<unknown>): Promise<void> {
     this.#settings.waitUntil?.(within(2 * LATE_WAIT_MS, work));
     work.catch(() => {});
@@ -157,7 +157,7 @@ export class SharedStore {
       operation.catch((cause: unknown) => (fault = { cause })),
     );
     if (!isInTime) fault = { cause: new Error(`No answer within ${WAIT_MS} ms.`) };
-    this.#isAnswering = !fault;
+    this.#isAnswering = isInTime;
     if (fault) this.#report(`failed or was too slow in ${method}()`, fault.cause);
     return isInTime;
   }

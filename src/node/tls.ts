@@ -20,7 +20,7 @@ export class TlsClient {
 
   async secure(plain: Socket, { hostname }: URL, deadline: Deadline): Promise<Socket> {
     const host = withoutFinalDot(bareHost(hostname));
-    this.#context ??= createContext(this.#roots);
+    this.#context ??= contextFor(this.#roots);
     const socket = tls.connect({
       socket: plain,
       host,
@@ -54,9 +54,17 @@ export class TlsClient {
   }
 }
 
+let last: { roots: string; context: SecureContext } | undefined;
+
+// Making one can take tens of milliseconds, and an app's clients mostly have the same roots.
+function contextFor(roots: readonly string[]): SecureContext {
+  if (roots.length === 0) return tls.createSecureContext();
+  if (last?.roots !== roots.join()) last = { roots: roots.join(), context: createContext(roots) };
+  return last.context;
+}
+
 // Node's `ca` replaces its roots, and under --use-openssl-ca they cannot be listed. So ours are added to them.
 function createContext(roots: readonly string[]): SecureContext {
-  if (roots.length === 0) return tls.createSecureContext();
   const added = [...extraRoots(), ...roots];
   if (!isNode) {
     const { getCACertificates = () => tls.rootCertificates } = tls as { getCACertificates?: () => string[] };

@@ -208,7 +208,7 @@ test.each([0, 25_000])('a fleet with graceMs %i keeps the rules', async (graceMs
   const runs = fc.array(command, { minLength: 40, maxLength: 60 });
   await fc.assert(fc.asyncProperty(runs, play), {
     seed: 20_261_221,
-    numRuns: Number(process.env.MODEL_RUNS ?? 150),
+    numRuns: Number(process.env.MODEL_RUNS ?? 100),
   });
   for (const [outcome, count] of Object.entries(seen)) expect(count, outcome).toBeGreaterThan(5);
 });

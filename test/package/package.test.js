@@ -158,7 +158,7 @@ test.each([
   ['publint', ['--strict']],
   ['attw', []],
 ])('%s is clean', async (tool, flags) => {
-  const { status, stdout } = await run(`node_modules/.bin/${tool}`, [at('package.tgz'), ...flags]);
+  const { status, stdout } = await run(at('linters/node_modules/.bin', tool), [at('package.tgz'), ...flags]);
   expect(status, stdout).toBe(0);
 });
 

@@ -7,4 +7,4 @@ install_into app --ignore-scripts "$INSTALLS/package.tgz" @oven/bun-linux-x64-ba
   @cloudflare/workerd-linux-64@1 @edge-runtime/vm@5 playwright-core@1 next@16 react@19 react-dom@19
 cp -r test/runtimes/app/* "$INSTALLS/app"
 
-npx vitest run --project runtimes
+npx vitest run --project runtimes --project web
