@@ -8,15 +8,20 @@ export const FORMAT_VERSION = 1;
 const MAX_CLOCK_SKEW_MS = 60_000;
 
 // Of zod, the SDK keeps to a few kinds of schema: each further one adds to the web build.
-const headers = z.object(Object.fromEntries(KEPT_HEADERS.map((name) => [name, z.optional(z.string())])));
-const schema = z.object({
-  url: z.string(),
-  finalUrl: z.string(),
-  requestedAt: z.number(),
-  receivedAt: z.number(),
-  headers,
-  redirects: z.array(headers),
-});
+function createSchema() {
+  const headers = z.object(Object.fromEntries(KEPT_HEADERS.map((name) => [name, z.optional(z.string())])));
+  return z.object({
+    url: z.string(),
+    finalUrl: z.string(),
+    requestedAt: z.number(),
+    receivedAt: z.number(),
+    headers,
+    redirects: z.array(headers),
+  });
+}
+
+// Made on first use, since most apps have no store.
+let schema: ReturnType<typeof createSchema> | undefined;
 
 export function encodeCopy({ size: _, ...copy }: Copy): string {
   return JSON.stringify({ version: FORMAT_VERSION, ...copy });
@@ -25,6 +30,7 @@ export function encodeCopy({ size: _, ...copy }: Copy): string {
 export function decodeCopy(text: unknown, now: number): Copy {
   if (typeof text !== 'string') throw new TypeError('get() must return the text that was set.');
   const value = JSON.parse(text);
+  schema ??= createSchema();
   const copy = schema.parse(value);
   const document = asJsonObject(value.document);
   if (!document || value.version !== FORMAT_VERSION) throw new TypeError('The value has another format.');

@@ -57,7 +57,7 @@ export class ReplyReader implements Receiver {
     clearTimeout(this.#timer);
   }
 
-  finish(decoders: Transport['decoders']): Reply {
+  finish(decoderFor: Transport['decoderFor']): Reply {
     const { head } = this;
     if (!this.#rule) return head;
     const received = concatBytes(this.#chunks, this.#size);
@@ -72,7 +72,7 @@ export class ReplyReader implements Receiver {
       .filter((name) => !NO_CODING.test(name))
       .reverse()
       .slice(0, MAX_CODINGS)) {
-      const decode = decoders?.get(coding);
+      const decode = decoderFor?.(coding);
       if (!decode) return { ...head, body: received, undecoded: coding };
       let decoded: Uint8Array | undefined;
       try {

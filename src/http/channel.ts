@@ -76,7 +76,7 @@ export class Channel {
       deadline.throwIfEnded();
       const { followedTo } = reader.head;
       if (followedTo) this.#checkHost(checkRedirect(url, followedTo));
-      return reader.finish(transport.decoders);
+      return reader.finish(transport.decoderFor);
     } catch (error) {
       deadline.throwIfEnded();
       if (reader.isOptional && !reader.head.followedTo) return reader.head;

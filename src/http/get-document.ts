@@ -94,7 +94,7 @@ async function followRedirects(job: Job): Promise<Fetched> {
     const step = startStep(url, job);
     // Validators go only to the URL that issued them.
     const conditions = cached?.finalUrl === url.href ? conditionsFor(cached.headers) : undefined;
-    const extras = { ...(channel.transport.decoders && ACCEPT_ENCODING), ...conditions };
+    const extras = { ...(channel.transport.decoderFor && ACCEPT_ENCODING), ...conditions };
     const headers = { accept: request.accept, ...ownHeaders };
     try {
       const sent = { url, method: 'GET', headers, deadline, mayFollow: !ownHeaders };

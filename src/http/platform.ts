@@ -35,8 +35,8 @@ export interface Transport {
   send(request: HttpRequest, receiver: Receiver): Promise<void>;
   /** Releases idle connections. */
   close?(): Promise<void>;
-  /** By content coding. Absent where `fetch` asks for codings and undoes them. */
-  readonly decoders?: ReadonlyMap<string, Decoder>;
+  /** Absent where `fetch` asks for content codings and undoes them. */
+  readonly decoderFor?: (coding: string) => Decoder | undefined;
   /** A page sends no header that it can do without, and cannot see why a request failed. */
   readonly isBrowser?: boolean;
   /** What else may keep a request from arriving, such as a proxy that is needed. */

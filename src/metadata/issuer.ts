@@ -160,7 +160,7 @@ function suggestIssuer(text: string, options?: TargetOptions | false): string {
   const plain = text.slice(0, MAX_INPUT_LENGTH).normalize('NFKC');
   if (/^(acct:)?[^/:]+@[^/]+$/.test(plain)) return "For a user's address, use `discoverByIdentifier`.";
   const whole = plain
-    .replace(/[\p{C}"'`<>“”‘’]/gu, '')
+    .replace(/[\p{C}"'`<>\u201c\u201d\u2018\u2019]/gu, '')
     .trim()
     .replaceAll('\\', '/')
     .replace(/#.*/, '')

@@ -1,6 +1,5 @@
-import { Buffer } from 'node:buffer';
-import { X509Certificate } from 'node:crypto';
 import type { Certificates } from '../http/transport.js';
+import { builtin } from './runtime.js';
 
 const PEM_BLOCK = /-----BEGIN ((?:TRUSTED )?CERTIFICATE)-----([^-]*)-----END \1-----/g;
 // An environment variable, JSON or YAML turns line breaks into these. OpenSSL would skip such a block in silence.
@@ -23,7 +22,7 @@ export function readCertificates(ca: Certificates | undefined): string[] {
 
 function isReadable(pem: string): boolean {
   try {
-    return Boolean(new X509Certificate(pem));
+    return Boolean(new (builtin('node:crypto').X509Certificate)(pem));
   } catch {
     return false;
   }

@@ -8,6 +8,7 @@ import { dial } from './dial.js';
 import { portOf, proxyFor } from './proxy.js';
 import type { TlsClient } from './tls.js';
 import { openTunnel, proxyFault } from './tunnel.js';
+import { preloadUndici } from './undici.js';
 
 export interface ConnectSettings {
   readonly lookup: Lookup;
@@ -29,7 +30,10 @@ export async function openSocket(
   const secure = (plain: Socket, host: URL) => {
     socket = plain;
     deadline.throwIfEnded();
-    return host.protocol === 'https:' ? tls.secure(plain, host, deadline) : plain;
+    const secured = host.protocol === 'https:' ? tls.secure(plain, host, deadline) : plain;
+    // The first load takes about as long as a handshake, so the two overlap.
+    preloadUndici();
+    return secured;
   };
   const reach = async (host: URL, hostGuard?: AddressPolicy) =>
     secure(await dial(await permittedAddresses(host, lookup, hostGuard), portOf(host), deadline), host);

@@ -1,36 +1,42 @@
 // zlib, and not DecompressionStream: that has no br, and no limit on what it puts out.
-import { constants } from 'node:buffer';
-import zlib from 'node:zlib';
 import type { Decoder } from '../http/platform.js';
+import { builtin } from './runtime.js';
 
 type Decompress = (bytes: Uint8Array, options: { maxOutputLength: number }) => Uint8Array;
 
-// Node 22.15 and later.
-const { zstdDecompressSync } = zlib as { zstdDecompressSync?: Decompress };
-
-export const DECODERS = new Map([
-  ['gzip', limited(zlib.gunzipSync)],
-  ['x-gzip', limited(zlib.gunzipSync)],
-  ['br', limited(zlib.brotliDecompressSync)],
-  // Some servers leave out the zlib wrapper that HTTP's "deflate" calls for.
-  [
-    'deflate',
-    limited((bytes, options) =>
-      (hasZlibHeader(bytes) ? zlib.inflateSync : zlib.inflateRawSync)(bytes, options),
-    ),
-  ],
-]);
-if (zstdDecompressSync) DECODERS.set('zstd', limited(zstdDecompressSync));
-
-function limited(decompress: Decompress): Decoder {
+export function decoderFor(coding: string): Decoder | undefined {
+  const decompress = decompressorFor(coding);
+  if (!decompress) return undefined;
   return (bytes, limit) => {
     try {
-      return decompress(bytes, { maxOutputLength: Math.min(limit, constants.MAX_LENGTH) });
+      return decompress(bytes, {
+        maxOutputLength: Math.min(limit, builtin('node:buffer').constants.MAX_LENGTH),
+      });
     } catch (error) {
       if (Object(error).code === 'ERR_BUFFER_TOO_LARGE') return undefined;
       throw error;
     }
   };
+}
+
+function decompressorFor(coding: string): Decompress | undefined {
+  const zlib = builtin('node:zlib');
+  switch (coding) {
+    case 'gzip':
+    case 'x-gzip':
+      return zlib.gunzipSync;
+    case 'br':
+      return zlib.brotliDecompressSync;
+    case 'deflate':
+      // Some servers leave out the zlib wrapper that HTTP's "deflate" calls for.
+      return (bytes, options) =>
+        (hasZlibHeader(bytes) ? zlib.inflateSync : zlib.inflateRawSync)(bytes, options);
+    case 'zstd':
+      // Node 22.15 and later.
+      return (zlib as { zstdDecompressSync?: Decompress }).zstdDecompressSync;
+    default:
+      return undefined;
+  }
 }
 
 function hasZlibHeader([first = 0, second = 0]: Uint8Array): boolean {

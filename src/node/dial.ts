@@ -1,7 +1,8 @@
 // Connects to the first of a name's addresses that answers (RFC 8305). Node's own autoSelectFamily drops a slow
 // attempt when it starts the next, and so loses a distant IPv4 address to an IPv6 one that refuses at once.
-import net, { type Socket } from 'node:net';
+import type { Socket } from 'node:net';
 import type { Deadline } from '../http/deadline.js';
+import { builtin } from './runtime.js';
 
 const HEAD_START_MS = 250;
 const MAX_ADDRESSES = 8;
@@ -29,7 +30,7 @@ export function dial(addresses: readonly string[], port: number, deadline: Deadl
       const host = queue.shift();
       if (host === undefined) return attempts.size === 0 ? fail() : undefined;
       // The name is not looked up a second time, so it cannot change between the check and the connection.
-      const socket = net.connect({ host, port, noDelay: true });
+      const socket = builtin('node:net').connect({ host, port, noDelay: true });
       attempts.set(socket, host);
       socket.on('error', (error) => {
         if (!attempts.delete(socket)) return;

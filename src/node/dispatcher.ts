@@ -1,5 +1,4 @@
 // Sends a request through the app's undici dispatcher, undoing what its interceptors would change.
-import { Buffer } from 'node:buffer';
 import { fault } from '../http/faults.js';
 import {
   type DispatcherLike,

@@ -19,6 +19,11 @@ class LruMap<Value extends object> extends LRUCache<string, Value> implements Bo
     while (this.size > this.#maxEntries) this.pop();
     return value;
   }
+
+  // It wipes its arrays even when it is empty.
+  override clear(): void {
+    if (this.size > 0) super.clear();
+  }
 }
 
 export const createLruMap: CreateMap = (...bounds) => new LruMap(...bounds);

@@ -1,6 +1,4 @@
 // The platform of the Node build: chooses who sends each request.
-import { createHash } from 'node:crypto';
-import dns from 'node:dns';
 import { type AddressPolicy, isLoopbackHost } from '../common/address.js';
 import { fault, rootCause } from '../http/faults.js';
 import { globalFetch, sendByFetch } from '../http/fetch.js';
@@ -9,21 +7,22 @@ import { checkAhead } from '../http/resolve.js';
 import type { HttpRequest, Lookup, Receiver } from '../http/transport.js';
 import { readCertificates } from './certificates.js';
 import { type ConnectSettings, openSocket } from './connect.js';
-import { DECODERS } from './decoders.js';
+import { decoderFor } from './decoders.js';
 import { sendByDispatcher } from './dispatcher.js';
 import { createLruMap } from './lru-map.js';
 import { ConnectionPool } from './pool.js';
 import { proxyFor, proxyHint } from './proxy.js';
-import { followsProxyVariables, isDeno, isNode } from './runtime.js';
+import { builtin, followsProxyVariables, isDeno, isNode } from './runtime.js';
 import { TlsClient } from './tls.js';
 import { tlsHint } from './tls-hints.js';
-import { loadUndici } from './undici.js';
+import { UndiciMissing } from './undici.js';
 
 type Guard = AddressPolicy | undefined;
 type Send = Transport['send'];
 
 // Read at each call, so that instrumentation installed later is seen.
-const systemLookup: Lookup = (hostname, options, callback) => dns.lookup(hostname, options, callback);
+const systemLookup: Lookup = (hostname, options, callback) =>
+  builtin('node:dns').lookup(hostname, options, callback);
 
 export const nodePlatform: Platform = {
   transports(options) {
@@ -39,13 +38,13 @@ export const nodePlatform: Platform = {
     return (guard) => own(settings, needsOwn, guard);
   },
   createMap: createLruMap,
-  sha256: (text) => createHash('sha256').update(text).digest('hex'),
+  sha256: (text) => builtin('node:crypto').createHash('sha256').update(text).digest('hex'),
 };
 
 /** The app's `fetch` or dispatcher. */
 function borrowed(send: Send, lookup: Lookup, guard: Guard): Transport {
   return {
-    decoders: DECODERS,
+    decoderFor,
     routeHint: () => undefined,
     tlsHint: (cause) => tlsHint(cause, 'ignored'),
     async send(request, receiver) {
@@ -68,18 +67,18 @@ function own(settings: ConnectSettings, option: string | undefined, guard: Guard
     // A direct connection is checked as it is made.
     if (guard && needsLookup && isProxied) await checkAhead(request, settings.lookup, guard);
     try {
-      await loadUndici();
-    } catch (cause) {
-      if (guard || option) throw undiciMissing(url, guard ? 'the guard' : option, cause);
-      return sendByFetch(globalFetch, request, receiver);
+      await pool.send(request, receiver);
+    } catch (error) {
+      if (!(error instanceof UndiciMissing)) throw error;
+      if (guard || option) throw undiciMissing(url, guard ? 'the guard' : option, error.cause);
+      await sendByFetch(globalFetch, request, receiver);
     }
-    return pool.send(request, receiver);
   }
 
   return {
     send,
     close: () => pool.closeIdle(),
-    decoders: DECODERS,
+    decoderFor,
     routeHint: (url) => (isLoopbackHost(url.hostname) ? undefined : proxyHint(url, settings.proxy)),
     tlsHint: (cause) => settings.tls.hint(cause),
   };

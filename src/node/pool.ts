@@ -2,7 +2,7 @@ import type { Socket } from 'node:net';
 import type { Client } from 'undici';
 import type { Deadline } from '../http/deadline.js';
 import type { HttpRequest, Receiver } from '../http/transport.js';
-import { createClient } from './undici.js';
+import { createClient, throwIfMissing } from './undici.js';
 
 const MAX_IDLE_CONNECTIONS = 64;
 
@@ -57,7 +57,20 @@ export class ConnectionPool {
   }
 
   async #create({ url, deadline }: HttpRequest): Promise<Connection> {
-    const client = await createClient(url, () => this.#openSocket(url, connection.deadline));
+    throwIfMissing();
+    const opened = [await this.#openSocket(url, deadline)];
+    const open = async () => {
+      const first = opened.pop();
+      return first && !first.destroyed ? first : this.#openSocket(url, connection.deadline);
+    };
+    let client: Client;
+    try {
+      client = await createClient(url, open);
+      deadline.throwIfEnded();
+    } catch (error) {
+      opened.pop()?.destroy();
+      throw error;
+    }
     const connection: Connection = { origin: url.origin, client, deadline };
     return connection;
   }

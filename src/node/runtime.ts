@@ -1,5 +1,4 @@
 // What differs between Node, Bun and Deno, which all get the Node build.
-import process from 'node:process';
 
 interface DenoGlobal {
   permissions: { querySync(permission: { name: 'env'; variable: string }): { state: string } };
@@ -9,6 +8,12 @@ const { Deno } = globalThis as { Deno?: DenoGlobal };
 
 export const isDeno = Deno !== undefined;
 export const isNode = !isDeno && !process.versions.bun;
+
+/**
+ * A module of Node's, loaded when it is first needed. An `import` would load it at start-up, along with all that
+ * its lazy exports need: together, a fifth of a bundled app's time to its first result.
+ */
+export const builtin: typeof process.getBuiltinModule = (name: string) => process.getBuiltinModule(name);
 
 /** An environment variable, or '' where Deno would have to ask for it. */
 export function variable(name: string): string {

@@ -1,13 +1,11 @@
 // TLS on top of a socket, with the app's own roots beside the runtime's.
-import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
 import type { Socket } from 'node:net';
-import tls, { type SecureContext } from 'node:tls';
+import type { SecureContext } from 'node:tls';
 import { ipFamily } from '../common/ip.js';
 import { bareHost, withoutFinalDot } from '../common/url.js';
 import type { Deadline } from '../http/deadline.js';
 import type { RootCause } from '../http/faults.js';
-import { isNode, variable } from './runtime.js';
+import { builtin, isNode, variable } from './runtime.js';
 import { tlsHint } from './tls-hints.js';
 
 export class TlsClient {
@@ -21,7 +19,7 @@ export class TlsClient {
   async secure(plain: Socket, { hostname }: URL, deadline: Deadline): Promise<Socket> {
     const host = withoutFinalDot(bareHost(hostname));
     this.#context ??= contextFor(this.#roots);
-    const socket = tls.connect({
+    const socket = builtin('node:tls').connect({
       socket: plain,
       host,
       ...(ipFamily(host) === 0 && { servername: host }),
@@ -36,7 +34,7 @@ export class TlsClient {
 
     const stopListening = deadline.onEnd(() => socket.destroy(new Error('The handshake was ended.')));
     try {
-      await once(
+      await builtin('node:events').once(
         socket.on('error', () => {}),
         'secureConnect',
       );
@@ -58,13 +56,14 @@ let last: { roots: string; context: SecureContext } | undefined;
 
 // Making one can take tens of milliseconds, and an app's clients mostly have the same roots.
 function contextFor(roots: readonly string[]): SecureContext {
-  if (roots.length === 0) return tls.createSecureContext();
+  if (roots.length === 0) return builtin('node:tls').createSecureContext();
   if (last?.roots !== roots.join()) last = { roots: roots.join(), context: createContext(roots) };
   return last.context;
 }
 
 // Node's `ca` replaces its roots, and under --use-openssl-ca they cannot be listed. So ours are added to them.
 function createContext(roots: readonly string[]): SecureContext {
+  const tls = builtin('node:tls');
   const added = [...extraRoots(), ...roots];
   if (!isNode) {
     const { getCACertificates = () => tls.rootCertificates } = tls as { getCACertificates?: () => string[] };
@@ -78,7 +77,7 @@ function createContext(roots: readonly string[]): SecureContext {
 // Node 20 leaves these out of a context that has roots of its own.
 function extraRoots(): string[] {
   try {
-    return [readFileSync(variable('NODE_EXTRA_CA_CERTS'), 'latin1')];
+    return [builtin('node:fs').readFileSync(variable('NODE_EXTRA_CA_CERTS'), 'latin1')];
   } catch {
     return [];
   }

@@ -1,19 +1,20 @@
 // A tunnel through a proxy (RFC 9110 §9.3.6), and the faults that are the proxy's own.
-import { Buffer } from 'node:buffer';
 import type { Socket } from 'node:net';
-import { unescape as percentDecode } from 'node:querystring';
 import { DiscoveryError } from '../common/errors.js';
 import { noting } from '../common/failure.js';
 import { fault, isTlsFault, rootCause } from '../http/faults.js';
 import { retryAfterMs } from '../http/status.js';
 import { portOf } from './proxy.js';
+import { builtin } from './runtime.js';
 import type { TlsClient } from './tls.js';
-import { createClient } from './undici.js';
+import { createClient, UndiciMissing } from './undici.js';
 
 /** Asks the proxy at the other end of the socket for a tunnel to `url`. */
 export async function openTunnel(socket: Socket, proxy: URL, url: URL): Promise<Socket> {
   const target = `${url.hostname}:${portOf(url)}`;
-  const credentials = Buffer.from(percentDecode(`${proxy.username}:${proxy.password}`)).toString('base64');
+  const credentials = Buffer.from(
+    builtin('node:querystring').unescape(`${proxy.username}:${proxy.password}`),
+  ).toString('base64');
   const headers = { host: target, ...(proxy.username && { 'proxy-authorization': `Basic ${credentials}` }) };
   const client = await createClient(proxy, async () => socket);
 
@@ -43,8 +44,8 @@ function refusal(url: URL, proxy: URL, status: number): DiscoveryError {
 }
 
 /** A fault on the way to the proxy, which the provider cannot mend. */
-export function proxyFault(error: unknown, url: URL, proxy: URL, tls: TlsClient): DiscoveryError {
-  if (error instanceof DiscoveryError) return error;
+export function proxyFault(error: unknown, url: URL, proxy: URL, tls: TlsClient): Error {
+  if (error instanceof DiscoveryError || error instanceof UndiciMissing) return error;
   const root = rootCause(error);
   const isTls = isTlsFault(root);
   return fault(

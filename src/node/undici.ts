@@ -6,14 +6,28 @@ import type { Client } from 'undici';
 const importClient = () => import('undici/lib/dispatcher/client.js');
 let loading: ReturnType<typeof importClient> | undefined;
 
-export function loadUndici(): ReturnType<typeof importClient> {
+let loadFailure: UndiciMissing | undefined;
+
+export class UndiciMissing extends Error {}
+
+/** Never rejects: `createClient` does. */
+export function preloadUndici(): void {
   loading ??= importClient();
-  return loading;
+  loading.catch(() => {});
 }
 
-/** An undici client for one connection, whose socket we open ourselves. */
+/** @throws UndiciMissing if an earlier load has failed */
+export function throwIfMissing(): void {
+  if (loadFailure) throw loadFailure;
+}
+
+/** An undici client for one connection, whose socket we open ourselves. @throws UndiciMissing */
 export async function createClient({ origin }: URL, open: () => Promise<Socket>): Promise<Client> {
-  const { default: Client } = await loadUndici();
+  loading ??= importClient();
+  const { default: Client } = await loading.catch((cause: unknown) => {
+    loadFailure = new UndiciMissing('undici did not load.', { cause });
+    throw loadFailure;
+  });
   return new Client(origin, {
     // The request's one deadline stands in for these.
     headersTimeout: 0,

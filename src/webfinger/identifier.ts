@@ -16,7 +16,7 @@ const ACCOUNT_SCHEMES = ['acct', 'mailto'];
 // What RFC 7565 §7 does not allow in a user part; a valid escape stays as it is.
 const NEEDS_ESCAPE = /%(?![\da-f]{2})|[^\w%.~!$&'()*+,;=-]/giu;
 // Punycode would turn a pasted curly quote into part of the name. Dots and IDNA's middle dots belong there.
-const STRAY_PUNCTUATION = /[^\P{P}.。·・_:[\]-]/u;
+const STRAY_PUNCTUATION = /[^\P{P}.\u3002\u00b7\u30fb_:[\]-]/u;
 const ESCAPED_SPACE_OR_CONTROL = /%([01][\da-f]|20|7f)/i;
 
 /**

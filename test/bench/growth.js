@@ -1,4 +1,4 @@
-// Many distinct identifiers at default limits: nothing may grow with their number.
+// Many distinct identifiers, resources and key IDs at default limits: nothing may grow with their number.
 import { setTimeout } from 'node:timers/promises';
 import { DiscoveryClient } from 'oidc-discovery-client';
 import { against, heading, ISSUER, providerStats, row } from './measure.js';
@@ -9,11 +9,11 @@ const lookup = (_name, _options, callback) => callback(null, [{ address: '127.0.
 const client = new DiscoveryClient({ allowPrivateNetwork: ['127.0.0.1'], lookup });
 let serial = 0;
 
-async function lookUp(count, hostOf) {
+async function lookUp(count, call) {
   await providerStats();
   const [end, start] = [serial + count, performance.now()];
   const caller = async () => {
-    while (serial < end) await client.discoverByIdentifier(`acct:user${++serial}@${hostOf(serial)}:${port}`);
+    while (serial < end) await call(++serial);
   };
   await Promise.all(Array.from({ length: CALLERS }, caller));
   const micros = ((performance.now() - start) * 1000) / count;
@@ -22,8 +22,8 @@ async function lookUp(count, hostOf) {
   return { count, micros, heap: process.memoryUsage().heapUsed / 2 ** 20, ...(await providerStats()) };
 }
 
-async function compare(title, counts, hostOf) {
-  const [few, many] = [await lookUp(counts[0], hostOf), await lookUp(counts[1], hostOf)];
+async function compare(title, counts, call) {
+  const [few, many] = [await lookUp(counts[0], call), await lookUp(counts[1], call)];
   heading(`${title}, ${CALLERS} callers at once`);
   for (const [label, field, unit, limit] of [
     ['time per lookup', 'micros', 'µs', 1.3],
@@ -40,7 +40,21 @@ async function compare(title, counts, hostOf) {
   }
 }
 
-const oneHost = () => 'op.test';
-await lookUp(20_000, oneHost);
-await compare('Distinct identifiers on one host', [10_000, 100_000], oneHost);
-await compare('Identifiers on distinct hosts', [500, 2500], (number) => `h${number}.op.test`);
+const keys = client.keysFor(ISSUER);
+const KINDS = {
+  'Distinct identifiers on one host': (number) =>
+    client.discoverByIdentifier(`acct:user${number}@op.test:${port}`),
+  'Distinct resources on one host': (number) => client.discoverByResource(`${ISSUER}/api/${number}`),
+  'Distinct key IDs': (number) =>
+    keys({ alg: 'RS256', kid: `kid-${number}` }).catch(
+      (error) => error.code === 'key_not_found' || Promise.reject(error),
+    ),
+};
+for (const [title, call] of Object.entries(KINDS)) {
+  await lookUp(10_000, call);
+  await compare(title, [10_000, 100_000], call);
+}
+client.clear();
+const onOwnHost = (number) => client.discoverByIdentifier(`acct:joe@h${number}.op.test:${port}`);
+await lookUp(1000, onOwnHost);
+await compare('Identifiers on distinct hosts', [500, 2500], onOwnHost);

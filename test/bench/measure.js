@@ -42,5 +42,6 @@ export function row(label, value, unit, note = '') {
 }
 
 export function against(ratio, limit) {
+  if (!limit) return `${ratio.toFixed(2)}×`;
   return `${ratio.toFixed(2)}×, target ${limit}×: ${ratio <= limit ? 'met' : 'MISSED'}`;
 }

@@ -1,9 +1,12 @@
 // The benchmark's provider, in a process of its own. /stats gives its counts and resets them.
 import { createServer } from 'node:https';
-import { jrdFor, WEBFINGER } from '../support/documents.js';
+import { jrdFor, RESOURCE, WEBFINGER } from '../support/documents.js';
+import { createSigner } from '../support/tokens.js';
 import { documentFor } from './documents.js';
 
 const server = createServer({ ...JSON.parse(process.env.CERTIFICATE), keepAliveTimeout: 60_000 });
+const signers = await Promise.all([1, 2, 3].map(() => createSigner('RS256')));
+const token = await signers[1].sign({ sub: 'joe' });
 const stats = { requests: 0, sockets: 0, mostSockets: 0 };
 
 server.on('connection', (socket) => {
@@ -13,7 +16,14 @@ server.on('connection', (socket) => {
 
 server.listen(0, '127.0.0.1', () => {
   const issuer = `https://127.0.0.1:${server.address().port}`;
-  const [metadata, jrd] = [documentFor(issuer), jrdFor(issuer)].map((document) => JSON.stringify(document));
+  const metadata = JSON.stringify(documentFor(issuer));
+  const slow = JSON.stringify(documentFor(`${issuer}/slow`));
+  const others = Object.entries({
+    [WEBFINGER]: JSON.stringify(jrdFor(issuer)),
+    [RESOURCE]: JSON.stringify({ resource: issuer, authorization_servers: [issuer] }),
+    '/jwks': JSON.stringify({ keys: signers.map(({ jwk }) => ({ ...jwk, use: 'sig', alg: 'RS256' })) }),
+    '/token': token,
+  });
   const headers = { 'content-type': 'application/json', 'cache-control': 'max-age=3600' };
 
   server.on('request', ({ url }, response) => {
@@ -22,7 +32,12 @@ server.listen(0, '127.0.0.1', () => {
       return Object.assign(stats, { requests: 0, mostSockets: 0 });
     }
     stats.requests++;
-    const body = url.startsWith(WEBFINGER) ? jrd : metadata;
+    if (url.startsWith('/slow/'))
+      return setTimeout(
+        () => response.writeHead(200, { ...headers, 'cache-control': 'max-age=2' }).end(slow),
+        100,
+      );
+    const body = others.find(([path]) => url.startsWith(path))?.[1] ?? metadata;
     response.writeHead(200, { ...headers, 'content-length': body.length }).end(body);
   });
   process.send(issuer);

@@ -1,24 +1,52 @@
+// A new process that imports one package and discovers once: as it is installed, and bundled with esbuild.
 import { execFileSync } from 'node:child_process';
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { buildSync } from 'esbuild';
 import { against, heading, interleave, row } from './measure.js';
 
+const FOLDER = 'test/bench/.apps';
 const [OURS, PEER] = ['oidc-discovery-client', 'openid-client'];
-const newProcess = (name) => () =>
-  JSON.parse(execFileSync(process.execPath, ['test/bench/first-result.js', name]));
-const PARTS = ['zod/mini', 'lru-cache', 'undici/lib/dispatcher/client.js'];
-const result = await interleave(
-  Object.fromEntries([OURS, PEER, ...PARTS].map((name) => [name, newProcess(name)])),
-  { rounds: 15, warmUp: 1 },
-);
-const ms = (name, part) => result(name, (sample) => sample[part]);
+const CALLS = {
+  [OURS]: ['discover', 'discover(process.env.ISSUER)'],
+  [PEER]: ['discovery', "discovery(new URL(process.env.ISSUER), 'app')"],
+};
+// With it, the bundle uses undici and not the runtime's fetch.
+const banner = {
+  js: "import { createRequire } from 'node:module'; const require = createRequire(import.meta.url);",
+};
 
-heading('Importing the package');
-row(PEER, ms(PEER, 'import'), 'ms');
-row(OURS, ms(OURS, 'import'), 'ms', `undici is ${ms(OURS, 'loadedUndici') ? 'LOADED' : 'not loaded'}`);
-for (const name of PARTS) row(`${name} alone`, ms(name, 'import'), 'ms');
+mkdirSync(FOLDER, { recursive: true });
+const apps = {};
+for (const [name, [imported, call]] of Object.entries(CALLS)) {
+  const [file, outfile] = [`${FOLDER}/${name}.mjs`, `${FOLDER}/${name}.bundle.mjs`];
+  writeFileSync(
+    file,
+    `import { ${imported} } from '${name}';
+     const loaded = performance.now();
+     await ${call};
+     const total = performance.now();
+     console.log(JSON.stringify({ loaded, total }));
+     process.exit();`,
+  );
+  buildSync({
+    entryPoints: [file],
+    outfile,
+    banner,
+    bundle: true,
+    minify: true,
+    platform: 'node',
+    format: 'esm',
+  });
+  for (const [form, path] of Object.entries({ unbundled: file, bundled: outfile }))
+    apps[`${name} ${form}`] = () => JSON.parse(execFileSync(process.execPath, [path]));
+}
 
-heading('New process to first result');
-for (const name of [PEER, OURS]) {
-  row(name, ms(name, 'total'), 'ms', name === OURS ? against(ms(OURS, 'total') / ms(PEER, 'total'), 2) : '');
-  row('  starting Node', ms(name, 'node'), 'ms');
-  row('  first call: loading HTTP code, TLS, request', ms(name, 'call'), 'ms');
+const result = await interleave(apps, { rounds: 31, warmUp: 1 });
+for (const [form, target] of Object.entries({ bundled: 1, unbundled: 1.5 })) {
+  const ms = (name, part = 'total') => result(`${name} ${form}`, (sample) => sample[part]);
+  heading(`New process to first result, ${form}`);
+  for (const name of [PEER, OURS]) {
+    row(name, ms(name), 'ms', name === OURS ? against(ms(OURS) / ms(PEER), target) : '');
+    row('  of that, starting Node and importing', ms(name, 'loaded'), 'ms');
+  }
 }

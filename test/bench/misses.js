@@ -1,4 +1,4 @@
-// Hits, misses, a stampede and a large document.
+// Misses, a stampede and a large document.
 import { Readable } from 'node:stream';
 import * as oauth from 'oauth4webapi';
 import { DiscoveryClient } from 'oidc-discovery-client';
@@ -13,29 +13,7 @@ const undici = await import('undici');
 
 const url = new URL(ISSUER);
 const client = new DiscoveryClient({ allowPrivateNetwork: true });
-const viaOauth4webapi = async (options) =>
-  oauth.processDiscoveryResponse(url, await oauth.discoveryRequest(url, options));
-
-{
-  const map = new Map([[ISSUER, await client.discover(ISSUER)]]);
-  const dispatcher = new undici.Agent().compose(undici.interceptors.cache());
-  const cached = { [oauth.customFetch]: (target, init) => undici.fetch(target, { ...init, dispatcher }) };
-  const identifier = `acct:joe@${url.host}`;
-  const contenders = {
-    'awaited Map.get': microsPerCall(100_000, () => map.get(ISSUER)),
-    'discover(issuer)': microsPerCall(100_000, () => client.discover(ISSUER)),
-    'discover(issuer, options)': microsPerCall(10_000, () =>
-      client.discover(ISSUER, { ignoreTrailingSlash: true }),
-    ),
-    discoverByIdentifier: microsPerCall(5000, () => client.discoverByIdentifier(identifier)),
-    "oauth4webapi over undici's cache": microsPerCall(200, () => viaOauth4webapi(cached)),
-  };
-  const time = await interleave(contenders, { rounds: 21, warmUp: 5 });
-  const ratio = time('discover(issuer)') / time('awaited Map.get');
-  heading('Cache hit');
-  for (const name in contenders)
-    row(name, time(name), 'µs', name === 'discover(issuer)' ? against(ratio, 2) : '');
-}
+const viaOauth4webapi = async () => oauth.processDiscoveryResponse(url, await oauth.discoveryRequest(url));
 
 {
   const dispatcher = new undici.Agent();
@@ -50,7 +28,7 @@ const viaOauth4webapi = async (options) =>
   const time = await interleave(contenders, { rounds: 31, warmUp: 15 });
   const ours = time('discover(issuer)');
   const notes = {
-    'discover(issuer)': against(ours / time('undici request and JSON.parse'), 1.6),
+    'discover(issuer)': against(ours / time('undici request and JSON.parse'), 1.4),
     oauth4webapi: `ours is ${against(ours / time('oauth4webapi'), 1)}`,
   };
   heading('Miss on a warm connection');
