@@ -66,12 +66,21 @@ export class DocumentCache {
     return this.refresh(source);
   }
 
-  /** For a document that has moved: its copy is no longer served. */
-  distrust(key: string): void {
+  /** As `get`, but where that gives a stale copy at once, this waits for the refresh as long as in standby. */
+  async current<T>(source: Source<T>): Promise<T> {
+    const value = await this.get(source);
+    const flight = this.fresh(source.key) ? undefined : this.#underWay(source);
+    while (flight && !flight.outcome && (await flight.nextNews(true)));
+    return flight?.outcome && 'value' in flight.outcome ? flight.outcome.value : value;
+  }
+
+  /** For a document that has moved: its copy is no longer served. False if it already was not. */
+  distrust(key: string): boolean {
     const known = this.#memory.get(key);
-    if (!known.entry || known.entry.requestedAt === -Infinity) return;
+    if (!known.entry || known.entry.requestedAt === -Infinity) return false;
     this.#flights.remove(key);
     this.#memory.set(key, withoutTrust(known));
+    return true;
   }
 
   async delete(keys: readonly string[]): Promise<void> {

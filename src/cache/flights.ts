@@ -1,6 +1,7 @@
 // The loads that are under way, and the callers who wait for them.
 import { suspensionMs, within } from '../common/timing.js';
 import type { Failure } from './knowledge.js';
+import { STORE_WAIT_MS } from './store.js';
 
 /** How long after a refresh began its callers still wait, where a copy could stand in. */
 const BOUNDED_WAIT_MS = 2000;
@@ -13,8 +14,6 @@ export class Flight<T = unknown> {
   readonly serial: number;
   /** It asks the origin whatever the cache or the store holds. */
   readonly isForced: boolean;
-  /** When its request went out, on `performance.now()`'s clock. */
-  sentAt = Infinity;
   /** Its request is over, needless or overtaken, so no caller joins it. It may still be busy with the store. */
   isAnswered = false;
   outcome: Outcome<T> | undefined;
@@ -29,12 +28,12 @@ export class Flight<T = unknown> {
   }
 
   get isSlow(): boolean {
-    return this.#patienceMs() <= 0;
+    return this.#patienceMs() === 0;
   }
 
   /** Whether its deadline's timer should have fired long ago, so that the process must have been suspended. */
   isOverdue(maxLoadMs: number): boolean {
-    return performance.now() - this.sentAt > maxLoadMs + suspensionMs(maxLoadMs);
+    return performance.now() - this.#startedAt > STORE_WAIT_MS + maxLoadMs + suspensionMs(maxLoadMs);
   }
 
   /** Resolves at the next piece of news, or with `false` when a bounded wait is over. */
@@ -55,7 +54,7 @@ export class Flight<T = unknown> {
   }
 
   #patienceMs(): number {
-    return Math.ceil(this.#startedAt + BOUNDED_WAIT_MS - performance.now());
+    return Math.max(Math.ceil(this.#startedAt + BOUNDED_WAIT_MS - performance.now()), 0);
   }
 }
 

@@ -82,10 +82,18 @@ export function withoutTrust<T>({ entry }: Knowledge<T>): Knowledge<T> {
   return { entry: entry && { ...entry, ...windows, requestedAt: never } };
 }
 
+export function isGraver(one: Refusal | undefined, other: Refusal | undefined): boolean {
+  return one !== undefined && one !== other && other !== 'gone';
+}
+
+export function withRefusal<T>(entry: Entry<T>, refusal: Refusal | undefined): Entry<T> {
+  return isGraver(refusal, entry.copy.refusal) ? { ...entry, copy: { ...entry.copy, refusal } } : entry;
+}
+
 function markRefused<T>(entry: Entry<T>, refusals: Knowledge<T>['refusals'], now: number): Entry<T> {
-  const refusal = (['gone', 'refused'] as const).find((kind) => {
-    const stamp = refusals?.[kind];
-    return entry.copy.refusal === kind || (stamp && !isNewer(entry, stamp, now));
-  });
-  return refusal && refusal !== entry.copy.refusal ? { ...entry, copy: { ...entry.copy, refusal } } : entry;
+  const applies = (stamp: Stamp | undefined) => stamp && !isNewer(entry, stamp, now);
+  return withRefusal(
+    entry,
+    (['gone', 'refused'] as const).find((kind) => applies(refusals?.[kind])),
+  );
 }

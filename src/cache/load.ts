@@ -7,7 +7,15 @@ import { decide, pausingFailure, sharedUntil, stateOf } from './decision.js';
 import { createEntry, type Entry, type Source } from './entry.js';
 import type { Flight, Flights, Outcome } from './flights.js';
 import { freshnessOf } from './freshness.js';
-import { createFailure, type Failure, type Knowledge, withEntry, withFailure } from './knowledge.js';
+import {
+  createFailure,
+  type Failure,
+  isGraver,
+  type Knowledge,
+  withEntry,
+  withFailure,
+  withRefusal,
+} from './knowledge.js';
 import type { Memory } from './memory.js';
 import type { SharedStore, StoreRead } from './store.js';
 
@@ -27,6 +35,7 @@ export class Load<T> {
   readonly #store: SharedStore | undefined;
   #write: Promise<void> | undefined;
   #fresh: { value: T } | undefined;
+  #hasAsked = false;
   #isUnheard = false;
 
   constructor(parts: CacheParts, source: Source<T>, flight: Flight<T>) {
@@ -78,7 +87,7 @@ export class Load<T> {
     const { now, emit } = this.#parts;
     const [source, flight] = [this.#source, this.#flight];
     const held = this.#known().entry;
-    flight.sentAt = performance.now();
+    this.#hasAsked = true;
     const { content, status, durationMs } = await source.load(held?.noStore ? undefined : held?.copy);
     flight.isAnswered = true;
 
@@ -113,7 +122,7 @@ export class Load<T> {
     const before = this.#known();
     this.#learn(before, withFailure(before, failure, this.#parts.now()));
     // Another process may have stored a copy meanwhile; and the stored one must hear of a refusal.
-    const needsStore = isRefusal(failure.error) || this.#wouldFail(failure);
+    const needsStore = this.#flight.isForced || isRefusal(failure.error) || this.#wouldFail(failure);
     return this.#lastResort(failure, needsStore ? this.#readStore() : undefined);
   }
 
@@ -136,8 +145,11 @@ export class Load<T> {
       const entry = createEntry(source, stored, freshnessOf(stored, source.lifetimes), origin);
       after = withEntry(before, entry, this.#parts.now());
     }
-    const refusal = after.entry?.copy.refusal;
-    if (after.entry && refusal && refusal !== stored.refusal) this.#share(after.entry);
+    // Of one copy's two records, that with the graver refusal corrects the other.
+    const { entry } = after;
+    if (entry && isGraver(entry.copy.refusal, stored.refusal)) this.#share(entry);
+    else if (entry?.requestedAt === stored.requestedAt && isGraver(stored.refusal, entry.copy.refusal))
+      after = { ...after, entry: withRefusal(entry, stored.refusal) };
     this.#learn(before, after);
     this.#settleForFresh();
   }
@@ -146,13 +158,7 @@ export class Load<T> {
   #settleForFresh(): void {
     const flight = this.#flight;
     const { entry } = this.#known();
-    if (
-      flight.isForced ||
-      flight.sentAt < Infinity ||
-      !entry ||
-      stateOf(entry, this.#parts.now()) !== 'fresh'
-    )
-      return;
+    if (flight.isForced || this.#hasAsked || !entry || stateOf(entry, this.#parts.now()) !== 'fresh') return;
     this.#fresh = { value: entry.value };
     flight.isAnswered = true;
   }

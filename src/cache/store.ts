@@ -2,7 +2,7 @@
 import type { BoundedMap, CreateMap } from '../common/bounded-map.js';
 import type { Copy } from '../common/document.js';
 import type { Emit } from '../common/events.js';
-import { within } from '../common/timing.js';
+import { suspensionMs, within } from '../common/timing.js';
 import { decodeCopy, encodeCopy, FORMAT_VERSION } from './stored-value.js';
 
 /** A key-value store for text. A Keyv instance fits as it is. Each method may return a promise. */
@@ -39,7 +39,7 @@ interface Change {
   readonly ttlMs: number;
 }
 
-const WAIT_MS = 250;
+export const STORE_WAIT_MS = 250;
 const LATE_WAIT_MS = 2000;
 // memcached reads 30 days or more as a date, and 0 whole seconds as "for ever".
 const MAX_TTL_MS = 29 * 86_400_000;
@@ -89,7 +89,7 @@ export class SharedStore {
   async #see(work: Promise<unknown>, wait?: Promise<unknown>): Promise<void> {
     this.#settings.waitUntil?.(within(2 * LATE_WAIT_MS, work));
     work.catch(() => {});
-    if (this.#isAnswering) await (wait ?? within(2 * WAIT_MS, work));
+    if (this.#isAnswering) await (wait ?? within(2 * STORE_WAIT_MS, work));
   }
 
   /** Operations may overtake each other, so one that ends after a later one began repeats the later one. */
@@ -152,11 +152,12 @@ export class SharedStore {
   /** Reports an operation that fails or is slow, and tells whether it ended in time. */
   async #watch(method: keyof CacheStore, operation: Promise<unknown>): Promise<boolean> {
     let fault: { cause: unknown } | undefined;
-    const isInTime = await within(
-      WAIT_MS,
-      operation.catch((cause: unknown) => (fault = { cause })),
-    );
-    if (!isInTime) fault = { cause: new Error(`No answer within ${WAIT_MS} ms.`) };
+    const settled = operation.catch((cause: unknown) => (fault = { cause }));
+    const lateAt = performance.now() + STORE_WAIT_MS + suspensionMs(STORE_WAIT_MS);
+    let isInTime = await within(STORE_WAIT_MS, settled);
+    // A timer that fires late has measured a frozen process, and not the store.
+    if (!isInTime && performance.now() > lateAt) isInTime = await within(STORE_WAIT_MS, settled);
+    if (!isInTime) fault = { cause: new Error(`No answer within ${STORE_WAIT_MS} ms.`) };
     this.#isAnswering = isInTime;
     if (fault) this.#report(`failed or was too slow in ${method}()`, fault.cause);
     return isInTime;

@@ -1,5 +1,5 @@
 import type { DiscoveryError } from '../index.js';
-import { escapeControls, type Terminal } from './terminal.js';
+import { escapeControls, type Terminal, withoutSecrets } from './terminal.js';
 import { isCommand } from './wording.js';
 
 const MAX_SHOWN_LENGTH = 256;
@@ -31,8 +31,8 @@ function printDifference(out: Terminal, asked: string[], published: string[]): v
   out.line(' '.repeat(13 + start), ['red', '^'.repeat(Math.max(width, 1))]);
 }
 
-// The characters as they will be printed, without a password.
+// The characters as they will be printed.
 function shown(text: string): string[] {
-  const characters = [...escapeControls(text.replace(/^(\w+:\/\/)[^/]*@/, '$1***@'))];
+  const characters = [...escapeControls(withoutSecrets(text))];
   return characters.length > MAX_SHOWN_LENGTH ? [...characters.slice(0, MAX_SHOWN_LENGTH), '…'] : characters;
 }

@@ -48,8 +48,12 @@ export function plainFetch(discovery: DiscoveryClient, { options: { untrusted } 
 async function askForChallenge(fetch: ProviderFetch, url: string, trace: Trace): Promise<string | null> {
   const startedAt = performance.now();
   const step = () => ({ type: 'fetch', url, durationMs: performance.now() - startedAt }) as const;
+  const ask = (method: string) => fetch(url, { method, headers: { accept: 'application/json' } });
   try {
-    const { status, headers } = await fetch(url, { headers: { accept: 'application/json' } });
+    const { status, headers } = await ask('GET').catch((error: DiscoveryError) =>
+      // Only the headers matter, and a body may be large or endless.
+      ['response_too_large', 'timeout'].includes(error.code) ? ask('HEAD') : Promise.reject(error),
+    );
     const challenge = headers.get('www-authenticate');
     trace.addStep({ ...step(), status, challenge });
     return challenge;

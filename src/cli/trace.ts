@@ -1,7 +1,7 @@
 // The requests and warnings of one discovery. Each request is printed as it ends.
 import type { DiscoveryError, DiscoveryEvent, DiscoveryWarning } from '../index.js';
 import type { Call } from './call.js';
-import type { Terminal } from './terminal.js';
+import { type Terminal, withoutSecrets } from './terminal.js';
 import { causeOf, reword } from './wording.js';
 
 const REASON_INDENT = ' '.repeat(16);
@@ -70,12 +70,14 @@ function printStep(
     '  ',
     [color, String(status ?? '---')],
     ['dim', `${Math.round(durationMs)} ms`.padStart(9)],
-    `  ${url}`,
+    `  ${withoutSecrets(url)}`,
   );
   const notes = [
     retry && `retry ${retry}`,
     error?.message.replace(/^The request to \S+ (was )?|\.$/g, ''),
-    !error && challenge !== undefined && (challenge ? `challenge: ${challenge}` : 'no challenge'),
+    !error &&
+      challenge !== undefined &&
+      (challenge ? `challenge: ${withoutSecrets(challenge)}` : 'no challenge'),
   ].filter(Boolean);
   if (notes.length > 0) out.text(REASON_INDENT, notes.join(', '));
 }

@@ -38,9 +38,11 @@ export function reword(sentence: string, { flags }: Call): string {
   const worded = sentence.replace(/`([\w.]+)(?:: ([^`]*))?`/g, (_original, option: string, value = '') => {
     // Only the app can mend its own caching.
     if (option.startsWith('cache.')) return `${option} in your app`;
+    if (option === 'untrusted' && value === 'false')
+      return flags.untrusted ? 'no flag for the guard' : '--allow-insecure-http';
     const flag = FLAG_OF_OPTION.get(option);
     const name = flag && (flags[flag] === undefined ? `--${flag}` : ALREADY_PASSED[flag]);
-    isUseful &&= name !== undefined && value !== 'false';
+    isUseful &&= name !== undefined;
     const argument = value.replace(/^\{ (\w+): '(.*)' \}$/, '$1: $2').replace(/^'(.*)'$|^true$/, '$1');
     return argument ? `${name} ${shellWord(argument)}` : `${name}`;
   });

@@ -3,6 +3,7 @@ import { relay } from '../http/relay.js';
 import type { ProviderFetch } from '../http/transport.js';
 import { checkPassedDocument, isWellKnownUrlOf, urlsAskedByLibraries } from '../metadata/library-requests.js';
 import { admittedProvider } from './admitted-provider.js';
+import { checkAllowed } from './allowed-issuers.js';
 import type { Located } from './locate.js';
 
 export function createProviderFetch(located: Located): ProviderFetch {
@@ -12,6 +13,7 @@ export function createProviderFetch(located: Located): ProviderFetch {
   const rules = { allowHttp, maxBytes: guard && zone.settings.maxResponseBytes };
 
   async function relayChecked(request: Request): Promise<Response> {
+    await checkAllowed(zone.allowedIssuers, target.issuer, target.alternative);
     // A redirect that the library followed by itself would lead past the check.
     const redirect = request.redirect === 'manual' ? 'follow' : request.redirect;
     const response = await relay(zone.channel, new Request(request, { redirect }), rules);
@@ -22,7 +24,9 @@ export function createProviderFetch(located: Located): ProviderFetch {
           .json()
           .catch(() => undefined)
       : undefined;
-    if (document !== undefined) checkPassedDocument(document, request.url, target, zone.policy);
+    if (document === undefined) return response;
+    const issuer = checkPassedDocument(document, request.url, target, zone.policy);
+    if (issuer !== target.issuer || target.alternative) await checkAllowed(zone.allowedIssuers, issuer);
     return response;
   }
 

@@ -3,7 +3,7 @@
 import type { Source } from '../cache/entry.js';
 import type { Copy, Fetched } from '../common/document.js';
 import { DiscoveryError } from '../common/errors.js';
-import { isRefusal, withHints } from '../common/failure.js';
+import { circumstancesOf, isRefusal, noting, withHints } from '../common/failure.js';
 import { KEY_SET_MEDIA_TYPES, type KeySet, readKeySet, rotation } from '../keys/key-set.js';
 import type { Profile } from '../metadata/profiles.js';
 import type { Provider } from '../metadata/provider.js';
@@ -49,7 +49,7 @@ export function keySource(located: Located, onMetadata: () => void): KeySource {
 
   async function load(cached: Copy | undefined): Promise<Fetched> {
     const before = cache.held(metadata.key);
-    const provider = await cache.get(metadata);
+    const provider = await cache.current(metadata).catch(withoutRetryAfter);
     const after = cache.held(metadata.key);
     onMetadata();
     try {
@@ -87,4 +87,10 @@ export function keySource(located: Located, onMetadata: () => void): KeySource {
     lifetimes: { ...settings.cache, minTtlMs, maxTtlMs, maxUnconfirmedMs: MAX_LIFETIME_MS },
     owns: (copy) => copy.url === (currentUrl() ?? copy.url),
   };
+}
+
+// The metadata's own pause heeds it. A second one, begun later, would outlast what the provider asked for.
+function withoutRetryAfter(error: unknown): never {
+  if (!(error instanceof DiscoveryError) || !circumstancesOf(error).retryAfterMs) throw error;
+  throw noting(withHints(error, [error.hint]), { retryAfterMs: 0 });
 }

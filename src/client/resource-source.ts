@@ -1,14 +1,15 @@
 // Describes a protected resource's metadata to the cache.
+import { stateOf } from '../cache/decision.js';
 import type { Source } from '../cache/entry.js';
 import type { Copy, Fetched } from '../common/document.js';
 import { DiscoveryError } from '../common/errors.js';
-import { circumstancesOf, problemOf } from '../common/failure.js';
+import { circumstancesOf, isOutage, problemOf } from '../common/failure.js';
 import type { Flaw } from '../common/flaws.js';
 import { JSON_MEDIA_TYPES } from '../common/media-type.js';
-import { quote } from '../common/text.js';
-import { inputFault } from '../common/url.js';
+import { printable, quote } from '../common/text.js';
+import { inputFault, parseUrl } from '../common/url.js';
 import { SET_RULES } from '../resource/members.js';
-import { explainResourceFailure, type ResourceTarget } from '../resource/target.js';
+import { explainResourceFailure, type PointerMiss, type ResourceTarget } from '../resource/target.js';
 import { type ResourceDocument, resourceIn, validateResource } from '../resource/validate.js';
 import { createSource, download } from './sources.js';
 import type { Zone } from './zone.js';
@@ -16,41 +17,49 @@ import type { Zone } from './zone.js';
 export function resourceSource(zone: Zone, target: ResourceTarget): Source<ResourceDocument> {
   const { url, pointer, builtUrls } = target;
   const shared = { mediaTypes: JSON_MEDIA_TYPES, skipsPages: true, home: url };
-  /** Why the pointer was passed over. */
-  let ignored: string | undefined;
+  const key = ` resource ${url} ${pointer ?? ''}`;
+  let miss: PointerMiss | undefined;
+
+  async function followPointer(to: string, cached: Copy | undefined): Promise<Fetched | PointerMiss> {
+    const fault = inputFault(to, zone.policy);
+    if (fault) return { reason: `${quote(to)} ${fault.reason}` };
+    try {
+      const fetched = await download(zone, { ...shared, urls: [to], explain: (error) => error }, cached);
+      return resourceIn(fetched.content.document)
+        ? fetched
+        : { reason: `the document at ${printable(to)} names no resource` };
+    } catch (error) {
+      if (!(error instanceof DiscoveryError) || circumstancesOf(error).closed) throw error;
+      // The root may describe another API, so the pointer's last good copy is the better stand-in.
+      const held = zone.cache.held(key);
+      if (
+        isOutage(error) &&
+        held?.copy.url === new URL(to).href &&
+        stateOf(held, zone.settings.now()) !== 'spent'
+      )
+        throw error;
+      return { reason: `t${problemOf(error).slice(1, -1)}`, error };
+    }
+  }
 
   async function load(cached: Copy | undefined): Promise<Fetched> {
-    let failure: DiscoveryError | undefined;
-    const fault = pointer === undefined ? undefined : inputFault(pointer, zone.policy);
-    ignored = fault && `it ${fault.reason}`;
     // A pointer to the first built URL is tried there.
-    if (pointer !== undefined && !fault && pointer !== builtUrls[0]) {
-      try {
-        const fetched = await download(
-          zone,
-          { ...shared, urls: [pointer], explain: (error) => error },
-          cached,
-        );
-        if (resourceIn(fetched.content.document)) return fetched;
-        ignored = 'the document there names no resource';
-      } catch (error) {
-        if (!(error instanceof DiscoveryError) || circumstancesOf(error).closed) throw error;
-        failure = error;
-        ignored = problemOf(error).replace(/^T|\.$/g, (mark) => (mark === 'T' ? 't' : ''));
-      }
-    }
-    const explain = (error: DiscoveryError) => explainResourceFailure(error, target, failure);
+    const followed =
+      pointer === undefined || pointer === builtUrls[0] ? undefined : await followPointer(pointer, cached);
+    if (followed && 'content' in followed) return followed;
+    miss = followed;
+    const explain = (error: DiscoveryError) => explainResourceFailure(error, target, followed);
     return download(zone, { ...shared, urls: builtUrls, explain }, cached);
   }
 
   function pointerFlaws(fetchedFrom: string): Flaw[] {
-    if (pointer === undefined || (!ignored && new URL(pointer).href === fetchedFrom)) return [];
-    const clause = `The challenge's pointer ${quote(pointer)} was passed over: ${ignored ?? 'it leads to no document'}`;
-    return [{ code: 'pointer_ignored', clause }];
+    if (pointer === undefined || parseUrl(pointer)?.href === fetchedFrom) return [];
+    const reason = miss?.reason ?? `${quote(pointer)} leads to no document`;
+    return [{ code: 'pointer_ignored', clause: `The challenge's pointer was passed over: ${reason}` }];
   }
 
   return createSource(zone, {
-    key: ` resource ${url} ${pointer ?? ''}`,
+    key,
     url: builtUrls[0],
     // Such URLs can hold secrets.
     shareable: false,

@@ -65,9 +65,9 @@ export async function discoverResource(
 }
 
 async function read(zone: Zone, url: string, challenge: ChallengeField) {
-  const { pointer, scope } = readChallenge(challenge ?? '');
-  const document = await zone.cache.get(resourceSource(zone, parseResource(url, pointer, zone.policy)));
-  const scopes = scope?.match(/\S+/g);
+  const stated = typeof challenge === 'string' ? readChallenge(challenge) : undefined;
+  const document = await zone.cache.get(resourceSource(zone, parseResource(url, stated, zone.policy)));
+  const scopes = stated?.scope?.match(/\S+/g);
   const resolved = scopes
     ? Object.freeze({ ...document.resolved, scopes: Object.freeze([...scopes]) })
     : document.resolved;

@@ -54,10 +54,8 @@ export function createSource<T extends Validated>(
   };
 }
 
-interface Download extends Pick<DocumentRequest, 'urls' | 'skipsPages'> {
+interface Download extends Pick<DocumentRequest, 'urls' | 'skipsPages' | 'home'> {
   readonly mediaTypes: readonly string[];
-  /** The only origin that gets the app's `headers`. By default, that of the first URL. */
-  readonly home?: string;
   /** Adds what a failure means for this kind of document, which the HTTP layer cannot know. */
   explain(error: DiscoveryError): DiscoveryError;
 }
@@ -65,11 +63,11 @@ interface Download extends Pick<DocumentRequest, 'urls' | 'skipsPages'> {
 export function download(zone: Zone, what: Download, cached: Copy | undefined): Promise<Fetched> {
   const { urls, skipsPages, home, explain } = what;
   const { retries, maxResponseBytes: maxBytes, emit } = zone.settings;
-  const isAway = home !== undefined && new URL(home).origin !== new URL(urls[0]).origin;
-  const headers = isAway ? undefined : zone.headers;
+  const { headers } = zone;
   const request = {
     urls,
     skipsPages,
+    home,
     cached,
     accept: what.mediaTypes.join(', '),
     headers,

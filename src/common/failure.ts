@@ -63,3 +63,7 @@ export function isOutage(error: DiscoveryError): boolean {
     !isRefusal(error) && (retryable || status === 200 || status >= 500 || !!circumstancesOf(error).garbled)
   );
 }
+
+export function isSuccess(status = 0): boolean {
+  return status >= 200 && status < 300;
+}

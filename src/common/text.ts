@@ -3,7 +3,7 @@ const MAX_SHOWN_LENGTH = 256;
 const UNPRINTABLE = /[\p{C}`]|[^\S ]/gu;
 const URL_WITHOUT_USERINFO = /^https?:\/\/(\[[^\]@]*\]|[^/?#@:]+)(:\d+)?[/?#]/i;
 const ACCOUNT_WITHOUT_PASSWORD = /^(acct|mailto):[^:]*$/i;
-const SECRET_PARAMETER = /([?&][\w-]{0,32}(?:token|secret|password|key|sig|signature)=)[^&#]*/gi;
+const SECRET_PARAMETER = /([?&][\w-]{0,32}(?:token|secret|password|key|sig|signature|auth|code)=)[^&#]*/gi;
 
 /** Remote or user text made fit for a message: short, without credentials or control characters. */
 export function printable(text: string): string {

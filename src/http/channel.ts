@@ -54,7 +54,9 @@ export class Channel {
         deadline.end(reason);
       };
       const close = () => end(noting(closed(url), { closed: true }));
-      const deadline: Deadline = new Deadline(timeoutMs, () => end(this.#timedOut(new URL(url), deadline)));
+      const deadline: Deadline = new Deadline(timeoutMs, () =>
+        end(this.#timedOut(deadline.url ?? new URL(url), deadline)),
+      );
       const stopListening = cancel && onAbort(cancel, () => end(cancel.reason));
       this.#pending.add(close);
       job(deadline).then((result) => finish() && resolve(result), end);
@@ -68,6 +70,7 @@ export class Channel {
     const headers = transport.isBrowser
       ? request.headers
       : { 'user-agent': USER_AGENT, ...extras, ...request.headers };
+    deadline.url = url;
     const reader = new ReplyReader(url, bodyRule);
     try {
       this.#checkHost(url);

@@ -7,6 +7,8 @@ const SLICES = 4;
 export class Deadline {
   /** On `performance.now()`'s clock. */
   readonly endsAt: number;
+  /** The URL that the job has got to. A timeout names it. */
+  url: URL | undefined;
   /** What the job is waiting for, where a transport can tell. A timeout shows it. */
   progress: (() => string) | undefined;
   readonly #timeoutMs: number;
@@ -22,11 +24,12 @@ export class Deadline {
     this.#wait(timeoutMs, onTimeout);
   }
 
-  /** Whether the time has run out, much of it while this process was not running. */
+  /** Whether the time has run out while this process was not running, or after it had lost half of that time. */
   get ranOutSuspended(): boolean {
-    return (
-      performance.now() >= this.endsAt - 1 && this.#lostMs + this.#lateMs() > suspensionMs(this.#timeoutMs)
-    );
+    const lateMs = this.#lateMs();
+    const limitMs = suspensionMs(this.#timeoutMs);
+    const hasLostHalf = this.#lostMs + lateMs > Math.max(this.#timeoutMs / 2, limitMs);
+    return performance.now() >= this.endsAt - 1 && (lateMs > limitMs || hasLostHalf);
   }
 
   stopTimer(): void {

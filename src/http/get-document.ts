@@ -2,7 +2,7 @@
 import type { Copy, Fetched, KeptHeaders } from '../common/document.js';
 import { DiscoveryError } from '../common/errors.js';
 import type { Emit } from '../common/events.js';
-import { isRefusal } from '../common/failure.js';
+import { isRefusal, isSuccess } from '../common/failure.js';
 import type { BodyRule, Reply } from './body.js';
 import type { Channel } from './channel.js';
 import { conditionsFor, confirmedHeaders, keptHeaders } from './conditional.js';
@@ -18,11 +18,13 @@ const EXPLANATION = { maxBytes: 16_384, isOptional: true };
 export interface DocumentRequest {
   /** Tried in order, each after the one before has turned out not to hold the document. */
   readonly urls: readonly [string, ...string[]];
-  /** A 200 that is no JSON object counts as that too. */
+  /** A 2xx that is no JSON object counts as that too. */
   readonly skipsPages?: boolean | undefined;
   readonly accept: string;
-  /** In lower case. Not sent to another origin. */
+  /** In lower case. */
   readonly headers: Readonly<Record<string, string>> | undefined;
+  /** A URL on the only origin that gets them. By default, the one that is asked for. */
+  readonly home?: string | undefined;
   readonly cached: Copy | undefined;
   readonly retries: number;
   readonly maxBytes: number;
@@ -59,10 +61,10 @@ export function getDocument(channel: Channel, request: DocumentRequest): Promise
 
 function isMiss(error: DiscoveryError, { channel, request, wasRedirected }: Job): boolean {
   const { code, retryable, status = 0 } = error;
-  // A browser shows a 404 without CORS headers as a network fault.
-  if (retryable || status >= 500) return code === 'network_error' && channel.transport.isBrowser === true;
-  // Some servers send every unknown path to their login page.
-  return isRefusal(error) || wasRedirected || (status === 200 && request.skipsPages === true);
+  // Some servers send every unknown path to a login page. A browser shows a 404 without CORS as a network fault.
+  if (retryable || status >= 500)
+    return code === 'network_error' && (wasRedirected || channel.transport.isBrowser === true);
+  return isRefusal(error) || wasRedirected || (isSuccess(status) && request.skipsPages === true);
 }
 
 async function withRetries(job: Job): Promise<Fetched> {
@@ -87,7 +89,9 @@ async function followRedirects(job: Job): Promise<Fetched> {
   // What a stranger's server says is never shown.
   const bodyRule: BodyRule = (head) =>
     head.status === 200 ? request : !channel.guard && mayExplain(head) ? EXPLANATION : undefined;
-  let { cached, headers: ownHeaders } = request;
+  let { cached } = request;
+  let ownHeaders =
+    request.home && new URL(request.home).origin !== first.origin ? undefined : request.headers;
 
   for (let url = first; ; ) {
     deadline.throwIfEnded();
@@ -119,7 +123,8 @@ async function followRedirects(job: Job): Promise<Fetched> {
         redirects.push(keptHeaders(reply.headers));
         if (url.origin !== first.origin) ownHeaders = undefined;
       } else {
-        throw statusFault(url, reply, request.headers, channel.guard !== undefined);
+        const use = channel.guard ? 'guarded' : ownHeaders ? 'sent' : request.headers ? 'withheld' : 'unset';
+        throw statusFault(url, reply, ownHeaders, use);
       }
       step.report();
     } catch (error) {

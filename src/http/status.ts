@@ -13,19 +13,24 @@ const RETRYABLE_STATUSES = [408, 429, 500, 502, 503, 504];
 
 type OwnHeaders = Readonly<Record<string, string>> | undefined;
 
+/** What became of the app's `headers`: sent, kept from another origin, not set, or not allowed. */
+export type HeaderUse = keyof typeof HEADER_HINTS;
+
+const HEADER_HINTS = {
+  sent: 'Check that the headers you send are right and have not expired.',
+  withheld:
+    'Your headers are not sent to another origin: use a URL on the first one, by `metadataUrl` or `overrides`.',
+  unset: 'Send what it asks for (a token, another User-Agent) with `headers`.',
+  guarded: undefined,
+};
+
 /** Whether the body is likely to be an OAuth error, which gives the reason for a refusal. */
 export function mayExplain({ status, headers }: ResponseHead): boolean {
   const isRefused = status >= 400 && status < 500 && !RETRYABLE_STATUSES.includes(status);
   return isRefused && mediaTypeOf(header(headers, 'content-type')).endsWith('json');
 }
 
-/** `ownHeaders` is what the app has configured, and `isGuarded` that it can configure none. */
-export function statusFault(
-  url: URL,
-  reply: Reply,
-  ownHeaders: OwnHeaders,
-  isGuarded: boolean,
-): DiscoveryError {
+export function statusFault(url: URL, reply: Reply, ownHeaders: OwnHeaders, use: HeaderUse): DiscoveryError {
   const { status, headers, body } = reply;
   const retryable = RETRYABLE_STATUSES.includes(status);
   const mediaType = mediaTypeOf(header(headers, 'content-type'));
@@ -36,11 +41,7 @@ export function statusFault(
   if (status === 401 || status === 403) {
     hint = sentences([
       reason ? 'The server gave that reason; act on it.' : 'A firewall or the server refused this client.',
-      ownHeaders && 'Check that the headers you send are right and have not expired.',
-      !ownHeaders &&
-        !isGuarded &&
-        (!reason || status === 401) &&
-        'Send what it asks for (a token, another User-Agent) with `headers`.',
+      (!reason || status === 401 || use !== 'unset') && HEADER_HINTS[use],
       !reason && 'It may have to admit this address.',
     ]);
   } else if (reason) hint = 'The server gave that reason; act on it.';

@@ -31,6 +31,13 @@ export function explainMetadataFailure(
   if (target.metadataUrl) return hostHint ? withHints(error, [hint, hostHint]) : error;
   const tried = metadataUrls(target).map(printable).join(' or ');
   const problem = explained ? undefined : `There is no metadata at ${tried}: the answer was HTTP ${status}.`;
+  // The method that found the issuer takes none of the options below.
+  if (target.foundBy)
+    return withHints(
+      error,
+      [ownerHint(target), 'If the document is elsewhere, discover that issuer itself with `metadataUrl`.'],
+      problem,
+    );
   const hints = [
     target.issuer.includes(TENANT_TEMPLATE)
       ? 'A template is no address: pass the URL of the document under /common or /organizations as `metadataUrl`.'
@@ -39,7 +46,6 @@ export function explainMetadataFailure(
     mayBeResource,
     hostHint,
     'For a provider that publishes no document, use `createProvider`.',
-    ownerHint(target),
   ];
   return withHints(error, hints, problem);
 }

@@ -22,8 +22,13 @@ export function isWellKnownUrlOf(target: Target, url: string): boolean {
   return own.some(({ origin, path }) => origin === asked.origin && [path, ''].includes(asked.path));
 }
 
-/** The issuer check, for a document at such a URL. */
-export function checkPassedDocument(document: unknown, url: string, target: Target, policy: UrlPolicy): void {
+/** The issuer check, for a document at such a URL. Gives the issuer that it names. */
+export function checkPassedDocument(
+  document: unknown,
+  url: string,
+  target: Target,
+  policy: UrlPolicy,
+): string {
   const { issuer } = Object(document);
   if (typeof issuer !== 'string') {
     const issues = [{ member: 'issuer', message: 'issuer is missing' }];
@@ -34,6 +39,7 @@ export function checkPassedDocument(document: unknown, url: string, target: Targ
   const isRootIssuer =
     path === '' && placeOf(target.issuer).path !== '' && [origin, `${origin}/`].includes(issuer);
   if (!isRootIssuer) matchIssuer(issuer, target, url, policy);
+  return issuer;
 }
 
 // As loosely as a server may read it: whatever the case, escapes and extra slashes.

@@ -1,6 +1,6 @@
 // From an API's URL and its challenge to the URLs of its metadata (RFC 9728 §3.1, in the order of MCP).
 import { DiscoveryError } from '../common/errors.js';
-import { isRefusal, sentences } from '../common/failure.js';
+import { circumstancesOf, isRefusal, isSuccess, noting, sentences } from '../common/failure.js';
 import { printable, quote, typeName } from '../common/text.js';
 import {
   inputFault,
@@ -10,21 +10,21 @@ import {
   type UrlFault,
   type UrlPolicy,
 } from '../common/url.js';
-
-const OWN_RESOURCE_HINT = 'For a resource of your own, pass `untrusted: false`.';
+import type { Challenge } from './challenge.js';
 
 export interface ResourceTarget {
   /** As it was asked for. */
   readonly url: string;
   /** The challenge's `resource_metadata`, which may be unusable. */
   readonly pointer: string | undefined;
+  readonly hasChallenge: boolean;
   /** With the path inserted, and then at the root. */
   readonly builtUrls: readonly [string, ...string[]];
 }
 
 export function parseResource(
   input: unknown,
-  pointer: string | undefined,
+  challenge: Challenge | undefined,
   policy: UrlPolicy,
 ): ResourceTarget {
   const example = "Pass the URL of the API as text, such as 'https://mcp.example.com/mcp'.";
@@ -53,42 +53,46 @@ export function parseResource(
   const root = origin + RESOURCE_PATH;
   const inserted = root + (pathname === '/' ? '' : pathname) + search;
   const builtUrls = inserted === root ? ([root] as const) : ([inserted, root] as const);
-  return { url, pointer: pointer?.trim().slice(0, MAX_INPUT_LENGTH + 1), builtUrls };
+  const pointer = challenge?.pointer?.trim().slice(0, MAX_INPUT_LENGTH + 1);
+  return { url, pointer, hasChallenge: challenge !== undefined, builtUrls };
 }
 
 /** For a URL that is well formed, but not for this trust level. */
 export function reachHint({ code }: UrlFault, { guard }: UrlPolicy): string {
   if (code === 'blocked_address') return PRIVATE_HOST_HINT;
-  return sentences([
-    'It must use https.',
-    guard && OWN_RESOURCE_HINT,
-    'For local development, set `allowInsecureHttp`.',
-  ]);
+  return guard
+    ? 'It must use https. For a resource of your own, pass `untrusted: false`.'
+    : 'It must use https. For local development, set `allowInsecureHttp`.';
 }
 
-/** Tells "none is published" from "it cannot be had now". `pointerFailure` is why the pointer led nowhere. */
+/** Why a pointer was passed over, and the failure behind that, if it was requested. */
+export interface PointerMiss {
+  readonly reason: string;
+  readonly error?: DiscoveryError;
+}
+
+/** Tells "none is published" from "it cannot be had now". */
 export function explainResourceFailure(
   error: DiscoveryError,
-  { url, pointer, builtUrls }: ResourceTarget,
-  pointerFailure: DiscoveryError | undefined,
+  target: ResourceTarget,
+  miss: PointerMiss | undefined,
 ): DiscoveryError {
-  const { code, status, retryable } = error;
-  if (!isRefusal(error) && (code !== 'invalid_response' || status !== 200 || retryable)) return error;
-  const answer = status === 200 ? 'no JSON object' : `HTTP ${status}`;
+  const { url, hasChallenge, builtUrls } = target;
+  const isPage = isSuccess(error.status) && !error.retryable && error.code !== 'response_too_large';
+  if (!isRefusal(error) && !isPage) return error;
+  const answer = isPage ? 'no JSON object' : `HTTP ${error.status}`;
   const problem = sentences([
-    `${quote(url)} publishes no resource metadata at ${builtUrls.map(printable).join(' or ')}: the answer was ${answer}.`,
-    pointer && `Its challenge's pointer, ${quote(pointer)}, led to none either.`,
+    `${quote(url)} has no resource metadata at ${builtUrls.map(printable).join(' or ')}: the answer was ${answer}.`,
+    miss && `Its challenge's pointer was passed over: ${miss.reason}.`,
   ]);
   const hint = sentences([
-    !pointer && 'If it answers 401 with resource_metadata, pass that WWW-Authenticate header as `challenge`.',
+    miss?.error?.hint,
+    !hasChallenge &&
+      'If it answers 401 with resource_metadata, pass that WWW-Authenticate header as `challenge`.',
     "If it publishes none, ask its owner for the authorization server's issuer, and discover that with `profile: 'oauth'`.",
   ]);
-  const details = {
-    url: error.url,
-    status,
-    hint,
-    cause: pointerFailure ?? error,
-    retryable: pointerFailure?.retryable,
-  };
-  return new DiscoveryError('resource_not_found', problem, details);
+  // A pointer that is only down makes this an outage.
+  const cause = miss?.error?.retryable ? miss.error : error;
+  const details = { url: cause.url, status: cause.status, retryable: cause.retryable, hint, cause };
+  return noting(new DiscoveryError('resource_not_found', problem, details), circumstancesOf(cause));
 }

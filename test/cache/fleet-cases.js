@@ -90,6 +90,22 @@ export function fleetCases(createStore) {
     },
   );
 
+  test('a later 404 does not undo a 410', async () => {
+    const { op, clock, join } = await start();
+    const member = () => join({ cache: { graceMs: 3_600_000 } }).client;
+    const [a, b] = [member(), member()];
+    for (const client of [a, b]) await client.discover(op.issuer);
+    for (const [client, status] of [
+      [a, 410],
+      [b, 404],
+    ]) {
+      op.reply({ status });
+      await failure(client.refresh(op.issuer), 'http_error');
+    }
+    clock.advance(60);
+    for (const client of [b, member()]) await failure(client.discover(op.issuer), 'http_error');
+  });
+
   test.each([503, 404])('with graceMs, cold clients get a no-store copy through a %i', async (status) => {
     const { op, clock, join } = await start(KEYCLOAK);
     const cache = { minTtlMs: 300_000, graceMs: 3_600_000 };

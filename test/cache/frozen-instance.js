@@ -1,9 +1,12 @@
 // A serverless instance: answers one call for each message, and is frozen as soon as it has.
+import { setTimeout } from 'node:timers/promises';
 import { DiscoveryClient } from 'oidc-discovery-client';
 
-const { issuer, options } = JSON.parse(process.argv[2]);
+const { issuer, options, storeMs } = JSON.parse(process.argv[2]);
 const failures = [];
 let now = 0;
+const slowly = () => setTimeout(storeMs);
+if (storeMs) options.cache.store = { get: slowly, set: slowly, delete: slowly };
 const client = new DiscoveryClient({
   ...options,
   allowInsecureHttp: true,

@@ -80,3 +80,18 @@ test.each([
     expect(await call).toEqual(expected);
   },
 );
+
+test.each([
+  [2450, 1200, 1],
+  [2450, 6000, 2],
+  [9900, 1500, 2],
+])('a stall at %i ms of %i ms leads to %i requests before a timeout', async (atMs, stallMs, count) => {
+  const fetch = vi.fn(() => new Promise(() => {}));
+  const call = timed(createClient({ fetch }).client);
+  await vi.advanceTimersByTimeAsync(atMs);
+  // The clock moves on, and no timer runs.
+  const { now } = performance;
+  performance.now = () => now.call(performance) + stallMs;
+  await vi.runAllTimersAsync();
+  expect([(await call)[0], fetch.mock.calls.length]).toEqual(['timeout', count]);
+});

@@ -2,6 +2,7 @@ import { generateKeyPairSync } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
 import { createAuthority } from '../support/certificates.js';
 import { metadataFor, WELL_KNOWN } from '../support/documents.js';
+import { redirectTo } from '../support/server.js';
 import { cli, start, unwrapped } from './support.js';
 
 const jwk = (type, options, part = 'publicKey') =>
@@ -54,7 +55,21 @@ test.each([
   ],
   ['an empty key set', keys(), 'failure', 'keys', /empty/],
   ['a key set of the wrong algorithm', keys(EC), 'failure', 'keys', /No key verifies RS256/],
-  ['only an encryption key', keys({ ...RSA, use: 'enc' }), 'failure', 'keys', /No key verifies RS256/],
+  ['only an encryption key', keys({ ...RSA, use: 'enc' }), 'failure', 'keys', /no signing key/],
+  [
+    'a key that is no point on its curve',
+    keys(RSA, { ...EC, x: EC.y }),
+    'failure',
+    'keys',
+    /cannot be imported/,
+  ],
+  [
+    'no CORS header behind a redirect of the keys',
+    (op) => op.route('/jwks', redirectTo('/real', 302, OPEN)).set('/real', { json: { keys: [RSA] } }),
+    'note',
+    'cors',
+    /may not read \S+\/real /,
+  ],
   [
     'a short RSA key',
     keys(RSA, { ...jwk('rsa', { modulusLength: 1024 }), kid: 'old' }),

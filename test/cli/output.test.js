@@ -37,6 +37,14 @@ describe('--resource', () => {
     expect(op.requests.slice(0, 2).map(({ path }) => path)).toEqual(['/mcp', '/doc']);
   });
 
+  test('gets the challenge of an answer that is too large, and prints no secret', async () => {
+    const { op, url } = await startResource();
+    const headers = { 'www-authenticate': `Bearer resource_metadata="${op.issuer}/doc"` };
+    op.route('/mcp', { status: 401, headers, body: Buffer.alloc(300_000) });
+    const { status, stdout } = await cli('--allow-private-network', '--resource', `${url}?api_key=hunter2`);
+    expect([status, stdout.includes('hunter2')]).toEqual([0, false]);
+  });
+
   test('reaches a local server on http with the flag that its hint names', async () => {
     const { url } = await startResource({ scheme: 'http' });
     const flags = (await cli('--resource', url)).stderr.match(/--[\w-]+/g);

@@ -157,6 +157,12 @@ describe("the issuer's other well-known documents", () => {
     await failure(discoverAuthorizationServerMetadata(op.issuer, { fetchFn }), 'issuer_mismatch');
   });
 
+  test('are kept from an issuer that allowedIssuers refuses', async () => {
+    const { op, client } = await setUp({ allowedIssuers: ['https://other.example'] });
+    await failure(client.fetchFor(op.issuer, { untrusted: true })(op.issuer + OAUTH), 'issuer_not_allowed');
+    expect(op.connections).toBe(0);
+  });
+
   test("are not another tenant's, nor the root issuer's own", async () => {
     const { op, client } = await setUp();
     op.route(`/b${WELL_KNOWN}`, { json: metadataFor(`${op.issuer}/b`) });

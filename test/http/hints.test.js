@@ -142,10 +142,37 @@ test('a 401 may mean that OpenID Connect is switched off', async () => {
 test.each([
   ['a login page', () => redirectTo('/login')],
   ['a login page on http', (op) => redirectTo(`http://${op.host}/login`)],
+  ['a login host that is down', (op) => redirectTo(`https://127.0.0.2:${op.port}/login`)],
   ['itself', () => redirectTo(OAUTH)],
 ])('the oauth profile goes on after a redirect to %s', async (_name, reply) => {
   const { op, client } = await setUp();
   op.route(OAUTH, reply(op));
   op.route('/login', { body: '<html>Sign in' });
   expect((await client.discover(op.issuer, { profile: 'oauth' })).issuer).toBe(op.issuer);
+});
+
+test('a 401 from an origin that gets no headers says so, and the override works', async () => {
+  const [{ op, client }, away] = [
+    await setUp({ headers: { authorization: 'Bearer a' } }),
+    await startServer(),
+  ];
+  for (const server of [op, away])
+    server.route('/jwks', ({ headers }) =>
+      headers.authorization ? { json: { keys: [] } } : { status: 401 },
+    );
+  op.publish({ jwks_uri: `${away.issuer}/jwks` });
+  expect((await failure(client.discoverKeys(op.issuer), 'http_error')).hint).toMatch(
+    /another origin.*`overrides`/,
+  );
+  expect(
+    (await client.discoverKeys(op.issuer, { overrides: { jwks_uri: `${op.issuer}/jwks` } })).keys,
+  ).toEqual([]);
+});
+
+test('a timeout names the URL that hung', async () => {
+  const { op, client } = await setUp({ timeoutMs: 700 });
+  op.reply(() => {});
+  expect((await failure(client.discover(op.issuer, { profile: 'oauth' }), 'timeout')).url).toBe(
+    op.metadataUrl,
+  );
 });

@@ -239,3 +239,49 @@ test('a server without a jwks_uri says so', async () => {
   op.publish({ jwks_uri: undefined });
   await failure(client.discoverKeys(op.issuer, { profile: 'oauth' }), 'endpoint_missing');
 });
+
+test('a key that another process has stored is used when the refetch fails', async () => {
+  const { op, clock, join } = await startFleet();
+  op.route('/jwks', setOf([A]));
+  const [first, second] = [join(), join()].map(({ client }) => client.keysFor(op.issuer));
+  for (const keys of [first, second]) await keys(A.header);
+  clock.advance(1);
+  op.route('/jwks', setOf([A, B]));
+  await first(B.header);
+  op.route('/jwks', { status: 503 });
+  expect(await second(B.header)).toEqual(B.jwk);
+});
+
+test('with graceMs, a refetch goes to the jwks_uri of the refreshed metadata', async () => {
+  const { op, clock, keys } = await warm('max-age=3600', { cache: { graceMs: 60_000 } });
+  op.publish({ jwks_uri: `${op.issuer}/new` });
+  op.route('/new', setOf([B]));
+  clock.advance(600);
+  expect(await keys(B.header)).toEqual(B.jwk);
+});
+
+test.each([
+  [
+    'a new jwks_uri',
+    ({ op, client }) => op.publish({ jwks_uri: `${op.issuer}/jwks?new` }) && client.refresh(op.issuer),
+  ],
+  ['a clock that is set back', ({ clock }) => clock.advance(-3600)],
+])('%s ends the cooldown', async (_name, change) => {
+  const setup = await warm();
+  await failure(setup.keys(B.header), 'key_not_found');
+  setup.op.route('/jwks', setOf([B]));
+  await change(setup);
+  expect(await setup.keys(B.header)).toEqual(B.jwk);
+});
+
+test("the metadata's Retry-After holds the keys back no longer than itself", async () => {
+  const { op, client, clock } = await setUp();
+  op.route('/jwks', setOf([A]));
+  op.reply({ status: 503, headers: { 'retry-after': '60' } });
+  await failure(client.discover(op.issuer), 'http_error');
+  op.publish();
+  clock.advance(59);
+  await failure(client.discoverKeys(op.issuer), 'http_error');
+  clock.advance(1);
+  expect((await client.discoverKeys(op.issuer)).keys).toEqual([A.jwk]);
+});

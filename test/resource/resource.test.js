@@ -85,6 +85,35 @@ describe('a pointer', () => {
     expect(paths()).toEqual(['/doc']);
   });
 
+  test("that is down does not trade its last good copy for the root's document", async () => {
+    const { op, url, client, clock, describeAs } = await startResource();
+    describeAs({ resource_name: 'pointed to' }, '/doc');
+    const resolve = async () =>
+      (await client.resolveResource(url, pointingTo(`${op.issuer}/doc`))).metadata.resource_name;
+    await resolve();
+    op.route('/doc', { status: 503 });
+    for (const [seconds, name] of [
+      [600, 'pointed to'],
+      [3600, undefined],
+    ]) {
+      clock.advance(seconds);
+      expect(await resolve()).toBe(name);
+    }
+  });
+
+  test('that asks for a pause gets it, and is named as the cause', async () => {
+    const { op, client, clock, paths } = await startResource();
+    op.route('/doc', { status: 429, headers: { 'retry-after': '30' } });
+    for (let call = 0; call < 5; call++, clock.advance(2)) {
+      const { message } = await failure(
+        client.resolveResource(op.issuer, pointingTo(`${op.issuer}/doc`)),
+        'resource_not_found',
+      );
+      expect(message).toMatch(/^(?!.*`challenge`).*passed over: the request .* HTTP 429\./);
+    }
+    expect(paths()).toEqual(['/doc', RESOURCE]);
+  });
+
   test('that is down, with nothing else published, is an outage', async () => {
     const { op, url, client, clock, describeAs } = await startResource();
     op.route(`${RESOURCE}/mcp`, { status: 404 });

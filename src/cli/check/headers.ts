@@ -31,10 +31,22 @@ export async function checkClockAndCors({ discovery, call, found, steps }: Subje
     return { url, sentAt, receivedAt: Date.now(), headers };
   }
 
-  const others = new Set(
-    [...hops, found.provider.endpoints.jwks ?? metadataUrl].filter((url) => url !== metadataUrl),
-  );
-  const [metadata, ...rest] = await Promise.allSettled([probe(metadataUrl), ...[...others].map(probe)]);
+  // The steps hold the redirects of the other documents.
+  async function probeEachHop(url: string, hopsLeft = 5): Promise<Probe[]> {
+    const first = await probe(url);
+    const next = first.headers.get('location');
+    return next && hopsLeft > 0
+      ? [first, ...(await probeEachHop(new URL(next, url).href, hopsLeft - 1))]
+      : [first];
+  }
+
+  const { jwks } = found.provider.endpoints;
+  const others = [...new Set(hops)].filter((url) => url !== metadataUrl).map(probe);
+  const [metadata, ...rest] = await Promise.allSettled([
+    probe(metadataUrl),
+    ...others,
+    jwks ? probeEachHop(jwks) : [],
+  ]);
   if (metadata.status === 'rejected') {
     const [cause, fix] = inWords(metadata.reason, call);
     return [clock, cors].map(({ note }) => note(`Not checked. ${cause}`, fix));

@@ -1,3 +1,4 @@
+import { createPublicKey } from 'node:crypto';
 import type { Jwk, KeySet } from '../../index.js';
 import { inWords, type Result, resultsOf, type Subject } from './result.js';
 
@@ -22,11 +23,18 @@ export async function checkKeys(subject: Subject): Promise<Result[]> {
       ? failure(message, 'Anyone can sign tokens with it: replace that key at the provider now.')
       : note(message, 'Have the provider correct or remove that entry.'),
   );
-  if (set.keys.length === 0)
-    return [...dropped, failure(`The key set at ${url} is empty.`, 'Give the provider a signing key.')];
+  const signing = set.keys.filter(({ use = 'sig' }) => use === 'sig');
+  if (signing.length === 0)
+    return [
+      ...dropped,
+      failure(
+        `The key set at ${url} ${set.keys.length > 0 ? 'has no signing key' : 'is empty'}.`,
+        'Give the provider a signing key.',
+      ),
+    ];
 
-  const findings = [...dropped, ...(await checkAlgorithms(subject, set)), ...checkSizes(set)];
-  return findings.length > 0 ? findings : [ok(`${set.keys.length} usable at ${url}`)];
+  const findings = [...dropped, ...(await checkAlgorithms(subject, set)), ...checkMaterial(signing)];
+  return findings.length > 0 ? findings : [ok(`${signing.length} for signatures at ${url}`)];
 }
 
 async function checkAlgorithms({ discovery, found }: Subject, { keys }: KeySet): Promise<Result[]> {
@@ -57,18 +65,20 @@ async function checkAlgorithms({ discovery, found }: Subject, { keys }: KeySet):
       ];
 }
 
-function checkSizes({ keys }: KeySet): Result[] {
-  const weak = keys.filter((key) => key.kty === 'RSA' && key.use !== 'enc' && bitsOf(key) < MIN_RSA_BITS);
-  return weak
-    .slice(0, 8)
-    .map((key) =>
-      failure(
-        `The RSA key '${key.kid?.slice(0, 100) ?? ''}' has ${bitsOf(key)} bits, and libraries refuse its tokens.`,
-        `Replace it at the provider with one of ${MIN_RSA_BITS} bits or more.`,
-      ),
-    );
-}
-
-function bitsOf({ n }: Jwk): number {
-  return BigInt(`0x0${Buffer.from(String(n), 'base64').toString('hex')}`).toString(2).length;
+function checkMaterial(keys: Jwk[]): Result[] {
+  const replace = `Replace it at the provider; an RSA key needs ${MIN_RSA_BITS} bits or more.`;
+  const faults = keys
+    .filter(({ kty }) => ['RSA', 'EC', 'OKP'].includes(kty))
+    .flatMap((key) => {
+      const name = `The ${key.kty} key '${key.kid?.slice(0, 100) ?? ''}'`;
+      try {
+        const bits = createPublicKey({ key, format: 'jwk' }).asymmetricKeyDetails?.modulusLength ?? Infinity;
+        return bits < MIN_RSA_BITS
+          ? failure(`${name} has ${bits} bits, and libraries refuse its tokens.`, replace)
+          : [];
+      } catch {
+        return failure(`${name} cannot be imported.`, replace);
+      }
+    });
+  return faults.slice(0, 8);
 }
