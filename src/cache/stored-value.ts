@@ -1,13 +1,13 @@
 // The text kept in a shared store; docs/caching.md describes it. Later releases must still open it.
-import * as z from 'zod/mini';
+
 import { type Copy, KEPT_HEADERS } from '../common/document.js';
 import { asJsonObject } from '../common/json.js';
+import * as z from '../common/schemas.js';
 
 export const FORMAT_VERSION = 1;
 
 const MAX_CLOCK_SKEW_MS = 60_000;
 
-// Of zod, the SDK keeps to a few kinds of schema: each further one adds to the web build.
 function createSchema() {
   const headers = z.object(Object.fromEntries(KEPT_HEADERS.map((name) => [name, z.optional(z.string())])));
   return z.object({
@@ -31,7 +31,7 @@ export function decodeCopy(text: unknown, now: number): Copy {
   if (typeof text !== 'string') throw new TypeError('get() must return the text that was set.');
   const value = JSON.parse(text);
   schema ??= createSchema();
-  const copy = schema.parse(value);
+  const copy = z.parse(schema, value);
   const document = asJsonObject(value.document);
   if (!document || value.version !== FORMAT_VERSION) throw new TypeError('The value has another format.');
   // A date in the future would keep the document fresh for longer than the provider allows.

@@ -1,7 +1,8 @@
 // The registered members of a metadata document: their kinds, their repair, and when two are the same.
-import * as z from 'zod/mini';
+
 import type { Flaw } from './flaws.js';
 import { isJsonObject, isSameJson, type JsonObject, type JsonValue } from './json.js';
+import * as z from './schemas.js';
 import { quote, typeName } from './text.js';
 import { type UrlPolicy, urlFault } from './url.js';
 
@@ -35,7 +36,7 @@ export const flag = { kind: 'flag' } as const;
 export const keys = { kind: 'keys' } as const;
 
 const aUrl = { schema: z.string(), wanted: 'a URL' };
-const KINDS: Record<Kind, { schema: z.ZodMiniType; wanted: string }> = {
+const KINDS: Record<Kind, { schema: z.Schema; wanted: string }> = {
   text: { schema: z.string(), wanted: 'a string' },
   url: aUrl,
   link: aUrl,
@@ -96,7 +97,7 @@ function cleanMember(member: string, kind: Kind, value: JsonValue, policy: UrlPo
 function whatIsWrong(kind: Kind, value: JsonValue, policy: UrlPolicy): string | undefined {
   if (value === null || value === '') return value === null ? 'is null' : 'is an empty string';
   const { schema, wanted } = KINDS[kind];
-  if (!schema.safeParse(value).success) return `is ${typeName(value)}, not ${wanted}`;
+  if (!z.safeParse(schema, value).success) return `is ${typeName(value)}, not ${wanted}`;
   if (typeof value !== 'string' || kind === 'text') return undefined;
 
   const fault =
