@@ -114,7 +114,10 @@ function variesAlways({ vary }: KeptHeaders): boolean {
 // §5.2. Of a repeated directive the first counts.
 function parseCacheControl(headers: KeptHeaders): Directives {
   const directives = new Map<string, string>();
-  for (const [, name = '', quoted, bare] of (headers['cache-control'] ?? '').matchAll(DIRECTIVE)) {
+  const text = headers['cache-control'] ?? '';
+  // `matchAll` would copy the expression each time.
+  for (let match = DIRECTIVE.exec(text); match; match = DIRECTIVE.exec(text)) {
+    const [, name = '', quoted, bare] = match;
     if (!directives.has(name.toLowerCase())) directives.set(name.toLowerCase(), quoted ?? bare ?? '');
   }
   return directives;

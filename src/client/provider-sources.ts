@@ -46,8 +46,8 @@ export function metadataSource(zone: Zone, target: Target): Source<Provider<Prof
     validate(document, context) {
       if (typeof document.issuer === 'string') matchIssuer(document.issuer, target, context.url, policy);
       return validateMetadata(applyOverrides(document, target.overrides), {
-        ...context,
         profile: target.profile,
+        ...context,
       });
     },
     onChange({ issuer, metadata }, previous) {

@@ -30,13 +30,20 @@ export function parseUrl(text: string, base?: URL): URL | undefined {
   }
 }
 
+// A document's endpoints mostly share one origin, and nothing that follows the origin can make parsing fail.
+let lastOrigin: { text: string; url: URL | undefined } | undefined;
+
+function parseOrigin(text: string): URL | undefined {
+  if (lastOrigin?.text !== text) lastOrigin = { text, url: parseUrl(text) };
+  return lastOrigin.url;
+}
+
 /** Why a URL may not be used. Judges the text itself, because `new URL` silently repairs most of these. */
 export function urlFault(text: string, policy: UrlPolicy): UrlFault | undefined {
-  const authority = /^https?:\/\/([^/?#]+)/i.exec(text)?.[1];
+  const [origin, authority = ''] = /^https?:\/\/([^/?#]+)\/?/i.exec(text) ?? [];
   // Parsing a long international host name takes quadratic time.
-  if (authority && authority.length > MAX_AUTHORITY_LENGTH)
-    return malformed('has a host name that is too long');
-  const url = authority && parseUrl(text);
+  if (authority.length > MAX_AUTHORITY_LENGTH) return malformed('has a host name that is too long');
+  const url = origin && parseOrigin(origin);
   if (!url) return malformed('is not an absolute https URL');
   if (/[\s\p{C}\\\uFFFD]/u.test(text)) {
     return malformed('contains white space, a backslash or an unprintable character');

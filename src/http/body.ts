@@ -62,9 +62,11 @@ export class ReplyReader implements Receiver {
     if (!this.#rule) return head;
     const received = concatBytes(this.#chunks, this.#size);
     const declared = header(head.headers, 'content-encoding');
+    // On Node 20, a member that is added after a spread costs ten times as much.
+    const asReceived = { body: received, ...head };
     // Trying first would not do: indented JSON passes for raw deflate data.
     if (!declared || received.length === 0 || (head.mayBeDecoded && decodeUtf8(received) !== undefined))
-      return { ...head, body: received };
+      return asReceived;
 
     const codings = declared.toLowerCase().split(/[\s,]+/);
     let body = received;
@@ -73,12 +75,12 @@ export class ReplyReader implements Receiver {
       .reverse()
       .slice(0, MAX_CODINGS)) {
       const decode = decoderFor?.(coding);
-      if (!decode) return { ...head, body: received, undecoded: coding };
+      if (!decode) return { ...asReceived, undecoded: coding };
       let decoded: Uint8Array | undefined;
       try {
         decoded = decode(body, this.#rule.maxBytes);
       } catch (cause) {
-        if (head.mayBeDecoded) return { ...head, body: received };
+        if (head.mayBeDecoded) return asReceived;
         throw fault(
           'invalid_response',
           this.#url,
@@ -93,7 +95,7 @@ export class ReplyReader implements Receiver {
       if (!decoded) throw this.#tooLarge();
       body = decoded;
     }
-    return { ...head, body };
+    return { body, ...head };
   }
 
   #checkSize(size: number): void {

@@ -1,5 +1,5 @@
 // From bytes to a JSON object. Errors name the cause and never show the body.
-import { decodeUtf8, toHex } from '../common/bytes.js';
+import { decodeUtf8 } from '../common/bytes.js';
 import { isJsonObject, type JsonObject, type JsonValue, MAX_NESTING, nestsTooDeep } from '../common/json.js';
 import { mediaTypeOf } from '../common/media-type.js';
 import { printable, quote, typeName } from '../common/text.js';
@@ -46,11 +46,12 @@ export function parseJsonObject(
 
 // The bytes outrank the label. JSON starts with ASCII, so zero bytes give UTF-16 away even without a mark.
 function encodingOf(bytes: Uint8Array, contentType: string | undefined): string {
-  const start = toHex(bytes.subarray(0, 4));
-  if (start.startsWith('efbbbf')) return 'utf-8';
-  if (/^(fffe0000|0000|..000000)/.test(start)) return 'utf-32';
-  if (/^(fffe|..00)/.test(start)) return 'utf-16le';
-  if (/^(feff|00)/.test(start)) return 'utf-16be';
+  const [first, second, third, fourth] = bytes;
+  if (first === 0xef && second === 0xbb && third === 0xbf) return 'utf-8';
+  const isLittleEndian = second === 0 || (first === 0xff && second === 0xfe);
+  if ((first === 0 && second === 0) || (isLittleEndian && third === 0 && fourth === 0)) return 'utf-32';
+  if (isLittleEndian) return 'utf-16le';
+  if (first === 0 || (first === 0xfe && second === 0xff)) return 'utf-16be';
   const declared = /;\s*charset\s*=\s*["']?([^\s;,"']+)/i.exec(contentType ?? '')?.[1]?.toLowerCase();
   // TextDecoder reads ASCII as windows-1252, which would let any byte pass.
   return declared === undefined || /^(utf-?8|(us-)?ascii)$/.test(declared) ? 'utf-8' : declared;
