@@ -103,6 +103,7 @@ function networkHint({ text }: RootCause, url: URL, routeHint: string | undefine
   if (NO_SUCH_NAME.test(text))
     return sentences(["Check the host name and this machine's DNS.", routeHint, TESTING_HINT]);
   if (text.includes('--allow-net')) return 'Add that host to the permission.';
+  if (text.includes('--allow-sys')) return 'Deno needs that permission to add `ca` to its own roots.';
   if (PASSING_TLS_FAULT.test(text)) return 'The server or its TLS front end is failing; try again later.';
   const isLocal = isLoopbackHost(url.hostname) && /refused/i.test(text);
   return sentences([

@@ -12,7 +12,7 @@ import { sendByDispatcher } from './dispatcher.js';
 import { createLruMap } from './lru-map.js';
 import { ConnectionPool } from './pool.js';
 import { proxyFor, proxyHint } from './proxy.js';
-import { builtin, followsProxyVariables, isDeno, isNode } from './runtime.js';
+import { builtin, followsProxyVariables, isDeno, isNode, isOldDeno } from './runtime.js';
 import { TlsClient } from './tls.js';
 import { tlsHint } from './tls-hints.js';
 import { UndiciMissing } from './undici.js';
@@ -63,6 +63,10 @@ function own(settings: ConnectSettings, option: string | undefined, guard: Guard
     const isProxied = proxyFor(url, settings.proxy) !== undefined;
     const needsLookup = guard?.needsLookup(url.hostname);
     if (!isNode && !option && !needsLookup) return sendByFetch(globalFetch, request, receiver);
+    if (isOldDeno && url.protocol === 'https:') {
+      const outcome = `was not sent: ${option ?? 'the guard'} needs TLS on the SDK's own connections`;
+      throw fault('network_error', url, outcome, { hint: 'Use Deno 2.5 or later.' });
+    }
 
     // A direct connection is checked as it is made.
     if (guard && needsLookup && isProxied) await checkAhead(request, settings.lookup, guard);

@@ -1,6 +1,7 @@
 // What differs between Node, Bun and Deno, which all get the Node build.
 
 interface DenoGlobal {
+  version: { deno: string };
   permissions: { querySync(permission: { name: 'env'; variable: string }): { state: string } };
 }
 
@@ -8,6 +9,8 @@ const { Deno } = globalThis as { Deno?: DenoGlobal };
 
 export const isDeno = Deno !== undefined;
 export const isNode = !isDeno && !process.versions.bun;
+/** Before 2.5, Deno never starts TLS on a socket that is already connected. */
+export const isOldDeno = /^(1|2\.[0-4])\./.test(Deno?.version.deno ?? '');
 
 /**
  * A module of Node's, loaded when it is first needed. An `import` would load it at start-up, along with all that

@@ -5,19 +5,23 @@ import { startServer } from '../support/server.js';
 import { installed, jsonFrom } from './installed.js';
 import { startProvider } from './provider.js';
 
-const bun = (args, env) =>
-  jsonFrom(installed('@oven/bun-linux-x64-baseline/bin/bun'), ['--no-install', 'script.mjs', ...args], env);
-const deno = (permission) => (args, env) =>
+const bunOf = (name) => (args, env) =>
+  jsonFrom(installed(`${name}/bin/bun`), ['--no-install', 'script.mjs', ...args], env);
+const denoOf = (name) => (permissions) => (args, env) =>
   jsonFrom(
-    installed('@deno/linux-x64-glibc/deno'),
-    ['run', '--no-prompt', permission, 'script.mjs', ...args],
+    installed(`${name}/deno`),
+    ['run', '--no-prompt', ...permissions.split(' '), 'script.mjs', ...args],
     env,
   );
+const [bun, oldestBun] = ['@oven/bun-linux-x64-baseline', 'oldest-bun'].map(bunOf);
+const [deno, oldestDeno] = ['@deno/linux-x64-glibc', 'oldest-deno'].map(denoOf);
 const json = JSON.stringify;
 
 test.each([
   ['Bun', () => bun],
   ['Deno with only --allow-net for the host', (op) => deno(`--allow-net=${op.host}`)],
+  ['the oldest Bun', () => oldestBun],
+  ['the oldest Deno', (op) => oldestDeno(`--allow-net=${op.host}`)],
 ])('the behaviours on %s', async (_name, runtime) => {
   const { op, expected } = await startProvider();
   expect(await runtime(op)([op.issuer])).toEqual(expected);
@@ -25,6 +29,7 @@ test.each([
 
 describe.each([
   ['Bun', bun],
+  ['the oldest Bun', oldestBun],
   ['Deno', deno('-A')],
 ])('%s', (_name, runtime) => {
   test('follows HTTPS_PROXY, unless proxy is false', async () => {
@@ -60,4 +65,19 @@ test('without --allow-env, Deno fails closed on a name that the guard must resol
   expect((await deno('--allow-net')(args)).message).toContain('--allow-env');
   expect(op.requests).toEqual([]);
   expect((await deno('--allow-net=127.0.0.1:1')([op.issuer, '{}'])).message).toContain('--allow-net');
+});
+
+test('Deno names the permission that ca needs, and that one is enough', async () => {
+  const own = createAuthority();
+  const op = await startServer({ name: '127.0.0.1', certificate: own.issue() });
+  const call = (more) => deno(`--allow-env --allow-net=${op.host}${more}`)([op.issuer, json({ ca: own.ca })]);
+  expect((await call('')).message).toMatch(/--allow-sys.*to add `ca`/);
+  expect(await call(' --allow-sys')).toEqual({ issuer: op.issuer });
+});
+
+test('a Deno that is too old for own connections says so, and does not hang', async () => {
+  const op = await startServer({ name: 'localhost' });
+  const args = [op.issuer, json({ allowPrivateNetwork: ['127.0.0.0/8'] }), json({ untrusted: true })];
+  expect((await oldestDeno('-A')(args)).message).toMatch(/the guard needs .* Use Deno 2\.5/);
+  expect(op.requests).toEqual([]);
 });
