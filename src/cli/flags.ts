@@ -49,7 +49,15 @@ export function misplacedFlags(kind: Kind): FlagName[] {
 }
 
 export function parseFlags(args: string[]) {
-  return parseArgs({ args, options: FLAGS, allowPositionals: true });
+  try {
+    return parseArgs({ args, options: FLAGS, allowPositionals: true });
+  } catch (error) {
+    // Node goes on to advise on arguments that start with a dash, which no URL or address does.
+    const [problem = ''] = String(Object(error).message).split(/(?<=\.)\s(?=To specify|Did you forget)/);
+    throw new TypeError(
+      problem.replace(/^Option '(.+)' argument is ambiguous/, '$1 needs its value right after it'),
+    );
+  }
 }
 
 export function printHelp(out: Terminal): void {

@@ -15,6 +15,7 @@ const ALREADY_PASSED: Partial<Record<FlagName, string>> = {
 };
 // The suggested command states its own subject and URL, and must not show the secrets in headers.
 const NOT_REPEATED = ['metadata-url', 'ignore-trailing-slash', 'webfinger', 'header', 'resource'];
+const FOR_THE_SDK_ONLY = /docs\/testing\.md|^For that, discover the issuer itself/;
 const SENTENCE = /(?:`[^`]*`|[^`])+?(?:[.?](?= [A-Z])|$)/g;
 const SUGGESTED_CALL = /`(discover\w*)\((.*)\)`/;
 const STRING_LITERAL = /'((?:[^'\\]|\\.)*)'/g;
@@ -25,6 +26,7 @@ export function usageMessage({ message }: TypeError): string {
       const flag = FLAG_OF_OPTION.get(option);
       return flag ? `--${flag}` : original;
     })
+    .replace('`cache.maxTtlMs`', "the SDK's ceiling of one day")
     .replaceAll('\n', ' ');
 }
 
@@ -34,8 +36,10 @@ export function causeOf({ message, hint = '' }: DiscoveryError): string {
 
 /** The sentence in terms of flags, or '' if the command's user cannot act on it. */
 export function reword(sentence: string, { flags }: Call): string {
-  let isUseful = !sentence.includes('docs/testing.md');
-  const worded = sentence.replace(/`([\w.]+)(?:: ([^`]*))?`/g, (_original, option: string, value = '') => {
+  let isUseful = !FOR_THE_SDK_ONLY.test(sentence);
+  // One flag stands for both options.
+  const single = sentence.replace(/(`untrusted: false`) and set `allowInsecureHttp`/, '$1');
+  const worded = single.replace(/`([\w.]+)(?:: ([^`]*))?`/g, (_original, option: string, value = '') => {
     // Only the app can mend its own caching.
     if (option.startsWith('cache.')) return `${option} in your app`;
     if (option === 'untrusted' && value === 'false')
@@ -63,7 +67,9 @@ export function explain(error: DiscoveryError, call: Call): { cause: string; fix
   const needsIssuer = misplacedFlags(call.kind).some((name) =>
     fix.some((item) => !isCommand(item) && item.includes(`--${name}`)),
   );
-  if (needsIssuer) fix.unshift(`The flags below need the issuer as the argument, not the ${call.kind}.`);
+  // That hint already sends the reader to the issuer.
+  if (needsIssuer && error.code !== 'resource_not_found')
+    fix.unshift(`The flags below need the issuer as the argument, not the ${call.kind}.`);
   return { cause: causeOf(error), fix };
 }
 

@@ -47,6 +47,7 @@ export function metadataSource(zone: Zone, target: Target): Source<Provider<Prof
       if (typeof document.issuer === 'string') matchIssuer(document.issuer, target, context.url, policy);
       return validateMetadata(applyOverrides(document, target.overrides), {
         profile: target.profile,
+        isFound: target.foundBy !== undefined,
         ...context,
       });
     },

@@ -24,6 +24,8 @@ interface ValidationRules extends ValidationContext {
   readonly profile: Profile;
   /** Where the document was fetched from, if it was. */
   readonly url?: string;
+  /** The issuer came from WebFinger or a resource, whose methods take neither `overrides` nor `profile`. */
+  readonly isFound?: boolean;
 }
 
 /** Checks all but the issuer's value, and reports every problem at once. */
@@ -43,7 +45,13 @@ export function validateMetadata(document: JsonObject, rules: ValidationRules): 
   flaws.push(...rules.flaws);
 
   const issues = issuesAmong(flaws, rules.strict, missing);
-  if (issues.length > 0) throw invalidMetadata(issues, rules.url, hintFor(document, members, missing, rules));
+  if (issues.length > 0) {
+    const hint = hintFor(document, members, missing, rules);
+    const guarded = rules.policy.guard ? ', with `untrusted: true`' : '';
+    const detour =
+      rules.isFound && hint.includes('`overrides`') && `For that, discover the issuer itself${guarded}.`;
+    throw invalidMetadata(issues, rules.url, sentences([hint, detour]));
+  }
 
   // cleanMembers gave each registered member its type, and the issuer is a string.
   return buildProvider(members as Metadata, flaws.map(asWarning));

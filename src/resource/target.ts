@@ -61,7 +61,7 @@ export function parseResource(
 export function reachHint({ code }: UrlFault, { guard }: UrlPolicy): string {
   if (code === 'blocked_address') return PRIVATE_HOST_HINT;
   return guard
-    ? 'It must use https. For a resource of your own, pass `untrusted: false`.'
+    ? 'It must use https. For a resource of your own, pass `untrusted: false` and set `allowInsecureHttp`.'
     : 'It must use https. For local development, set `allowInsecureHttp`.';
 }
 

@@ -144,7 +144,9 @@ describe('a wrong call exits with 2', () => {
   test.each([
     [[], /one issuer or identifier/],
     [[issuer, issuer], /one issuer or identifier/],
-    [['--verbose', issuer], /--verbose/],
+    [['--verbose', issuer], /--verbose'\.\n/],
+    [['--resource', '--check', issuer], /--resource needs its value right after it\.\n/],
+    [['--min-ttl', '999999999', issuer], /--min-ttl must not exceed the SDK's ceiling/],
     [['--profile', 'saml', issuer], /--profile must be one of/],
     [['--timeout', 'soon', issuer], /--timeout must be a number/],
     [['--override', 'issuer=x', issuer], /--override.*other than issuer/],

@@ -29,6 +29,18 @@ test('discoverByIdentifier takes the option that its mismatch names', async () =
   expect((await client.discoverByIdentifier(op.identifier, { [option]: true })).issuer).toBe(`${op.issuer}/`);
 });
 
+test('an issuer that WebFinger found is sent to the method that takes overrides', async () => {
+  const { op, client } = await setUp();
+  op.publish({ jwks_uri: undefined });
+  op.route(WEBFINGER, { json: jrdFor(op.issuer) });
+  const { hint } = await failure(client.discoverByIdentifier(op.identifier), 'invalid_metadata');
+  expect(hint).toMatch(/`overrides`.*discover the issuer itself, with `untrusted: true`/);
+  const overrides = { jwks_uri: `${op.issuer}/keys` };
+  const provider = await client.discover(op.issuer, { untrusted: true, overrides });
+  expect(provider.endpoints.jwks).toBe(overrides.jwks_uri);
+  expect((await failure(client.discover(op.issuer), 'invalid_metadata')).hint).not.toContain('itself');
+});
+
 describe("a provider's own reason", () => {
   const json = {
     error: 'invalid_tenant',

@@ -179,7 +179,7 @@ test('a resource of your own on http works as the hint says, and its headers sta
   const { op, url, client } = await startResource(options, { scheme: 'http', name: 'localhost' });
   const away = await startServer();
   expect((await failure(client.discoverByResource(url), 'insecure_url')).hint).toContain(
-    '`untrusted: false`',
+    '`untrusted: false` and set `allowInsecureHttp`',
   );
   const { provider } = await client.discoverByResource(url, {
     untrusted: false,
