@@ -49,15 +49,7 @@ export function misplacedFlags(kind: Kind): FlagName[] {
 }
 
 export function parseFlags(args: string[]) {
-  try {
-    return parseArgs({ args, options: FLAGS, allowPositionals: true });
-  } catch (error) {
-    // Node goes on to advise on arguments that start with a dash, which no URL or address does.
-    const [problem = ''] = String(Object(error).message).split(/(?<=\.)\s(?=To specify|Did you forget)/);
-    throw new TypeError(
-      problem.replace(/^Option '(.+)' argument is ambiguous/, '$1 needs its value right after it'),
-    );
-  }
+  return parseArgs({ args, options: FLAGS, allowPositionals: true });
 }
 
 export function printHelp(out: Terminal): void {

@@ -16,12 +16,16 @@ const ALREADY_PASSED: Partial<Record<FlagName, string>> = {
 // The suggested command states its own subject and URL, and must not show the secrets in headers.
 const NOT_REPEATED = ['metadata-url', 'ignore-trailing-slash', 'webfinger', 'header', 'resource'];
 const FOR_THE_SDK_ONLY = /docs\/testing\.md|^For that, discover the issuer itself/;
+// parseArgs goes on to advise on arguments that start with a dash, which no URL or address does.
+const DASH_ADVICE = /(?<=\.)\s(?=To specify|Did you forget)/;
 const SENTENCE = /(?:`[^`]*`|[^`])+?(?:[.?](?= [A-Z])|$)/g;
 const SUGGESTED_CALL = /`(discover\w*)\((.*)\)`/;
 const STRING_LITERAL = /'((?:[^'\\]|\\.)*)'/g;
 
 export function usageMessage({ message }: TypeError): string {
-  return message
+  const [problem = ''] = message.split(DASH_ADVICE);
+  return problem
+    .replace(/^Option '(.+)' argument is ambiguous/, '$1 needs its value right after it')
     .replace(/(?:The option )?`([\w.]+)`/g, (original, option: string) => {
       const flag = FLAG_OF_OPTION.get(option);
       return flag ? `--${flag}` : original;
@@ -38,12 +42,11 @@ export function causeOf({ message, hint = '' }: DiscoveryError): string {
 export function reword(sentence: string, { flags }: Call): string {
   let isUseful = !FOR_THE_SDK_ONLY.test(sentence);
   // One flag stands for both options.
-  const single = sentence.replace(/(`untrusted: false`) and set `allowInsecureHttp`/, '$1');
+  const ownResource = flags.untrusted ? 'no flag for the guard' : '--allow-insecure-http';
+  const single = sentence.replace('`untrusted: false` and set `allowInsecureHttp`', ownResource);
   const worded = single.replace(/`([\w.]+)(?:: ([^`]*))?`/g, (_original, option: string, value = '') => {
     // Only the app can mend its own caching.
     if (option.startsWith('cache.')) return `${option} in your app`;
-    if (option === 'untrusted' && value === 'false')
-      return flags.untrusted ? 'no flag for the guard' : '--allow-insecure-http';
     const flag = FLAG_OF_OPTION.get(option);
     const name = flag && (flags[flag] === undefined ? `--${flag}` : ALREADY_PASSED[flag]);
     isUseful &&= name !== undefined;

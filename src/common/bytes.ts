@@ -19,7 +19,3 @@ export function decodeUtf8(bytes: Uint8Array): string | undefined {
     return undefined;
   }
 }
-
-export function toHex(bytes: Uint8Array): string {
-  return bytes.reduce((hex, byte) => hex + byte.toString(16).padStart(2, '0'), '');
-}

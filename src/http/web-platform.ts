@@ -1,7 +1,6 @@
 // The platform of the web build: the runtime's own fetch, and no way to resolve a name.
 import type { AddressPolicy } from '../common/address.js';
 import { createPlainMap } from '../common/bounded-map.js';
-import { toHex } from '../common/bytes.js';
 import { fault } from './faults.js';
 import { globalFetch, sendByFetch } from './fetch.js';
 import type { Platform, Transport, TransportOptions } from './platform.js';
@@ -53,4 +52,8 @@ function cannotResolve(url: URL): Error {
   return fault('blocked_address', url, 'was not sent: the guard cannot resolve names on this platform', {
     hint: 'Pass `lookup`; or, if nothing private can be reached from here, `allowPrivateNetwork: true`.',
   });
+}
+
+function toHex(bytes: Uint8Array): string {
+  return bytes.reduce((hex, byte) => hex + byte.toString(16).padStart(2, '0'), '');
 }

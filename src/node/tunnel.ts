@@ -1,7 +1,7 @@
 // A tunnel through a proxy (RFC 9110 §9.3.6), and the faults that are the proxy's own.
 import type { Socket } from 'node:net';
 import { DiscoveryError } from '../common/errors.js';
-import { noting } from '../common/failure.js';
+import { isSuccess, noting } from '../common/failure.js';
 import { fault, isTlsFault, rootCause } from '../http/faults.js';
 import { retryAfterMs } from '../http/status.js';
 import { portOf } from './proxy.js';
@@ -24,7 +24,7 @@ export async function openTunnel(socket: Socket, proxy: URL, url: URL): Promise<
       {
         onRequestStart() {},
         onRequestUpgrade(_controller, status, answerHeaders) {
-          if (status >= 200 && status < 300) return resolve(socket);
+          if (isSuccess(status)) return resolve(socket);
           reject(noting(refusal(url, proxy, status), { retryAfterMs: retryAfterMs(answerHeaders) }));
         },
         onResponseError: (_controller, error) => reject(error),
