@@ -124,7 +124,7 @@ async function followRedirects(job: Job): Promise<Fetched> {
         if (url.origin !== first.origin) ownHeaders = undefined;
       } else {
         const use = channel.guard ? 'guarded' : ownHeaders ? 'sent' : request.headers ? 'withheld' : 'unset';
-        throw statusFault(url, reply, ownHeaders, use);
+        throw statusFault(url, reply, request.headers, use);
       }
       step.report();
     } catch (error) {

@@ -4,7 +4,14 @@ import type { DiscoveryError } from '../common/errors.js';
 import { circumstancesOf, withHints } from '../common/failure.js';
 import { printable, quote } from '../common/text.js';
 import type { UrlPolicy } from '../common/url.js';
-import { metadataUrls, ownerHint, RESOURCE_HINT, type Target, TENANT_TEMPLATE } from './issuer.js';
+import {
+  detourHint,
+  metadataUrls,
+  ownerHint,
+  RESOURCE_HINT,
+  type Target,
+  TENANT_TEMPLATE,
+} from './issuer.js';
 
 type OwnHeaders = Readonly<Record<string, string>> | undefined;
 
@@ -35,7 +42,7 @@ export function explainMetadataFailure(
   if (target.foundBy)
     return withHints(
       error,
-      [ownerHint(target), 'If the document is elsewhere, discover that issuer itself with `metadataUrl`.'],
+      [ownerHint(target), 'If the document is elsewhere, pass `metadataUrl`.', detourHint(policy)],
       problem,
     );
   const hints = [

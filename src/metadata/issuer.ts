@@ -116,6 +116,11 @@ export function ownerHint({ foundBy }: Target): string | undefined {
   return foundBy && `The issuer came from ${foundBy}, whose owner may have to correct it.`;
 }
 
+/** Follows advice that names an option of `discover`, which the methods that find an issuer do not take. */
+export function detourHint({ guard }: UrlPolicy): string {
+  return `For that, discover the issuer itself${guard ? ', with `untrusted: true`' : ''}.`;
+}
+
 export function otherSpelling(issuer: string): string {
   return issuer.endsWith('/') ? issuer.slice(0, -1) : `${issuer}/`;
 }

@@ -11,7 +11,7 @@ import type { JsonObject } from '../common/json.js';
 import { cleanMembers } from '../common/members.js';
 import { typeName } from '../common/text.js';
 import { PRIVATE_HOST_HINT, urlFault } from '../common/url.js';
-import { RESOURCE_HINT } from './issuer.js';
+import { detourHint, RESOURCE_HINT } from './issuer.js';
 import { missingEndpoints, PROFILES, type Profile } from './profiles.js';
 import { buildProvider, type Provider } from './provider.js';
 import { type Metadata, RULES } from './schema.js';
@@ -47,9 +47,7 @@ export function validateMetadata(document: JsonObject, rules: ValidationRules): 
   const issues = issuesAmong(flaws, rules.strict, missing);
   if (issues.length > 0) {
     const hint = hintFor(document, members, missing, rules);
-    const guarded = rules.policy.guard ? ', with `untrusted: true`' : '';
-    const detour =
-      rules.isFound && hint.includes('`overrides`') && `For that, discover the issuer itself${guarded}.`;
+    const detour = rules.isFound && hint.includes('`overrides`') && detourHint(rules.policy);
     throw invalidMetadata(issues, rules.url, sentences([hint, detour]));
   }
 

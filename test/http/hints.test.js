@@ -41,6 +41,17 @@ test('an issuer that WebFinger found is sent to the method that takes overrides'
   expect((await failure(client.discover(op.issuer), 'invalid_metadata')).hint).not.toContain('itself');
 });
 
+test('so is one whose document is elsewhere, and it stays under the guard', async () => {
+  const { op, client } = await setUp();
+  op.reply({ status: 404 });
+  op.route('/doc', { json: metadataFor(op.issuer) });
+  op.route(WEBFINGER, { json: jrdFor(op.issuer) });
+  const { hint } = await failure(client.discoverByIdentifier(op.identifier), 'http_error');
+  expect(hint).toMatch(/`metadataUrl`.*discover the issuer itself, with `untrusted: true`/);
+  const options = { untrusted: true, metadataUrl: `${op.issuer}/doc` };
+  expect((await client.discover(op.issuer, options)).issuer).toBe(op.issuer);
+});
+
 describe("a provider's own reason", () => {
   const json = {
     error: 'invalid_tenant',
@@ -70,6 +81,14 @@ describe("a provider's own reason", () => {
     const { message } = await failure(client.discover(op.issuer), 'http_error');
     expect(message).toContain("'bad token ***'");
     expect(message).not.toContain('`headers`');
+  });
+
+  test('does not repeat them from an origin that was not sent them either', async () => {
+    const { op, client } = await setUp({ headers: { authorization: 'Bearer hunter2hunter2' } });
+    const away = await startServer();
+    away.reply({ status: 401, json: { error: 'bad token hunter2hunter2' } });
+    op.reply(redirectTo(away.metadataUrl));
+    expect((await failure(client.discover(op.issuer), 'http_error')).message).toContain("'bad token ***'");
   });
 
   test.each([
