@@ -21,7 +21,7 @@ execFileSync(
   { stdio: 'inherit' },
 );
 // No public type comes from these.
-for (const path of ['cli', 'node', 'web.d.ts', 'workerd.d.ts'])
+for (const path of ['cli', 'platform', 'web.d.ts', 'workerd.d.ts'])
   rmSync(`dist/esm/${path}`, { recursive: true });
 cpSync('dist/esm', 'dist/cjs', { recursive: true });
 writeFileSync('dist/cjs/package.json', '{ "type": "commonjs", "sideEffects": false }\n');

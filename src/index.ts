@@ -1,6 +1,6 @@
 // The Node build, which Bun and Deno get too.
-import { runOn } from './client/platform.js';
-import { nodePlatform } from './node/platform.js';
+import { runOn } from './platform/current.js';
+import { nodePlatform } from './platform/node/platform.js';
 
 export * from './client/api.js';
 

@@ -1,6 +1,6 @@
 // The web build: edge runtimes and browsers.
-import { runOn } from './client/platform.js';
-import { webPlatform } from './http/web-platform.js';
+import { runOn } from './platform/current.js';
+import { webPlatform } from './platform/web.js';
 
 export * from './client/api.js';
 

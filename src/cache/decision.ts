@@ -1,7 +1,7 @@
 // The states of a copy, and what a caller gets in each. Pure. docs/caching.md has the diagram.
 import { isOutage } from '../common/failure.js';
 import { type Entry, isNewer } from './entry.js';
-import type { Failure, Knowledge } from './knowledge.js';
+import type { CacheRecord, Failure } from './record.js';
 
 /**
  * - `fresh`: served.
@@ -20,13 +20,13 @@ export type Verdict<T> =
   | { readonly action: 'wait'; readonly isBounded: boolean }
   | { readonly action: 'fail'; readonly failure: Failure };
 
-export function decide<T>(known: Knowledge<T>, now: number, progress: Progress): Verdict<T> {
-  const { entry, wasSuspended } = known;
+export function decide<T>(record: CacheRecord<T>, now: number, progress: Progress): Verdict<T> {
+  const { entry, wasSuspended } = record;
   const state = stateOf(entry, now);
   if (entry && state === 'fresh') return { action: 'serve', entry };
 
   const ended = typeof progress === 'object' ? progress : undefined;
-  const failure = ended ?? standingFailure(known, now);
+  const failure = ended ?? standingFailure(record, now);
   if (entry && state !== 'spent') {
     const standsIn =
       state === 'grace'
@@ -45,8 +45,8 @@ export function stateOf(entry: Entry<unknown> | undefined, now: number): CopySta
 }
 
 /** The failure that is repeated for now, in place of asking the origin. */
-export function pausingFailure(known: Knowledge<unknown>, now: number): Failure | undefined {
-  const failure = standingFailure(known, now);
+export function pausingFailure(record: CacheRecord<unknown>, now: number): Failure | undefined {
+  const failure = standingFailure(record, now);
   return failure && now < failure.retryAt ? failure : undefined;
 }
 
@@ -58,7 +58,7 @@ export function sharedUntil(entry: Entry<unknown>): number {
 }
 
 // A failure while the copy was fresh says nothing about the time after it, unless Retry-After does.
-function standingFailure({ entry, failure }: Knowledge<unknown>, now: number): Failure | undefined {
+function standingFailure({ entry, failure }: CacheRecord<unknown>, now: number): Failure | undefined {
   if (!entry || !failure || failure.failedAt >= entry.freshUntil) return failure;
   return now < failure.failedAt + failure.retryAfterMs ? failure : undefined;
 }

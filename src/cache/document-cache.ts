@@ -4,13 +4,20 @@ import { circumstancesOf } from '../common/failure.js';
 import { decide, pausingFailure } from './decision.js';
 import type { Entry, Source } from './entry.js';
 import { type Flight, Flights, type Outcome } from './flights.js';
-import { withoutTrust, withSuspension } from './knowledge.js';
+import type { FreshnessPolicy } from './freshness.js';
 import { type CacheParts, Load } from './load.js';
 import { Memory } from './memory.js';
-import type { SharedStore } from './store.js';
+import { withoutTrust, withSuspension } from './record.js';
+import type { CacheStore, SharedStore } from './store.js';
 
-interface CacheSettings {
-  readonly cache: { readonly errorTtlMs: number; readonly maxEntries: number; readonly maxBytes: number };
+export interface CacheSettings {
+  readonly cache: FreshnessPolicy & {
+    readonly errorTtlMs: number;
+    readonly keyCooldownMs: number;
+    readonly maxEntries: number;
+    readonly maxBytes: number;
+    readonly store: CacheStore | undefined;
+  };
   readonly createMap: CreateMap;
   readonly now: () => number;
   readonly emit: Emit;
@@ -76,10 +83,10 @@ export class DocumentCache {
 
   /** For a document that has moved: its copy is no longer served. False if it already was not. */
   distrust(key: string): boolean {
-    const known = this.#memory.get(key);
-    if (!known.entry || known.entry.requestedAt === -Infinity) return false;
+    const record = this.#memory.get(key);
+    if (!record.entry || record.entry.requestedAt === -Infinity) return false;
     this.#flights.remove(key);
-    this.#memory.set(key, withoutTrust(known));
+    this.#memory.set(key, withoutTrust(record));
     return true;
   }
 
@@ -110,14 +117,14 @@ export class DocumentCache {
       if (outcome && 'crash' in outcome) throw outcome.crash;
       if (outcome && mayRepeat && wasSuspended(outcome)) return this.#answer(source, false);
 
-      const known = this.#memory.get<T>(source.key);
+      const record = this.#memory.get<T>(source.key);
       const now = this.#now();
-      const verdict = decide(known, now, outcome?.failure ?? (hasWaitedEnough ? 'slow' : 'pending'));
+      const verdict = decide(record, now, outcome?.failure ?? (hasWaitedEnough ? 'slow' : 'pending'));
       switch (verdict.action) {
         case 'serve':
           return verdict.entry.value;
         case 'serve-stale':
-          if (!flight && !pausingFailure(known, now)) this.#start(source, false);
+          if (!flight && !pausingFailure(record, now)) this.#start(source, false);
           this.#parts.emit({ type: 'stale', url: source.url, error: verdict.failure?.error });
           return verdict.entry.value;
         case 'fail':

@@ -1,6 +1,6 @@
 // The loads that are under way, and the callers who wait for them.
 import { suspensionMs, within } from '../common/timing.js';
-import type { Failure } from './knowledge.js';
+import type { Failure } from './record.js';
 import { STORE_WAIT_MS } from './store.js';
 
 /** How long after a refresh began its callers still wait, where a copy could stand in. */

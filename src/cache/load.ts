@@ -7,16 +7,16 @@ import { decide, pausingFailure, sharedUntil, stateOf } from './decision.js';
 import { createEntry, type Entry, type Source } from './entry.js';
 import type { Flight, Flights, Outcome } from './flights.js';
 import { freshnessOf } from './freshness.js';
+import type { Memory } from './memory.js';
 import {
+  type CacheRecord,
   createFailure,
   type Failure,
   isGraver,
-  type Knowledge,
   withEntry,
   withFailure,
   withRefusal,
-} from './knowledge.js';
-import type { Memory } from './memory.js';
+} from './record.js';
 import type { SharedStore, StoreRead } from './store.js';
 
 export interface CacheParts {
@@ -61,14 +61,14 @@ export class Load<T> {
   async #findOutcome(): Promise<Outcome<T>> {
     const { now, errorTtlMs } = this.#parts;
     const flight = this.#flight;
-    const held = this.#known().entry;
+    const held = this.#record().entry;
     const read = mayBeStored(held) && stateOf(held, now()) !== 'fresh' ? this.#readStore() : undefined;
 
     if (!flight.isForced) {
       if (read) await read.inTime;
       this.#settleForFresh();
       if (this.#fresh) return this.#fresh;
-      const repeated = pausingFailure(this.#known(), now());
+      const repeated = pausingFailure(this.#record(), now());
       if (repeated) return this.#lastResort(repeated, read ?? this.#readStore());
     }
 
@@ -86,7 +86,7 @@ export class Load<T> {
   async #fetch(requestedAt: number): Promise<Entry<T>> {
     const { now, emit } = this.#parts;
     const [source, flight] = [this.#source, this.#flight];
-    const held = this.#known().entry;
+    const held = this.#record().entry;
     this.#hasAsked = true;
     const { content, status, durationMs } = await source.load(held?.noStore ? undefined : held?.copy);
     flight.isAnswered = true;
@@ -96,7 +96,7 @@ export class Load<T> {
     const { freshUntil, lifetimeSource } = freshness;
     const lifetimeMs = Math.max(freshUntil - copy.receivedAt, 0);
     emit({ type: 'fetch', url: copy.finalUrl, status, durationMs, lifetimeMs, lifetimeSource });
-    const origin = { serial: flight.serial, isFromStore: false, previous: this.#known().entry };
+    const origin = { serial: flight.serial, isFromStore: false, previous: this.#record().entry };
     return createEntry(source, copy, freshness, origin);
   }
 
@@ -106,7 +106,7 @@ export class Load<T> {
     for (const other of flights.of(this.#source.key)) other.isAnswered ||= other.serial < this.#flight.serial;
     // Unlisted first, so that this flight's own callers go on waiting for the write.
     flights.remove(this.#source.key, this.#flight);
-    const before = this.#known();
+    const before = this.#record();
     const after = withEntry(before, answer, this.#parts.now());
     const { entry = answer } = after;
     // The write starts first, so that an invalidation from a listener comes after it.
@@ -119,7 +119,7 @@ export class Load<T> {
     this.#flight.isAnswered = true;
     if (!this.#isListed()) return { failure };
     this.#isUnheard = this.#flight.callers === 0 && !circumstancesOf(failure.error).suspended;
-    const before = this.#known();
+    const before = this.#record();
     this.#learn(before, withFailure(before, failure, this.#parts.now()));
     // Another process may have stored a copy meanwhile; and the stored one must hear of a refusal.
     const needsStore = this.#flight.isForced || isRefusal(failure.error) || this.#wouldFail(failure);
@@ -138,7 +138,7 @@ export class Load<T> {
   #adopt(stored: Copy): void {
     const source = this.#source;
     if (!this.#isListed() || source.owns?.(stored) === false) return;
-    const before = this.#known();
+    const before = this.#record();
     let after = before;
     if (!before.entry || stored.requestedAt > before.entry.requestedAt) {
       const origin = { serial: this.#flight.serial, isFromStore: true, previous: before.entry };
@@ -157,7 +157,7 @@ export class Load<T> {
   /** A fresh copy that turns up before the request has gone out makes it needless. */
   #settleForFresh(): void {
     const flight = this.#flight;
-    const { entry } = this.#known();
+    const { entry } = this.#record();
     if (flight.isForced || this.#hasAsked || !entry || stateOf(entry, this.#parts.now()) !== 'fresh') return;
     this.#fresh = { value: entry.value };
     flight.isAnswered = true;
@@ -167,7 +167,7 @@ export class Load<T> {
     this.#write = this.#store?.write(this.#source.key, entry.copy, sharedUntil(entry) - this.#parts.now());
   }
 
-  #learn(before: Knowledge<T>, after: Knowledge<T>): void {
+  #learn(before: CacheRecord<T>, after: CacheRecord<T>): void {
     if (after === before) return;
     const source = this.#source;
     this.#parts.memory.set(source.key, after);
@@ -177,10 +177,10 @@ export class Load<T> {
   }
 
   #wouldFail(failure: Failure): boolean {
-    return decide(this.#known(), this.#parts.now(), failure).action === 'fail';
+    return decide(this.#record(), this.#parts.now(), failure).action === 'fail';
   }
 
-  #known(): Knowledge<T> {
+  #record(): CacheRecord<T> {
     return this.#parts.memory.get(this.#source.key);
   }
 

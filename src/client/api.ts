@@ -20,6 +20,7 @@ export type {
   Metadata,
   MetadataOverrides,
 } from '../metadata/schema.js';
+export type { DiscoveredResource } from '../resource/lookup.js';
 export type { ResourceMetadata } from '../resource/members.js';
 export type { ResolvedResource } from '../resource/validate.js';
 export { type NormalizedIdentifier, normalizeIdentifier } from '../webfinger/identifier.js';
@@ -44,4 +45,3 @@ export type {
   LookupOptions,
   ResourceOptions,
 } from './options.js';
-export type { DiscoveredResource } from './resources.js';

@@ -1,24 +1,19 @@
 import { abortable } from '../common/abort.js';
+import { checkOptions } from '../common/options.js';
+import { createProviderFetch } from '../hand-off/fetch-for.js';
 import type { ProviderFetch } from '../http/transport.js';
 import type { KeyResolver } from '../keys/choice.js';
 import type { KeySet } from '../keys/key-set.js';
+import { createKeyResolver, forgetProvider, keySetOf } from '../keys/lookup.js';
+import { getProvider, type ProviderLookup, providerLookup, refreshProvider } from '../metadata/lookup.js';
 import type { Profile } from '../metadata/profiles.js';
 import type { Provider } from '../metadata/provider.js';
+import { type DiscoveredResource, discoverResource, resolveResource } from '../resource/lookup.js';
 import type { ResolvedResource } from '../resource/validate.js';
-import type { IssuerLink } from '../webfinger/jrd.js';
-import { admittedProvider, type Mode } from './admitted-provider.js';
-import { checkAllowed } from './allowed-issuers.js';
-import { createProviderFetch } from './fetch-for.js';
-import { keySetKey } from './key-source.js';
-import { createKeyResolver, keySetOf } from './keys.js';
-import { type Located, locate, locateIdentifier } from './locate.js';
-import {
-  checkOptions,
-  DISCOVER_CHECKS,
-  IDENTIFIER_CHECKS,
-  LOOKUP_CHECKS,
-  RESOURCE_CHECKS,
-} from './option-checks.js';
+import { issuerOf, providerOf } from '../webfinger/lookup.js';
+import { isPlainKey } from '../zone/cache-keys.js';
+import { createZone, type Zone } from '../zone/zone.js';
+import { DISCOVER_CHECKS, IDENTIFIER_CHECKS, LOOKUP_CHECKS, RESOURCE_CHECKS } from './option-checks.js';
 import type {
   ClientOptions,
   DiscoverOptions,
@@ -26,9 +21,7 @@ import type {
   LookupOptions,
   ResourceOptions,
 } from './options.js';
-import { type DiscoveredResource, discoverResource, resolveResource } from './resources.js';
 import { resolveSettings } from './settings.js';
-import { createZone, type Zone } from './zone.js';
 
 const NO_OPTIONS = Object.freeze({});
 
@@ -46,42 +39,27 @@ export class DiscoveryClient {
 
   /** The validated provider of an issuer, or of a pasted well-known URL. Cheap enough for every request. */
   discover<P extends Profile = 'oidc'>(issuer: string, options?: DiscoverOptions<P>): Promise<Provider<P>> {
-    // Without options the issuer is the key. One that starts with a space could be another's.
-    const isKey = options === undefined && typeof issuer === 'string' && issuer[0] !== ' ';
+    const isKey = options === undefined && isPlainKey(issuer);
     const entry = isKey ? this.#trusted.cache.fresh<Provider<P>>(issuer) : undefined;
-    return entry === undefined ? this.#discover(issuer, options, 'get') : entry.promise;
+    return entry === undefined ? this.#discover(issuer, options, getProvider<P>) : entry.promise;
   }
 
   /** Asks the provider now and waits. If that fails it throws, and the cached copy is kept. */
   refresh<P extends Profile = 'oidc'>(issuer: string, options?: DiscoverOptions<P>): Promise<Provider<P>> {
-    return this.#discover(issuer, options, 'refresh');
+    return this.#discover(issuer, options, refreshProvider<P>);
   }
 
   /** WebFinger only. A stranger chose the result: pass it to `discover` with `untrusted: true`. */
   async resolveIssuer(identifier: string, options: LookupOptions = NO_OPTIONS): Promise<string> {
     checkOptions(options, LOOKUP_CHECKS);
-    const zone = this.#untrusted;
-    return abortable(options.signal, async () => {
-      const { issuer } = await zone.cache.get(locateIdentifier(zone, identifier));
-      await checkAllowed(zone.allowedIssuers, issuer);
-      return issuer;
-    });
+    return abortable(options.signal, () => issuerOf(this.#untrusted, identifier));
   }
 
   /** From what a user typed, such as `joe@example.com`, to their provider, under the guard. */
   discoverByIdentifier(identifier: string, options: IdentifierOptions = NO_OPTIONS): Promise<Provider> {
     try {
       if (options !== NO_OPTIONS) checkOptions(options, IDENTIFIER_CHECKS);
-      const { signal, ignoreTrailingSlash } = options;
-      signal?.throwIfAborted();
-      const zone = this.#untrusted;
-      const source = locateIdentifier(zone, identifier);
-      const follow = ({ issuer }: IssuerLink) =>
-        abortable(signal, () =>
-          admittedProvider<'oidc'>(locate(zone, issuer, { ignoreTrailingSlash }, 'WebFinger'), 'get'),
-        );
-      const link = zone.cache.fresh<IssuerLink>(source.key);
-      return link ? follow(link.value) : abortable(signal, () => zone.cache.get(source)).then(follow);
+      return providerOf(this.#untrusted, identifier, options.ignoreTrailingSlash, options.signal);
     } catch (error) {
       return Promise.reject(error);
     }
@@ -101,8 +79,8 @@ export class DiscoveryClient {
 
   /** The public keys at the provider's current `jwks_uri`. To verify tokens, use `keysFor`, which sees a rotation. */
   async discoverKeys(issuer: string, options?: DiscoverOptions): Promise<KeySet> {
-    const located = this.#locate(issuer, options);
-    return abortable(options?.signal, () => keySetOf(located));
+    const lookup = this.#lookup(issuer, options);
+    return abortable(options?.signal, () => keySetOf(lookup));
   }
 
   /**
@@ -110,20 +88,18 @@ export class DiscoveryClient {
    * It fails with `key_not_found` where the token is at fault, and with another code where the provider is.
    */
   keysFor(issuer: string, options?: DiscoverOptions): KeyResolver {
-    return createKeyResolver(this.#locate(issuer, options), options?.signal);
+    return createKeyResolver(this.#lookup(issuer, options), options?.signal);
   }
 
   /** Forgets the metadata and keys of the same arguments: in memory at once, then in the store. */
   async invalidate(issuer: string, options?: DiscoverOptions): Promise<void> {
-    const located = this.#locate(issuer, options);
-    located.zone.keyPauses.delete(keySetKey(located));
-    await located.zone.cache.delete([located.source.key, keySetKey(located)]);
+    await forgetProvider(this.#lookup(issuer, options));
   }
 
   /** Forgets everything in memory. The shared store is left alone. */
   clear(): void {
-    for (const { cache, located, identifiers, keyPauses } of [this.#trusted, this.#untrusted])
-      for (const table of [cache, located, identifiers, keyPauses]) table.clear();
+    for (const { cache, memo, keyPauses } of [this.#trusted, this.#untrusted])
+      for (const table of [cache, memo, keyPauses]) table.clear();
   }
 
   /**
@@ -131,7 +107,7 @@ export class DiscoveryClient {
    * and sends every other request through this client's connections: its CA, proxy and guard.
    */
   fetchFor(issuer: string, options?: DiscoverOptions): ProviderFetch {
-    const fetch = createProviderFetch(this.#locate(issuer, options));
+    const fetch = createProviderFetch(this.#lookup(issuer, options));
     return (input, init) => abortable(options?.signal, () => fetch(input, init));
   }
 
@@ -144,9 +120,9 @@ export class DiscoveryClient {
     await Promise.all(closing);
   }
 
-  #locate(issuer: string, options: DiscoverOptions = NO_OPTIONS): Located {
+  #lookup(issuer: string, options: DiscoverOptions = NO_OPTIONS): ProviderLookup {
     checkOptions(options, DISCOVER_CHECKS);
-    return locate(options.untrusted ? this.#untrusted : this.#trusted, issuer, options);
+    return providerLookup(options.untrusted ? this.#untrusted : this.#trusted, issuer, options);
   }
 
   #resourceZone(options: ResourceOptions): Zone {
@@ -158,11 +134,11 @@ export class DiscoveryClient {
   #discover<P extends Profile>(
     issuer: string,
     options: DiscoverOptions | undefined,
-    mode: Mode,
+    find: (lookup: ProviderLookup) => Promise<Provider<P>>,
   ): Promise<Provider<P>> {
     try {
-      const located = this.#locate(issuer, options);
-      return abortable(options?.signal, () => admittedProvider<P>(located, mode));
+      const lookup = this.#lookup(issuer, options);
+      return abortable(options?.signal, () => find(lookup));
     } catch (error) {
       return Promise.reject(error);
     }

@@ -1,10 +1,8 @@
-import { invalidMetadata } from '../common/flaws.js';
-import { copyJsonObject, MAX_NESTING } from '../common/json.js';
-import { checkIssuer } from '../metadata/issuer.js';
+import { checkOptions } from '../common/options.js';
 import type { Profile } from '../metadata/profiles.js';
 import type { Provider } from '../metadata/provider.js';
-import { validateMetadata } from '../metadata/validate.js';
-import { CREATE_PROVIDER_CHECKS, checkOptions } from './option-checks.js';
+import { providerFrom } from '../metadata/validate.js';
+import { CREATE_PROVIDER_CHECKS } from './option-checks.js';
 import type { CreateProviderOptions } from './options.js';
 
 /**
@@ -18,12 +16,5 @@ export function createProvider<P extends Profile = 'oidc'>(
 ): Provider<P> {
   checkOptions(options, CREATE_PROVIDER_CHECKS);
   const { profile = 'oidc', strict = false, allowInsecureHttp = false } = options;
-  const copy = copyJsonObject(document);
-  if (!copy) {
-    const issue = { member: '', message: `it is not a JSON object of at most ${MAX_NESTING} levels` };
-    throw invalidMetadata([issue], undefined, 'Pass the parsed document, with issuer and the endpoints.');
-  }
-  const policy = { allowHttp: allowInsecureHttp };
-  if (typeof copy.issuer === 'string') checkIssuer(copy.issuer, policy);
-  return validateMetadata(copy, { profile, strict, policy, flaws: [] }) as Provider<P>;
+  return providerFrom(document, profile, strict, allowInsecureHttp) as Provider<P>;
 }

@@ -1,8 +1,11 @@
-// A wrong or unknown option is a TypeError that names it. Values are not shown: some are secrets.
+// What each option must be.
+
 import { isAddressRange } from '../common/ip.js';
 import { isRecord } from '../common/json.js';
-import { quote, typeName } from '../common/text.js';
+import type { Check, Checks } from '../common/options.js';
+import { quote } from '../common/text.js';
 import { bareHost, normalizeHost, PROXY_PASSWORD_ADVICE, parseProxyUrl } from '../common/url.js';
+import { OVERRIDES_RULE } from '../metadata/lookup.js';
 import { PROFILES } from '../metadata/profiles.js';
 import type {
   CacheOptions,
@@ -13,9 +16,6 @@ import type {
   LookupOptions,
   ResourceOptions,
 } from './options.js';
-
-type Check = readonly [wanted: string, passes: (value: unknown) => boolean];
-type Checks<Options> = Record<keyof Options, Check>;
 
 const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
 const HEADER_VALUE = /^[\t\x20-\x7e\x80-\xff]*$/;
@@ -64,10 +64,7 @@ export const DISCOVER_CHECKS: Checks<DiscoverOptions> = {
   ...IDENTIFIER_CHECKS,
   profile,
   metadataUrl: ['a URL as a string', (value) => typeof value === 'string'],
-  overrides: [
-    'a JSON object of metadata members other than issuer',
-    (value) => isRecord(value) && value.issuer === undefined,
-  ],
+  overrides: [OVERRIDES_RULE, (value) => isRecord(value) && value.issuer === undefined],
   untrusted: boolean,
 };
 
@@ -138,22 +135,3 @@ export const CACHE_CHECKS: Checks<CacheOptions> = {
   maxBytes: integer(1, Number.MAX_SAFE_INTEGER),
   store: ['an object with get, set and delete', (value) => hasMethods(value, 'get', 'set', 'delete')],
 };
-
-export function checkOptions(options: unknown, checks: Record<string, Check>, prefix = ''): void {
-  if (!isRecord(options))
-    throw new TypeError(`The options must be a plain object, not ${typeName(options)}.`);
-  for (const name of Object.keys(options)) {
-    const check = Object.hasOwn(checks, name) ? checks[name] : undefined;
-    if (!check) {
-      throw new TypeError(
-        `Unknown option ${quote(prefix + name)}. The options here are: ${Object.keys(checks).join(', ')}.`,
-      );
-    }
-    const value = options[name];
-    if (value !== undefined && !check[1](value)) throw wrongOption(prefix + name, check);
-  }
-}
-
-export function wrongOption(name: string, [wanted]: Check): TypeError {
-  return new TypeError(`The option \`${name}\` must be ${wanted}.`);
-}

@@ -1,16 +1,16 @@
 import { createEmitter, type Emit } from '../common/events.js';
+import { checkOptions } from '../common/options.js';
 import { globalFetch } from '../http/fetch.js';
-import { CACHE_CHECKS, CLIENT_CHECKS, checkOptions } from './option-checks.js';
+import { platform } from '../platform/current.js';
+import type { Settings } from '../zone/zone.js';
+import { CACHE_CHECKS, CLIENT_CHECKS } from './option-checks.js';
 import type { ClientOptions } from './options.js';
-import { platform } from './platform.js';
 
 // Read at each call, so that fake timers installed later are seen.
 const systemClock = () => Date.now();
 
 /** A client's options, checked and with the defaults filled in. */
-export type Settings = ReturnType<typeof resolveSettings>;
-
-export function resolveSettings(options: ClientOptions) {
+export function resolveSettings(options: ClientOptions): Settings {
   checkOptions(options, CLIENT_CHECKS);
   const { cache = {}, allowedIssuers, fetch } = options;
   checkOptions(cache, CACHE_CHECKS, 'cache.');

@@ -1,7 +1,7 @@
 // From the bytes on the wire to the bytes that were meant, within the size limit.
 import { concatBytes, decodeUtf8 } from '../common/bytes.js';
 import { fault } from './faults.js';
-import type { Transport } from './platform.js';
+import type { Transport } from './transport.js';
 import { header, type Receiver, type ResponseHead } from './transport.js';
 
 const MAX_CODINGS = 3;

@@ -6,14 +6,13 @@ import { noting, sentences } from '../common/failure.js';
 import { type BodyRule, type Reply, ReplyReader } from './body.js';
 import { Deadline } from './deadline.js';
 import { fault, transportFault } from './faults.js';
-import type { Transport } from './platform.js';
 import { checkRedirect } from './redirects.js';
 import { blockedAddress } from './resolve.js';
-import type { HttpRequest } from './transport.js';
+import type { HttpRequest, Transport } from './transport.js';
 
 const USER_AGENT = `${name}/${version}`;
 
-interface ChannelLimits {
+export interface ChannelLimits {
   readonly timeoutMs: number;
   readonly maxPendingLookups: number;
 }

@@ -3,7 +3,7 @@ import { isLoopbackHost } from '../common/address.js';
 import { DiscoveryError, type DiscoveryErrorCode } from '../common/errors.js';
 import { noting, sentences } from '../common/failure.js';
 import { printable } from '../common/text.js';
-import type { Transport } from './platform.js';
+import type { RootCause, Transport } from './transport.js';
 
 // Node names the certificate faults that it has no code for UNSPECIFIED. Deno and workerd give only text.
 const TLS_CODE =
@@ -16,13 +16,6 @@ const NOT_HTTP = /^HPE_|HEADERS_OVERFLOW|HTTP\/1.1 protocol|invalid HTTP|Malform
 const NO_SUCH_NAME = /ENOTFOUND|EAI_|dns error|DNS lookup/;
 
 export const TESTING_HINT = 'In a test with mocks, see docs/testing.md.';
-
-export interface RootCause {
-  readonly code: string;
-  /** Fit for a message. */
-  readonly text: string;
-  readonly error: unknown;
-}
 
 export function fault(
   code: DiscoveryErrorCode,

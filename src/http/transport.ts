@@ -29,6 +29,30 @@ export interface Receiver {
   push(chunk: Uint8Array): void;
 }
 
+export interface RootCause {
+  readonly code: string;
+  /** Fit for a message. */
+  readonly text: string;
+  readonly error: unknown;
+}
+
+/** Undoes one content coding, or gives nothing if the result would pass the limit. Throws for corrupt data. */
+export type Decoder = (bytes: Uint8Array, limit: number) => Uint8Array | undefined;
+
+export interface Transport {
+  /** Sends one request, having applied the guard to what its host name resolves to. */
+  send(request: HttpRequest, receiver: Receiver): Promise<void>;
+  /** Releases idle connections. */
+  close?(): Promise<void>;
+  /** Absent where `fetch` asks for content codings and undoes them. */
+  readonly decoderFor?: (coding: string) => Decoder | undefined;
+  /** A page sends no header that it can do without, and cannot see why a request failed. */
+  readonly isBrowser?: boolean;
+  /** What else may keep a request from arriving, such as a proxy that is needed. */
+  routeHint(url: URL): string | undefined;
+  tlsHint?(cause: RootCause): string;
+}
+
 // These types are public, and spelt out so that users need no particular version of Node's or undici's types.
 interface NodeStream extends AsyncIterable<Uint8Array> {
   on(event: 'error', listener: () => void): this;

@@ -29,7 +29,7 @@ const WELL_KNOWN_TAIL = /\/\.well-known(\/[^/]*)?\/?$/i;
 
 type Urls = [first: string, ...fallbacks: string[]];
 
-interface TargetOptions {
+export interface TargetOptions {
   readonly profile?: Profile | undefined;
   readonly metadataUrl?: string | undefined;
   readonly ignoreTrailingSlash?: boolean | undefined;

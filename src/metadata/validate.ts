@@ -7,11 +7,11 @@ import {
   issuesAmong,
   type ValidationContext,
 } from '../common/flaws.js';
-import type { JsonObject } from '../common/json.js';
+import { copyJsonObject, type JsonObject, MAX_NESTING } from '../common/json.js';
 import { cleanMembers } from '../common/members.js';
 import { typeName } from '../common/text.js';
 import { PRIVATE_HOST_HINT, urlFault } from '../common/url.js';
-import { detourHint, RESOURCE_HINT } from './issuer.js';
+import { checkIssuer, detourHint, RESOURCE_HINT } from './issuer.js';
 import { missingEndpoints, PROFILES, type Profile } from './profiles.js';
 import { buildProvider, type Provider } from './provider.js';
 import { type Metadata, RULES } from './schema.js';
@@ -53,6 +53,18 @@ export function validateMetadata(document: JsonObject, rules: ValidationRules): 
 
   // cleanMembers gave each registered member its type, and the issuer is a string.
   return buildProvider(members as Metadata, flaws.map(asWarning));
+}
+
+/** For a document that the app holds. It is copied. */
+export function providerFrom(document: unknown, profile: Profile, strict: boolean, allowHttp: boolean) {
+  const copy = copyJsonObject(document);
+  if (!copy) {
+    const issue = { member: '', message: `it is not a JSON object of at most ${MAX_NESTING} levels` };
+    throw invalidMetadata([issue], undefined, 'Pass the parsed document, with issuer and the endpoints.');
+  }
+  const policy = { allowHttp };
+  if (typeof copy.issuer === 'string') checkIssuer(copy.issuer, policy);
+  return validateMetadata(copy, { profile, strict, policy, flaws: [] });
 }
 
 export function applyOverrides(document: JsonObject, overrides: JsonObject | undefined): JsonObject {

@@ -1,8 +1,0 @@
-import type { Platform } from '../http/platform.js';
-
-/** Set once, by the entry point. */
-export let platform: Platform;
-
-export function runOn(chosen: Platform): void {
-  platform = chosen;
-}

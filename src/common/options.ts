@@ -1,0 +1,25 @@
+// A wrong or unknown option is a TypeError that names it. Values are not shown: some are secrets.
+import { isRecord } from './json.js';
+import { quote, typeName } from './text.js';
+
+export type Check = readonly [wanted: string, passes: (value: unknown) => boolean];
+export type Checks<Options> = Record<keyof Options, Check>;
+
+export function checkOptions(options: unknown, checks: Record<string, Check>, prefix = ''): void {
+  if (!isRecord(options))
+    throw new TypeError(`The options must be a plain object, not ${typeName(options)}.`);
+  for (const name of Object.keys(options)) {
+    const check = Object.hasOwn(checks, name) ? checks[name] : undefined;
+    if (!check) {
+      throw new TypeError(
+        `Unknown option ${quote(prefix + name)}. The options here are: ${Object.keys(checks).join(', ')}.`,
+      );
+    }
+    const value = options[name];
+    if (value !== undefined && !check[1](value)) throw wrongOption(prefix + name, check[0]);
+  }
+}
+
+export function wrongOption(name: string, wanted: string): TypeError {
+  return new TypeError(`The option \`${name}\` must be ${wanted}.`);
+}

@@ -1,0 +1,74 @@
+// From a call's arguments to its provider.
+
+import type { Source } from '../cache/entry.js';
+import { asJsonObject } from '../common/json.js';
+import { wrongOption } from '../common/options.js';
+import { admit } from '../zone/gate.js';
+import type { Zone } from '../zone/zone.js';
+import { foundTarget, parseTarget, type Target, type TargetOptions } from './issuer.js';
+import type { Profile } from './profiles.js';
+import type { Provider } from './provider.js';
+import { metadataSource } from './source.js';
+
+export const OVERRIDES_RULE = 'a JSON object of metadata members other than issuer';
+
+/** A provider as one set of arguments names it: whom to ask for, and how its document is fetched and cached. */
+export interface ProviderLookup extends Target {
+  readonly zone: Zone;
+  readonly source: Source<Provider<Profile>>;
+}
+
+export interface ProviderOptions extends Omit<TargetOptions, 'overrides'> {
+  readonly overrides?: object | undefined;
+}
+
+/** No I/O. `options` have passed their checks. */
+export function providerLookup(
+  zone: Zone,
+  issuer: string,
+  options: ProviderOptions,
+  foundBy?: Target['foundBy'],
+): ProviderLookup {
+  const { metadataUrl, profile = 'oidc', ignoreTrailingSlash = false } = options;
+  // Anything but a string is refused further down.
+  const input = typeof issuer === 'string' ? issuer.trim() : issuer;
+  const overrides = options.overrides && serialize(options.overrides);
+  const name = metadataUrl?.trim() ?? input;
+  const args = [foundBy ?? profile, input, metadataUrl === undefined, ignoreTrailingSlash, overrides];
+  const known = zone.memo.get<ProviderLookup>(name, args);
+  if (known) return known;
+
+  const target = foundBy
+    ? foundTarget(input, foundBy, ignoreTrailingSlash)
+    : parseTarget(input, { ...options, overrides: copyOverrides(overrides) }, zone.policy);
+  return zone.memo.put(name, args, { zone, source: metadataSource(zone, target), ...target });
+}
+
+export function getProvider<P extends Profile>(lookup: ProviderLookup) {
+  // Validation has made sure of the endpoints that the profile requires.
+  return admit(lookup.zone.allowedIssuers, [lookup], cached) as Promise<Provider<P>>;
+}
+
+export function refreshProvider<P extends Profile>(lookup: ProviderLookup) {
+  const { zone, source } = lookup;
+  return admit(zone.allowedIssuers, [lookup], () => zone.cache.refresh(source)) as Promise<Provider<P>>;
+}
+
+function cached({ zone, source }: ProviderLookup) {
+  return zone.cache.get(source);
+}
+
+function serialize(overrides: object): string {
+  try {
+    return JSON.stringify(overrides) ?? 'null';
+  } catch {
+    throw wrongOption('overrides', OVERRIDES_RULE);
+  }
+}
+
+function copyOverrides(text: string | undefined) {
+  if (text === undefined) return undefined;
+  const copy = asJsonObject(JSON.parse(text));
+  if (!copy || 'issuer' in copy) throw wrongOption('overrides', OVERRIDES_RULE);
+  return copy;
+}

@@ -1,0 +1,42 @@
+// Describes a provider's metadata to the cache.
+import type { Source } from '../cache/entry.js';
+import type { DiscoveryError } from '../common/errors.js';
+import { JSON_MEDIA_TYPES } from '../common/media-type.js';
+import { changedMembers } from '../common/members.js';
+import { metadataKey } from '../zone/cache-keys.js';
+import { createSource, download } from '../zone/source.js';
+import type { Zone } from '../zone/zone.js';
+import { explainMetadataFailure } from './failures.js';
+import { metadataUrls, type Target } from './issuer.js';
+import { matchIssuer } from './mismatch.js';
+import type { Profile } from './profiles.js';
+import type { Provider } from './provider.js';
+import { RULES } from './schema.js';
+import { applyOverrides, validateMetadata } from './validate.js';
+
+export function metadataSource(zone: Zone, target: Target): Source<Provider<Profile>> {
+  const { policy, settings } = zone;
+  const urls = metadataUrls(target);
+  const mediaTypes = JSON_MEDIA_TYPES;
+  const explain = (error: DiscoveryError) => explainMetadataFailure(error, target, policy, zone.headers);
+  return createSource(zone, {
+    key: metadataKey(target),
+    url: urls[0],
+    shareable: true,
+    mediaTypes,
+    rules: RULES,
+    load: (cached) => download(zone, { urls, mediaTypes, explain }, cached),
+    validate(document, context) {
+      if (typeof document.issuer === 'string') matchIssuer(document.issuer, target, context.url, policy);
+      return validateMetadata(applyOverrides(document, target.overrides), {
+        profile: target.profile,
+        isFound: target.foundBy !== undefined,
+        ...context,
+      });
+    },
+    onChange({ issuer, metadata }, previous) {
+      const members = changedMembers(previous.metadata, metadata, RULES);
+      if (members.length > 0) settings.emit({ type: 'changed', issuer, members });
+    },
+  });
+}

@@ -1,0 +1,29 @@
+import type { Certificates } from '../../http/transport.js';
+import { builtin } from './runtime.js';
+
+const PEM_BLOCK = /-----BEGIN ((?:TRUSTED )?CERTIFICATE)-----([^-]*)-----END \1-----/g;
+// An environment variable, JSON or YAML turns line breaks into these. OpenSSL would skip such a block in silence.
+const LINE_BREAK = /\\+[nrt]|\s/g;
+
+/** The certificates of the `ca` option, each as clean PEM. */
+export function readCertificates(ca: Certificates | undefined): string[] {
+  const texts = [ca ?? []].flat().map((pem) => Buffer.from(pem).toString('latin1'));
+  if (!texts.every((text) => text.includes('-----BEGIN CERTIFICATE-----')))
+    throw new TypeError('The option `ca` must be PEM certificates: the content, not a path.');
+
+  const certificates = [...texts.join('\n').matchAll(PEM_BLOCK)].map(([, label, body = '']) => {
+    const lines = body.replace(LINE_BREAK, '').replace(/.{1,64}/g, '$&\n');
+    return `-----BEGIN ${label}-----\n${lines}-----END ${label}-----\n`;
+  });
+  if (texts.length > 0 && !certificates.some(isReadable))
+    throw new TypeError('The option `ca` holds no readable certificate: its PEM text is cut off or damaged.');
+  return certificates;
+}
+
+function isReadable(pem: string): boolean {
+  try {
+    return Boolean(new (builtin('node:crypto').X509Certificate)(pem));
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,104 @@
+// The platform of the Node build: chooses who sends each request.
+import { type AddressPolicy, isLoopbackHost } from '../../common/address.js';
+import { fault, rootCause } from '../../http/faults.js';
+import { globalFetch, sendByFetch } from '../../http/fetch.js';
+import { checkAhead } from '../../http/resolve.js';
+import type { HttpRequest, Lookup, Receiver, Transport } from '../../http/transport.js';
+import type { Platform, TransportOptions } from '../platform.js';
+import { readCertificates } from './certificates.js';
+import { type ConnectSettings, openSocket } from './connect.js';
+import { decoderFor } from './decoders.js';
+import { sendByDispatcher } from './dispatcher.js';
+import { createLruMap } from './lru-map.js';
+import { ConnectionPool } from './pool.js';
+import { proxyFor, proxyHint } from './proxy.js';
+import { builtin, followsProxyVariables, isDeno, isNode, isOldDeno } from './runtime.js';
+import { TlsClient } from './tls.js';
+import { tlsHint } from './tls-hints.js';
+import { UndiciMissing } from './undici.js';
+
+type Guard = AddressPolicy | undefined;
+type Send = Transport['send'];
+
+// Read at each call, so that instrumentation installed later is seen.
+const systemLookup: Lookup = (hostname, options, callback) =>
+  builtin('node:dns').lookup(hostname, options, callback);
+
+export const nodePlatform: Platform = {
+  transports(options) {
+    const { fetch, dispatcher, lookup = systemLookup } = options;
+    const tls = new TlsClient(readCertificates(options.ca));
+    if (fetch) return (guard) => borrowed((...call) => sendByFetch(fetch, ...call), lookup, guard);
+    if (dispatcher)
+      return (guard) => borrowed((...call) => sendByDispatcher(dispatcher, ...call), lookup, guard);
+
+    const usualProxy = followsProxyVariables() && 'env';
+    const settings = { lookup, tls, proxy: options.proxy ?? usualProxy };
+    const needsOwn = ownConnectionOption(options) ?? (settings.proxy === usualProxy ? undefined : '`proxy`');
+    return (guard) => own(settings, needsOwn, guard);
+  },
+  createMap: createLruMap,
+  sha256: (text) => builtin('node:crypto').createHash('sha256').update(text).digest('hex'),
+};
+
+/** The app's `fetch` or dispatcher. */
+function borrowed(send: Send, lookup: Lookup, guard: Guard): Transport {
+  return {
+    decoderFor,
+    routeHint: () => undefined,
+    tlsHint: (cause) => tlsHint(cause, 'ignored'),
+    async send(request, receiver) {
+      if (guard?.needsLookup(request.url.hostname)) await checkAhead(request, lookup, guard);
+      return send(request, receiver);
+    },
+  };
+}
+
+/** Our own connections, or the runtime's `fetch` where that does as well. `option` names what rules it out. */
+function own(settings: ConnectSettings, option: string | undefined, guard: Guard): Transport {
+  const pool = new ConnectionPool((url, deadline) => openSocket(url, deadline, settings, guard));
+
+  async function send(request: HttpRequest, receiver: Receiver): Promise<void> {
+    const { url } = request;
+    const isProxied = proxyFor(url, settings.proxy) !== undefined;
+    const needsLookup = guard?.needsLookup(url.hostname);
+    if (!isNode && !option && !needsLookup) return sendByFetch(globalFetch, request, receiver);
+    if (isOldDeno && url.protocol === 'https:') {
+      const outcome = `was not sent: ${option ?? 'the guard'} needs TLS on the SDK's own connections`;
+      throw fault('network_error', url, outcome, { hint: 'Use Deno 2.5 or later.' });
+    }
+
+    // A direct connection is checked as it is made.
+    if (guard && needsLookup && isProxied) await checkAhead(request, settings.lookup, guard);
+    try {
+      await pool.send(request, receiver);
+    } catch (error) {
+      if (!(error instanceof UndiciMissing)) throw error;
+      if (guard || option) throw undiciMissing(url, guard ? 'the guard' : option, error.cause);
+      await sendByFetch(globalFetch, request, receiver);
+    }
+  }
+
+  return {
+    send,
+    close: () => pool.closeIdle(),
+    decoderFor,
+    routeHint: (url) => (isLoopbackHost(url.hostname) ? undefined : proxyHint(url, settings.proxy)),
+    tlsHint: (cause) => settings.tls.hint(cause),
+  };
+}
+
+function ownConnectionOption({ ca, lookup, headers }: TransportOptions): string | undefined {
+  if (ca) return '`ca`';
+  if (lookup) return '`lookup`';
+  // No fetch lets a caller set it.
+  return headers?.host === undefined ? undefined : 'a Host header';
+}
+
+function undiciMissing(url: URL, need: string | undefined, cause: unknown): Error {
+  const hint = isDeno
+    ? 'undici reads the environment: run Deno with --allow-env.'
+    : 'undici is CommonJS: give an ESM bundle a require (docs/runtimes.md shows how), or reinstall.';
+  const outcome = `was not sent: ${need} needs undici, which did not load: ${rootCause(cause).text}`;
+  return fault('network_error', url, outcome, { cause, hint });
+}

@@ -1,0 +1,50 @@
+// Which proxy a request goes through.
+import { inRanges, isAddressRange } from '../../common/ip.js';
+import { bareHost, PROXY_PASSWORD_ADVICE, parseProxyUrl, withoutFinalDot } from '../../common/url.js';
+import { fault } from '../../http/faults.js';
+import { variable } from './runtime.js';
+
+export function portOf(url: URL): number {
+  return Number(url.port || (url.protocol === 'https:' ? 443 : 80));
+}
+
+/** The proxy that a request to `url` goes through, if any. */
+export function proxyFor(url: URL, setting: string | false): URL | undefined {
+  if (setting !== 'env') return setting ? new URL(setting) : undefined;
+
+  const name = variableFor(url);
+  const value = eitherCase(name);
+  if (!value || isExcluded(url, eitherCase('NO_PROXY'))) return undefined;
+  const proxy = parseProxyUrl(value.includes('://') ? value : `http://${value}`);
+  if (proxy) return proxy;
+  throw fault('network_error', url, `was not sent: ${name} is not an http or https URL`, {
+    hint: `Correct ${name}, ${PROXY_PASSWORD_ADVICE}; SOCKS proxies are not supported.`,
+  });
+}
+
+/** For a request that failed without a proxy. */
+export function proxyHint(url: URL, setting: string | false): string | undefined {
+  if (!setting) return "If this network needs a proxy, set `proxy: 'env'` or the proxy's URL.";
+  const name = variableFor(url);
+  return setting === 'env' && !eitherCase(name) ? `If this network needs a proxy, set ${name}.` : undefined;
+}
+
+function variableFor({ protocol }: URL): string {
+  return protocol === 'https:' ? 'HTTPS_PROXY' : 'HTTP_PROXY';
+}
+
+function eitherCase(name: string): string {
+  return variable(name.toLowerCase()) || variable(name);
+}
+
+// NO_PROXY lists `*`, names (with their subdomains), addresses and CIDR ranges, with or without a port.
+function isExcluded(url: URL, noProxy: string): boolean {
+  const host = withoutFinalDot(bareHost(url.hostname));
+  return noProxy.split(/[\s,]+/).some((entry) => {
+    const [, pattern = entry, port] = /^(\[.+\]|[^:]+):(\d+)$/.exec(entry) ?? [];
+    if (port && Number(port) !== portOf(url)) return false;
+    const name = withoutFinalDot(bareHost(pattern).toLowerCase()).replace(/^\*?\./, '');
+    if (isAddressRange(name)) return inRanges([name])(host);
+    return name === '*' || host === name || host.endsWith(`.${name}`);
+  });
+}

@@ -1,0 +1,65 @@
+import { sentences } from '../../common/failure.js';
+import { quote } from '../../common/text.js';
+import type { RootCause } from '../../http/transport.js';
+
+/** By OpenSSL's code or text, or by Deno's. The first that matches counts. */
+const HINTS: [cause: RegExp, hint: string][] = [
+  [
+    /expired|not.?(yet.?valid|valid.?yet)/i,
+    "The server must renew its certificate; check this machine's clock too.",
+  ],
+  [
+    /ALTNAME|HOSTNAME|not.?valid.?for.?name/i,
+    'Use a host name that the certificate lists, or have the certificate reissued.',
+  ],
+  [/too (weak|small)/i, 'The certificate must be reissued, with SHA-256 and a key of 2048 bits or more.'],
+  [
+    /subtree|name.?constraint/i,
+    "The CA's name constraints do not allow this host; it needs another certificate.",
+  ],
+  [/revoked/i, 'The server needs a new certificate.'],
+  [
+    /legacy.?renegotiation/i,
+    'The server, or a proxy that inspects TLS, lacks secure renegotiation (RFC 5746) and must be updated. ' +
+      'Until then, pass a `dispatcher` whose secureOptions allow SSL_OP_LEGACY_SERVER_CONNECT.',
+  ],
+  [
+    /unrecogni[sz]ed.?name/i,
+    'The server has no site under this host name (SNI). Check the name, or have it added there.',
+  ],
+  [
+    /no.?application.?protocol/i,
+    'The server speaks only HTTP/2, and must offer HTTP/1.1 too. Until then, pass a `dispatcher` with allowH2.',
+  ],
+  [
+    /certificate.?required|alert.?(bad.?certificate|unknown.?ca)/i,
+    'The server wants a client certificate. Pass a `dispatcher` that has one.',
+  ],
+  [
+    /ERR_SSL_|EPROTO|fatal alert|corrupt message/,
+    'Check that this port speaks TLS 1.2 or later, and needs no client certificate. ' +
+      'A development server on plain http needs an http:// URL.',
+  ],
+];
+
+/** `ca` is `ignored` where the app's own transport connects. */
+export function tlsHint({ code, text, error }: RootCause, ca: 'set' | 'unset' | 'ignored'): string {
+  const known = HINTS.find(([cause]) => cause.test(`${code} ${text}`));
+  if (known) return known[1];
+
+  const sendsChain = /SELF_SIGNED|GET_ISSUER/.test(code);
+  if (ca === 'set') {
+    const { signedBy } = Object(error);
+    const signer = typeof signedBy === 'string' ? ` ${quote(signedBy)}` : '';
+    return sendsChain
+      ? "The server's chain ends in a root that is not among those you gave; add that root to them."
+      : `The server probably leaves out its intermediate certificate${signer}. ` +
+          'Have it send the full chain, or add the intermediate to the certificates you gave.';
+  }
+  return sentences([
+    ca === 'unset'
+      ? 'For a private CA, add its root certificate with `ca` or NODE_EXTRA_CA_CERTS.'
+      : 'For a private CA, give its root certificate to your own transport, or set NODE_EXTRA_CA_CERTS.',
+    !sendsChain && 'If the root is already trusted, the server must send its intermediate certificates.',
+  ]);
+}

@@ -1,0 +1,61 @@
+// A tunnel through a proxy (RFC 9110 §9.3.6), and the faults that are the proxy's own.
+import type { Socket } from 'node:net';
+import { DiscoveryError } from '../../common/errors.js';
+import { isSuccess, noting } from '../../common/failure.js';
+import { fault, isTlsFault, rootCause } from '../../http/faults.js';
+import { retryAfterMs } from '../../http/status.js';
+import { portOf } from './proxy.js';
+import { builtin } from './runtime.js';
+import type { TlsClient } from './tls.js';
+import { createClient, UndiciMissing } from './undici.js';
+
+/** Asks the proxy at the other end of the socket for a tunnel to `url`. */
+export async function openTunnel(socket: Socket, proxy: URL, url: URL): Promise<Socket> {
+  const target = `${url.hostname}:${portOf(url)}`;
+  const credentials = Buffer.from(
+    builtin('node:querystring').unescape(`${proxy.username}:${proxy.password}`),
+  ).toString('base64');
+  const headers = { host: target, ...(proxy.username && { 'proxy-authorization': `Basic ${credentials}` }) };
+  const client = await createClient(proxy, async () => socket);
+
+  return new Promise<Socket>((resolve, reject) => {
+    client.dispatch(
+      { method: 'CONNECT', path: target, headers },
+      {
+        onRequestStart() {},
+        onRequestUpgrade(_controller, status, answerHeaders) {
+          if (isSuccess(status)) return resolve(socket);
+          reject(noting(refusal(url, proxy, status), { retryAfterMs: retryAfterMs(answerHeaders) }));
+        },
+        onResponseError: (_controller, error) => reject(error),
+      },
+    );
+  }).finally(() => client.destroy().catch(() => {}));
+}
+
+function refusal(url: URL, proxy: URL, status: number): DiscoveryError {
+  return fault('network_error', url, `failed: the proxy ${proxy.host} answered ${status}`, {
+    retryable: status === 408 || status === 429 || status >= 500,
+    hint:
+      status === 407
+        ? 'Put the right user name and password in the proxy URL.'
+        : 'Check that the proxy can reach that host and port, and is allowed to.',
+  });
+}
+
+/** A fault on the way to the proxy, which the provider cannot mend. */
+export function proxyFault(error: unknown, url: URL, proxy: URL, tls: TlsClient): Error {
+  if (error instanceof DiscoveryError || error instanceof UndiciMissing) return error;
+  const root = rootCause(error);
+  const isTls = isTlsFault(root);
+  return fault(
+    isTls ? 'tls_error' : 'network_error',
+    url,
+    `failed at the proxy ${proxy.host}: ${root.text}`,
+    {
+      cause: error,
+      retryable: !isTls,
+      hint: isTls ? tls.hint(root) : "Check the proxy's URL, and that the proxy is up.",
+    },
+  );
+}

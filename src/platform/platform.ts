@@ -1,0 +1,27 @@
+// All that differs between the Node build and the web build. Each entry point picks one.
+import type { AddressPolicy } from '../common/address.js';
+import type { CreateMap } from '../common/bounded-map.js';
+import type { Certificates, DispatcherLike, FetchLike, Lookup, Transport } from '../http/transport.js';
+
+export interface Platform {
+  /**
+   * Makes a client's transport for each trust level.
+   *
+   * @throws TypeError for an option that cannot work here
+   */
+  transports(options: TransportOptions): (guard: AddressPolicy | undefined) => Transport;
+  readonly createMap: CreateMap;
+  /** In hexadecimal. */
+  sha256(text: string): string | Promise<string>;
+  /** Keeps work alive past the end of the request that began it. */
+  readonly waitUntil?: ((work: Promise<void>) => void) | undefined;
+}
+
+export interface TransportOptions {
+  readonly headers: Readonly<Record<string, string>> | undefined;
+  readonly ca?: Certificates | undefined;
+  readonly lookup?: Lookup | undefined;
+  readonly proxy?: string | false | undefined;
+  readonly dispatcher?: DispatcherLike | undefined;
+  readonly fetch?: FetchLike | undefined;
+}

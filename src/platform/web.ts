@@ -1,0 +1,60 @@
+// The platform of the web build: the runtime's own fetch, and no way to resolve a name.
+import type { AddressPolicy } from '../common/address.js';
+import { createPlainMap } from '../common/bounded-map.js';
+import { fault } from '../http/faults.js';
+import { globalFetch, sendByFetch } from '../http/fetch.js';
+import { checkAhead } from '../http/resolve.js';
+import type { Transport } from '../http/transport.js';
+import type { Platform, TransportOptions } from './platform.js';
+
+const CORS_HINT =
+  "The likely cause is CORS: the server must allow this page's origin with Access-Control-Allow-Origin. " +
+  "The browser's console has the reason.";
+
+export const webPlatform: Platform = {
+  transports(options) {
+    const refused = (['ca', 'proxy', 'dispatcher'] as const).find((name) => options[name]);
+    if (refused) {
+      throw new TypeError(
+        `The option \`${refused}\` needs Node, Bun or Deno. Here, pass a \`fetch\` instead.`,
+      );
+    }
+    return (guard) => createTransport(options, guard);
+  },
+  createMap: createPlainMap,
+  async sha256(text) {
+    return toHex(new Uint8Array(await crypto.subtle.digest('SHA-256', new TextEncoder().encode(text))));
+  },
+};
+
+function createTransport(
+  { fetch = globalFetch, lookup }: TransportOptions,
+  guard?: AddressPolicy,
+): Transport {
+  // Every page and worker of a browser has this, and the stand-ins for `window` on servers do not.
+  const isBrowser = 'crossOriginIsolated' in globalThis;
+  // Neither stands inside the app's private network.
+  const isBoundary = isBrowser || Object(globalThis).navigator?.userAgent === 'Cloudflare-Workers';
+
+  return {
+    isBrowser,
+    routeHint: () => (isBrowser ? CORS_HINT : undefined),
+    async send(request, receiver) {
+      if (guard?.needsLookup(request.url.hostname)) {
+        if (lookup) await checkAhead(request, lookup, guard);
+        else if (!isBoundary) throw cannotResolve(request.url);
+      }
+      return sendByFetch(fetch, request, receiver, isBrowser);
+    },
+  };
+}
+
+function cannotResolve(url: URL): Error {
+  return fault('blocked_address', url, 'was not sent: the guard cannot resolve names on this platform', {
+    hint: 'Pass `lookup`; or, if nothing private can be reached from here, `allowPrivateNetwork: true`.',
+  });
+}
+
+function toHex(bytes: Uint8Array): string {
+  return bytes.reduce((hex, byte) => hex + byte.toString(16).padStart(2, '0'), '');
+}

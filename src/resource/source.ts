@@ -1,0 +1,78 @@
+// Describes a protected resource's metadata to the cache.
+
+import { stateOf } from '../cache/decision.js';
+import type { Source } from '../cache/entry.js';
+import type { Copy, Fetched } from '../common/document.js';
+import { DiscoveryError } from '../common/errors.js';
+import { circumstancesOf, isOutage, problemOf } from '../common/failure.js';
+import type { Flaw } from '../common/flaws.js';
+import { JSON_MEDIA_TYPES } from '../common/media-type.js';
+import { printable, quote } from '../common/text.js';
+import { inputFault, parseUrl } from '../common/url.js';
+import { resourceKey } from '../zone/cache-keys.js';
+import { createSource, download } from '../zone/source.js';
+import type { Zone } from '../zone/zone.js';
+import { SET_RULES } from './members.js';
+import { explainResourceFailure, type PointerMiss, type ResourceTarget } from './target.js';
+import { type ResourceDocument, resourceIn, validateResource } from './validate.js';
+
+export function resourceSource(zone: Zone, target: ResourceTarget): Source<ResourceDocument> {
+  const { url, pointer, builtUrls } = target;
+  const shared = { mediaTypes: JSON_MEDIA_TYPES, skipsPages: true, home: url };
+  const key = resourceKey(url, pointer);
+  let miss: PointerMiss | undefined;
+
+  async function followPointer(to: string, cached: Copy | undefined): Promise<Fetched | PointerMiss> {
+    const fault = inputFault(to, zone.policy);
+    if (fault) return { reason: `${quote(to)} ${fault.reason}` };
+    try {
+      const fetched = await download(zone, { ...shared, urls: [to], explain: (error) => error }, cached);
+      return resourceIn(fetched.content.document)
+        ? fetched
+        : { reason: `the document at ${printable(to)} names no resource` };
+    } catch (error) {
+      if (!(error instanceof DiscoveryError) || circumstancesOf(error).closed) throw error;
+      // The root may describe another API, so the pointer's last good copy is the better stand-in.
+      const held = zone.cache.held(key);
+      if (
+        isOutage(error) &&
+        held?.copy.url === new URL(to).href &&
+        stateOf(held, zone.settings.now()) !== 'spent'
+      )
+        throw error;
+      return { reason: `t${problemOf(error).slice(1, -1)}`, error };
+    }
+  }
+
+  async function load(cached: Copy | undefined): Promise<Fetched> {
+    // A pointer to the first built URL is tried there.
+    const followed =
+      pointer === undefined || pointer === builtUrls[0] ? undefined : await followPointer(pointer, cached);
+    if (followed && 'content' in followed) return followed;
+    miss = followed;
+    const explain = (error: DiscoveryError) => explainResourceFailure(error, target, followed);
+    return download(zone, { ...shared, urls: builtUrls, explain }, cached);
+  }
+
+  function pointerFlaws(fetchedFrom: string): Flaw[] {
+    if (pointer === undefined || parseUrl(pointer)?.href === fetchedFrom) return [];
+    const reason = miss?.reason ?? `${quote(pointer)} leads to no document`;
+    return [{ code: 'pointer_ignored', clause: `The challenge's pointer was passed over: ${reason}` }];
+  }
+
+  return createSource(zone, {
+    key,
+    url: builtUrls[0],
+    // Such URLs can hold secrets.
+    shareable: false,
+    mediaTypes: JSON_MEDIA_TYPES,
+    rules: SET_RULES,
+    deadlines: 2,
+    load,
+    validate: (document, context) =>
+      validateResource(document, target, {
+        ...context,
+        flaws: [...pointerFlaws(context.url), ...context.flaws],
+      }),
+  });
+}

@@ -1,0 +1,67 @@
+import { type CacheSettings, DocumentCache } from '../cache/document-cache.js';
+import { SharedStore } from '../cache/store.js';
+import { AddressPolicy } from '../common/address.js';
+import type { BoundedMap } from '../common/bounded-map.js';
+import { canonicalJson } from '../common/json.js';
+import type { UrlPolicy } from '../common/url.js';
+import { Channel, type ChannelLimits } from '../http/channel.js';
+import type { Transport } from '../http/transport.js';
+import type { Platform } from '../platform/platform.js';
+import type { IsAllowed } from './gate.js';
+import { Memo } from './memo.js';
+
+/** A client's options, checked and with the defaults filled in. */
+export interface Settings extends CacheSettings, ChannelLimits, Pick<Platform, 'sha256'> {
+  readonly strict: boolean;
+  readonly allowInsecureHttp: boolean;
+  readonly allowPrivateNetwork: boolean | readonly string[];
+  readonly allowedIssuers: IsAllowed | undefined;
+  readonly headers: Readonly<Record<string, string>> | undefined;
+  readonly retries: number;
+  readonly maxResponseBytes: number;
+  createTransport(guard: AddressPolicy | undefined): Transport;
+}
+
+/** All that belongs to one trust level. The two zones of a client share no entry, connection or header. */
+export interface Zone {
+  readonly settings: Settings;
+  readonly policy: UrlPolicy;
+  readonly headers: Settings['headers'];
+  readonly allowedIssuers: IsAllowed | undefined;
+  readonly channel: Channel;
+  readonly cache: DocumentCache;
+  readonly memo: Memo;
+  readonly keyPauses: BoundedMap<object>;
+}
+
+export function createZone(settings: Settings, level: 'trusted' | 'untrusted'): Zone {
+  const { cache, strict, allowPrivateNetwork, allowInsecureHttp } = settings;
+  const isTrusted = level === 'trusted';
+  const guard = isTrusted ? undefined : new AddressPolicy(allowPrivateNetwork);
+  const headers = isTrusted ? settings.headers : undefined;
+  // Part of the stored keys: the client options that can change what a fetch returns.
+  const scope = canonicalJson([
+    level,
+    strict,
+    isTrusted ? [allowInsecureHttp, headers ?? {}] : allowPrivateNetwork,
+  ]);
+  const store =
+    cache.store &&
+    new SharedStore({
+      ...settings,
+      store: cache.store,
+      maxEntries: cache.maxEntries,
+      scope,
+    });
+
+  return {
+    settings,
+    policy: { allowHttp: isTrusted && allowInsecureHttp, guard },
+    headers,
+    allowedIssuers: isTrusted ? undefined : settings.allowedIssuers,
+    channel: new Channel(settings.createTransport(guard), guard, settings),
+    cache: new DocumentCache(settings, store),
+    memo: new Memo(settings.createMap, cache.maxEntries),
+    keyPauses: settings.createMap(cache.maxEntries),
+  };
+}
