@@ -1,6 +1,5 @@
 import type { CreateMap } from '../common/bounded-map.js';
 import type { Emit } from '../common/events.js';
-import { circumstancesOf } from '../common/failure.js';
 import { decide, pausingFailure } from './decision.js';
 import type { Entry, Source } from './entry.js';
 import { type Flight, Flights, type Outcome } from './flights.js';
@@ -154,5 +153,5 @@ export class DocumentCache {
 }
 
 function wasSuspended(outcome: Outcome<unknown>): boolean {
-  return 'failure' in outcome && circumstancesOf(outcome.failure.error).suspended === true;
+  return 'failure' in outcome && outcome.failure.error.facts.kind === 'suspended';
 }

@@ -1,4 +1,5 @@
 // How long a response may be reused by a private cache (RFC 9111, RFC 5861). Pure.
+import { option, say } from '../common/advice.js';
 import type { Copy, KeptHeaders } from '../common/document.js';
 import type { LifetimeSource } from '../common/events.js';
 import type { Flaw } from '../common/flaws.js';
@@ -65,7 +66,7 @@ export function cachingFlaws({ lifetimeSource: source, freshUntil }: Freshness):
   if (freshUntil > -Infinity || !['no-store', 'no-cache', 'redirect'].includes(source)) return [];
   const cause =
     source === 'redirect' ? 'A redirect on the way allows no reuse' : `The response says ${source}`;
-  const clause = `${cause}, so every call asks again; set \`cache.minTtlMs\` to reuse it`;
+  const clause = say`${cause}, so every call asks again; set ${option('cache.minTtlMs')} to reuse it`;
   return [{ code: 'not_cacheable', clause }];
 }
 

@@ -2,7 +2,7 @@
 import type { Copy } from '../common/document.js';
 import { DiscoveryError } from '../common/errors.js';
 import type { Emit } from '../common/events.js';
-import { circumstancesOf, isRefusal } from '../common/failure.js';
+import { isRefusal } from '../common/failure.js';
 import { decide, pausingFailure, sharedUntil, stateOf } from './decision.js';
 import { createEntry, type Entry, type Source } from './entry.js';
 import type { Flight, Flights, Outcome } from './flights.js';
@@ -118,7 +118,7 @@ export class Load<T> {
   async #keepFailure(failure: Failure): Promise<Outcome<T>> {
     this.#flight.isAnswered = true;
     if (!this.#isListed()) return { failure };
-    this.#isUnheard = this.#flight.callers === 0 && !circumstancesOf(failure.error).suspended;
+    this.#isUnheard = this.#flight.callers === 0 && failure.error.facts.kind !== 'suspended';
     const before = this.#record();
     this.#learn(before, withFailure(before, failure, this.#parts.now()));
     // Another process may have stored a copy meanwhile; and the stored one must hear of a refusal.

@@ -1,7 +1,7 @@
 // All that the cache knows about one document, and how news changes it. Pure. Old news changes nothing.
 import type { Refusal } from '../common/document.js';
 import type { DiscoveryError } from '../common/errors.js';
-import { circumstancesOf, isGone, isRefusal } from '../common/failure.js';
+import { isRefusal } from '../common/failure.js';
 import { type Entry, isNewer, type Stamp } from './entry.js';
 
 const MAX_RETRY_AFTER_MS = 60_000;
@@ -29,7 +29,7 @@ export interface CacheRecord<T> {
 export function createFailure(error: DiscoveryError, stamp: Stamp, now: number, errorTtlMs: number): Failure {
   // Being overloaded is this client's state, not the origin's, and may end at any moment.
   const pauseMs = error.code === 'overloaded' ? 0 : errorTtlMs;
-  const { retryAfterMs: askedMs = 0 } = circumstancesOf(error);
+  const { retryAfterMs: askedMs = 0 } = error.facts;
   // A proxy's answer has no status.
   const isHeeded = pauseMs > 0 && [429, 503, undefined].includes(error.status);
   const retryAfterMs = isHeeded ? Math.min(askedMs, MAX_RETRY_AFTER_MS) : 0;
@@ -51,10 +51,10 @@ export function withFailure<T>(record: CacheRecord<T>, failure: Failure, now: nu
   const { error, requestedAt, serial } = failure;
   if (entry && isNewer(entry, failure, now)) return record;
   const isLatest = !record.failure || !isNewer(record.failure, failure, now);
-  if (circumstancesOf(error).suspended) return isLatest ? withSuspension(record) : record;
+  if (error.facts.kind === 'suspended') return isLatest ? withSuspension(record) : record;
 
   let { refusals } = record;
-  const kind = isRefusal(error) && (isGone(error) ? 'gone' : 'refused');
+  const kind = isRefusal(error) && (error.facts.kind as Refusal);
   const earlier = kind && refusals?.[kind];
   if (kind && !(earlier && isNewer(earlier, failure, now)))
     refusals = { ...refusals, [kind]: { requestedAt, serial } };

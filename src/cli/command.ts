@@ -8,7 +8,7 @@ import { parseFlags, printHelp } from './flags.js';
 import { printChecks, printFound } from './report.js';
 import { type Output, Terminal } from './terminal.js';
 import { Trace } from './trace.js';
-import { explain, usageMessage } from './wording.js';
+import { fixFor, joined, usageMessage } from './wording.js';
 
 /** Gives the exit status. */
 export async function runCommand(args: string[], stdout: Output, stderr: Output): Promise<number> {
@@ -48,13 +48,13 @@ async function run(call: Call, out: Terminal, err: Terminal): Promise<number> {
     return findings?.some(({ level }) => level === 'failure') ? 1 : 0;
   } catch (error) {
     if (!(error instanceof DiscoveryError)) throw error;
-    const { cause, fix } = explain(error, call);
+    const fix = fixFor(error.facts.advice, call);
     if (json) {
-      const hint = fix.join(' ');
-      out.json({ error: { ...error, message: `${cause} ${hint}`, hint }, steps });
+      const hint = joined(fix);
+      out.json({ error: { ...error, message: `${error.facts.problem} ${hint}`, hint }, steps });
     } else {
       if (steps.length > 0) err.line();
-      printFailure(err, error, cause, fix);
+      printFailure(err, error, fix);
     }
     return 1;
   } finally {

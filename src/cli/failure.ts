@@ -1,20 +1,21 @@
+import { withoutSecrets } from '../common/text.js';
 import type { DiscoveryError } from '../index.js';
-import { escapeControls, type Terminal, withoutSecrets } from './terminal.js';
-import { isCommand } from './wording.js';
+import { escapeControls, type Terminal } from './terminal.js';
+import type { FixLine } from './wording.js';
 
 const MAX_SHOWN_LENGTH = 256;
 
-export function printFailure(out: Terminal, error: DiscoveryError, cause: string, fix: string[]): void {
+export function printFailure(out: Terminal, error: DiscoveryError, fix: FixLine[]): void {
   out.line(['red', `Failed: ${error.code}`]);
-  out.text('  ', cause);
+  out.text('  ', error.facts.problem);
   const asked = error.expectedIssuer ?? error.expectedResource;
   const published = error.actualIssuer ?? error.actualResource;
   if (asked !== undefined && published !== undefined) printDifference(out, shown(asked), shown(published));
 
   out.heading('Fix');
-  for (const sentence of fix) {
-    if (isCommand(sentence)) out.line('  ', sentence);
-    else out.text('  ', sentence);
+  for (const { text, isCommand } of fix) {
+    if (isCommand) out.line('  ', text);
+    else out.text('  ', text);
   }
 }
 

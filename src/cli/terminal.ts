@@ -64,10 +64,3 @@ export function escapeControls(text: string): string {
   const escapeUnit = (unit: string) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`;
   return text.replace(UNPRINTABLE, (character) => character.split('').map(escapeUnit).join(''));
 }
-
-/** People paste this output, so a URL's password and its secret parameters are masked as in the SDK's messages. */
-export function withoutSecrets(url: string): string {
-  return url
-    .replace(/^(\w+:\/\/)[^/]*@/, '$1***@')
-    .replace(/([?&][\w-]{0,32}(?:token|secret|password|key|sig|signature|auth|code)=)[^&#]*/gi, '$1***');
-}

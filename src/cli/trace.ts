@@ -1,8 +1,10 @@
 // The requests and warnings of one discovery. Each request is printed as it ends.
+
+import { withoutSecrets } from '../common/text.js';
 import type { DiscoveryError, DiscoveryEvent, DiscoveryWarning } from '../index.js';
 import type { Call } from './call.js';
-import { type Terminal, withoutSecrets } from './terminal.js';
-import { causeOf, reword } from './wording.js';
+import type { Terminal } from './terminal.js';
+import { reword } from './wording.js';
 
 const REASON_INDENT = ' '.repeat(16);
 
@@ -32,7 +34,11 @@ export class Trace {
     if (this.#hasEnded) return;
     if (event.type === 'warning') {
       const about = event.url.includes('/.well-known/webfinger?') ? 'WebFinger: ' : '';
-      this.warnings.push({ ...event.warning, message: about + reword(event.warning.message, this.#call) });
+      const { facts, message } = event.warning;
+      this.warnings.push({
+        ...event.warning,
+        message: about + (facts ? reword(facts.wording, this.#call) : message),
+      });
     }
     if (event.type === 'fetch') {
       const { error, ...step } = event;
@@ -47,10 +53,10 @@ export class Trace {
     const step = {
       ...request,
       ...(retry > 0 && { retry }),
-      ...(error && { error: { code: error.code, message: causeOf(error) } }),
+      ...(error && { error: { code: error.code, message: error.facts.problem } }),
     };
     this.steps.push(step);
-    if (this.#out) printStep(this.#out, step, this.steps.length === 1);
+    if (this.#out) printStep(this.#out, step, error?.facts.outcome, this.steps.length === 1);
   }
 
   /** What follows belongs to the checks. */
@@ -62,6 +68,7 @@ export class Trace {
 function printStep(
   out: Terminal,
   { url, status, durationMs, challenge, retry, error }: Step,
+  outcome: string | undefined,
   isFirst: boolean,
 ): void {
   if (isFirst) out.line(['bold', 'Steps']);
@@ -74,7 +81,7 @@ function printStep(
   );
   const notes = [
     retry && `retry ${retry}`,
-    error?.message.replace(/^The request to \S+ (was )?|\.$/g, ''),
+    outcome ?? error?.message,
     !error &&
       challenge !== undefined &&
       (challenge ? `challenge: ${withoutSecrets(challenge)}` : 'no challenge'),

@@ -1,5 +1,6 @@
-// The SDK's messages name options and calls, in backticks. Here they become flags and commands.
-import type { DiscoveryError } from '../index.js';
+// The SDK's hints name options and calls. Here they become flags and commands.
+import type { Advice, Phrase, Call as SuggestedCall, Value } from '../common/advice.js';
+import { withoutSecrets } from '../common/text.js';
 import type { Call } from './call.js';
 import { FLAGS, type FlagName, misplacedFlags } from './flags.js';
 
@@ -15,87 +16,95 @@ const ALREADY_PASSED: Partial<Record<FlagName, string>> = {
 };
 // The suggested command states its own subject and URL, and must not show the secrets in headers.
 const NOT_REPEATED = ['metadata-url', 'ignore-trailing-slash', 'webfinger', 'header', 'resource'];
-const FOR_THE_SDK_ONLY = /docs\/testing\.md|^For that, discover the issuer itself/;
 // parseArgs goes on to advise on arguments that start with a dash, which no URL or address does.
 const DASH_ADVICE = /(?<=\.)\s(?=To specify|Did you forget)/;
-const SENTENCE = /(?:`[^`]*`|[^`])+?(?:[.?](?= [A-Z])|$)/g;
-const SUGGESTED_CALL = /`(discover\w*)\((.*)\)`/;
-const STRING_LITERAL = /'((?:[^'\\]|\\.)*)'/g;
 
-export function usageMessage({ message }: TypeError): string {
-  const [problem = ''] = message.split(DASH_ADVICE);
+/** A sentence, or a command to paste. */
+export interface FixLine {
+  readonly text: string;
+  readonly isCommand?: boolean;
+}
+
+export function usageMessage(error: TypeError & { wording?: Advice }): string {
+  const asFlag = (phrase: Phrase) => {
+    if (typeof phrase === 'string') return phrase;
+    if (!('option' in phrase)) return '';
+    if (phrase.option === 'cache.maxTtlMs') return "the SDK's ceiling of one day";
+    return `--${FLAG_OF_OPTION.get(phrase.option)}`;
+  };
+  if (error.wording) return error.wording.phrases.map(asFlag).join('');
+  // The rest is the command's own, or Node's.
+  const [problem = ''] = error.message.split(DASH_ADVICE);
   return problem
     .replace(/^Option '(.+)' argument is ambiguous/, '$1 needs its value right after it')
-    .replace(/(?:The option )?`([\w.]+)`/g, (original, option: string) => {
-      const flag = FLAG_OF_OPTION.get(option);
-      return flag ? `--${flag}` : original;
-    })
-    .replace('`cache.maxTtlMs`', "the SDK's ceiling of one day")
     .replaceAll('\n', ' ');
 }
 
-export function causeOf({ message, hint = '' }: DiscoveryError): string {
-  return message.slice(0, message.length - hint.length).trim();
+/** In terms of flags, or '' if the command's user cannot act on it. */
+export function reword({ phrases }: Advice, call: Call): string {
+  const words = phrases.map((phrase) => wordsFor(phrase, call));
+  return words.includes(undefined) ? '' : words.join('');
 }
 
-/** The sentence in terms of flags, or '' if the command's user cannot act on it. */
-export function reword(sentence: string, { flags }: Call): string {
-  let isUseful = !FOR_THE_SDK_ONLY.test(sentence);
-  // One flag stands for both options.
-  const ownResource = flags.untrusted ? 'no flag for the guard' : '--allow-insecure-http';
-  const single = sentence.replace('`untrusted: false` and set `allowInsecureHttp`', ownResource);
-  const worded = single.replace(/`([\w.]+)(?:: ([^`]*))?`/g, (_original, option: string, value = '') => {
-    // Only the app can mend its own caching.
-    if (option.startsWith('cache.')) return `${option} in your app`;
-    const flag = FLAG_OF_OPTION.get(option);
-    const name = flag && (flags[flag] === undefined ? `--${flag}` : ALREADY_PASSED[flag]);
-    isUseful &&= name !== undefined;
-    const argument = value.replace(/^\{ (\w+): '(.*)' \}$/, '$1: $2').replace(/^'(.*)'$|^true$/, '$1');
-    return argument ? `${name} ${shellWord(argument)}` : `${name}`;
-  });
-  return isUseful ? worded : '';
-}
-
-/** The cause of a failure, and its fix: a sentence or a command in each item. */
-export function explain(error: DiscoveryError, call: Call): { cause: string; fix: string[] } {
-  const fix = (error.hint?.match(SENTENCE) ?? []).flatMap((sentence) => {
-    const [suggested, method = '', args = ''] = SUGGESTED_CALL.exec(sentence) ?? [];
-    if (!suggested) return reword(sentence.trim(), call) || [];
-    // The command carries that flag.
-    const lead = sentence
-      .slice(0, sentence.indexOf(suggested))
-      .replace(/(set|keep) `allowInsecureHttp`.* and /, '');
-    return [`${lead.trim()} this command:`, commandFor(method, args, error, call)];
-  });
-  const needsIssuer = misplacedFlags(call.kind).some((name) =>
-    fix.some((item) => !isCommand(item) && item.includes(`--${name}`)),
+export function fixFor(advice: readonly Advice[], call: Call): FixLine[] {
+  const steps = advice.filter((step) => reword(step, call));
+  const lines = steps.flatMap((step) => [
+    { text: reword(step, call) },
+    ...step.phrases
+      .filter(isWholeCall)
+      .map((suggested) => ({ text: commandFor(suggested, call), isCommand: true })),
+  ]);
+  const misplaced = misplacedFlags(call.kind);
+  const isMisplaced = (phrase: Phrase) => misplaced.some((name) => name === flagFor(phrase));
+  // A hint that offers the `oauth` profile for a resource already sends the reader to the issuer.
+  const needsIssuer = steps.some(({ phrases }) =>
+    phrases.some(
+      (phrase) => isMisplaced(phrase) && !(call.kind === 'resource' && Object(phrase).value === 'oauth'),
+    ),
   );
-  // That hint already sends the reader to the issuer.
-  if (needsIssuer && error.code !== 'resource_not_found')
-    fix.unshift(`The flags below need the issuer as the argument, not the ${call.kind}.`);
-  return { cause: causeOf(error), fix };
+  return needsIssuer
+    ? [{ text: `The flags below need the issuer as the argument, not the ${call.kind}.` }, ...lines]
+    : lines;
 }
 
-export function isCommand(text: string): boolean {
-  return text.startsWith('oidc-discover ');
+export function joined(fix: readonly FixLine[]): string {
+  return fix.map(({ text }) => text).join(' ');
 }
 
-function commandFor(method: string, args: string, error: DiscoveryError, { flags, kind }: Call): string {
-  const literals = [...args.matchAll(STRING_LITERAL)].map(([, text = '']) =>
-    text.replace(/\\(['\\])/g, '$1'),
-  );
-  // A message cuts remote text short, and a mismatch has it whole.
-  const [subject = '', metadataUrl = ''] =
-    error.code === 'issuer_mismatch' ? [error.actualIssuer, error.url] : literals;
-  const options = args.replace(STRING_LITERAL, "''");
+function wordsFor(phrase: Phrase, { flags }: Call): string | undefined {
+  if (typeof phrase === 'string') return phrase;
+  if ('inCode' in phrase) return '';
+  if (isWholeCall(phrase)) return 'this command:';
+  // Only the app can mend its own caching.
+  if ('option' in phrase && phrase.option.startsWith('cache.')) return `${phrase.option} in your app`;
+  const flag = flagFor(phrase);
+  const name = flag && (flags[flag] === undefined ? `--${flag}` : ALREADY_PASSED[flag]);
+  const argument = 'option' in phrase && argumentFor(phrase.value);
+  return name && argument ? `${name} ${shellWord(argument)}` : name;
+}
+
+function flagFor(phrase: Phrase): FlagName | undefined {
+  if (typeof phrase === 'string' || 'inCode' in phrase) return undefined;
+  return FLAG_OF_OPTION.get('option' in phrase ? phrase.option : phrase.method);
+}
+
+function argumentFor(value: Value | undefined): string | undefined {
+  if (typeof value === 'object') return Object.entries(value)[0]?.join(': ');
+  return typeof value === 'string' ? value : undefined;
+}
+
+function isWholeCall(phrase: Phrase): phrase is SuggestedCall & { subject: string } {
+  return typeof phrase === 'object' && 'method' in phrase && phrase.subject !== undefined;
+}
+
+function commandFor({ method, subject = '', options = {} }: SuggestedCall, { flags, kind }: Call): string {
   const isResource = method === 'discoverByResource';
-
-  const words = ['oidc-discover', ...(isResource ? ['--resource'] : []), subject];
-  if (options.includes('metadataUrl')) words.push('--metadata-url', metadataUrl);
+  const words = ['oidc-discover', ...(isResource ? ['--resource'] : []), withoutSecrets(subject)];
+  if (options.metadataUrl) words.push('--metadata-url', withoutSecrets(`${options.metadataUrl}`));
   const repeated = {
     ...flags,
     ...(kind === 'resource' && !isResource && { profile: 'oauth' }),
-    ...(options.includes('untrusted') && { untrusted: true }),
+    ...(options.untrusted && { untrusted: true }),
     ...(/^http:/i.test(subject) && { 'allow-insecure-http': true }),
   };
   const leftOut: string[] = [...NOT_REPEATED, ...misplacedFlags(isResource ? 'resource' : 'issuer')];

@@ -1,5 +1,6 @@
+import { inCode, option, say } from '../common/advice.js';
 import { createEmitter, type Emit } from '../common/events.js';
-import { checkOptions } from '../common/options.js';
+import { checkOptions, wrongCall } from '../common/options.js';
 import { globalFetch } from '../http/fetch.js';
 import { platform } from '../platform/current.js';
 import type { Settings } from '../zone/zone.js';
@@ -58,8 +59,8 @@ export function resolveSettings(options: ClientOptions): Settings {
     },
   };
   if (settings.cache.minTtlMs > settings.cache.maxTtlMs) {
-    throw new TypeError(
-      `The option \`cache.minTtlMs\` must not exceed \`cache.maxTtlMs\` (${settings.cache.maxTtlMs}).`,
+    throw wrongCall(
+      say`${inCode`The option `}${option('cache.minTtlMs')} must not exceed ${option('cache.maxTtlMs')} (${`${settings.cache.maxTtlMs}`}).`,
     );
   }
   return settings;

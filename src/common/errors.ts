@@ -1,3 +1,5 @@
+import { type Advice, stepsOf } from './advice.js';
+
 /** Why a call failed. `docs/errors.md` gives the fix for each code. */
 export type DiscoveryErrorCode =
   | 'invalid_issuer'
@@ -43,10 +45,46 @@ export interface DiscoveryWarning {
     | 'pointer_ignored';
   readonly member?: string;
   readonly message: string;
+  /** @internal Not enumerable. */
+  readonly facts?: WarningFacts;
 }
 
-type Details = {
-  [Field in Exclude<keyof DiscoveryError, 'code' | 'name' | 'message' | 'stack'>]?:
+/** @internal A warning as data. */
+export interface WarningFacts {
+  readonly wording: Advice;
+  /** Of a dropped key: whether anyone can sign with what was published. */
+  readonly exposesSecret?: boolean | undefined;
+}
+
+/**
+ * @internal What a failure means for a cached copy.
+ * - `outage`: the origin is down or busy, or cannot be reached.
+ * - `unusable`: it answered with something that is not its document.
+ * - `suspended`: the time ran out while this process was not running.
+ * - `refused`: it says that the document is not there, or not for us. `gone`: it says so for good.
+ * - `closed`: `close()` ended the request.
+ * - `other`: none of these, such as a certificate fault, a bad redirect or a blocked address.
+ */
+export type FailureKind = 'outage' | 'unusable' | 'suspended' | 'refused' | 'gone' | 'closed' | 'other';
+
+/** @internal A failure as data, decided where it is made, so that no code has to read a message. */
+export interface Facts {
+  /** The message without its hint. */
+  readonly problem: string;
+  readonly advice: readonly Advice[];
+  readonly kind: FailureKind;
+  /** What became of the request: the problem without its subject. */
+  readonly outcome?: string | undefined;
+  /** A cause that a layer above has more to say about. */
+  readonly symptom?: 'refused_locally' | 'not_tls' | false | undefined;
+  /** The server's Retry-After. */
+  readonly retryAfterMs?: number | undefined;
+  /** The server's own reason, fit for a message. */
+  readonly serverReason?: string | undefined;
+}
+
+export type Details = {
+  [Field in Exclude<keyof DiscoveryError, 'code' | 'name' | 'message' | 'stack' | 'facts'>]?:
     | DiscoveryError[Field]
     | undefined;
 };
@@ -88,6 +126,8 @@ export class DiscoveryError extends Error {
   declare readonly expectedResource?: string;
   /** The resource that the document names. Remote text, not escaped. */
   declare readonly actualResource?: string;
+  /** @internal Not enumerable. */
+  declare readonly facts: Facts;
 
   constructor(code: DiscoveryErrorCode, problem: string, { cause, ...details }: Details = {}) {
     super(details.hint ? `${problem} ${details.hint}` : problem, cause === undefined ? {} : { cause });
@@ -96,7 +136,8 @@ export class DiscoveryError extends Error {
       this,
       Object.fromEntries(Object.entries(details).filter(([, value]) => value !== undefined)),
     );
-    Object.defineProperty(this, BRAND, { value: true });
+    const facts = { problem, advice: stepsOf(details.hint), kind: details.retryable ? 'outage' : 'other' };
+    Object.defineProperties(this, { [BRAND]: { value: true }, facts: { value: facts } });
   }
 
   /** Holds across the ESM and CommonJS builds, and lets TypeScript narrow on `code`. */

@@ -1,67 +1,41 @@
-// What a failure means for a cached copy, and the facts about it that are not part of the public error.
-import { DiscoveryError } from './errors.js';
+// Making failures, and asking what they mean for a cached copy.
+import { type Hint, stepsOf, wordsOf } from './advice.js';
+import { type Details, DiscoveryError, type DiscoveryErrorCode, type Facts } from './errors.js';
 
-interface Circumstances {
-  /** The server's Retry-After. */
-  readonly retryAfterMs?: number | undefined;
-  /** The time ran out while this process was not running. */
-  readonly suspended?: boolean;
-  /** `close()` ended the request. */
-  readonly closed?: boolean;
-  /** What came back was not HTTP. */
-  readonly garbled?: boolean;
-  /** The server gave its own reason, which the message shows. */
-  readonly explained?: boolean;
+export interface Particulars extends Omit<Details, 'hint'> {
+  readonly hint: Hint;
+  /** Without a `kind`, one that is `retryable` is an outage. */
+  readonly facts?: Partial<Facts> | undefined;
 }
 
-const circumstances = new WeakMap<DiscoveryError, Circumstances>();
+/** For a 200 whose body is of no use. */
+export const UNUSABLE = { status: 200, facts: { kind: 'unusable' } } as const;
 
-export function circumstancesOf(error: DiscoveryError): Circumstances {
-  return circumstances.get(error) ?? {};
-}
-
-export function noting(error: DiscoveryError, facts: Circumstances): DiscoveryError {
-  circumstances.set(error, { ...circumstancesOf(error), ...facts });
+export function createError(
+  code: DiscoveryErrorCode,
+  problem: string,
+  { hint, facts, ...details }: Particulars,
+): DiscoveryError {
+  const error = new DiscoveryError(code, problem, { ...details, hint: wordsOf(hint) });
+  Object.assign(error.facts, facts, { problem, advice: stepsOf(hint) });
   return error;
 }
 
-/** The message without its hint. */
-export function problemOf({ message, hint = '' }: DiscoveryError): string {
-  return message.slice(0, message.length - hint.length).trim();
-}
-
-/** The same failure with a better hint, from a layer that knows more. Each hint is a sentence or more. */
-export function withHints(
-  error: DiscoveryError,
-  hints: unknown[],
-  problem = problemOf(error),
-): DiscoveryError {
-  const { code, url, status, retryable, cause } = error;
-  const details = { url, status, retryable, cause, hint: sentences(hints) };
-  return noting(new DiscoveryError(code, problem, details), circumstancesOf(error));
-}
-
-/** Joins those that apply. */
-export function sentences(candidates: unknown[]): string {
-  return candidates.filter(Boolean).join(' ');
+/** The same failure, as a layer that knows more would put it. */
+export function revise(error: DiscoveryError, changes: Partial<Particulars>): DiscoveryError {
+  const { name: _, code, cause, ...details } = error;
+  const facts = { ...error.facts, ...changes.facts };
+  return createError(code, facts.problem, { ...details, cause, hint: facts.advice, ...changes, facts });
 }
 
 /** Whether the origin has said that the document is gone, or not for us. */
-export function isRefusal({ code, retryable, status = 0 }: DiscoveryError): boolean {
-  return !retryable && (code === 'issuer_not_found' || (status >= 400 && status < 500));
+export function isRefusal({ facts: { kind } }: DiscoveryError): boolean {
+  return kind === 'refused' || kind === 'gone';
 }
 
-/** Whether it has said so for good. */
-export function isGone({ code, status }: DiscoveryError): boolean {
-  return status === 410 || code === 'issuer_not_found';
-}
-
-/** Whether it is down, or answering with something that is not its document. */
-export function isOutage(error: DiscoveryError): boolean {
-  const { retryable, status = 0 } = error;
-  return (
-    !isRefusal(error) && (retryable || status === 200 || status >= 500 || !!circumstancesOf(error).garbled)
-  );
+/** Whether the last good copy may stand in. */
+export function isOutage({ facts: { kind } }: DiscoveryError): boolean {
+  return kind === 'outage' || kind === 'unusable' || kind === 'suspended';
 }
 
 export function isSuccess(status = 0): boolean {

@@ -1,11 +1,13 @@
 // A flaw becomes a warning, or under `strict` an error. The same rules hold for every document.
-import { DiscoveryError, type DiscoveryWarning, type MetadataIssue } from './errors.js';
+import { type Advice, type Hint, say, wordsOf } from './advice.js';
+import type { DiscoveryError, DiscoveryWarning, MetadataIssue, WarningFacts } from './errors.js';
+import { createError, UNUSABLE } from './failure.js';
 import { printable } from './text.js';
 import type { UrlPolicy } from './url.js';
 
-export interface Flaw extends Omit<DiscoveryWarning, 'message'> {
+export interface Flaw extends Pick<DiscoveryWarning, 'code' | 'member'>, Omit<WarningFacts, 'wording'> {
   /** What is wrong, without a full stop, so that an error can list several. */
-  readonly clause: string;
+  readonly clause: string | Advice;
 }
 
 /** What a validator needs besides the document. */
@@ -28,8 +30,10 @@ export function failsUnderStrict({ code }: Flaw): boolean {
   return !['no_rs256', 'not_cacheable', 'pointer_ignored'].includes(code);
 }
 
-export function asWarning({ clause, ...flaw }: Flaw): DiscoveryWarning {
-  return { ...flaw, message: `${clause}${OUTCOMES[flaw.code] ?? ''}.` };
+export function asWarning({ code, member, clause, ...facts }: Flaw): DiscoveryWarning {
+  const wording = say`${clause}${OUTCOMES[code]}.`;
+  const warning = { code, ...(member && { member }), message: wordsOf(wording) };
+  return Object.freeze(Object.defineProperty(warning, 'facts', { value: { ...facts, wording } }));
 }
 
 /** The flaws that make a document unusable: under `strict` most, and else those of the `needed` members. */
@@ -40,20 +44,19 @@ export function issuesAmong(
 ): MetadataIssue[] {
   return flaws
     .filter((flaw) => (strict ? failsUnderStrict(flaw) : needed.includes(flaw.member ?? '')))
-    .map(({ member = 'content-type', clause }) => ({ member, message: clause }));
+    .map(({ member = 'content-type', clause }) => ({ member, message: wordsOf(clause) }));
 }
 
 export function invalidMetadata(
   issues: MetadataIssue[],
   url: string | undefined,
-  hint: string,
+  hint: Hint,
 ): DiscoveryError {
   const shown = issues.slice(0, MAX_ISSUES_IN_MESSAGE).map((issue) => issue.message);
   if (issues.length > shown.length) shown.push(`and ${issues.length - shown.length} more`);
   const problem = `The metadata${url ? ` at ${printable(url)}` : ''} is not usable: ${shown.join('; ')}.`;
-  return new DiscoveryError('invalid_metadata', problem, {
-    url,
-    status: url ? 200 : undefined,
+  return createError('invalid_metadata', problem, {
+    ...(url && { url, ...UNUSABLE }),
     issues,
     hint,
   });

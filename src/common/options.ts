@@ -1,4 +1,5 @@
 // A wrong or unknown option is a TypeError that names it. Values are not shown: some are secrets.
+import { type Advice, inCode, option, say, wordsOf } from './advice.js';
 import { isRecord } from './json.js';
 import { quote, typeName } from './text.js';
 
@@ -21,5 +22,10 @@ export function checkOptions(options: unknown, checks: Record<string, Check>, pr
 }
 
 export function wrongOption(name: string, wanted: string): TypeError {
-  return new TypeError(`The option \`${name}\` must be ${wanted}.`);
+  return wrongCall(say`${inCode`The option `}${option(name)} must be ${wanted}.`);
+}
+
+/** Its `wording` lets the command name a flag in place of the option. */
+export function wrongCall(wording: Advice): TypeError {
+  return Object.defineProperty(new TypeError(wordsOf(wording)), 'wording', { value: wording });
 }

@@ -7,12 +7,17 @@ const SECRET_PARAMETER = /([?&][\w-]{0,32}(?:token|secret|password|key|sig|signa
 
 /** Remote or user text made fit for a message: short, without credentials or control characters. */
 export function printable(text: string): string {
-  const masked = maskUserinfo(text).replace(SECRET_PARAMETER, '$1***');
+  const masked = withoutSecrets(text);
   const short = masked.length > MAX_SHOWN_LENGTH ? `${masked.slice(0, MAX_SHOWN_LENGTH)}…` : masked;
   return short.replace(UNPRINTABLE, (character) => {
     const hex = (character.codePointAt(0) ?? 0).toString(16);
     return hex.length > 4 ? `\\u{${hex}}` : `\\u${hex.padStart(4, '0')}`;
   });
+}
+
+/** With a URL's password and its secret parameters masked. */
+export function withoutSecrets(text: string): string {
+  return maskUserinfo(text).replace(SECRET_PARAMETER, '$1***');
 }
 
 /** `printable` text as a JavaScript string literal, so that a hint can be pasted into code. */

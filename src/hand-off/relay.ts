@@ -1,4 +1,5 @@
 // Sends another library's `fetch` request through a channel.
+import { option, say } from '../common/advice.js';
 import type { Reply } from '../http/body.js';
 import type { Channel } from '../http/channel.js';
 import type { Deadline } from '../http/deadline.js';
@@ -17,7 +18,10 @@ interface RelayRules {
 export function relay(channel: Channel, request: Request, rules: RelayRules): Promise<Response> {
   const first = new URL(request.url);
   if (first.protocol !== 'https:' && !(first.protocol === 'http:' && rules.allowHttp)) {
-    const hint = 'Use https. For a trusted issuer in local development, set `allowInsecureHttp`.';
+    const hint = [
+      'Use https.',
+      say`For a trusted issuer in local development, set ${option('allowInsecureHttp')}.`,
+    ];
     return Promise.reject(fault('insecure_url', first, 'was not sent: it is not https', { hint }));
   }
   const follows = (answer: ResponseHead) => request.redirect !== 'manual' && isRedirect(answer);

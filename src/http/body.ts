@@ -1,5 +1,8 @@
 // From the bytes on the wire to the bytes that were meant, within the size limit.
+
+import { option, say } from '../common/advice.js';
 import { concatBytes, decodeUtf8 } from '../common/bytes.js';
+import { UNUSABLE } from '../common/failure.js';
 import { fault } from './faults.js';
 import type { Transport } from './transport.js';
 import { header, type Receiver, type ResponseHead } from './transport.js';
@@ -87,7 +90,7 @@ export class ReplyReader implements Receiver {
           `got a body that is labelled ${coding} but does not decompress`,
           {
             cause,
-            status: head.status,
+            ...bodyFault(head),
             hint: 'The body is corrupt or cut off, or Content-Encoding is wrong; the server must correct it.',
           },
         );
@@ -104,8 +107,15 @@ export class ReplyReader implements Receiver {
 
   #tooLarge(): Error {
     return fault('response_too_large', this.#url, `got a body of more than ${this.#rule?.maxBytes} bytes`, {
-      status: this.head.status,
-      hint: 'Check the URL. If the document really is that large, raise `maxResponseBytes`.',
+      ...bodyFault(this.head),
+      hint: [
+        'Check the URL.',
+        say`If the document really is that large, raise ${option('maxResponseBytes')}.`,
+      ],
     });
   }
+}
+
+function bodyFault({ status }: ResponseHead) {
+  return { ...UNUSABLE, status };
 }

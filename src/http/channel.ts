@@ -1,8 +1,9 @@
 import { name, version } from '../../package.json';
 import { onAbort } from '../common/abort.js';
 import type { AddressPolicy } from '../common/address.js';
+import { option, say } from '../common/advice.js';
 import { DiscoveryError } from '../common/errors.js';
-import { noting, sentences } from '../common/failure.js';
+import { revise } from '../common/failure.js';
 import { type BodyRule, type Reply, ReplyReader } from './body.js';
 import { Deadline } from './deadline.js';
 import { fault, transportFault } from './faults.js';
@@ -48,11 +49,11 @@ export class Channel {
         if (!finish()) return;
         // On waking, a reset connection may be noticed before the timer.
         if (reason instanceof DiscoveryError && reason.retryable && deadline.ranOutSuspended)
-          noting(reason, { suspended: true });
+          reason = revise(reason, { facts: { kind: 'suspended' } });
         reject(reason);
         deadline.end(reason);
       };
-      const close = () => end(noting(closed(url), { closed: true }));
+      const close = () => end(closed(url));
       const deadline: Deadline = new Deadline(timeoutMs, () =>
         end(this.#timedOut(deadline.url ?? new URL(url), deadline)),
       );
@@ -99,17 +100,20 @@ export class Channel {
   }
 
   #timedOut(url: URL, { progress }: Deadline): DiscoveryError {
-    const hint = sentences([
-      'Check that the server is up and reachable from here, or raise `timeoutMs`.',
+    const hint = [
+      say`Check that the server is up and reachable from here, or raise ${option('timeoutMs')}.`,
       !this.transport.isBrowser && this.transport.routeHint(url),
-    ]);
+    ];
     const outcome = `timed out after ${this.#limits.timeoutMs} ms${progress ? `: ${progress()}` : ''}`;
     return fault('timeout', url, outcome, { retryable: true, hint });
   }
 }
 
 function overloaded(url: string, limit: number): DiscoveryError {
-  const hint = 'Try again shortly. Rate-limit the form that starts them, or raise `maxPendingLookups`.';
+  const hint = [
+    'Try again shortly.',
+    say`Rate-limit the form that starts them, or raise ${option('maxPendingLookups')}.`,
+  ];
   return fault('overloaded', new URL(url), `was not sent: ${limit} guarded lookups are under way`, {
     retryable: true,
     hint,
@@ -119,5 +123,6 @@ function overloaded(url: string, limit: number): DiscoveryError {
 function closed(url: string): DiscoveryError {
   return fault('network_error', new URL(url), 'was ended by close()', {
     hint: 'Wait for calls to end before closing the client.',
+    facts: { kind: 'closed' },
   });
 }

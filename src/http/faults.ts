@@ -1,7 +1,9 @@
 // Turns low-level exceptions into errors that name the root cause and the fix.
+
 import { isLoopbackHost } from '../common/address.js';
+import { type Hint, inCode, option, say } from '../common/advice.js';
 import { DiscoveryError, type DiscoveryErrorCode } from '../common/errors.js';
-import { noting, sentences } from '../common/failure.js';
+import { createError, type Particulars } from '../common/failure.js';
 import { printable } from '../common/text.js';
 import type { RootCause, Transport } from './transport.js';
 
@@ -11,21 +13,23 @@ const TLS_CODE =
 const TLS_TEXT = /peer('s)? certificate|fatal alert|corrupt message/i;
 /** Trouble at the other end or on the line, which says nothing about who is there. */
 const PASSING_TLS_FAULT = /internal.?error|record.?mac|unexpected.?eof|user.?cancel/i;
+const NOT_TLS = /wrong version number|packet length too long/i;
 const CUT_OFF_CODE = /^(UND_ERR_SOCKET$|UND_ERR_RES_CONTENT_LENGTH_MISMATCH$|HPE_)/;
 const NOT_HTTP = /^HPE_|HEADERS_OVERFLOW|HTTP\/1.1 protocol|invalid HTTP|Malformed_HTTP/;
 const NO_SUCH_NAME = /ENOTFOUND|EAI_|dns error|DNS lookup/;
 
-export const TESTING_HINT = 'In a test with mocks, see docs/testing.md.';
+export const TESTING_HINT = inCode`In a test with mocks, see docs/testing.md.`;
 
 export function fault(
   code: DiscoveryErrorCode,
   url: URL,
   outcome: string,
-  details: ConstructorParameters<typeof DiscoveryError>[2],
+  details: Particulars,
 ): DiscoveryError {
-  return new DiscoveryError(code, `The request to ${printable(url.href)} ${outcome}.`, {
+  return createError(code, `The request to ${printable(url.href)} ${outcome}.`, {
     url: url.href,
     ...details,
+    facts: { ...details.facts, outcome },
   });
 }
 
@@ -38,11 +42,15 @@ export function transportFault(
 ): DiscoveryError {
   const root = rootCause(error);
   const { code, text, error: cause } = root;
-  if (cause instanceof DiscoveryError) return cause;
+  if (isOurs(cause)) return cause;
 
   if (isTlsFault(root)) {
     const hint = transport.tlsHint?.(root) ?? 'The server needs a certificate that this runtime trusts.';
-    return fault('tls_error', url, `failed in TLS: ${text}`, { cause, hint });
+    return fault('tls_error', url, `failed in TLS: ${text}`, {
+      cause,
+      hint,
+      facts: { symptom: NOT_TLS.test(text) && 'not_tls' },
+    });
   }
   if (/^UND_ERR_\w+_TIMEOUT$/.test(code)) {
     const hint = 'Raise the time limits of your own transport, or try again later.';
@@ -57,14 +65,20 @@ export function transportFault(
     const hint = /header|expected (CR|LF)/i.test(text)
       ? 'A response header is malformed or too long, as with a control byte in it; the server must correct it.'
       : 'Check the port and the scheme. A server that speaks only HTTP/2 must offer HTTP/1.1 too.';
-    const garbled = fault('invalid_response', url, `got an answer that is not valid HTTP: ${text}`, {
+    return fault('invalid_response', url, `got an answer that is not valid HTTP: ${text}`, {
       cause,
       hint,
+      facts: { kind: 'outage' },
     });
-    return noting(garbled, { garbled: true });
   }
-  const hint = networkHint(root, url, transport.routeHint(url));
-  return fault('network_error', url, `failed: ${text}`, { cause, retryable: true, hint });
+  const isLocal = isLoopbackHost(url.hostname) && /refused/i.test(text);
+  const hint = networkHint(root, isLocal, transport.routeHint(url));
+  return fault('network_error', url, `failed: ${text}`, {
+    cause,
+    retryable: true,
+    hint,
+    facts: { symptom: isLocal && 'refused_locally' },
+  });
 }
 
 export function isTlsFault({ code, text }: RootCause): boolean {
@@ -77,12 +91,15 @@ export function rootCause(error: unknown): RootCause {
   for (let next = Object(error).cause; next !== undefined && chain.length < 8; next = Object(next).cause)
     chain.push(next);
   const root =
-    chain.find((link) => link instanceof DiscoveryError) ??
-    chain.findLast((link) => typeof Object(link).code === 'string') ??
-    chain.at(-1);
+    chain.find(isOurs) ?? chain.findLast((link) => typeof Object(link).code === 'string') ?? chain.at(-1);
   const { errors } = Object(root);
   const faults = (Array.isArray(errors) && errors.length > 0 ? errors.slice(0, 8) : [root]).map(describe);
   return { code: faults[0]?.code ?? '', text: faults.map(({ text }) => text).join('; '), error: root };
+}
+
+// The app's `fetch` may be built on an older copy of this package.
+function isOurs(error: unknown): error is DiscoveryError {
+  return error instanceof DiscoveryError && 'facts' in error;
 }
 
 function describe(error: unknown) {
@@ -92,17 +109,17 @@ function describe(error: unknown) {
   return { code: String(code), text: text.includes(code) ? text : `${text} (${printable(String(code))})` };
 }
 
-function networkHint({ text }: RootCause, url: URL, routeHint: string | undefined): string {
+function networkHint({ text }: RootCause, isLocal: boolean, routeHint: Hint): Hint {
   if (NO_SUCH_NAME.test(text))
-    return sentences(["Check the host name and this machine's DNS.", routeHint, TESTING_HINT]);
+    return ["Check the host name and this machine's DNS.", routeHint, TESTING_HINT];
   if (text.includes('--allow-net')) return 'Add that host to the permission.';
-  if (text.includes('--allow-sys')) return 'Deno needs that permission to add `ca` to its own roots.';
+  if (text.includes('--allow-sys'))
+    return say`Deno needs that permission to add ${option('ca')} to its own roots.`;
   if (PASSING_TLS_FAULT.test(text)) return 'The server or its TLS front end is failing; try again later.';
-  const isLocal = isLoopbackHost(url.hostname) && /refused/i.test(text);
-  return sentences([
+  return [
     isLocal
-      ? 'Check that the server is running. In a container, localhost is the container itself.'
+      ? ['Check that the server is running.', 'In a container, localhost is the container itself.']
       : 'Check that the server is up and reachable from here.',
     routeHint,
-  ]);
+  ];
 }

@@ -1,5 +1,7 @@
 // From bytes to a JSON object. Errors name the cause and never show the body.
+import type { Hint } from '../common/advice.js';
 import { decodeUtf8 } from '../common/bytes.js';
+import { UNUSABLE } from '../common/failure.js';
 import { isJsonObject, type JsonObject, type JsonValue, MAX_NESTING, nestsTooDeep } from '../common/json.js';
 import { mediaTypeOf } from '../common/media-type.js';
 import { printable, quote, typeName } from '../common/text.js';
@@ -15,13 +17,13 @@ export function parseJsonObject(
   undecoded: string | undefined,
   url: URL,
 ): JsonObject {
-  const refuse = (what: string, hint: string) => {
+  const refuse = (what: string, hint: Hint) => {
     if (undecoded && decodeUtf8(bytes) === undefined) {
       what = `a body with the Content-Encoding ${quote(undecoded)}, which this runtime cannot decode`;
       hint = 'The server must use a coding that Accept-Encoding lists.';
     }
     const label = contentType ? ` (labelled ${printable(mediaTypeOf(contentType))})` : '';
-    return fault('invalid_response', url, `got ${what}${label}`, { status: 200, hint });
+    return fault('invalid_response', url, `got ${what}${label}`, { ...UNUSABLE, hint });
   };
 
   const encoding = encodingOf(bytes, contentType);
@@ -69,7 +71,7 @@ function decode(bytes: Uint8Array, encoding: string): string | undefined {
   }
 }
 
-function describeNonJson(text: string, parseError: string): [what: string, hint: string] {
+function describeNonJson(text: string, parseError: string): [what: string, hint: Hint] {
   const trimmed = text.trim();
   if (trimmed === '') return ['an empty body', SERVE_JSON];
   if (/^<\?xml|^<XRD/i.test(trimmed)) return ['XML instead of JSON', SERVE_JSON];
@@ -90,6 +92,6 @@ function describeNonJson(text: string, parseError: string): [what: string, hint:
     return ['JSON that is cut off', SERVE_JSON];
   }
   const line = position >= 0 ? ` at line ${text.slice(0, position).split(/\r\n?|\n/).length}` : '';
-  const hint = `${SERVE_JSON} In a hand-written file, look for comments, trailing commas and curly quotes.`;
+  const hint = [SERVE_JSON, 'In a hand-written file, look for comments, trailing commas and curly quotes.'];
   return [`text that is not valid JSON${line}`, hint];
 }

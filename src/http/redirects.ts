@@ -39,7 +39,10 @@ export function checkRedirect(from: URL, target: URL, status?: number): URL {
   if (target.protocol === 'https:' || target.protocol === from.protocol) return target;
   throw fault('insecure_url', from, `was redirected to ${printable(target.href)}, which is not https`, {
     status,
-    hint: 'The server must redirect to https. Behind a TLS proxy, it needs the forwarded headers to know that.',
+    hint: [
+      'The server must redirect to https.',
+      'Behind a TLS proxy, it needs the forwarded headers to know that.',
+    ],
   });
 }
 

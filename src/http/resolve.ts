@@ -1,5 +1,7 @@
 // Name resolution, and the guard's check of what a name resolves to.
+
 import { type AddressPolicy, isLocalhostName } from '../common/address.js';
+import { type Hint, option, say } from '../common/advice.js';
 import { DiscoveryError } from '../common/errors.js';
 import { inRanges, ipFamily } from '../common/ip.js';
 import { bareHost, PRIVATE_HOST_HINT } from '../common/url.js';
@@ -39,9 +41,10 @@ export async function permittedAddresses(
   if (permitted.length >= needed) return permitted;
 
   const isFake = !guard.allowsAddress('198.18.0.1') && addresses.some(inRanges([FAKE_DNS_RANGE]));
-  const fakeDnsHint =
-    `A VPN or proxy client with fake DNS gives every name an address in ${FAKE_DNS_RANGE}. ` +
-    'Turn that off, or allow that range with `allowPrivateNetwork`.';
+  const fakeDnsHint = [
+    `A VPN or proxy client with fake DNS gives every name an address in ${FAKE_DNS_RANGE}.`,
+    say`Turn that off, or allow that range with ${option('allowPrivateNetwork')}.`,
+  ];
   throw blockedAddress(url, isFake ? fakeDnsHint : PRIVATE_HOST_HINT);
 }
 
@@ -51,10 +54,13 @@ export async function checkAhead({ url, deadline }: HttpRequest, lookup: Lookup,
     await permittedAddresses(url, lookup, guard);
   } catch (cause) {
     if (cause instanceof DiscoveryError) throw cause;
-    const hint =
-      'Check the host name. The guard resolves names on this machine, even where something else connects. ' +
-      'Pass a `lookup` that can resolve it. ' +
-      `If the proxy or transport keeps requests off your network, set \`allowPrivateNetwork: true\`. ${TESTING_HINT}`;
+    const hint = [
+      'Check the host name.',
+      'The guard resolves names on this machine, even where something else connects.',
+      say`Pass a ${option('lookup')} that can resolve it.`,
+      say`If the proxy or transport keeps requests off your network, set ${option('allowPrivateNetwork', true)}.`,
+      TESTING_HINT,
+    ];
     throw fault('network_error', url, `was not sent: ${rootCause(cause).text}`, {
       cause,
       retryable: true,
@@ -65,6 +71,6 @@ export async function checkAhead({ url, deadline }: HttpRequest, lookup: Lookup,
 }
 
 // The address is left out: the message may be shown to the stranger who chose the name.
-export function blockedAddress(url: URL, hint = PRIVATE_HOST_HINT): Error {
+export function blockedAddress(url: URL, hint: Hint = PRIVATE_HOST_HINT): Error {
   return fault('blocked_address', url, 'was not sent: the host has a private or reserved address', { hint });
 }

@@ -1,5 +1,4 @@
 import type { DiscoveryError } from '../common/errors.js';
-import { circumstancesOf } from '../common/failure.js';
 import { within } from '../common/timing.js';
 import type { Deadline } from './deadline.js';
 
@@ -9,7 +8,7 @@ const MAX_BACKOFF_MS = 2000;
 /** Jittered, so that a fleet does not return in step; never less than Retry-After. */
 export function retryDelayMs(retriesDone: number, error: DiscoveryError): number {
   const backoff = Math.min(FIRST_BACKOFF_MS * 2 ** retriesDone, MAX_BACKOFF_MS) * (0.5 + Math.random() / 2);
-  return Math.max(backoff, circumstancesOf(error).retryAfterMs ?? 0);
+  return Math.max(backoff, error.facts.retryAfterMs ?? 0);
 }
 
 /** Ends early, leaving no timer, when the job does. */

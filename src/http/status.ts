@@ -1,7 +1,7 @@
 // The error for an answer that brings no document.
+import { type Hint, option, say } from '../common/advice.js';
 import { decodeUtf8 } from '../common/bytes.js';
-import type { DiscoveryError } from '../common/errors.js';
-import { noting, sentences } from '../common/failure.js';
+import type { DiscoveryError, FailureKind } from '../common/errors.js';
 import { parseHttpDate, parseSeconds } from '../common/http-date.js';
 import { mediaTypeOf } from '../common/media-type.js';
 import { printable, quote } from '../common/text.js';
@@ -18,9 +18,8 @@ export type HeaderUse = keyof typeof HEADER_HINTS;
 
 const HEADER_HINTS = {
   sent: 'Check that the headers you send are right and have not expired.',
-  withheld:
-    'Your headers are not sent to another origin: use a URL on the first one, by `metadataUrl` or `overrides`.',
-  unset: 'Send what it asks for (a token, another User-Agent) with `headers`.',
+  withheld: say`Your headers are not sent to another origin: use a URL on the first one, by ${option('metadataUrl')} or ${option('overrides')}.`,
+  unset: say`Send what it asks for (a token, another User-Agent) with ${option('headers')}.`,
   guarded: undefined,
 };
 
@@ -36,19 +35,25 @@ export function statusFault(url: URL, reply: Reply, ownHeaders: OwnHeaders, use:
   const mediaType = mediaTypeOf(header(headers, 'content-type'));
   const reason = body && reasonIn(body, ownHeaders);
 
-  let hint = 'Check the URL: the document must be served there with status 200.';
+  let hint: Hint = 'Check the URL: the document must be served there with status 200.';
   if (retryable || status >= 500) hint = 'The server is busy or failing; try again later.';
   if (status === 401 || status === 403) {
-    hint = sentences([
+    hint = [
       reason ? 'The server gave that reason; act on it.' : 'A firewall or the server refused this client.',
       (!reason || status === 401 || use !== 'unset') && HEADER_HINTS[use],
       !reason && 'It may have to admit this address.',
-    ]);
+    ];
   } else if (reason) hint = 'The server gave that reason; act on it.';
 
   const outcome = `was answered with HTTP ${status}${mediaType && ` (${printable(mediaType)})`}${reason ? `: ${reason}` : ''}`;
-  const error = fault('http_error', url, outcome, { status, retryable, hint });
-  return noting(error, { retryAfterMs: retryAfterMs(headers), explained: Boolean(reason) });
+  const facts = { kind: kindOf(status), retryAfterMs: retryAfterMs(headers), serverReason: reason };
+  return fault('http_error', url, outcome, { status, retryable, hint, facts });
+}
+
+function kindOf(status: number): FailureKind {
+  if (status >= 500 || RETRYABLE_STATUSES.includes(status)) return 'outage';
+  if (status === 410) return 'gone';
+  return status >= 400 ? 'refused' : 'other';
 }
 
 /** RFC 9110 §10.2.3. A date counts from the server's own clock. */

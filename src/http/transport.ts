@@ -1,4 +1,5 @@
 // One request and its answer, as every transport takes and gives them.
+import type { Hint } from '../common/advice.js';
 import type { Deadline } from './deadline.js';
 
 export type ResponseHeaders = Record<string, string | string[] | undefined>;
@@ -49,8 +50,8 @@ export interface Transport {
   /** A page sends no header that it can do without, and cannot see why a request failed. */
   readonly isBrowser?: boolean;
   /** What else may keep a request from arriving, such as a proxy that is needed. */
-  routeHint(url: URL): string | undefined;
-  tlsHint?(cause: RootCause): string;
+  routeHint(url: URL): Hint;
+  tlsHint?(cause: RootCause): Hint;
 }
 
 // These types are public, and spelt out so that users need no particular version of Node's or undici's types.

@@ -1,5 +1,7 @@
 // Which key of a set can verify a token. The header is a stranger's input: only `alg` and `kid` are read.
-import { DiscoveryError } from '../common/errors.js';
+
+import type { DiscoveryError } from '../common/errors.js';
+import { createError } from '../common/failure.js';
 import { quote, typeName } from '../common/text.js';
 import { type Jwk, type KeySet, materialOf } from './key-set.js';
 
@@ -92,5 +94,5 @@ export function choose(set: KeySet, wanted: Wanted, issuer: string): Jwk {
 }
 
 function notFound(problem: string, hint: string): DiscoveryError {
-  return new DiscoveryError('key_not_found', problem, { hint });
+  return createError('key_not_found', problem, { hint });
 }

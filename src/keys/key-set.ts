@@ -1,5 +1,7 @@
 // From a JWK Set as published (RFC 7517 §5) to the public keys in it.
-import { DiscoveryError, type DiscoveryWarning } from '../common/errors.js';
+import { option, say } from '../common/advice.js';
+import type { DiscoveryWarning } from '../common/errors.js';
+import { createError, UNUSABLE } from '../common/failure.js';
 import { asWarning, type Flaw } from '../common/flaws.js';
 import {
   canonicalJson,
@@ -32,6 +34,8 @@ export interface KeySet {
   readonly warnings: readonly DiscoveryWarning[];
 }
 
+export const WRONG_URL_HINT = say`If that URL is wrong, correct it with ${option('overrides')}.`;
+
 const MAX_WARNINGS = 16;
 const PRIVATE_MEMBERS = ['d', 'p', 'q', 'dp', 'dq', 'qi', 'oth', 'priv', 'k'];
 /** The members that make up a public key of each known type. */
@@ -50,11 +54,10 @@ export function readKeySet(
 ): KeySet {
   const { url } = context;
   if (!Array.isArray(entries)) {
-    const hint =
-      'The provider must serve a JWK Set at its jwks_uri. If that URL is wrong, correct it with `overrides`.';
-    throw new DiscoveryError('invalid_response', `The key set at ${printable(url)} has no list of keys.`, {
+    const hint = ['The provider must serve a JWK Set at its jwks_uri.', WRONG_URL_HINT];
+    throw createError('invalid_response', `The key set at ${printable(url)} has no list of keys.`, {
       url,
-      status: 200,
+      ...UNUSABLE,
       hint,
     });
   }
@@ -70,7 +73,12 @@ export function readKeySet(
       keys.set(text, known.get(text) ?? (key as Jwk));
     } else if (flaws.length < MAX_WARNINGS) {
       const name = typeof key.kid === 'string' ? `The key ${quote(key.kid)}` : 'An entry of the key set';
-      flaws.push({ code: 'key_dropped', member: 'keys', clause: `${name} ${wrong}` });
+      flaws.push({
+        code: 'key_dropped',
+        member: 'keys',
+        clause: `${name} ${wrong}`,
+        exposesSecret: key.kty === 'oct' || hasPrivateMembers(key),
+      });
     }
   }
 
@@ -110,13 +118,16 @@ function whatIsWrong(key: JsonObject): string | undefined {
   const isText = (value: unknown) => typeof value === 'string';
   if (typeof kty !== 'string' || kty === '') return 'is no key';
   if (kty === 'oct') return 'is a secret key, which must not be published';
-  // An empty `oth` holds no secret.
-  if (PRIVATE_MEMBERS.some((member) => member in key && !isSameJson(key[member], [])))
-    return 'has private members, so the provider must replace it';
+  if (hasPrivateMembers(key)) return 'has private members, so the provider must replace it';
 
   const broken =
     MATERIAL.get(kty)?.find((member) => !key[member] || !isText(key[member])) ??
     ['kid', 'alg', 'use', 'crv'].find((member) => member in key && !isText(key[member])) ??
     (Array.isArray(operations) && operations.every(isText) ? undefined : 'key_ops');
   return broken && `has no usable ${broken}`;
+}
+
+// An empty `oth` holds no secret.
+function hasPrivateMembers(key: JsonObject): boolean {
+  return PRIVATE_MEMBERS.some((member) => member in key && !isSameJson(key[member], []));
 }

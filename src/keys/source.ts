@@ -4,13 +4,13 @@
 import type { Source } from '../cache/entry.js';
 import type { Copy, Fetched } from '../common/document.js';
 import { DiscoveryError } from '../common/errors.js';
-import { circumstancesOf, isRefusal, noting, withHints } from '../common/failure.js';
+import { isRefusal, revise } from '../common/failure.js';
 import type { ProviderLookup } from '../metadata/lookup.js';
 import type { Profile } from '../metadata/profiles.js';
 import type { Provider } from '../metadata/provider.js';
 import { keySetKey } from '../zone/cache-keys.js';
 import { createSource, download } from '../zone/source.js';
-import { KEY_SET_MEDIA_TYPES, type KeySet, readKeySet, rotation } from './key-set.js';
+import { KEY_SET_MEDIA_TYPES, type KeySet, readKeySet, rotation, WRONG_URL_HINT } from './key-set.js';
 
 // So that a withdrawn key stops working.
 const MAX_LIFETIME_MS = 3_600_000;
@@ -38,9 +38,7 @@ export function keySource(lookup: ProviderLookup, onMetadata: () => void): KeySo
     const urls = [provider.requireEndpoint('jwks').href] as const;
     const explain = (error: DiscoveryError) =>
       error.status === 404
-        ? withHints(error, [
-            'The provider must serve its keys at its jwks_uri. If that URL is wrong, correct it with `overrides`.',
-          ])
+        ? revise(error, { hint: ['The provider must serve its keys at its jwks_uri.', WRONG_URL_HINT] })
         : error;
     return download(zone, { urls, mediaTypes: KEY_SET_MEDIA_TYPES, home: metadata.url, explain }, cached);
   }
@@ -54,7 +52,8 @@ export function keySource(lookup: ProviderLookup, onMetadata: () => void): KeySo
       return await downloadFor(provider, cached);
     } catch (error) {
       // The keys may have moved since the metadata was cached.
-      const isMissing = error instanceof DiscoveryError && (isRefusal(error) || error.status === 200);
+      const isMissing =
+        error instanceof DiscoveryError && (isRefusal(error) || error.facts.kind === 'unusable');
       if (!isMissing || (after !== before && !after?.isFromStore)) throw error;
       const latest = await cache.recheck(metadata).catch(() => provider);
       if (latest.endpoints.jwks === provider.endpoints.jwks) throw error;
@@ -89,6 +88,6 @@ export function keySource(lookup: ProviderLookup, onMetadata: () => void): KeySo
 
 // The metadata's own pause heeds it. A second one, begun later, would outlast what the provider asked for.
 function withoutRetryAfter(error: unknown): never {
-  if (!(error instanceof DiscoveryError) || !circumstancesOf(error).retryAfterMs) throw error;
-  throw noting(withHints(error, [error.hint]), { retryAfterMs: 0 });
+  if (!(error instanceof DiscoveryError) || !error.facts.retryAfterMs) throw error;
+  throw revise(error, { facts: { retryAfterMs: 0 } });
 }

@@ -1,9 +1,11 @@
 // From what the caller asked for to the URLs to fetch and the issuers to accept.
-import { DiscoveryError } from '../common/errors.js';
-import { sentences } from '../common/failure.js';
+import { type Advice, type Call, call, type Hint, inCode, option, say } from '../common/advice.js';
+import type { DiscoveryError } from '../common/errors.js';
+import { createError } from '../common/failure.js';
 import type { JsonObject } from '../common/json.js';
 import { quote, typeName } from '../common/text.js';
 import {
+  DEVELOPMENT_HINT,
   inputFault,
   issuerFault,
   MAX_INPUT_LENGTH,
@@ -17,7 +19,7 @@ import type { Profile } from './profiles.js';
 
 export const TENANT_TEMPLATE = '{tenantid}';
 export const GUID = /[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}/i;
-export const RESOURCE_HINT = 'If this is the URL of an API or an MCP server, use `discoverByResource`.';
+export const RESOURCE_HINT = say`If this is the URL of an API or an MCP server, use ${call('discoverByResource')}.`;
 
 const OIDC_PATH = '/.well-known/openid-configuration';
 const OAUTH_PATH = '/.well-known/oauth-authorization-server';
@@ -53,7 +55,7 @@ export interface Target {
 /** Reads an issuer, or a pasted well-known URL, as a caller gives it. */
 export function parseTarget(input: unknown, options: TargetOptions, policy: UrlPolicy): Target {
   if (typeof input !== 'string') {
-    throw new DiscoveryError('invalid_issuer', `The issuer is ${typeName(input)}, not a string.`, {
+    throw createError('invalid_issuer', `The issuer is ${typeName(input)}, not a string.`, {
       hint: "Pass the issuer as text, exactly as the provider spells it, such as 'https://accounts.google.com'.",
     });
   }
@@ -117,8 +119,8 @@ export function ownerHint({ foundBy }: Target): string | undefined {
 }
 
 /** Follows advice that names an option of `discover`, which the methods that find an issuer do not take. */
-export function detourHint({ guard }: UrlPolicy): string {
-  return `For that, discover the issuer itself${guard ? ', with `untrusted: true`' : ''}.`;
+export function detourHint({ guard }: UrlPolicy): Advice {
+  return inCode`For that, discover the issuer itself${guard && say`, with ${option('untrusted', true)}`}.`;
 }
 
 export function otherSpelling(issuer: string): string {
@@ -141,7 +143,7 @@ function refusal(
   url: string,
   fault: UrlFault,
   policy: UrlPolicy,
-  respell: string,
+  respell: Hint,
   isBare = false,
 ): DiscoveryError {
   const hints = {
@@ -149,21 +151,23 @@ function refusal(
     blocked_address: PRIVATE_HOST_HINT,
     insecure_url: policy.guard
       ? 'An untrusted issuer must use https; no option changes that.'
-      : sentences([
-          'Use https. For local development, set `allowInsecureHttp`.',
+      : [
+          'Use https.',
+          DEVELOPMENT_HINT,
           isBare &&
-            'If the provider is reached under another name than its issuer, as between containers, pass `metadataUrl` too.',
-        ]),
+            say`If the provider is reached under another name than its issuer, as between containers, pass ${option('metadataUrl')} too.`,
+        ],
   };
-  return new DiscoveryError(fault.code, `The ${what} ${quote(url)} ${fault.reason}.`, {
+  return createError(fault.code, `The ${what} ${quote(url)} ${fault.reason}.`, {
     hint: hints[fault.code],
   });
 }
 
 // An issuer is an identity, so the likely spelling is offered and never silently used.
-function suggestIssuer(text: string, options?: TargetOptions | false): string {
+function suggestIssuer(text: string, options?: TargetOptions | false): Hint {
   const plain = text.slice(0, MAX_INPUT_LENGTH).normalize('NFKC');
-  if (/^(acct:)?[^/:]+@[^/]+$/.test(plain)) return "For a user's address, use `discoverByIdentifier`.";
+  if (/^(acct:)?[^/:]+@[^/]+$/.test(plain))
+    return say`For a user's address, use ${call('discoverByIdentifier')}.`;
   const whole = plain
     .replace(/[\p{C}"'`<>\u201c\u201d\u2018\u2019]/gu, '')
     .trim()
@@ -176,23 +180,17 @@ function suggestIssuer(text: string, options?: TargetOptions | false): string {
   if (!isPlausible || text.length > MAX_INPUT_LENGTH)
     return "An issuer is an https URL without query or fragment, such as 'https://accounts.google.com'.";
   if (whole.includes(RESOURCE_PATH))
-    return `That is the metadata of an API: use \`discoverByResource(${quote(whole.replace(RESOURCE_PATH, ''))})\``;
+    return say`That is the metadata of an API: use ${call('discoverByResource', whole.replace(RESOURCE_PATH, ''))}`;
 
   // A query may choose a policy, as at Azure AD B2C.
   const query = /\?.+/.exec(whole)?.[0];
   if (!query || !options) return `Did you mean ${quote(guess)}?`;
   const { profile = 'oidc' } = options;
-  const call = discoverCall(guess, { ...options, metadataUrl: wellKnownUrls(guess, profile)[0] + query });
-  return `A query belongs on the URL of the document: use ${call}`;
+  const kept = discoverCall(guess, { ...options, metadataUrl: wellKnownUrls(guess, profile)[0] + query });
+  return say`A query belongs on the URL of the document: use ${kept}`;
 }
 
 /** A call for a hint, with the options that it must keep. */
-export function discoverCall(issuer: string, options: TargetOptions): string {
-  const { metadataUrl, profile = 'oidc', untrusted } = options;
-  const stated = [
-    metadataUrl && `metadataUrl: ${quote(metadataUrl)}`,
-    profile !== 'oidc' && `profile: ${quote(profile)}`,
-    untrusted && 'untrusted: true',
-  ].filter(Boolean);
-  return `\`discover(${quote(issuer)}${stated.length > 0 ? `, { ${stated.join(', ')} }` : ''})\``;
+export function discoverCall(issuer: string, { metadataUrl, profile, untrusted }: TargetOptions): Call {
+  return call('discover', issuer, { metadataUrl, profile: profile !== 'oidc' && profile, untrusted });
 }

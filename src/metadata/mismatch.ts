@@ -1,6 +1,6 @@
 // Says how a published issuer differs from the one asked for, and which call would accept it.
-import { DiscoveryError } from '../common/errors.js';
-import { sentences } from '../common/failure.js';
+import { call, type Hint, inCode, option, say } from '../common/advice.js';
+import { createError, UNUSABLE } from '../common/failure.js';
 import { printable, quote } from '../common/text.js';
 import { issuerFault, type UrlPolicy, withoutFinalSlash } from '../common/url.js';
 import { discoverCall, GUID, ownerHint, type Target, TENANT_TEMPLATE, wellKnownUrls } from './issuer.js';
@@ -8,7 +8,7 @@ import { FORWARDED_HEADERS_HINT } from './validate.js';
 
 interface Diagnosis {
   readonly difference: string;
-  readonly advice?: string | undefined;
+  readonly advice?: Hint;
 }
 
 const isEntraV1 = (url: URL) => url.hostname === 'sts.windows.net';
@@ -31,12 +31,12 @@ export function matchIssuer(actual: string, target: Target, url: string, policy:
   const problem =
     `Asked for the issuer ${quote(target.issuer)}, but the metadata at ${printable(url)} ` +
     `names ${quote(actual)}: ${difference}.`;
-  throw new DiscoveryError('issuer_mismatch', problem, {
+  throw createError('issuer_mismatch', problem, {
     url,
-    status: 200,
+    ...UNUSABLE,
     expectedIssuer: target.issuer,
     actualIssuer: actual,
-    hint: sentences(hints),
+    hint: hints,
   });
 }
 
@@ -45,7 +45,9 @@ function diagnose({ issuer: expected, foundBy, alternative }: Target, actual: st
     return {
       difference: 'they differ only by a trailing slash',
       advice:
-        alternative || foundBy === 'the resource' ? undefined : 'To accept both, pass `ignoreTrailingSlash`.',
+        alternative || foundBy === 'the resource'
+          ? undefined
+          : say`To accept both, pass ${option('ignoreTrailingSlash')}.`,
     };
   }
   if (expected.toLowerCase() === actual.toLowerCase()) return { difference: 'only the letter case differs' };
@@ -60,12 +62,14 @@ function diagnose({ issuer: expected, foundBy, alternative }: Target, actual: st
 
 function diagnoseEntra(asked: URL, published: URL, isTemplate: boolean): Diagnosis | undefined {
   const everyTenant = isTemplate
-    ? 'Asking for the template lets every tenant in: check the tid claim against your own list, and iss ' +
-      'against provider.issuerFor(tid). For one tenant, put its ID in the issuer instead.'
+    ? [
+        'Asking for the template lets every tenant in: check the tid claim against your own list, and iss against provider.issuerFor(tid).',
+        'For one tenant, put its ID in the issuer instead.',
+      ]
     : undefined;
 
   if (isEntraV1(published) && !isEntraV1(asked)) {
-    const advice = `For v2 tokens, ask for the URL that ends in /v2.0. ${everyTenant ?? ''}`.trim();
+    const advice = ['For v2 tokens, ask for the URL that ends in /v2.0.', everyTenant];
     return { difference: "that is Microsoft Entra's v1 issuer, not its v2 issuer", advice };
   }
   if (isEntraV1(asked) && isEntraV2(published)) {
@@ -98,16 +102,19 @@ function partsOf(issuer: string): Record<string, string | undefined> {
   return { scheme: protocol, host: hostname, port, path: withoutFinalSlash(pathname) };
 }
 
-function workingCall(actual: string, { profile }: Target, url: string, policy: UrlPolicy): string {
+function workingCall(actual: string, { profile }: Target, url: string, policy: UrlPolicy): Hint {
   const metadataUrl = wellKnownUrls(actual, profile).includes(url) ? undefined : url;
-  const call = discoverCall(actual, { metadataUrl, profile, untrusted: policy.guard !== undefined });
+  const working = discoverCall(actual, { metadataUrl, profile, untrusted: policy.guard !== undefined });
+  const http = option('allowInsecureHttp');
   const condition = policy.allowHttp
-    ? 'keep `allowInsecureHttp` on'
-    : 'set `allowInsecureHttp` (for development only)';
-  return `If you trust that issuer, ${/^http:/i.test(actual) ? `${condition} and ` : ''}use ${call}`;
+    ? inCode`keep ${http} on and `
+    : inCode`set ${http} (for development only) and `;
+  return say`If you trust that issuer, ${/^http:/i.test(actual) && condition}use ${working}`;
 }
 
-function noWorkingCall({ guard }: UrlPolicy): string {
-  const meanwhile = guard ? '' : ' Until it does, pass a corrected copy of the document to `createProvider`.';
-  return `No call accepts that value: the provider must correct its issuer.${meanwhile}`;
+function noWorkingCall({ guard }: UrlPolicy): Hint {
+  return [
+    'No call accepts that value: the provider must correct its issuer.',
+    !guard && say`Until it does, pass a corrected copy of the document to ${call('createProvider')}.`,
+  ];
 }

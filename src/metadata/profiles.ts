@@ -1,3 +1,4 @@
+import { type Advice, option, say } from '../common/advice.js';
 import type { JsonObject } from '../common/json.js';
 import { ENDPOINT_MEMBERS, type EndpointName, type MemberName } from './schema.js';
 
@@ -47,4 +48,14 @@ function isImplicitOnly({ response_types_supported: types }: JsonObject): boolea
 /** A response type is a set of words (RFC 6749 §3.1.1). */
 export function words(responseType: string): string[] {
   return [...new Set(responseType.trim().split(/\s+/))].sort();
+}
+
+const MEANT_FOR = {
+  oidc: 'an OpenID Provider',
+  workload: 'an issuer that only signs tokens',
+  oauth: 'a plain OAuth server',
+};
+
+export function profileHint(profile: Profile): Advice {
+  return say`For ${MEANT_FOR[profile]}, pass ${option('profile', profile)}.`;
 }

@@ -1,4 +1,6 @@
-import { DiscoveryError, type DiscoveryWarning } from '../common/errors.js';
+import { option, say } from '../common/advice.js';
+import type { DiscoveryWarning } from '../common/errors.js';
+import { createError } from '../common/failure.js';
 import { deepFreeze, isSameJson } from '../common/json.js';
 import { quote } from '../common/text.js';
 import { GUID, TENANT_TEMPLATE } from './issuer.js';
@@ -72,7 +74,7 @@ function requireEndpoint(
   const member = ENDPOINT_MEMBERS.get(name);
   if (!member) {
     const hint = `Use one of: ${[...ENDPOINT_MEMBERS.keys()].join(', ')}.`;
-    throw new DiscoveryError('endpoint_missing', `No endpoint is called ${quote(String(name))}.`, { hint });
+    throw createError('endpoint_missing', `No endpoint is called ${quote(String(name))}.`, { hint });
   }
   const useAlias = options.mtls && !RULES.get(member)?.browser;
   const url = (useAlias && provider.metadata.mtls_endpoint_aliases?.[member]) || provider.endpoints[name];
@@ -80,8 +82,8 @@ function requireEndpoint(
 
   const dropped = provider.warnings.find((warning) => warning.member === member);
   const problem = `${quote(provider.issuer)} has no ${name} endpoint: ${dropped?.message ?? `it publishes no ${member}.`}`;
-  const hint = `If the provider has one, supply ${member} with \`overrides\`.`;
-  throw new DiscoveryError('endpoint_missing', problem, { hint });
+  const hint = say`If the provider has one, supply ${member} with ${option('overrides')}.`;
+  throw createError('endpoint_missing', problem, { hint });
 }
 
 function supports(metadata: Metadata, name: string, value: string | undefined): boolean {
@@ -108,7 +110,7 @@ function issuerFor(issuer: string, tenantId: unknown): string {
   if (typeof tenantId === 'string' && GUID.exec(tenantId)?.[0] === tenantId) {
     return issuer.replaceAll(TENANT_TEMPLATE, tenantId);
   }
-  throw new DiscoveryError('invalid_issuer', `The tenant ID ${quote(String(tenantId))} is not a GUID.`, {
+  throw createError('invalid_issuer', `The tenant ID ${quote(String(tenantId))} is not a GUID.`, {
     hint: "Pass the token's tid claim, and refuse a token that has none.",
   });
 }

@@ -1,4 +1,4 @@
-import { sentences } from '../common/failure.js';
+import { type Hint, option, say } from '../common/advice.js';
 import {
   asWarning,
   type Flaw,
@@ -10,9 +10,9 @@ import {
 import { copyJsonObject, type JsonObject, MAX_NESTING } from '../common/json.js';
 import { cleanMembers } from '../common/members.js';
 import { typeName } from '../common/text.js';
-import { PRIVATE_HOST_HINT, urlFault } from '../common/url.js';
+import { DEVELOPMENT_HINT, PRIVATE_HOST_HINT, urlFault } from '../common/url.js';
 import { checkIssuer, detourHint, RESOURCE_HINT } from './issuer.js';
-import { missingEndpoints, PROFILES, type Profile } from './profiles.js';
+import { missingEndpoints, PROFILES, type Profile, profileHint } from './profiles.js';
 import { buildProvider, type Provider } from './provider.js';
 import { type Metadata, RULES } from './schema.js';
 
@@ -45,11 +45,7 @@ export function validateMetadata(document: JsonObject, rules: ValidationRules): 
   flaws.push(...rules.flaws);
 
   const issues = issuesAmong(flaws, rules.strict, missing);
-  if (issues.length > 0) {
-    const hint = hintFor(document, members, missing, rules);
-    const detour = rules.isFound && hint.includes('`overrides`') && detourHint(rules.policy);
-    throw invalidMetadata(issues, rules.url, sentences([hint, detour]));
-  }
+  if (issues.length > 0) throw invalidMetadata(issues, rules.url, hintFor(document, members, missing, rules));
 
   // cleanMembers gave each registered member its type, and the issuer is a string.
   return buildProvider(members as Metadata, flaws.map(asWarning));
@@ -86,16 +82,20 @@ function hintFor(
   members: JsonObject,
   missing: string[],
   rules: ValidationRules,
-): string {
+): Hint {
   if (missing.includes('issuer'))
-    return sentences([
+    return [
       'A metadata document names its issuer: check that this is one.',
       'resource' in published && RESOURCE_HINT,
-    ]);
-  const correct = rules.url ? 'with `overrides`' : 'in the document';
+    ];
+  const correct = rules.url ? say`with ${option('overrides')}` : 'in the document';
+  const detour = rules.isFound && detourHint(rules.policy);
   if (missing.length === 0) {
-    const header = rules.flaws.some(failsUnderStrict) ? ' Only the server can correct its Content-Type.' : '';
-    return `Correct members ${correct}, or turn \`strict\` off to have all this tolerated.${header}`;
+    return [
+      say`Correct members ${correct}, or turn ${option('strict')} off to have all this tolerated.`,
+      rules.flaws.some(failsUnderStrict) && 'Only the server can correct its Content-Type.',
+      detour,
+    ];
   }
 
   const faults = missing.map((member) => {
@@ -104,14 +104,11 @@ function hintFor(
   });
   if (faults.includes('blocked_address')) return PRIVATE_HOST_HINT;
   if (faults.includes('insecure_url')) {
-    const forDevelopment = rules.policy.guard ? '' : ' For local development, set `allowInsecureHttp`.';
-    return `${FORWARDED_HEADERS_HINT} Until then, give the https URLs ${correct}.${forDevelopment}`;
+    const meanwhile = say`Until then, give the https URLs ${correct}.`;
+    return [FORWARDED_HEADERS_HINT, meanwhile, !rules.policy.guard && DEVELOPMENT_HINT, detour];
   }
-
-  const fits = (profile: Profile) => missingEndpoints(members, profile).length === 0;
-  const hints = [`Supply the endpoints ${correct}.`];
-  if (fits('oidc')) hints.push("For an OpenID Provider, pass `profile: 'oidc'`.");
-  if (fits('workload')) hints.push("For an issuer that only signs tokens, pass `profile: 'workload'`.");
-  if (fits('oauth')) hints.push("For a plain OAuth server, pass `profile: 'oauth'`.");
-  return hints.join(' ');
+  const fitting = (Object.keys(PROFILES) as Profile[]).filter(
+    (profile) => missingEndpoints(members, profile).length === 0,
+  );
+  return [say`Supply the endpoints ${correct}.`, fitting.map(profileHint), detour];
 }

@@ -1,5 +1,7 @@
 // The platform of the web build: the runtime's own fetch, and no way to resolve a name.
+
 import type { AddressPolicy } from '../common/address.js';
+import { option, say } from '../common/advice.js';
 import { createPlainMap } from '../common/bounded-map.js';
 import { fault } from '../http/faults.js';
 import { globalFetch, sendByFetch } from '../http/fetch.js';
@@ -51,7 +53,7 @@ function createTransport(
 
 function cannotResolve(url: URL): Error {
   return fault('blocked_address', url, 'was not sent: the guard cannot resolve names on this platform', {
-    hint: 'Pass `lookup`; or, if nothing private can be reached from here, `allowPrivateNetwork: true`.',
+    hint: say`Pass ${option('lookup')}; or, if nothing private can be reached from here, ${option('allowPrivateNetwork', true)}.`,
   });
 }
 

@@ -1,6 +1,6 @@
 // From an API's URL to what it says about itself, and on to its authorization server.
 
-import type { DiscoveryWarning } from '../common/errors.js';
+import { asWarning } from '../common/flaws.js';
 import { quote } from '../common/text.js';
 import { foundTarget } from '../metadata/issuer.js';
 import { providerLookup } from '../metadata/lookup.js';
@@ -49,11 +49,8 @@ export async function discoverResource(
   })) as Provider<'oauth'>;
   if (provider.issuer === issuer) return Object.freeze({ ...resolved, provider });
 
-  const warning: DiscoveryWarning = Object.freeze({
-    code: 'issuer_inexact',
-    member: 'authorization_servers',
-    message: `authorization_servers lists ${quote(issuer)}, but that server's issuer is ${quote(provider.issuer)}.`,
-  });
+  const clause = `authorization_servers lists ${quote(issuer)}, but that server's issuer is ${quote(provider.issuer)}`;
+  const warning = asWarning({ code: 'issuer_inexact', member: 'authorization_servers', clause });
   if (!announced.has(document)) zone.settings.emit({ type: 'warning', url, warning });
   announced.add(document);
   return Object.freeze({ ...resolved, provider, warnings: Object.freeze([...resolved.warnings, warning]) });

@@ -1,5 +1,7 @@
 // Whether a document is about the resource that was asked for (RFC 9728 §3.3).
-import { DiscoveryError } from '../common/errors.js';
+
+import { option, say } from '../common/advice.js';
+import { createError, UNUSABLE } from '../common/failure.js';
 import type { Flaw, ValidationContext } from '../common/flaws.js';
 import { printable, quote } from '../common/text.js';
 import { inputFault, RESOURCE_PATH, withoutFinalSlash } from '../common/url.js';
@@ -23,14 +25,17 @@ export function matchResource(
   const clause = `Asked for the resource ${quote(target.url)}, but the metadata at ${printable(url)} names ${quote(actual)}`;
   const isNear = covers(actual, target.url);
   if (isNear && !strict) return [{ code: 'resource_inexact', member: 'resource', clause }];
-  throw new DiscoveryError('resource_mismatch', `${clause}.`, {
+  throw createError('resource_mismatch', `${clause}.`, {
     url,
-    status: 200,
+    ...UNUSABLE,
     expectedResource: target.url,
     actualResource: actual,
     hint: isNear
-      ? 'The server must name the URL exactly. To accept its near match, turn `strict` off.'
-      : 'The server must name its own URL. If you trust the one that it names, connect to that instead.',
+      ? [
+          'The server must name the URL exactly.',
+          say`To accept its near match, turn ${option('strict')} off.`,
+        ]
+      : ['The server must name its own URL.', 'If you trust the one that it names, connect to that instead.'],
   });
 }
 

@@ -4,7 +4,7 @@ import { stateOf } from '../cache/decision.js';
 import type { Source } from '../cache/entry.js';
 import type { Copy, Fetched } from '../common/document.js';
 import { DiscoveryError } from '../common/errors.js';
-import { circumstancesOf, isOutage, problemOf } from '../common/failure.js';
+import { isOutage } from '../common/failure.js';
 import type { Flaw } from '../common/flaws.js';
 import { JSON_MEDIA_TYPES } from '../common/media-type.js';
 import { printable, quote } from '../common/text.js';
@@ -31,7 +31,7 @@ export function resourceSource(zone: Zone, target: ResourceTarget): Source<Resou
         ? fetched
         : { reason: `the document at ${printable(to)} names no resource` };
     } catch (error) {
-      if (!(error instanceof DiscoveryError) || circumstancesOf(error).closed) throw error;
+      if (!(error instanceof DiscoveryError) || error.facts.kind === 'closed') throw error;
       // The root may describe another API, so the pointer's last good copy is the better stand-in.
       const held = zone.cache.held(key);
       if (
@@ -40,7 +40,7 @@ export function resourceSource(zone: Zone, target: ResourceTarget): Source<Resou
         stateOf(held, zone.settings.now()) !== 'spent'
       )
         throw error;
-      return { reason: `t${problemOf(error).slice(1, -1)}`, error };
+      return { reason: `the request to ${printable(error.url ?? to)} ${error.facts.outcome}`, error };
     }
   }
 

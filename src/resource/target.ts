@@ -1,8 +1,10 @@
 // From an API's URL and its challenge to the URLs of its metadata (RFC 9728 §3.1, in the order of MCP).
-import { DiscoveryError } from '../common/errors.js';
-import { circumstancesOf, isRefusal, isSuccess, noting, sentences } from '../common/failure.js';
+import { call, type Hint, inCode, option, say } from '../common/advice.js';
+import type { DiscoveryError } from '../common/errors.js';
+import { createError, isRefusal, isSuccess } from '../common/failure.js';
 import { printable, quote, typeName } from '../common/text.js';
 import {
+  DEVELOPMENT_HINT,
   inputFault,
   MAX_INPUT_LENGTH,
   PRIVATE_HOST_HINT,
@@ -29,7 +31,7 @@ export function parseResource(
 ): ResourceTarget {
   const example = "Pass the URL of the API as text, such as 'https://mcp.example.com/mcp'.";
   if (typeof input !== 'string')
-    throw new DiscoveryError('invalid_resource', `The resource is ${typeName(input)}, not a string.`, {
+    throw createError('invalid_resource', `The resource is ${typeName(input)}, not a string.`, {
       hint: example,
     });
 
@@ -38,16 +40,14 @@ export function parseResource(
   if (fault) {
     const code = fault.code === 'invalid_issuer' ? 'invalid_resource' : fault.code;
     const hint = code === 'invalid_resource' ? example : reachHint(fault, policy);
-    throw new DiscoveryError(code, `The resource ${quote(url)} ${fault.reason}.`, { hint });
+    throw createError(code, `The resource ${quote(url)} ${fault.reason}.`, { hint });
   }
   const { origin, pathname, search } = new URL(url);
   if (pathname.includes(RESOURCE_PATH)) {
-    const hint = `Use \`discoverByResource(${quote(url.replace(RESOURCE_PATH, ''))})\``;
-    throw new DiscoveryError(
-      'invalid_resource',
-      `${quote(url)} is the metadata of a resource, not the resource.`,
-      { hint },
-    );
+    const hint = say`Use ${call('discoverByResource', url.replace(RESOURCE_PATH, ''))}`;
+    throw createError('invalid_resource', `${quote(url)} is the metadata of a resource, not the resource.`, {
+      hint,
+    });
   }
 
   const root = origin + RESOURCE_PATH;
@@ -58,11 +58,10 @@ export function parseResource(
 }
 
 /** For a URL that is well formed, but not for this trust level. */
-export function reachHint({ code }: UrlFault, { guard }: UrlPolicy): string {
+export function reachHint({ code }: UrlFault, { guard }: UrlPolicy): Hint {
   if (code === 'blocked_address') return PRIVATE_HOST_HINT;
-  return guard
-    ? 'It must use https. For a resource of your own, pass `untrusted: false` and set `allowInsecureHttp`.'
-    : 'It must use https. For local development, set `allowInsecureHttp`.';
+  const own = say`For a resource of your own, pass ${inCode`${option('untrusted', false)} and set `}${option('allowInsecureHttp')}.`;
+  return ['It must use https.', guard ? own : DEVELOPMENT_HINT];
 }
 
 /** Why a pointer was passed over, and the failure behind that, if it was requested. */
@@ -81,18 +80,23 @@ export function explainResourceFailure(
   const isPage = isSuccess(error.status) && !error.retryable && error.code !== 'response_too_large';
   if (!isRefusal(error) && !isPage) return error;
   const answer = isPage ? 'no JSON object' : `HTTP ${error.status}`;
-  const problem = sentences([
-    `${quote(url)} has no resource metadata at ${builtUrls.map(printable).join(' or ')}: the answer was ${answer}.`,
-    miss && `Its challenge's pointer was passed over: ${miss.reason}.`,
-  ]);
-  const hint = sentences([
-    miss?.error?.hint,
+  const pointed = miss ? ` Its challenge's pointer was passed over: ${miss.reason}.` : '';
+  const problem = `${quote(url)} has no resource metadata at ${builtUrls.map(printable).join(' or ')}: the answer was ${answer}.${pointed}`;
+  const hint = [
+    miss?.error?.facts.advice,
     !hasChallenge &&
-      'If it answers 401 with resource_metadata, pass that WWW-Authenticate header as `challenge`.',
-    "If it publishes none, ask its owner for the authorization server's issuer, and discover that with `profile: 'oauth'`.",
-  ]);
+      say`If it answers 401 with resource_metadata, pass that WWW-Authenticate header as ${option('challenge')}.`,
+    say`If it publishes none, ask its owner for the authorization server's issuer, and discover that with ${option('profile', 'oauth')}.`,
+  ];
   // A pointer that is only down makes this an outage.
   const cause = miss?.error?.retryable ? miss.error : error;
-  const details = { url: cause.url, status: cause.status, retryable: cause.retryable, hint, cause };
-  return noting(new DiscoveryError('resource_not_found', problem, details), circumstancesOf(cause));
+  const { status, retryable, facts } = cause;
+  return createError('resource_not_found', problem, {
+    url: cause.url,
+    status,
+    retryable,
+    hint,
+    cause,
+    facts,
+  });
 }

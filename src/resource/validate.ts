@@ -1,4 +1,6 @@
-import { DiscoveryError, type DiscoveryWarning } from '../common/errors.js';
+import { option, say } from '../common/advice.js';
+import type { DiscoveryError, DiscoveryWarning } from '../common/errors.js';
+import { createError } from '../common/failure.js';
 import {
   asWarning,
   type Flaw,
@@ -69,7 +71,10 @@ export function validateResource(
 
   const issues = issuesAmong(flaws, strict, resource ? [] : ['resource', SERVERS]);
   if (!resource || issues.length > 0) {
-    const hint = `The server must correct its document.${resource ? ' To have all this tolerated, turn `strict` off.' : ''}`;
+    const hint = [
+      'The server must correct its document.',
+      resource && say`To have all this tolerated, turn ${option('strict')} off.`,
+    ];
     throw invalidMetadata(issues, url, hint);
   }
   const metadata = { ...members, resource, ...(listed && { [SERVERS]: servers }) } as ResourceMetadata;
@@ -87,8 +92,8 @@ export function noServer({ resolved, unusable }: ResourceDocument, policy: UrlPo
   const hint =
     fault && fault.code !== 'invalid_issuer'
       ? reachHint(fault, policy)
-      : "Ask its owner for the issuer, and discover that with `profile: 'oauth'`.";
-  return new DiscoveryError(fault?.code ?? 'issuer_not_found', problem, { hint });
+      : say`Ask its owner for the issuer, and discover that with ${option('profile', 'oauth')}.`;
+  return createError(fault?.code ?? 'issuer_not_found', problem, { hint });
 }
 
 function unusableServer(issuer: string, policy: UrlPolicy): Flaw {

@@ -1,4 +1,5 @@
-import { DiscoveryError } from '../common/errors.js';
+import type { DiscoveryError } from '../common/errors.js';
+import { createError } from '../common/failure.js';
 import { quote, typeName } from '../common/text.js';
 import { MAX_INPUT_LENGTH, normalizeHost } from '../common/url.js';
 
@@ -78,5 +79,5 @@ function invalid(problem: string, input = ''): DiscoveryError {
     address && /^@|[<"\p{Pi}]/u.test(input)
       ? `Enter the address alone: ${quote(address)}.`
       : "Enter an address such as 'joe@example.com', or a URL such as 'https://example.com/joe'.";
-  return new DiscoveryError('invalid_identifier', problem, { hint });
+  return createError('invalid_identifier', problem, { hint });
 }

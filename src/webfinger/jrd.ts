@@ -1,4 +1,6 @@
-import { DiscoveryError, type DiscoveryWarning } from '../common/errors.js';
+import { type Hint, option, say, wordsOf } from '../common/advice.js';
+import type { DiscoveryError, DiscoveryWarning } from '../common/errors.js';
+import { createError, UNUSABLE } from '../common/failure.js';
 import { asWarning, failsUnderStrict, type ValidationContext } from '../common/flaws.js';
 import type { JsonObject } from '../common/json.js';
 import { printable, quote, typeName } from '../common/text.js';
@@ -28,7 +30,8 @@ export function readJrd(document: JsonObject, context: ValidationContext & { url
   const links = document.links ?? [];
   if (!Array.isArray(links)) throw broken(url, `Its links are ${typeName(links)}, not a list`, ASK_THE_OWNER);
   const refused = strict && flaws.find(failsUnderStrict);
-  if (refused) throw broken(url, refused.clause, `${ASK_THE_OWNER} Or turn \`strict\` off.`);
+  if (refused)
+    throw broken(url, wordsOf(refused.clause), [ASK_THE_OWNER, say`Or turn ${option('strict')} off.`]);
 
   for (const link of links) {
     const { rel, href } = Object(link);
@@ -44,13 +47,16 @@ export function explainWebfingerFailure(error: DiscoveryError, url: string): Dis
 }
 
 function notFound(url: string, status: number, what: string): DiscoveryError {
-  const hint =
-    'Check the identifier. Many domains, the large mail providers among them, publish no issuer: ' +
-    'for those, ask which provider to use and discover it by its issuer URL.';
-  return new DiscoveryError('issuer_not_found', `WebFinger at ${printable(url)} ${what}.`, {
+  const hint = [
+    'Check the identifier.',
+    'Many domains, the large mail providers among them, publish no issuer: ' +
+      'for those, ask which provider to use and discover it by its issuer URL.',
+  ];
+  return createError('issuer_not_found', `WebFinger at ${printable(url)} ${what}.`, {
     url,
     status,
     hint,
+    facts: { kind: 'gone' },
   });
 }
 
@@ -60,12 +66,12 @@ function checkHref(href: unknown, url: string, policy: UrlPolicy): string {
   if (isText && !fault) return href;
 
   const issuer = isText ? `${quote(href)}, which ${fault?.reason}` : `with ${typeName(href)}, not a URL`;
-  const hint = fault?.code === 'blocked_address' ? `${ASK_THE_OWNER} ${PRIVATE_HOST_HINT}` : ASK_THE_OWNER;
+  const hint = [ASK_THE_OWNER, fault?.code === 'blocked_address' && PRIVATE_HOST_HINT];
   const problem = `WebFinger at ${printable(url)} names the issuer ${issuer}.`;
-  throw new DiscoveryError(fault?.code ?? 'invalid_issuer', problem, { url, status: 200, hint });
+  throw createError(fault?.code ?? 'invalid_issuer', problem, { url, ...UNUSABLE, hint });
 }
 
-function broken(url: string, reason: string, hint: string): DiscoveryError {
+function broken(url: string, reason: string, hint: Hint): DiscoveryError {
   const problem = `The WebFinger answer at ${printable(url)} is broken. ${reason}.`;
-  return new DiscoveryError('invalid_response', problem, { url, status: 200, hint });
+  return createError('invalid_response', problem, { url, ...UNUSABLE, hint });
 }

@@ -1,5 +1,7 @@
 // The one place that asks `allowedIssuers`.
-import { DiscoveryError } from '../common/errors.js';
+
+import { option, say } from '../common/advice.js';
+import { createError } from '../common/failure.js';
 import { quote } from '../common/text.js';
 
 export type IsAllowed = (issuer: string) => boolean | Promise<boolean>;
@@ -35,8 +37,8 @@ export function admit<A extends Applicant, T extends { readonly issuer: string }
       if (await (applicant === first ? answer : ask(isAllowed, issuer))) return pass(applicant, issuer);
       if (alternative && (await ask(isAllowed, alternative))) return pass(applicant, alternative);
     }
-    throw new DiscoveryError('issuer_not_allowed', `The issuer ${quote(first.issuer)} is not allowed.`, {
-      hint: 'If you trust it, add exactly that string to `allowedIssuers`.',
+    throw createError('issuer_not_allowed', `The issuer ${quote(first.issuer)} is not allowed.`, {
+      hint: say`If you trust it, add exactly that string to ${option('allowedIssuers')}.`,
     });
   })();
 }
@@ -53,9 +55,9 @@ function ask(isAllowed: IsAllowed, issuer: string): true | Promise<boolean> {
   return Promise.resolve(answer).then(
     (settled) => settled === true,
     (cause: unknown) => {
-      throw new DiscoveryError('issuer_not_allowed', `The issuer ${quote(issuer)} could not be checked.`, {
+      throw createError('issuer_not_allowed', `The issuer ${quote(issuer)} could not be checked.`, {
         cause,
-        hint: 'The `allowedIssuers` function threw; see the cause.',
+        hint: say`The ${option('allowedIssuers')} function threw; see the cause.`,
       });
     },
   );

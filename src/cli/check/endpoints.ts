@@ -27,7 +27,7 @@ export function checkEndpoints({ discovery, call, found }: Subject): Promise<Res
       if (!hasAnswered)
         return failure(
           `${names.join(', ')}: ${cause}`,
-          /wrong version number|packet length too long/i.test(cause) ? noTls : fix,
+          Object(error).facts.symptom === 'not_tls' ? noTls : fix,
         );
     }
     return origin.startsWith('https:')

@@ -18,8 +18,8 @@ export async function checkKeys(subject: Subject): Promise<Result[]> {
     return [failure(...inWords(error, call))];
   }
 
-  const dropped = set.warnings.map(({ message }) =>
-    /private members|secret key/.test(message.replace(/'.*'/, ''))
+  const dropped = set.warnings.map(({ message, facts }) =>
+    facts?.exposesSecret
       ? failure(message, 'Anyone can sign tokens with it: replace that key at the provider now.')
       : note(message, 'Have the provider correct or remove that entry.'),
   );

@@ -2,7 +2,7 @@ import { type DiscoveryClient, DiscoveryError } from '../../index.js';
 import type { Call } from '../call.js';
 import type { Found } from '../find.js';
 import type { Step } from '../trace.js';
-import { explain } from '../wording.js';
+import { fixFor, joined } from '../wording.js';
 
 export interface Subject {
   readonly discovery: DiscoveryClient;
@@ -31,6 +31,5 @@ export function resultsOf(check: Result['check']) {
 /** A request's failure as a message and a fix. Any other throw is a bug, and goes on. */
 export function inWords(error: unknown, call: Call): [message: string, fix: string] {
   if (!(error instanceof DiscoveryError)) throw error;
-  const { cause, fix } = explain(error, call);
-  return [cause, fix.join(' ')];
+  return [error.facts.problem, joined(fixFor(error.facts.advice, call))];
 }

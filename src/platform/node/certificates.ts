@@ -1,3 +1,5 @@
+import { inCode, option, say } from '../../common/advice.js';
+import { wrongCall, wrongOption } from '../../common/options.js';
 import type { Certificates } from '../../http/transport.js';
 import { builtin } from './runtime.js';
 
@@ -9,14 +11,16 @@ const LINE_BREAK = /\\+[nrt]|\s/g;
 export function readCertificates(ca: Certificates | undefined): string[] {
   const texts = [ca ?? []].flat().map((pem) => Buffer.from(pem).toString('latin1'));
   if (!texts.every((text) => text.includes('-----BEGIN CERTIFICATE-----')))
-    throw new TypeError('The option `ca` must be PEM certificates: the content, not a path.');
+    throw wrongOption('ca', 'PEM certificates: the content, not a path');
 
   const certificates = [...texts.join('\n').matchAll(PEM_BLOCK)].map(([, label, body = '']) => {
     const lines = body.replace(LINE_BREAK, '').replace(/.{1,64}/g, '$&\n');
     return `-----BEGIN ${label}-----\n${lines}-----END ${label}-----\n`;
   });
   if (texts.length > 0 && !certificates.some(isReadable))
-    throw new TypeError('The option `ca` holds no readable certificate: its PEM text is cut off or damaged.');
+    throw wrongCall(
+      say`${inCode`The option `}${option('ca')} holds no readable certificate: its PEM text is cut off or damaged.`,
+    );
   return certificates;
 }
 

@@ -1,4 +1,5 @@
 // Which proxy a request goes through.
+import { type Hint, option, say } from '../../common/advice.js';
 import { inRanges, isAddressRange } from '../../common/ip.js';
 import { bareHost, PROXY_PASSWORD_ADVICE, parseProxyUrl, withoutFinalDot } from '../../common/url.js';
 import { fault } from '../../http/faults.js';
@@ -23,8 +24,8 @@ export function proxyFor(url: URL, setting: string | false): URL | undefined {
 }
 
 /** For a request that failed without a proxy. */
-export function proxyHint(url: URL, setting: string | false): string | undefined {
-  if (!setting) return "If this network needs a proxy, set `proxy: 'env'` or the proxy's URL.";
+export function proxyHint(url: URL, setting: string | false): Hint {
+  if (!setting) return say`If this network needs a proxy, set ${option('proxy', 'env')} or the proxy's URL.`;
   const name = variableFor(url);
   return setting === 'env' && !eitherCase(name) ? `If this network needs a proxy, set ${name}.` : undefined;
 }

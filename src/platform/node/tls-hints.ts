@@ -1,9 +1,11 @@
-import { sentences } from '../../common/failure.js';
+import { type Hint, option, say } from '../../common/advice.js';
 import { quote } from '../../common/text.js';
 import type { RootCause } from '../../http/transport.js';
 
+const DISPATCHER = option('dispatcher');
+
 /** By OpenSSL's code or text, or by Deno's. The first that matches counts. */
-const HINTS: [cause: RegExp, hint: string][] = [
+const HINTS: [cause: RegExp, hint: Hint][] = [
   [
     /expired|not.?(yet.?valid|valid.?yet)/i,
     "The server must renew its certificate; check this machine's clock too.",
@@ -20,30 +22,37 @@ const HINTS: [cause: RegExp, hint: string][] = [
   [/revoked/i, 'The server needs a new certificate.'],
   [
     /legacy.?renegotiation/i,
-    'The server, or a proxy that inspects TLS, lacks secure renegotiation (RFC 5746) and must be updated. ' +
-      'Until then, pass a `dispatcher` whose secureOptions allow SSL_OP_LEGACY_SERVER_CONNECT.',
+    [
+      'The server, or a proxy that inspects TLS, lacks secure renegotiation (RFC 5746) and must be updated.',
+      say`Until then, pass a ${DISPATCHER} whose secureOptions allow SSL_OP_LEGACY_SERVER_CONNECT.`,
+    ],
   ],
   [
     /unrecogni[sz]ed.?name/i,
-    'The server has no site under this host name (SNI). Check the name, or have it added there.',
+    ['The server has no site under this host name (SNI).', 'Check the name, or have it added there.'],
   ],
   [
     /no.?application.?protocol/i,
-    'The server speaks only HTTP/2, and must offer HTTP/1.1 too. Until then, pass a `dispatcher` with allowH2.',
+    [
+      'The server speaks only HTTP/2, and must offer HTTP/1.1 too.',
+      say`Until then, pass a ${DISPATCHER} with allowH2.`,
+    ],
   ],
   [
     /certificate.?required|alert.?(bad.?certificate|unknown.?ca)/i,
-    'The server wants a client certificate. Pass a `dispatcher` that has one.',
+    ['The server wants a client certificate.', say`Pass a ${DISPATCHER} that has one.`],
   ],
   [
     /ERR_SSL_|EPROTO|fatal alert|corrupt message/,
-    'Check that this port speaks TLS 1.2 or later, and needs no client certificate. ' +
+    [
+      'Check that this port speaks TLS 1.2 or later, and needs no client certificate.',
       'A development server on plain http needs an http:// URL.',
+    ],
   ],
 ];
 
 /** `ca` is `ignored` where the app's own transport connects. */
-export function tlsHint({ code, text, error }: RootCause, ca: 'set' | 'unset' | 'ignored'): string {
+export function tlsHint({ code, text, error }: RootCause, ca: 'set' | 'unset' | 'ignored'): Hint {
   const known = HINTS.find(([cause]) => cause.test(`${code} ${text}`));
   if (known) return known[1];
 
@@ -53,13 +62,15 @@ export function tlsHint({ code, text, error }: RootCause, ca: 'set' | 'unset' | 
     const signer = typeof signedBy === 'string' ? ` ${quote(signedBy)}` : '';
     return sendsChain
       ? "The server's chain ends in a root that is not among those you gave; add that root to them."
-      : `The server probably leaves out its intermediate certificate${signer}. ` +
-          'Have it send the full chain, or add the intermediate to the certificates you gave.';
+      : [
+          `The server probably leaves out its intermediate certificate${signer}.`,
+          'Have it send the full chain, or add the intermediate to the certificates you gave.',
+        ];
   }
-  return sentences([
+  return [
     ca === 'unset'
-      ? 'For a private CA, add its root certificate with `ca` or NODE_EXTRA_CA_CERTS.'
+      ? say`For a private CA, add its root certificate with ${option('ca')} or NODE_EXTRA_CA_CERTS.`
       : 'For a private CA, give its root certificate to your own transport, or set NODE_EXTRA_CA_CERTS.',
     !sendsChain && 'If the root is already trusted, the server must send its intermediate certificates.',
-  ]);
+  ];
 }

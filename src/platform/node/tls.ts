@@ -1,6 +1,8 @@
 // TLS on top of a socket, with the app's own roots beside the runtime's.
+
 import type { Socket } from 'node:net';
 import type { SecureContext } from 'node:tls';
+import type { Hint } from '../../common/advice.js';
 import { ipFamily } from '../../common/ip.js';
 import { bareHost, withoutFinalDot } from '../../common/url.js';
 import type { Deadline } from '../../http/deadline.js';
@@ -47,7 +49,7 @@ export class TlsClient {
     }
   }
 
-  hint(cause: RootCause): string {
+  hint(cause: RootCause): Hint {
     return tlsHint(cause, this.#roots.length > 0 ? 'set' : 'unset');
   }
 }

@@ -1,7 +1,7 @@
 // A tunnel through a proxy (RFC 9110 §9.3.6), and the faults that are the proxy's own.
 import type { Socket } from 'node:net';
 import { DiscoveryError } from '../../common/errors.js';
-import { isSuccess, noting } from '../../common/failure.js';
+import { isSuccess } from '../../common/failure.js';
 import { fault, isTlsFault, rootCause } from '../../http/faults.js';
 import { retryAfterMs } from '../../http/status.js';
 import { portOf } from './proxy.js';
@@ -25,7 +25,7 @@ export async function openTunnel(socket: Socket, proxy: URL, url: URL): Promise<
         onRequestStart() {},
         onRequestUpgrade(_controller, status, answerHeaders) {
           if (isSuccess(status)) return resolve(socket);
-          reject(noting(refusal(url, proxy, status), { retryAfterMs: retryAfterMs(answerHeaders) }));
+          reject(refusal(url, proxy, status, retryAfterMs(answerHeaders)));
         },
         onResponseError: (_controller, error) => reject(error),
       },
@@ -33,9 +33,10 @@ export async function openTunnel(socket: Socket, proxy: URL, url: URL): Promise<
   }).finally(() => client.destroy().catch(() => {}));
 }
 
-function refusal(url: URL, proxy: URL, status: number): DiscoveryError {
+function refusal(url: URL, proxy: URL, status: number, retryAfterMs: number): DiscoveryError {
   return fault('network_error', url, `failed: the proxy ${proxy.host} answered ${status}`, {
     retryable: status === 408 || status === 429 || status >= 500,
+    facts: { retryAfterMs },
     hint:
       status === 407
         ? 'Put the right user name and password in the proxy URL.'
