@@ -136,7 +136,7 @@ export class DocumentCache {
   }
 
   #underWay<T>({ key, maxLoadMs }: Source<T>): Flight<T> | undefined {
-    const flight = this.#flights.of<T>(key).findLast(({ isAnswered }) => !isAnswered);
+    const flight = this.#flights.of<T>(key).findLast(({ isOpen }) => isOpen);
     // On waking, a caller may come before the flight's own timer.
     if (!flight?.isOverdue(maxLoadMs)) return flight;
     this.#flights.remove(key);

@@ -9,13 +9,20 @@ const BOUNDED_WAIT_MS = 2000;
 /** `crash` is a throw that is no failure of discovery, such as one from the app's `now`. */
 export type Outcome<T> = { readonly value: T } | { readonly failure: Failure } | { readonly crash: unknown };
 
+/**
+ * - `reading`: it looks into the store. `asking`: its request is under way. Callers join it in these two.
+ * - `answered`: its request is over, needless or overtaken. It may still be busy with the store.
+ * - `abandoned`: it no longer changes the cache, and only answers the callers that it has.
+ */
+const PHASES = ['reading', 'asking', 'answered', 'abandoned'] as const;
+type Phase = (typeof PHASES)[number];
+
 /** One load that callers share. They do not await its result, but look at the cache again at each piece of news. */
 export class Flight<T = unknown> {
   readonly serial: number;
   /** It asks the origin whatever the cache or the store holds. */
   readonly isForced: boolean;
-  /** Its request is over, needless or overtaken, so no caller joins it. It may still be busy with the store. */
-  isAnswered = false;
+  phase: Phase = 'reading';
   outcome: Outcome<T> | undefined;
   callers = 0;
   readonly #startedAt = performance.now();
@@ -25,6 +32,15 @@ export class Flight<T = unknown> {
   constructor(serial: number, isForced: boolean) {
     this.serial = serial;
     this.isForced = isForced;
+  }
+
+  /** Phases only move forward. */
+  reach(phase: Phase): void {
+    if (PHASES.indexOf(phase) > PHASES.indexOf(this.phase)) this.phase = phase;
+  }
+
+  get isOpen(): boolean {
+    return this.phase === 'reading' || this.phase === 'asking';
   }
 
   get isSlow(): boolean {
@@ -75,12 +91,13 @@ export class Flights {
   }
 
   remove(key: string, flight?: Flight): void {
+    if (!flight) for (const other of this.of(key)) other.reach('abandoned');
     const others = flight ? this.of(key).filter((other) => other !== flight) : [];
     if (others.length > 0) this.#byKey.set(key, others);
     else this.#byKey.delete(key);
   }
 
   clear(): void {
-    this.#byKey.clear();
+    for (const key of this.#byKey.keys()) this.remove(key);
   }
 }

@@ -35,7 +35,6 @@ export class Load<T> {
   readonly #store: SharedStore | undefined;
   #write: Promise<void> | undefined;
   #fresh: { value: T } | undefined;
-  #hasAsked = false;
   #isUnheard = false;
 
   constructor(parts: CacheParts, source: Source<T>, flight: Flight<T>) {
@@ -87,9 +86,9 @@ export class Load<T> {
     const { now, emit } = this.#parts;
     const [source, flight] = [this.#source, this.#flight];
     const held = this.#record().entry;
-    this.#hasAsked = true;
+    flight.reach('asking');
     const { content, status, durationMs } = await source.load(held?.noStore ? undefined : held?.copy);
-    flight.isAnswered = true;
+    flight.reach('answered');
 
     const copy = { requestedAt, receivedAt: now(), ...content };
     const freshness = freshnessOf(copy, source.lifetimes);
@@ -103,7 +102,8 @@ export class Load<T> {
   #keepAnswer(answer: Entry<T>): T {
     if (!this.#isListed()) return answer.value;
     const { flights } = this.#parts;
-    for (const other of flights.of(this.#source.key)) other.isAnswered ||= other.serial < this.#flight.serial;
+    for (const other of flights.of(this.#source.key))
+      if (other.serial < this.#flight.serial) other.reach('answered');
     // Unlisted first, so that this flight's own callers go on waiting for the write.
     flights.remove(this.#source.key, this.#flight);
     const before = this.#record();
@@ -116,7 +116,7 @@ export class Load<T> {
   }
 
   async #keepFailure(failure: Failure): Promise<Outcome<T>> {
-    this.#flight.isAnswered = true;
+    this.#flight.reach('answered');
     if (!this.#isListed()) return { failure };
     this.#isUnheard = this.#flight.callers === 0 && failure.error.facts.kind !== 'suspended';
     const before = this.#record();
@@ -158,9 +158,15 @@ export class Load<T> {
   #settleForFresh(): void {
     const flight = this.#flight;
     const { entry } = this.#record();
-    if (flight.isForced || this.#hasAsked || !entry || stateOf(entry, this.#parts.now()) !== 'fresh') return;
+    if (
+      flight.isForced ||
+      flight.phase !== 'reading' ||
+      !entry ||
+      stateOf(entry, this.#parts.now()) !== 'fresh'
+    )
+      return;
     this.#fresh = { value: entry.value };
-    flight.isAnswered = true;
+    flight.reach('answered');
   }
 
   #share(entry: Entry<T>): void {
