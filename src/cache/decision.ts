@@ -1,5 +1,7 @@
 // The states of a copy, and what a caller gets in each. Pure. docs/caching.md has the diagram.
+
 import { isOutage } from '../common/failure.js';
+import type { Clock } from './clock.js';
 import { type Entry, isNewer } from './entry.js';
 import type { CacheRecord, Failure } from './record.js';
 
@@ -31,7 +33,7 @@ export function decide<T>(record: CacheRecord<T>, now: number, progress: Progres
     const standsIn =
       state === 'grace'
         ? !wasSuspended || failure
-        : failure && (isOutage(failure.error) || isNewer(entry, failure, now));
+        : failure && (isOutage(failure.error) || isNewer(entry, failure));
     if (standsIn || progress === 'slow') return { action: 'serve-stale', entry, failure };
   }
   return ended ? { action: 'fail', failure: ended } : { action: 'wait', isBounded: state !== 'spent' };
@@ -45,9 +47,9 @@ export function stateOf(entry: Entry<unknown> | undefined, now: number): CopySta
 }
 
 /** The failure that is repeated for now, in place of asking the origin. */
-export function pausingFailure(record: CacheRecord<unknown>, now: number): Failure | undefined {
-  const failure = standingFailure(record, now);
-  return failure && now < failure.retryAt ? failure : undefined;
+export function pausingFailure(record: CacheRecord<unknown>, clock: Clock): Failure | undefined {
+  const failure = standingFailure(record, clock.now());
+  return failure && clock.isWithin(failure.failedAt, failure.pauseMs) ? failure : undefined;
 }
 
 /** Until when the copy is of use to another process. */

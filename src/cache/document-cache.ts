@@ -1,13 +1,21 @@
 import type { CreateMap } from '../common/bounded-map.js';
 import type { Emit } from '../common/events.js';
+import { createError } from '../common/failure.js';
+import { printable } from '../common/text.js';
+import type { Clock } from './clock.js';
 import { decide, pausingFailure } from './decision.js';
-import type { Entry, Source } from './entry.js';
-import { type Flight, Flights, type Outcome } from './flights.js';
+import type { Entry, Place, Source } from './entry.js';
+import { type Flight, Flights, type Outcome, type Purpose } from './flights.js';
 import type { FreshnessPolicy } from './freshness.js';
 import { type CacheParts, Load } from './load.js';
 import { Memory } from './memory.js';
-import { withoutTrust, withSuspension } from './record.js';
+import { type CacheRecord, type Failure, withCooldown, withSuspension } from './record.js';
 import type { CacheStore, SharedStore } from './store.js';
+import { Watermarks } from './watermarks.js';
+
+/** How often doubting callers have the store looked into. */
+const LOOK_INTERVAL_MS = 1000;
+const MAX_RESTARTS = 8;
 
 export interface CacheSettings {
   readonly cache: FreshnessPolicy & {
@@ -18,9 +26,9 @@ export interface CacheSettings {
     readonly store: CacheStore | undefined;
   };
   readonly createMap: CreateMap;
-  readonly now: () => number;
-  readonly emit: Emit;
-  readonly waitUntil: ((work: Promise<unknown>) => void) | undefined;
+  readonly clock: Clock;
+  /** `emit` is told if the host's hook throws. */
+  readonly waitUntil: ((work: Promise<unknown>, emit: Emit) => void) | undefined;
 }
 
 /** A private HTTP cache of validated documents. It carries out what `decide` says. */
@@ -28,73 +36,94 @@ export class DocumentCache {
   readonly #parts: CacheParts;
   readonly #memory: Memory;
   readonly #flights = new Flights();
-  readonly #now: () => number;
-  readonly #waitUntil: CacheSettings['waitUntil'];
+  readonly #clock: Clock;
+  readonly #settings: CacheSettings;
 
-  constructor({ cache, createMap, now, emit, waitUntil }: CacheSettings, store: SharedStore | undefined) {
+  constructor(settings: CacheSettings, store: SharedStore | undefined) {
+    const { cache, createMap, clock } = settings;
+    this.#settings = settings;
     this.#memory = new Memory(createMap, cache.maxEntries, cache.maxBytes);
-    this.#now = now;
-    this.#waitUntil = waitUntil;
+    this.#clock = clock;
+    const watermarks = store && new Watermarks(createMap, cache.maxBytes);
     const { errorTtlMs } = cache;
-    this.#parts = { memory: this.#memory, flights: this.#flights, store, errorTtlMs, now, emit };
+    this.#parts = { memory: this.#memory, flights: this.#flights, store, watermarks, errorTtlMs, clock };
   }
 
-  /** The copy in memory, in whatever state. */
-  held<T>(key: string): Entry<T> | undefined {
-    return this.#memory.get<T>(key).entry;
+  /** All that memory holds about the document, in whatever state. */
+  recordOf<T>(place: Place): CacheRecord<T> {
+    return this.#memory.get(place);
   }
 
-  /** The copy in memory, if it is fresh. */
-  fresh<T>(key: string): Entry<T> | undefined {
-    const { entry } = this.#memory.get<T>(key);
-    return entry !== undefined && this.#now() < entry.freshUntil ? entry : undefined;
+  /** The copy in memory, if it answers a call with no more ado. */
+  hit<T>(place: Place, now = this.#clock.now()): Entry<T> | undefined {
+    const { entry } = this.#memory.get<T>(place);
+    return entry !== undefined && now < entry.freshUntil ? entry : undefined;
   }
 
   get<T>(source: Source<T>): Promise<T> {
-    return this.fresh<T>(source.key)?.promise ?? this.#answer(source, true);
-  }
-
-  /** Asks the origin now, and gives its answer or throws. */
-  async refresh<T>(source: Source<T>, mayRepeat = true): Promise<T> {
-    const latest = this.#underWay(source);
-    const flight = latest?.isForced ? latest : this.#start(source, true);
-    while (!flight.outcome) await flight.nextNews(false);
-    const { outcome } = flight;
-    if (mayRepeat && wasSuspended(outcome)) return this.refresh(source, false);
-    if ('value' in outcome) return outcome.value;
-    throw 'failure' in outcome ? outcome.failure.error : outcome.crash;
-  }
-
-  /** As `refresh`, unless the origin has asked for a pause. */
-  async recheck<T>(source: Source<T>): Promise<T> {
-    const failure = pausingFailure(this.#memory.get(source.key), this.#now());
-    if (failure?.retryAfterMs) throw failure.error;
-    return this.refresh(source);
+    return this.hit<T>(source)?.promise ?? this.#answer(source);
   }
 
   /** As `get`, but where that gives a stale copy at once, this waits for the refresh as long as in standby. */
   async current<T>(source: Source<T>): Promise<T> {
     const value = await this.get(source);
-    const flight = this.fresh(source.key) ? undefined : this.#underWay(source);
-    while (flight && !flight.outcome && (await flight.nextNews(true)));
-    return flight?.outcome && 'value' in flight.outcome ? flight.outcome.value : value;
+    const flight = this.hit(source) ? undefined : this.#underWay(source);
+    while (flight && !flight.outcome && (await flight.nextNews(true, false)));
+    return flight?.outcome?.value ?? value;
   }
 
-  /** For a document that has moved: its copy is no longer served. False if it already was not. */
-  distrust(key: string): boolean {
-    const record = this.#memory.get(key);
-    if (!record.entry || record.entry.requestedAt === -Infinity) return false;
-    this.#flights.remove(key);
-    this.#memory.set(key, withoutTrust(record));
-    return true;
+  /** Asks the origin now, and gives its answer or throws. */
+  refresh<T>(source: Source<T>): Promise<T> {
+    return this.#force(source, 'refresh');
   }
 
-  async delete(keys: readonly string[]): Promise<void> {
-    for (const key of keys) {
-      this.#memory.delete(key);
-      this.#flights.remove(key);
+  /** As `refresh`, unless the origin has asked for a pause. */
+  async revalidate<T>(source: Source<T>): Promise<T> {
+    const failure = this.#askedPause(source);
+    if (failure) throw failure.error;
+    return this.#force(source, 'refresh');
+  }
+
+  /**
+   * For a caller who doubts the copy on a stranger's word. One request stands for all such callers of a cooldown:
+   * they get its failure, or else whatever the cache holds by then.
+   */
+  async recheck<T>(source: Source<T>): Promise<T> {
+    if (!this.#cooldown(source) && !this.#askedPause(source)) return this.#force(source, 'recheck');
+    await this.#look(source)?.end();
+    const failure = this.#cooldown(source)?.failure ?? this.#askedPause(source);
+    if (failure) throw failure.error;
+    return this.get(source);
+  }
+
+  /** Lets the request that brought the copy count as a `recheck`. */
+  coolDown(source: Source<unknown>): void {
+    const record = this.#memory.get(source);
+    if (record.entry && !this.#cooldown(source))
+      this.#memory.set(source, withCooldown(record, record.entry.requestedAt));
+  }
+
+  /** Whether the origin is being asked, has answered or failed within the time, or is being left alone. */
+  wasAskedWithin(source: Source<unknown>, ms: number): boolean {
+    const record = this.#memory.get(source);
+    const answeredAt = Math.max(
+      record.entry?.copy.receivedAt ?? -Infinity,
+      record.failure?.failedAt ?? -Infinity,
+    );
+    return (
+      this.#clock.isWithin(answeredAt, ms) ||
+      !!(pausingFailure(record, this.#clock) ?? this.#underWay(source))
+    );
+  }
+
+  /** Forgets a document and the one that depends on it: in memory at once, then in the store. */
+  async delete(sources: readonly [Source<unknown>, ...Source<unknown>[]]): Promise<void> {
+    for (const source of sources) {
+      this.#memory.delete(source.key);
+      this.#flights.abandon([source.key]);
+      this.#parts.watermarks?.bar(source, this.#clock.now());
     }
-    await this.#parts.store?.delete(keys);
+    await this.#parts.store?.delete(sources);
   }
 
   clear(): void {
@@ -104,54 +133,105 @@ export class DocumentCache {
 
   /** Flights under way still answer their callers, but leave no trace here. */
   abandonFlights(): void {
-    this.#flights.clear();
+    this.#flights.abandon();
   }
 
-  async #answer<T>(source: Source<T>, mayRepeat: boolean): Promise<T> {
+  async #answer<T>(source: Source<T>, restarts = 0): Promise<T> {
     let flight = this.#underWay(source);
     let hasWaitedEnough = flight?.isSlow;
     for (;;) {
       const outcome = flight?.outcome;
-      if (outcome && 'value' in outcome) return outcome.value;
-      if (outcome && 'crash' in outcome) throw outcome.crash;
-      if (outcome && mayRepeat && wasSuspended(outcome)) return this.#answer(source, false);
+      if (outcome && restarts === 0 && wasSuspended(outcome)) return this.#answer(source, 1);
+      if (outcome && !outcome.failure) return this.#valueOf(source, outcome, restarts);
 
-      const record = this.#memory.get<T>(source.key);
-      const now = this.#now();
-      const verdict = decide(record, now, outcome?.failure ?? (hasWaitedEnough ? 'slow' : 'pending'));
+      const record = this.#memory.get<T>(source);
+      const verdict = decide(
+        record,
+        this.#clock.now(),
+        outcome?.failure ?? (hasWaitedEnough ? 'slow' : 'pending'),
+      );
       switch (verdict.action) {
         case 'serve':
           return verdict.entry.value;
         case 'serve-stale':
-          if (!flight && !pausingFailure(record, now)) this.#start(source, false);
-          this.#parts.emit({ type: 'stale', url: source.url, error: verdict.failure?.error });
+          if (!flight && !pausingFailure(record, this.#clock)) this.#start(source, 'need');
+          source.emit({ type: 'stale', url: source.url, error: verdict.failure?.error });
           return verdict.entry.value;
         case 'fail':
           throw verdict.failure.error;
         case 'wait':
-          flight ??= this.#start(source, false);
+          flight ??= this.#start(source, 'need');
           hasWaitedEnough = !(await flight.nextNews(verdict.isBounded));
       }
     }
   }
 
-  #underWay<T>({ key, maxLoadMs }: Source<T>): Flight<T> | undefined {
-    const flight = this.#flights.of<T>(key).findLast(({ isOpen }) => isOpen);
+  async #force<T>(source: Source<T>, purpose: Purpose, mayRepeat = true): Promise<T> {
+    // The app's own `refresh` does not settle for a request that a stranger's token sent earlier.
+    const joined = this.#underWay(source, (other) => other === purpose || other === 'refresh');
+    const outcome = await (joined ?? this.#start(source, purpose)).end();
+    if (mayRepeat && wasSuspended(outcome)) return this.#force(source, purpose, false);
+    if (outcome.failure) throw outcome.failure.error;
+    return this.#valueOf(source, outcome, 0);
+  }
+
+  #valueOf<T>(source: Source<T>, { value, isOutdated, crash }: Outcome<T>, restarts: number): T | Promise<T> {
+    if (crash) throw crash.error;
+    if (value && !(isOutdated && source.revokes)) return value;
+    if (restarts < MAX_RESTARTS) return this.#answer(source, restarts + 1);
+    throw createError(
+      'overloaded',
+      `${printable(source.url)} was forgotten each time that it was being fetched.`,
+      {
+        retryable: true,
+        hint: 'Call invalidate() and clear() less often.',
+      },
+    );
+  }
+
+  #cooldown(source: Source<unknown>) {
+    const { cooldown } = this.#memory.get(source);
+    return cooldown && this.#clock.isWithin(cooldown.since, this.#settings.cache.keyCooldownMs)
+      ? cooldown
+      : undefined;
+  }
+
+  #askedPause(source: Source<unknown>): Failure | undefined {
+    const failure = pausingFailure(this.#memory.get(source), this.#clock);
+    return failure?.retryAfterMs ? failure : undefined;
+  }
+
+  #look<T>(source: Source<T>): Flight<T> | undefined {
+    if (!this.#parts.store) return undefined;
+    const record = this.#memory.get(source);
+    if (this.#clock.isWithin(record.lookedAt ?? -Infinity, LOOK_INTERVAL_MS))
+      return this.#underWay(source, (purpose) => purpose === 'look');
+    this.#memory.set(source, { ...record, lookedAt: this.#clock.now() });
+    return this.#start(source, 'look');
+  }
+
+  #underWay<T>(
+    source: Source<T>,
+    serves = (purpose: Purpose): boolean => purpose !== 'look',
+  ): Flight<T> | undefined {
+    const flight = this.#flights
+      .of<T>(source.key)
+      .findLast(({ isOpen, purpose }) => isOpen && serves(purpose));
     // On waking, a caller may come before the flight's own timer.
-    if (!flight?.isOverdue(maxLoadMs)) return flight;
-    this.#flights.remove(key);
-    this.#memory.set(key, withSuspension(this.#memory.get(key)));
+    if (!flight?.isOverdue(source.maxLoadMs)) return flight;
+    this.#flights.abandon([source.key]);
+    this.#memory.set(source, withSuspension(this.#memory.get(source)));
     return undefined;
   }
 
-  #start<T>(source: Source<T>, isForced: boolean): Flight<T> {
-    const flight = this.#flights.add<T>(source.key, isForced);
+  #start<T>(source: Source<T>, purpose: Purpose): Flight<T> {
+    const flight = this.#flights.add<T>(source.key, purpose);
     const landed = new Load(this.#parts, source, flight).run();
-    this.#waitUntil?.(landed);
+    this.#settings.waitUntil?.(landed, source.emit);
     return flight;
   }
 }
 
-function wasSuspended(outcome: Outcome<unknown>): boolean {
-  return 'failure' in outcome && outcome.failure.error.facts.kind === 'suspended';
+function wasSuspended({ failure }: Outcome<unknown>): boolean {
+  return failure?.error.facts.kind === 'suspended';
 }

@@ -1,14 +1,21 @@
 import type { Copy, Fetched } from '../common/document.js';
+import type { Emit } from '../common/events.js';
 import type { Flaw } from '../common/flaws.js';
-import { countValues } from '../common/json.js';
+import { parseHttpDate } from '../common/http-date.js';
 import { cachingFlaws, type Freshness, type FreshnessPolicy } from './freshness.js';
+import { weigh, weighCopy } from './weight.js';
 
-const USUAL_VALUES = 1000;
-const HEAP_BYTES_PER_VALUE = 64;
+/** Where a document is kept in memory. */
+export interface Place {
+  readonly key: string;
+  /** The key of the document that it depends on. The two are one entry, and are evicted together. */
+  readonly parentKey?: string | undefined;
+  /** Whether a copy is of this document, where that can change under one key. */
+  owns?(copy: Copy): boolean;
+}
 
 /** A document as the cache sees it: a key, a way to load it and a way to judge it. */
-export interface Source<T> {
-  readonly key: string;
+export interface Source<T> extends Place {
   /** Names the document in events. */
   readonly url: string;
   /** Whether it may go into the shared store. */
@@ -16,14 +23,27 @@ export interface Source<T> {
   readonly lifetimes: FreshnessPolicy;
   /** The longest that `load` can take while the process runs. */
   readonly maxLoadMs: number;
-  /** Asks the origin, conditionally if there is a copy. */
-  load(copy: Copy | undefined): Promise<Fetched>;
-  /** Whether a stored copy is of this document, where the key alone does not say. */
-  owns?(copy: Copy): boolean;
+  readonly emit: Emit;
+  load(attempt: Attempt): Promise<Fetched>;
   /** Validates a copy, or throws. An unchanged document keeps its value, on whose identity callers rely. */
   parse(copy: Copy, flaws: Flaw[], previous: Version<T> | undefined): T;
   /** Told of each value that the cache takes in, unless it is the one it had. */
   announce(value: T, previous: T | undefined): void;
+  /**
+   * Whether `next` takes back something that `previous` granted. Where a document can do that, no caller gets
+   * an answer that newer news has overtaken, and nothing older comes back from the store.
+   */
+  revokes?(previous: T, next: T): boolean;
+}
+
+/** One load of a document. */
+export interface Attempt {
+  /** The copy to revalidate. */
+  readonly cached: Copy | undefined;
+  /** Whether a copy can stand in if this meets an outage. */
+  readonly hasStandIn: boolean;
+  /** To be called as the request goes out, which is what places its answer in time. */
+  onSend(): void;
 }
 
 export interface Version<T> {
@@ -33,9 +53,9 @@ export interface Version<T> {
 
 /** Places an answer or a failure in time. */
 export interface Stamp {
-  /** When its request was sent, by the clock of whoever sent it. */
+  /** When its request was sent, as far as this process can tell. */
   readonly requestedAt: number;
-  /** The number of the flight that brought it to this process. */
+  /** The order of this process's own requests and looks into the store, for where the times are equal. */
   readonly serial: number;
 }
 
@@ -44,19 +64,20 @@ export interface Entry<T> extends Version<T>, Freshness, Stamp {
   readonly promise: Promise<T>;
   readonly isFromStore: boolean;
   readonly weight: number;
+  /** Its document is now elsewhere. It is kept only to be compared with the next copy. */
+  readonly hasMoved?: boolean;
 }
 
 export function createEntry<T>(
   source: Source<T>,
   copy: Copy,
   freshness: Freshness,
-  origin: { serial: number; isFromStore: boolean; previous: Version<T> | undefined },
+  origin: Stamp & { isFromStore: boolean; previous: Version<T> | undefined },
 ): Entry<T> {
-  const { serial, isFromStore, previous } = origin;
+  const { requestedAt, serial, isFromStore, previous } = origin;
   const value = source.parse(copy, cachingFlaws(freshness), previous);
-  // Tiny values take far more heap than their text.
-  const weight = Math.max(copy.size, (countValues(copy.document) - USUAL_VALUES) * HEAP_BYTES_PER_VALUE);
-  const { requestedAt } = copy;
+  const { warnings } = Object(value);
+  const weight = weighCopy(copy) + (warnings?.length > 0 ? weigh(warnings) : 0);
   return {
     copy,
     value,
@@ -69,9 +90,13 @@ export function createEntry<T>(
   };
 }
 
-/** By the clock. Where that cannot tell, being equal or ahead of ours, by the order in which we learnt. */
-export function isNewer(one: Stamp, other: Stamp, now: number): boolean {
-  const clockTells =
-    one.requestedAt !== other.requestedAt && Math.max(one.requestedAt, other.requestedAt) <= now;
-  return clockTells ? one.requestedAt > other.requestedAt : one.serial > other.serial;
+export function isNewer(one: Stamp, other: Stamp): boolean {
+  return one.requestedAt === other.requestedAt
+    ? one.serial > other.serial
+    : one.requestedAt > other.requestedAt;
+}
+
+/** When the origin made the answer, by its own clock: the only one that a whole fleet shares. NaN if unknown. */
+export function originTime({ headers, receivedAt }: Copy): number {
+  return parseHttpDate(headers.date, receivedAt) ?? Number.NaN;
 }

@@ -1,13 +1,18 @@
 // The loads that are under way, and the callers who wait for them.
 import { suspensionMs, within } from '../common/timing.js';
+import type { Entry } from './entry.js';
 import type { Failure } from './record.js';
 import { STORE_WAIT_MS } from './store.js';
 
 /** How long after a refresh began its callers still wait, where a copy could stand in. */
 const BOUNDED_WAIT_MS = 2000;
 
-/** `crash` is a throw that is no failure of discovery, such as one from the app's `now`. */
-export type Outcome<T> = { readonly value: T } | { readonly failure: Failure } | { readonly crash: unknown };
+/**
+ * - `need`: no fresh copy is held. The store comes first, and a pause is heeded.
+ * - `recheck`, `refresh`: a caller doubts the copy, or the app asks. Straight to the origin.
+ * - `look`: a caller doubts the copy while the origin may not be asked. The store only.
+ */
+export type Purpose = 'need' | 'recheck' | 'refresh' | 'look';
 
 /**
  * - `reading`: it looks into the store. `asking`: its request is under way. Callers join it in these two.
@@ -17,21 +22,31 @@ export type Outcome<T> = { readonly value: T } | { readonly failure: Failure } |
 const PHASES = ['reading', 'asking', 'answered', 'abandoned'] as const;
 type Phase = (typeof PHASES)[number];
 
+/** `crash` is a throw that is no failure of discovery, such as one from the app's `now`. A `look` brings nothing. */
+export interface Outcome<T> {
+  readonly value?: T;
+  /** The cache was emptied, or took a newer copy, after the value was asked for. */
+  readonly isOutdated?: boolean;
+  readonly failure?: Failure;
+  readonly crash?: { readonly error: unknown };
+}
+
 /** One load that callers share. They do not await its result, but look at the cache again at each piece of news. */
 export class Flight<T = unknown> {
-  readonly serial: number;
-  /** It asks the origin whatever the cache or the store holds. */
-  readonly isForced: boolean;
+  readonly purpose: Purpose;
+  serial: number;
   phase: Phase = 'reading';
+  /** The last copy that the cache took in while this was under way. It may have been evicted since. */
+  latest: Entry<T> | undefined;
   outcome: Outcome<T> | undefined;
-  callers = 0;
+  /** The waiting callers who will hear of a failure. */
+  listeners = 0;
   readonly #startedAt = performance.now();
-  #wake: (() => void) | undefined;
-  #news: Promise<void> | undefined;
+  readonly #waiting = [] as ((hasNews: true) => void)[];
 
-  constructor(serial: number, isForced: boolean) {
+  constructor(serial: number, purpose: Purpose) {
     this.serial = serial;
-    this.isForced = isForced;
+    this.purpose = purpose;
   }
 
   /** Phases only move forward. */
@@ -43,6 +58,11 @@ export class Flight<T = unknown> {
     return this.phase === 'reading' || this.phase === 'asking';
   }
 
+  /** Whether it asks the origin whatever the cache or the store holds. */
+  get isForced(): boolean {
+    return this.purpose === 'recheck' || this.purpose === 'refresh';
+  }
+
   get isSlow(): boolean {
     return this.#patienceMs() === 0;
   }
@@ -52,21 +72,26 @@ export class Flight<T = unknown> {
     return performance.now() - this.#startedAt > STORE_WAIT_MS + maxLoadMs + suspensionMs(maxLoadMs);
   }
 
-  /** Resolves at the next piece of news, or with `false` when a bounded wait is over. */
-  async nextNews(isBounded: boolean): Promise<boolean> {
-    this.#news ??= new Promise((resolve) => {
-      this.#wake = resolve;
-    });
-    this.callers++;
-    // A timer for each caller: on workerd, a shared one would die with the request that set it.
-    const hasNews = await (isBounded ? within(this.#patienceMs(), this.#news) : this.#news);
-    this.callers--;
-    return hasNews !== false;
+  /**
+   * Resolves at the next piece of news, or with `false` when a bounded wait is over. Each caller gets a promise
+   * and a timer of its own: on workerd, both die with the request that made them.
+   */
+  async nextNews(isBounded: boolean, isListening = true): Promise<boolean> {
+    const news = new Promise<boolean>((resolve) => this.#waiting.push(resolve));
+    if (isListening) this.listeners++;
+    const hasNews = await (isBounded ? within(this.#patienceMs(), news) : news);
+    if (isListening) this.listeners--;
+    return hasNews;
+  }
+
+  /** Waits for its outcome, however long that takes. */
+  async end(): Promise<Outcome<T>> {
+    while (!this.outcome) await this.nextNews(false);
+    return this.outcome;
   }
 
   tell(): void {
-    this.#news = undefined;
-    this.#wake?.();
+    for (const wake of this.#waiting.splice(0)) wake(true);
   }
 
   #patienceMs(): number {
@@ -74,13 +99,17 @@ export class Flight<T = unknown> {
   }
 }
 
-/** A flight may change the cache only while it is listed here. Unlisted, it still answers its callers. */
+/** The flights that may still change the cache. */
 export class Flights {
   readonly #byKey = new Map<string, Flight[]>();
   #count = 0;
 
-  add<T>(key: string, isForced: boolean): Flight<T> {
-    const flight = new Flight<T>(++this.#count, isForced);
+  nextSerial(): number {
+    return ++this.#count;
+  }
+
+  add<T>(key: string, purpose: Purpose): Flight<T> {
+    const flight = new Flight<T>(this.nextSerial(), purpose);
     this.#byKey.set(key, [...this.of(key), flight]);
     return flight;
   }
@@ -90,14 +119,16 @@ export class Flights {
     return (this.#byKey.get(key) ?? []) as Flight<T>[];
   }
 
-  remove(key: string, flight?: Flight): void {
-    if (!flight) for (const other of this.of(key)) other.reach('abandoned');
-    const others = flight ? this.of(key).filter((other) => other !== flight) : [];
+  remove(key: string, flight: Flight): void {
+    const others = this.of(key).filter((other) => other !== flight);
     if (others.length > 0) this.#byKey.set(key, others);
     else this.#byKey.delete(key);
   }
 
-  clear(): void {
-    for (const key of this.#byKey.keys()) this.remove(key);
+  abandon(keys: Iterable<string> = this.#byKey.keys()): void {
+    for (const key of keys) {
+      for (const flight of this.of(key)) flight.reach('abandoned');
+      this.#byKey.delete(key);
+    }
   }
 }

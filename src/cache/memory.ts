@@ -1,35 +1,59 @@
 import type { BoundedMap, CreateMap } from '../common/bounded-map.js';
-import type { CacheRecord } from './record.js';
+import type { Place } from './entry.js';
+import { type CacheRecord, withoutTrust } from './record.js';
+import { sideBudget } from './weight.js';
+
+/** A document's record, and that of the one which depends on it. */
+interface Slot {
+  readonly parent: CacheRecord<unknown>;
+  readonly child: CacheRecord<unknown>;
+}
 
 const NOTHING: CacheRecord<never> = {};
+const EMPTY: Slot = { parent: NOTHING, child: NOTHING };
 
-/** What is known about each key. A key always belongs to one kind of source, hence the cast. */
+/** The record of each document, within the bounds. A key always belongs to one kind of source, hence the cast. */
 export class Memory {
-  readonly #withCopy: BoundedMap<CacheRecord<unknown>>;
+  readonly #withCopy: BoundedMap<Slot>;
   /** Apart from the others, so that failures evict no document. */
-  readonly #withoutCopy: BoundedMap<CacheRecord<unknown>>;
+  readonly #withoutCopy: BoundedMap<Slot>;
   // Most apps ask for one key over and over, and it is already the most recently used.
   #lastKey = '';
-  #last: CacheRecord<unknown> = NOTHING;
+  #last = EMPTY;
 
   constructor(createMap: CreateMap, maxEntries: number, maxBytes: number) {
-    this.#withCopy = createMap(maxEntries, maxBytes, weigh);
-    this.#withoutCopy = createMap(maxEntries, maxBytes, weigh);
+    // A large error must not evict the copy that stands in for it.
+    this.#withCopy = createMap(maxEntries, maxBytes, (slot, key) => {
+      const copies = key.length + (slot.parent.entry?.weight ?? 0) + (slot.child.entry?.weight ?? 0);
+      return Math.max(copies, Math.min(copies + weighFailures(slot), maxBytes));
+    });
+    this.#withoutCopy = createMap(
+      maxEntries,
+      sideBudget(maxBytes),
+      (slot, key) => key.length + weighFailures(slot),
+    );
   }
 
-  get<T>(key: string): CacheRecord<T> {
-    if (key !== this.#lastKey) {
-      this.#last = this.#withCopy.get(key) ?? this.#withoutCopy.get(key) ?? NOTHING;
-      this.#lastKey = key;
-    }
-    return this.#last as CacheRecord<T>;
+  get<T>(place: Place): CacheRecord<T> {
+    const { key, parentKey } = place;
+    const record = (
+      parentKey === undefined ? this.#slot(key).parent : this.#slot(parentKey).child
+    ) as CacheRecord<T>;
+    const { entry } = record;
+    if (!entry || place.owns?.(entry.copy) !== false || entry.hasMoved) return record;
+    return this.set(place, withoutTrust(entry));
   }
 
-  set(key: string, record: CacheRecord<unknown>): void {
-    this.delete(key);
-    (record.entry ? this.#withCopy : this.#withoutCopy).put(key, record);
+  set<T>({ key, parentKey }: Place, record: CacheRecord<T>): CacheRecord<T> {
+    const name = parentKey ?? key;
+    const { parent, child } = this.#slot(name);
+    const slot = parentKey === undefined ? { parent: record, child } : { parent, child: record };
+    this.delete(name);
+    (slot.parent.entry || slot.child.entry ? this.#withCopy : this.#withoutCopy).put(name, slot);
+    return record;
   }
 
+  /** With the document that depends on it. */
   delete(key: string): void {
     this.#forgetLast();
     this.#withCopy.delete(key);
@@ -42,14 +66,21 @@ export class Memory {
     this.#withoutCopy.clear();
   }
 
+  #slot(key: string): Slot {
+    if (key !== this.#lastKey) {
+      this.#last = this.#withCopy.get(key) ?? this.#withoutCopy.get(key) ?? EMPTY;
+      this.#lastKey = key;
+    }
+    return this.#last;
+  }
+
   #forgetLast(): void {
     this.#lastKey = '';
-    this.#last = NOTHING;
+    this.#last = EMPTY;
   }
 }
 
-// A failure beside a copy is not counted, or a large error could evict the copy that stands in for it.
-function weigh({ entry, failure }: CacheRecord<unknown>, key: string): number {
-  const { message = '', actualIssuer = '', actualResource = '' } = failure?.error ?? {};
-  return key.length + (entry?.weight ?? message.length + actualIssuer.length + actualResource.length);
+function weighFailures({ parent, child }: Slot): number {
+  const failures = new Set([parent, child].flatMap(({ failure, cooldown }) => [failure, cooldown?.failure]));
+  return [...failures].reduce((sum, failure) => sum + (failure?.weight ?? 0), 0);
 }

@@ -1,18 +1,25 @@
 // All that the cache knows about one document, and how news changes it. Pure. Old news changes nothing.
 import type { Refusal } from '../common/document.js';
 import type { DiscoveryError } from '../common/errors.js';
-import { isRefusal } from '../common/failure.js';
 import { type Entry, isNewer, type Stamp } from './entry.js';
+import { weigh } from './weight.js';
 
 const MAX_RETRY_AFTER_MS = 60_000;
 
 export interface Failure extends Stamp {
   readonly error: DiscoveryError;
   readonly failedAt: number;
-  /** The origin is not asked before this. */
-  readonly retryAt: number;
+  /** For this long, the origin is not asked again. */
+  readonly pauseMs: number;
   /** The part of that pause which the origin itself asked for. */
   readonly retryAfterMs: number;
+  readonly weight: number;
+}
+
+/** What is left of a request that was made because a caller doubted the copy: a time and a failure, never a value. */
+export interface Cooldown {
+  readonly since: number;
+  readonly failure?: Failure | undefined;
 }
 
 export interface CacheRecord<T> {
@@ -22,46 +29,76 @@ export interface CacheRecord<T> {
   readonly failure?: Failure | undefined;
   /** The newest refusal of each kind. It holds for every older copy, even one that the store hands over later. */
   readonly refusals?: { readonly [Kind in Refusal]?: Stamp } | undefined;
+  readonly cooldown?: Cooldown | undefined;
+  /** When a doubting caller last had the store looked into. */
+  readonly lookedAt?: number | undefined;
   /** The last refresh was lost to a suspended process. */
   readonly wasSuspended?: boolean;
 }
 
-export function createFailure(error: DiscoveryError, stamp: Stamp, now: number, errorTtlMs: number): Failure {
+export function createFailure(
+  error: DiscoveryError,
+  stamp: Stamp,
+  failedAt: number,
+  errorTtlMs: number,
+): Failure {
   // Being overloaded is this client's state, not the origin's, and may end at any moment.
-  const pauseMs = error.code === 'overloaded' ? 0 : errorTtlMs;
-  const { retryAfterMs: askedMs = 0 } = error.facts;
+  const usualMs = error.code === 'overloaded' ? 0 : errorTtlMs;
   // A proxy's answer has no status.
-  const isHeeded = pauseMs > 0 && [429, 503, undefined].includes(error.status);
-  const retryAfterMs = isHeeded ? Math.min(askedMs, MAX_RETRY_AFTER_MS) : 0;
-  return { ...stamp, error, failedAt: now, retryAt: now + Math.max(pauseMs, retryAfterMs), retryAfterMs };
-}
-
-export function withEntry<T>(record: CacheRecord<T>, entry: Entry<T>, now: number): CacheRecord<T> {
-  if (record.entry && isNewer(record.entry, entry, now)) return record;
-  const { failure, refusals } = record;
+  const isHeeded = usualMs > 0 && [429, 503, undefined].includes(error.status);
+  const retryAfterMs = isHeeded ? Math.min(error.facts.retryAfterMs ?? 0, MAX_RETRY_AFTER_MS) : 0;
   return {
-    entry: markRefused(entry, refusals, now),
-    failure: failure && !isNewer(entry, failure, now) ? failure : undefined,
-    refusals,
+    ...stamp,
+    error,
+    failedAt,
+    pauseMs: Math.max(usualMs, retryAfterMs),
+    retryAfterMs,
+    weight: weigh(error),
   };
 }
 
-export function withFailure<T>(record: CacheRecord<T>, failure: Failure, now: number): CacheRecord<T> {
+export function withEntry<T>(record: CacheRecord<T>, entry: Entry<T>): CacheRecord<T> {
+  if (record.entry && isNewer(record.entry, entry)) return record;
+  const { failure, refusals, cooldown, lookedAt } = record;
+  const unlessOlder = (news: Failure | undefined) => (news && !isNewer(entry, news) ? news : undefined);
+  return {
+    entry: markRefused(entry, refusals),
+    failure: unlessOlder(failure),
+    refusals,
+    cooldown: cooldown && { since: cooldown.since, failure: unlessOlder(cooldown.failure) },
+    lookedAt,
+  };
+}
+
+export function withFailure<T>(record: CacheRecord<T>, failure: Failure): CacheRecord<T> {
   const { entry } = record;
   const { error, requestedAt, serial } = failure;
-  if (entry && isNewer(entry, failure, now)) return record;
-  const isLatest = !record.failure || !isNewer(record.failure, failure, now);
-  if (error.facts.kind === 'suspended') return isLatest ? withSuspension(record) : record;
+  const { kind } = error.facts;
+  if (entry && isNewer(entry, failure)) return record;
+  const isLatest = !record.failure || !isNewer(record.failure, failure);
+  if (kind === 'suspended') return isLatest ? withSuspension(record) : record;
 
   let { refusals } = record;
-  const kind = isRefusal(error) && (error.facts.kind as Refusal);
-  const earlier = kind && refusals?.[kind];
-  if (kind && !(earlier && isNewer(earlier, failure, now)))
-    refusals = { ...refusals, [kind]: { requestedAt, serial } };
+  if (kind === 'refused' || kind === 'gone') {
+    const earlier = refusals?.[kind];
+    if (!earlier || !isNewer(earlier, failure)) refusals = { ...refusals, [kind]: { requestedAt, serial } };
+  }
   return {
-    entry: entry && markRefused(entry, refusals, now),
+    ...record,
+    entry: entry && markRefused(entry, refusals),
     failure: isLatest ? failure : record.failure,
     refusals,
+    wasSuspended: false,
+  };
+}
+
+/** Without a copy there is nothing to doubt, and a failure has only its own pause. */
+export function withCooldown<T>(record: CacheRecord<T>, since: number, failure?: Failure): CacheRecord<T> {
+  const { entry } = record;
+  if (!entry) return record;
+  return {
+    ...record,
+    cooldown: { since, failure: failure && !isNewer(entry, failure) ? failure : undefined },
   };
 }
 
@@ -70,8 +107,8 @@ export function withSuspension<T>(record: CacheRecord<T>): CacheRecord<T> {
   return { ...record, failure: undefined, wasSuspended: true };
 }
 
-/** For a document that has moved. The copy stays only to be compared with the next one. */
-export function withoutTrust<T>({ entry }: CacheRecord<T>): CacheRecord<T> {
+/** For a document that has moved. What its old URL answered says nothing about the new one. */
+export function withoutTrust<T>(entry: Entry<T>): CacheRecord<T> {
   const never = -Infinity;
   const windows = {
     freshUntil: never,
@@ -79,7 +116,7 @@ export function withoutTrust<T>({ entry }: CacheRecord<T>): CacheRecord<T> {
     staleIfErrorUntil: never,
     graceUntil: never,
   };
-  return { entry: entry && { ...entry, ...windows, requestedAt: never } };
+  return { entry: { ...entry, ...windows, hasMoved: true } };
 }
 
 export function isGraver(one: Refusal | undefined, other: Refusal | undefined): boolean {
@@ -90,8 +127,8 @@ export function withRefusal<T>(entry: Entry<T>, refusal: Refusal | undefined): E
   return isGraver(refusal, entry.copy.refusal) ? { ...entry, copy: { ...entry.copy, refusal } } : entry;
 }
 
-function markRefused<T>(entry: Entry<T>, refusals: CacheRecord<T>['refusals'], now: number): Entry<T> {
-  const applies = (stamp: Stamp | undefined) => stamp && !isNewer(entry, stamp, now);
+function markRefused<T>(entry: Entry<T>, refusals: CacheRecord<T>['refusals']): Entry<T> {
+  const applies = (stamp: Stamp | undefined) => stamp && !isNewer(entry, stamp);
   return withRefusal(
     entry,
     (['gone', 'refused'] as const).find((kind) => applies(refusals?.[kind])),

@@ -1,9 +1,12 @@
 // The second cache level, shared by a fleet. Nothing that it does can fail a call.
+
 import type { BoundedMap, CreateMap } from '../common/bounded-map.js';
 import type { Copy } from '../common/document.js';
 import type { Emit } from '../common/events.js';
 import { suspensionMs, within } from '../common/timing.js';
+import type { Clock } from './clock.js';
 import { decodeCopy, encodeCopy, FORMAT_VERSION } from './stored-value.js';
+import { sideBudget } from './weight.js';
 
 /** A key-value store for text. A Keyv instance fits as it is. Each method may return a promise. */
 export interface CacheStore {
@@ -24,12 +27,17 @@ interface StoreSettings {
   readonly store: CacheStore;
   /** Clients share values only if this is the same. */
   readonly scope: string;
-  readonly maxEntries: number;
+  readonly cache: { readonly maxEntries: number; readonly maxBytes: number };
   readonly createMap: CreateMap;
   readonly sha256: (text: string) => string | Promise<string>;
-  readonly now: () => number;
+  readonly clock: Clock;
+  readonly waitUntil: ((work: Promise<unknown>, emit: Emit) => void) | undefined;
+}
+
+/** A document's key, and who hears of the store's faults with it. */
+interface Subject {
+  readonly key: string;
   readonly emit: Emit;
-  readonly waitUntil: ((work: Promise<unknown>) => void) | undefined;
 }
 
 /** What a key should hold, as of `at`: a copy, or nothing if `ttlMs` is not above 0. */
@@ -53,54 +61,71 @@ export class SharedStore {
 
   constructor(settings: StoreSettings) {
     this.#settings = settings;
-    this.#changes = settings.createMap(settings.maxEntries);
+    const { maxEntries, maxBytes } = settings.cache;
+    const budget = Math.min(sideBudget(maxBytes), 2 ** 30);
+    // A store that hangs must not keep every copy alive.
+    this.#changes = settings.createMap(
+      2 * maxEntries,
+      budget,
+      ({ last }, key) => key.length + Math.min(last.copy?.size ?? 0, budget >> 1),
+    );
   }
 
   /** Hands the stored copy to `accept` whenever it comes. If that throws, the value counts as corrupt. */
-  read(key: string, accept: (copy: Copy) => void): StoreRead {
+  read({ key, emit }: Subject, accept: (copy: Copy) => void): StoreRead {
     const changeAtStart = this.#changes.get(key)?.last;
     const answered = this.#get(key).then((text) => {
       if (text === undefined || text === null) return;
       try {
-        const copy = decodeCopy(text, this.#settings.now());
+        const copy = decodeCopy(text, this.#settings.clock);
         // A removal may be late or lost.
         const removes = (change?: Change) => change && change.ttlMs <= 0 && copy.requestedAt <= change.at;
         if (!removes(changeAtStart) && !removes(this.#changes.get(key)?.last)) accept(copy);
       } catch (cause) {
-        this.#report('holds a value that is not a valid document', cause);
+        report(emit, 'holds a value that is not a valid document', cause);
       }
     });
-    return { inTime: this.#watch('get', answered), late: () => within(LATE_WAIT_MS, answered) };
+    return { inTime: this.#watch('get', answered, emit), late: () => within(LATE_WAIT_MS, answered) };
   }
 
   /** Leaves a newer copy where it is. With no time left to live, the stored copy is removed. */
-  write(key: string, copy: Copy, ttlMs: number): Promise<void> {
+  write(subject: Subject, copy: Copy, ttlMs: number): Promise<void> {
     const change = { at: copy.requestedAt, copy, ttlMs };
-    return this.#see(this.#track(key, change, () => this.#applyUnlessOld(key, change)));
+    return this.#see(
+      this.#track(subject, change, () => this.#applyUnlessOld(subject, change)),
+      subject.emit,
+    );
   }
 
-  delete(keys: readonly string[]): Promise<void> {
-    const change = { at: this.#settings.now(), ttlMs: 0 };
-    const removed = Promise.all(keys.map((key) => this.#track(key, change, () => this.#apply(key, change))));
-    return this.#see(removed, this.#watch('delete', removed));
+  delete(subjects: readonly [Subject, ...Subject[]]): Promise<void> {
+    const change = { at: this.#settings.clock.now(), ttlMs: 0 };
+    const [{ emit }] = subjects;
+    const removed = Promise.all(
+      subjects.map((subject) => this.#track(subject, change, () => this.#apply(subject.key, change))),
+    );
+    return this.#see(removed, emit, this.#watch('delete', removed, emit));
   }
 
   // A change is waited for, since a serverless instance may freeze after the call; but not from a silent store.
-  async #see(work: Promise<unknown>, wait?: Promise<unknown>): Promise<void> {
-    this.#settings.waitUntil?.(within(2 * LATE_WAIT_MS, work));
+  async #see(work: Promise<unknown>, emit: Emit, wait?: Promise<unknown>): Promise<void> {
+    this.#settings.waitUntil?.(within(2 * LATE_WAIT_MS, work), emit);
     work.catch(() => {});
     if (this.#isAnswering) await (wait ?? within(2 * STORE_WAIT_MS, work));
   }
 
   /** Operations may overtake each other, so one that ends after a later one began repeats the later one. */
-  async #track(key: string, change: Change, apply: () => Promise<void>): Promise<void> {
-    const line = this.#changes.get(key) ?? this.#changes.put(key, { last: change, underWay: 0 });
+  async #track(subject: Subject, change: Change, apply: () => Promise<void>): Promise<void> {
+    const { key } = subject;
+    const line = this.#changes.get(key) ?? { last: change, underWay: 0 };
     line.last = change;
+    // Anew, so that it is weighed again.
+    this.#changes.delete(key);
+    this.#changes.put(key, line);
     line.underWay++;
     let isDone = false;
     try {
       await apply();
-      if (line.last !== change) await this.#applyUnlessOld(key, line.last);
+      if (line.last !== change) await this.#applyUnlessOld(subject, line.last);
       isDone = true;
     } finally {
       if (--line.underWay === 0 && (isDone || line.last.ttlMs > 0)) this.#changes.delete(key);
@@ -108,7 +133,7 @@ export class SharedStore {
   }
 
   // A store has no compare-and-set, so a copy that arrives between the look and the change can still be lost.
-  async #applyUnlessOld(key: string, change: Change): Promise<void> {
+  async #applyUnlessOld({ key, emit }: Subject, change: Change): Promise<void> {
     let mayApply: boolean | undefined;
     const look = this.#get(key).then((text) => {
       const isLast = (this.#changes.get(key)?.last ?? change) === change;
@@ -119,25 +144,25 @@ export class SharedStore {
     if (mayApply === undefined && change.copy?.refusal) throw new Error('The store could not be read.');
     if (mayApply === false) return;
     const applied = this.#apply(key, change);
-    void this.#watch(change.ttlMs > 0 ? 'set' : 'delete', applied);
+    void this.#watch(change.ttlMs > 0 ? 'set' : 'delete', applied, emit);
     await applied;
   }
 
   #holdsNewer(text: unknown, { at, copy }: Change): boolean {
     try {
-      const now = this.#settings.now();
-      const { requestedAt } = decodeCopy(text, now);
-      return requestedAt > at && (requestedAt <= now || copy?.refusal !== undefined);
+      const { clock } = this.#settings;
+      const { requestedAt } = decodeCopy(text, clock);
+      return requestedAt > at && (requestedAt <= clock.now() || copy?.refusal !== undefined);
     } catch {
       return false;
     }
   }
 
   async #apply(key: string, { copy, ttlMs }: Change): Promise<void> {
-    const { store } = this.#settings;
+    const { store, clock } = this.#settings;
     const name = await this.#nameOf(key);
     const ttl = Math.ceil(Math.min(Math.max(ttlMs, MIN_TTL_MS), MAX_TTL_MS));
-    await (copy && ttlMs > 0 ? store.set(name, encodeCopy(copy), ttl) : store.delete(name));
+    await (copy && ttlMs > 0 ? store.set(name, encodeCopy(copy, clock), ttl) : store.delete(name));
   }
 
   async #get(key: string): Promise<unknown> {
@@ -150,7 +175,7 @@ export class SharedStore {
   }
 
   /** Reports an operation that fails or is slow, and tells whether it ended in time. */
-  async #watch(method: keyof CacheStore, operation: Promise<unknown>): Promise<boolean> {
+  async #watch(method: keyof CacheStore, operation: Promise<unknown>, emit: Emit): Promise<boolean> {
     let fault: { cause: unknown } | undefined;
     const settled = operation.catch((cause: unknown) => (fault = { cause }));
     const lateAt = performance.now() + STORE_WAIT_MS + suspensionMs(STORE_WAIT_MS);
@@ -159,12 +184,12 @@ export class SharedStore {
     if (!isInTime && performance.now() > lateAt) isInTime = await within(STORE_WAIT_MS, settled);
     if (!isInTime) fault = { cause: new Error(`No answer within ${STORE_WAIT_MS} ms.`) };
     this.#isAnswering = isInTime;
-    if (fault) this.#report(`failed or was too slow in ${method}()`, fault.cause);
+    if (fault) report(emit, `failed or was too slow in ${method}()`, fault.cause);
     return isInTime;
   }
+}
 
-  #report(what: string, cause: unknown): void {
-    const error = new Error(`cache.store ${what}; discovery goes on without it. See the cause.`, { cause });
-    this.#settings.emit({ type: 'error', source: 'store', error });
-  }
+function report(emit: Emit, what: string, cause: unknown): void {
+  const error = new Error(`cache.store ${what}; discovery goes on without it. See the cause.`, { cause });
+  emit({ type: 'error', source: 'store', error });
 }

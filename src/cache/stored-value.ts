@@ -3,10 +3,11 @@
 import { type Copy, KEPT_HEADERS } from '../common/document.js';
 import { asJsonObject } from '../common/json.js';
 import * as z from '../common/schemas.js';
+import type { Clock } from './clock.js';
 
 export const FORMAT_VERSION = 1;
 
-const MAX_CLOCK_SKEW_MS = 60_000;
+export const MAX_CLOCK_SKEW_MS = 60_000;
 
 function createSchema() {
   const headers = z.object(Object.fromEntries(KEPT_HEADERS.map((name) => [name, z.optional(z.string())])));
@@ -23,11 +24,12 @@ function createSchema() {
 // Made on first use, since most apps have no store.
 let schema: ReturnType<typeof createSchema> | undefined;
 
-export function encodeCopy({ size: _, ...copy }: Copy): string {
-  return JSON.stringify({ version: FORMAT_VERSION, ...copy });
+export function encodeCopy({ size: _, ...copy }: Copy, clock: Clock): string {
+  const [requestedAt, receivedAt] = [clock.toWall(copy.requestedAt), clock.toWall(copy.receivedAt)];
+  return JSON.stringify({ version: FORMAT_VERSION, ...copy, requestedAt, receivedAt });
 }
 
-export function decodeCopy(text: unknown, now: number): Copy {
+export function decodeCopy(text: unknown, clock: Clock): Copy {
   if (typeof text !== 'string') throw new TypeError('get() must return the text that was set.');
   const value = JSON.parse(text);
   schema ??= createSchema();
@@ -35,8 +37,10 @@ export function decodeCopy(text: unknown, now: number): Copy {
   const document = asJsonObject(value.document);
   if (!document || value.version !== FORMAT_VERSION) throw new TypeError('The value has another format.');
   // A date in the future would keep the document fresh for longer than the provider allows.
-  if (copy.receivedAt > now + MAX_CLOCK_SKEW_MS)
+  if (copy.receivedAt > clock.toWall(clock.now()) + MAX_CLOCK_SKEW_MS)
     throw new RangeError("The writer's clock is ahead of this one.");
   const refusal = value.refusal ? (value.refusal === 'refused' ? 'refused' : 'gone') : undefined;
-  return { ...copy, document, refusal, size: text.length };
+  const requestedAt = clock.fromWall(copy.requestedAt);
+  const receivedAt = requestedAt + (copy.receivedAt - copy.requestedAt);
+  return { ...copy, requestedAt, receivedAt, document, refusal, size: text.length };
 }

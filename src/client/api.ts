@@ -8,9 +8,10 @@ export {
   type MetadataIssue,
 } from '../common/errors.js';
 export type { DiscoveryEvent } from '../common/events.js';
+export type { Jwk } from '../common/jwk.js';
 export type { ProviderFetch } from '../http/transport.js';
 export type { KeyResolver } from '../keys/choice.js';
-export type { Jwk, KeySet } from '../keys/key-set.js';
+export type { KeySet } from '../keys/key-set.js';
 export type { Profile } from '../metadata/profiles.js';
 export type { Endpoints, Provider } from '../metadata/provider.js';
 export type {

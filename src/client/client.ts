@@ -40,7 +40,7 @@ export class DiscoveryClient {
   /** The validated provider of an issuer, or of a pasted well-known URL. Cheap enough for every request. */
   discover<P extends Profile = 'oidc'>(issuer: string, options?: DiscoverOptions<P>): Promise<Provider<P>> {
     const isKey = options === undefined && isPlainKey(issuer);
-    const entry = isKey ? this.#trusted.cache.fresh<Provider<P>>(issuer) : undefined;
+    const entry = isKey ? this.#trusted.cache.hit<Provider<P>>({ key: issuer }) : undefined;
     return entry === undefined ? this.#discover(issuer, options, getProvider<P>) : entry.promise;
   }
 
@@ -98,8 +98,8 @@ export class DiscoveryClient {
 
   /** Forgets everything in memory. The shared store is left alone. */
   clear(): void {
-    for (const { cache, memo, keyPauses } of [this.#trusted, this.#untrusted])
-      for (const table of [cache, memo, keyPauses]) table.clear();
+    for (const { cache, memo } of [this.#trusted, this.#untrusted])
+      for (const table of [cache, memo]) table.clear();
   }
 
   /**

@@ -1,4 +1,5 @@
 import { name, version } from '../../package.json';
+import { copyJsonObject } from '../common/json.js';
 import type { KeyResolver } from '../keys/choice.js';
 import { DiscoveryClient } from './client.js';
 
@@ -48,11 +49,13 @@ export const discoverKeys: DiscoveryClient['discoverKeys'] = (issuer, options) =
 export const keysFor: DiscoveryClient['keysFor'] = (issuer, options) => {
   let owner = client();
   let resolve: KeyResolver = owner.keysFor(issuer, options);
+  // The app may change its object before the default client changes.
+  const kept = { ...options, overrides: copyJsonObject(options?.overrides) };
   return (header) => {
     if (owner === client()) return resolve(header);
     // The new client may refuse the issuer, which must reject and not throw.
     return (async () => {
-      resolve = client().keysFor(issuer, options);
+      resolve = client().keysFor(issuer, kept);
       owner = client();
       return resolve(header);
     })();

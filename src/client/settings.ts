@@ -1,3 +1,4 @@
+import { Clock } from '../cache/clock.js';
 import { inCode, option, say } from '../common/advice.js';
 import { createEmitter, type Emit } from '../common/events.js';
 import { checkOptions, wrongCall } from '../common/options.js';
@@ -6,9 +7,6 @@ import { platform } from '../platform/current.js';
 import type { Settings } from '../zone/zone.js';
 import { CACHE_CHECKS, CLIENT_CHECKS } from './option-checks.js';
 import type { ClientOptions } from './options.js';
-
-// Read at each call, so that fake timers installed later are seen.
-const systemClock = () => Date.now();
 
 /** A client's options, checked and with the defaults filled in. */
 export function resolveSettings(options: ClientOptions): Settings {
@@ -40,11 +38,11 @@ export function resolveSettings(options: ClientOptions): Settings {
       headers,
       fetch: fetch === 'global' ? globalFetch : fetch,
     }),
-    now: options.now ?? systemClock,
+    clock: new Clock(options.now),
     emit,
     createMap: platform.createMap,
     sha256: platform.sha256,
-    waitUntil: shielded(options.waitUntil ?? platform.waitUntil, emit),
+    waitUntil: shielded(options.waitUntil ?? platform.waitUntil),
     cache: {
       defaultTtlMs: cache.defaultTtlMs ?? 600_000,
       minTtlMs: cache.minTtlMs ?? 0,
@@ -78,9 +76,9 @@ function tidyHeaders(headers: ClientOptions['headers'] = {}): Record<string, str
 }
 
 // A host's hook may throw outside a request, which must not fail the call.
-function shielded(waitUntil: ClientOptions['waitUntil'], emit: Emit) {
+function shielded(waitUntil: ClientOptions['waitUntil']) {
   if (!waitUntil) return undefined;
-  return (work: Promise<unknown>) => {
+  return (work: Promise<unknown>, emit: Emit) => {
     new Promise((resolve) => resolve(waitUntil(work.then(() => {})))).catch((cause: unknown) =>
       emit({
         type: 'error',

@@ -1,4 +1,5 @@
 import { type Advice, stepsOf } from './advice.js';
+import type { Jwk } from './jwk.js';
 
 /** Why a call failed. `docs/errors.md` gives the fix for each code. */
 export type DiscoveryErrorCode =
@@ -52,7 +53,8 @@ export interface DiscoveryWarning {
 /** @internal A warning as data. */
 export interface WarningFacts {
   readonly wording: Advice;
-  /** Of a dropped key: whether anyone can sign with what was published. */
+  /** Of a dropped key: its ID, and whether anyone can sign with what was published. */
+  readonly kid?: string | undefined;
   readonly exposesSecret?: boolean | undefined;
 }
 
@@ -76,7 +78,9 @@ export interface Facts {
   /** What became of the request: the problem without its subject. */
   readonly outcome?: string | undefined;
   /** A cause that a layer above has more to say about. */
-  readonly symptom?: 'refused_locally' | 'not_tls' | false | undefined;
+  readonly symptom?: 'refused_locally' | 'not_tls' | 'other_format' | 'broken_json' | false | undefined;
+  /** No request went out: this client kept it back. */
+  readonly isUnsent?: boolean;
   /** The server's Retry-After. */
   readonly retryAfterMs?: number | undefined;
   /** The server's own reason, fit for a message. */
@@ -126,6 +130,8 @@ export class DiscoveryError extends Error {
   declare readonly expectedResource?: string;
   /** The resource that the document names. Remote text, not escaped. */
   declare readonly actualResource?: string;
+  /** For `key_not_found`, where several keys suit the token: those keys. */
+  declare readonly candidates?: readonly Jwk[];
   /** @internal Not enumerable. */
   declare readonly facts: Facts;
 

@@ -18,12 +18,6 @@ export function nestsTooDeep(value: unknown, levelsLeft = MAX_NESTING): boolean 
   return levelsLeft === 0 || children(value).some((child) => nestsTooDeep(child, levelsLeft - 1));
 }
 
-/** How many values a value holds, itself included. */
-export function countValues(value: unknown): number {
-  if (typeof value !== 'object' || value === null) return 1;
-  return children(value).reduce((count: number, child) => count + countValues(child), 1);
-}
-
 export function deepFreeze<T>(value: T): T {
   if (typeof value !== 'object' || value === null) return value;
   for (const child of children(value)) deepFreeze(child);

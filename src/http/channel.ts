@@ -117,6 +117,7 @@ function overloaded(url: string, limit: number): DiscoveryError {
   return fault('overloaded', new URL(url), `was not sent: ${limit} guarded lookups are under way`, {
     retryable: true,
     hint,
+    facts: { isUnsent: true },
   });
 }
 

@@ -1,6 +1,8 @@
 // From bytes to a JSON object. Errors name the cause and never show the body.
+
 import type { Hint } from '../common/advice.js';
 import { decodeUtf8 } from '../common/bytes.js';
+import type { Facts } from '../common/errors.js';
 import { UNUSABLE } from '../common/failure.js';
 import { isJsonObject, type JsonObject, type JsonValue, MAX_NESTING, nestsTooDeep } from '../common/json.js';
 import { mediaTypeOf } from '../common/media-type.js';
@@ -17,13 +19,18 @@ export function parseJsonObject(
   undecoded: string | undefined,
   url: URL,
 ): JsonObject {
-  const refuse = (what: string, hint: Hint) => {
+  const refuse = (what: string, hint: Hint, symptom?: Facts['symptom']) => {
     if (undecoded && decodeUtf8(bytes) === undefined) {
       what = `a body with the Content-Encoding ${quote(undecoded)}, which this runtime cannot decode`;
       hint = 'The server must use a coding that Accept-Encoding lists.';
+      symptom = false;
     }
     const label = contentType ? ` (labelled ${printable(mediaTypeOf(contentType))})` : '';
-    return fault('invalid_response', url, `got ${what}${label}`, { ...UNUSABLE, hint });
+    return fault('invalid_response', url, `got ${what}${label}`, {
+      status: 200,
+      hint,
+      facts: { ...UNUSABLE.facts, symptom },
+    });
   };
 
   const encoding = encodingOf(bytes, contentType);
@@ -41,7 +48,8 @@ export function parseJsonObject(
   } catch (error) {
     throw refuse(...describeNonJson(text, String(error)));
   }
-  if (!isJsonObject(value)) throw refuse(`JSON that is ${typeName(value)}, not an object`, SERVE_JSON);
+  if (!isJsonObject(value))
+    throw refuse(`JSON that is ${typeName(value)}, not an object`, SERVE_JSON, 'other_format');
   if (nestsTooDeep(value)) throw refuse(`JSON nested deeper than ${MAX_NESTING} levels`, 'Check the URL.');
   return value;
 }
@@ -71,10 +79,15 @@ function decode(bytes: Uint8Array, encoding: string): string | undefined {
   }
 }
 
-function describeNonJson(text: string, parseError: string): [what: string, hint: Hint] {
+function describeNonJson(
+  text: string,
+  parseError: string,
+): [what: string, hint: Hint, symptom?: Facts['symptom']] {
   const trimmed = text.trim();
   if (trimmed === '') return ['an empty body', SERVE_JSON];
-  if (/^<\?xml|^<XRD/i.test(trimmed)) return ['XML instead of JSON', SERVE_JSON];
+  if (/^<\?xml|^<XRD/i.test(trimmed)) return ['XML instead of JSON', SERVE_JSON, 'other_format'];
+  if (trimmed.startsWith('-----BEGIN')) return ['PEM text instead of JSON', SERVE_JSON, 'other_format'];
+  if (/^eyJ[\w-]+\./.test(trimmed)) return ['a JWT instead of JSON', SERVE_JSON, 'other_format'];
   if (/^(\/[/*]|#|```)/.test(trimmed)) return ['a comment or a code fence before the JSON', SERVE_JSON];
   if (trimmed.startsWith('<')) {
     const hint = "A login page, a firewall or an app's catch-all route is answering there; check the URL.";

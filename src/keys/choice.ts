@@ -1,19 +1,26 @@
-// Which key of a set can verify a token. The header is a stranger's input: only `alg` and `kid` are read.
+// Which key of a set can verify a token. The header is a stranger's input: it only chooses among the set's keys.
 
-import type { DiscoveryError } from '../common/errors.js';
 import { createError } from '../common/failure.js';
-import { quote, typeName } from '../common/text.js';
-import { type Jwk, type KeySet, materialOf } from './key-set.js';
+import type { Jwk } from '../common/jwk.js';
+import { printable, quote, typeName } from '../common/text.js';
+import { type KeySet, keyIds, materialOf } from './key-set.js';
+
+/** The members of a token's header that choose its key. */
+interface TokenHeader {
+  readonly alg?: string | undefined;
+  readonly kid?: string | number | null | undefined;
+  readonly x5t?: string | undefined;
+  readonly 'x5t#S256'?: string | undefined;
+}
 
 /** From a token's header to the one public key that can verify it. */
-export type KeyResolver = (header: {
-  readonly alg?: string | undefined;
-  readonly kid?: string | undefined;
-}) => Promise<Jwk>;
+export type KeyResolver = (header: TokenHeader) => Promise<Jwk>;
 
 export interface Wanted {
   readonly alg: string;
   readonly kid: string | undefined;
+  /** The certificate thumbprints that the header states, where it has no `kid`. */
+  readonly thumbprints: readonly (readonly [member: string, value: string])[];
 }
 
 /** The `kty` and `crv` of each signature algorithm with a public key. As in jose, EdDSA means Ed25519. */
@@ -29,70 +36,106 @@ const KEY_TYPES = new Map<unknown, readonly [kty: string, crv?: string]>([
   ['Ed448', ['OKP', 'Ed448']],
 ]);
 
-const REFUSE = 'Refuse the token.';
+const THUMBPRINTS = ['x5t#S256', 'x5t'];
+const MAX_IDS_SHOWN = 5;
 
 /** @throws DiscoveryError `key_not_found` for a header that no key could ever match */
 export function readHeader(header: unknown): Wanted {
-  const { alg, kid } = Object(header);
+  const members = Object(header);
+  const { alg, kid: stated } = members;
   if (!KEY_TYPES.has(alg)) {
     const shown = typeof alg === 'string' ? quote(alg) : typeName(alg);
-    throw notFound(`The token's alg is ${shown}, which no public key verifies.`, REFUSE);
+    throw notFound(`The token's alg is ${shown}, which no public key verifies.`);
   }
+  const kid =
+    typeof stated === 'number' ? String(stated) : stated === null || stated === '' ? undefined : stated;
   if (kid !== undefined && typeof kid !== 'string')
-    throw notFound(`The token's kid is ${typeName(kid)}, not a string.`, REFUSE);
-  return { alg, kid };
+    throw notFound(`The token's kid is ${typeName(kid)}, not a string.`);
+  const isStated = (member: string) =>
+    kid === undefined && members[member] && typeof members[member] === 'string';
+  return { alg, kid, thumbprints: THUMBPRINTS.filter(isStated).map((member) => [member, members[member]]) };
 }
 
-export function candidates({ keys }: KeySet, { alg, kid }: Wanted): Jwk[] {
+export function candidates({ keys }: KeySet, { alg, kid, thumbprints }: Wanted): Jwk[] {
+  let suitable = keys.filter((key) => (kid === undefined || key.kid === kid) && !whyNot(key, alg));
+  for (const [member, value] of thumbprints) {
+    const matching = suitable.filter((key) => unpadded(key[member]) === unpadded(value));
+    // A key that states no thumbprint may still be the one.
+    suitable = matching.length > 0 ? matching : suitable.filter((key) => key[member] === undefined);
+  }
+  return suitable;
+}
+
+function unpadded(thumbprint: unknown): unknown {
+  return typeof thumbprint === 'string' ? thumbprint.split('=', 1)[0] : thumbprint;
+}
+
+/** The member that keeps a key from verifying `alg`, if one does. */
+function whyNot(key: Jwk, alg: string): string | undefined {
   const [kty, crv] = KEY_TYPES.get(alg) ?? [];
-  return keys.filter(
-    (key) =>
-      (kid === undefined || key.kid === kid) &&
-      key.kty === kty &&
-      (!crv || key.crv === crv) &&
-      // Only its `alg` says what an AKP key is.
-      (key.alg === undefined ? kty !== 'AKP' : key.alg === alg) &&
-      (key.use ?? 'sig') === 'sig' &&
-      allowsVerifying(key),
-  );
+  const { use = 'sig', key_ops: operations = ['verify'], ext = true } = key;
+  if (use !== 'sig') return 'use';
+  if (key.kty !== kty) return 'kty';
+  if (crv && key.crv !== crv) return 'crv';
+  // Only its `alg` says what an AKP key is.
+  if (key.alg === undefined ? kty === 'AKP' : key.alg !== alg) return 'alg';
+  // jose throws a bare TypeError for a repeated operation, and for an `ext` that is no boolean.
+  if (operations.length !== 1 || operations[0] !== 'verify') return 'key_ops';
+  return typeof ext === 'boolean' ? undefined : 'ext';
 }
 
-// jose throws a bare TypeError for a repeated operation, and for an `ext` that is no boolean.
-function allowsVerifying({ key_ops: operations = ['verify'], ext = true }: Jwk): boolean {
-  return (
-    operations.includes('verify') &&
-    new Set(operations).size === operations.length &&
-    typeof ext === 'boolean'
-  );
-}
-
-// Only choices that found a key are remembered, so that made-up headers take no memory.
-const chosen = new WeakMap<KeySet, Map<unknown, Map<unknown, Promise<Jwk>>>>();
+// At most one choice for each of the set's own key IDs, so that made-up headers take no memory.
+const chosen = new WeakMap<KeySet, Map<unknown, { alg: string; key: Promise<Jwk> }>>();
 
 /** What `choose` gave for this header before. It allocates nothing. */
-export function chosenBefore(
-  set: KeySet,
-  header: Parameters<KeyResolver>[0] | undefined,
-): Promise<Jwk> | undefined {
-  return chosen.get(set)?.get(header?.kid)?.get(header?.alg);
+export function chosenBefore(set: KeySet, header: TokenHeader | undefined): Promise<Jwk> | undefined {
+  const kid = header?.kid;
+  if (!header || (kid === undefined && (header.x5t || header['x5t#S256']))) return undefined;
+  const choice = chosen.get(set)?.get(kid);
+  return choice && choice.alg === header.alg ? choice.key : undefined;
 }
 
-/** @throws DiscoveryError `key_not_found` */
-export function choose(set: KeySet, wanted: Wanted, issuer: string): Jwk {
-  const { alg, kid } = wanted;
-  const [key, ...others] = candidates(set, wanted);
-  if (key && others.every((other) => materialOf(other) === materialOf(key))) {
-    const byKid = chosen.get(set) ?? new Map();
-    chosen.set(set, byKid.set(kid, (byKid.get(kid) ?? new Map()).set(alg, Promise.resolve(key))));
+/** `url` is the set's. @throws DiscoveryError `key_not_found` */
+export function choose(set: KeySet, wanted: Wanted, issuer: string, url: string): Jwk {
+  const { alg, kid, thumbprints } = wanted;
+  const suitable = candidates(set, wanted);
+  const distinct =
+    suitable.length > 1
+      ? [...new Map(suitable.toReversed().map((key) => [materialOf(key), key])).values()].reverse()
+      : suitable;
+  const [key] = distinct;
+  if (key && distinct.length === 1) {
+    if (thumbprints.length === 0)
+      chosen.set(set, (chosen.get(set) ?? new Map()).set(kid, { alg, key: Promise.resolve(key) }));
     return key;
   }
-  const problem = `${quote(issuer)} has ${key ? 'several keys' : 'no key'} for ${alg}${kid === undefined ? '' : ` with the kid ${quote(kid)}`}.`;
-  const cause = key
-    ? 'the provider must give each key a kid of its own, and name it in its tokens'
-    : 'check that this issuer signs them, and that its jwks_uri lists the key';
-  throw notFound(problem, `${REFUSE} If good tokens fail so, ${cause}.`);
+
+  const [member, name] = thumbprints[0] ?? ['kid', kid];
+  const what = `for ${alg}${name === undefined ? '' : ` with the ${member} ${quote(name)}`} at ${printable(url)}`;
+  if (key) {
+    const cause = 'the provider must give each key a kid of its own, and name it in its tokens';
+    throw notFound(`${quote(issuer)} has several keys ${what}.`, cause, Object.freeze(distinct));
+  }
+  const cause = 'check that this issuer signs them, and that its jwks_uri lists the key';
+  throw notFound(`${quote(issuer)} has no key ${what}. ${nearestMiss(set, wanted)}`, cause);
 }
 
-function notFound(problem: string, hint: string): DiscoveryError {
-  return createError('key_not_found', problem, { hint });
+function nearestMiss({ keys, warnings }: KeySet, { alg, kid }: Wanted): string {
+  const named = keys.find((key) => kid !== undefined && key.kid === kid);
+  const member = named && whyNot(named, alg);
+  if (member)
+    return `The key with that kid has the ${member} ${printable(JSON.stringify(named[member] ?? null)).replaceAll('"', "'")}.`;
+  const dropped = warnings.find(({ facts }) => kid !== undefined && facts?.kid === kid);
+  if (dropped) return dropped.message;
+  if (keys.length === 0) return `The set is empty. ${warnings[0]?.message ?? ''}`.trim();
+  const ids = keyIds(keys);
+  if (ids.length === 0) return 'Its keys have no IDs.';
+  return `Its key IDs are ${ids.slice(0, MAX_IDS_SHOWN).map(quote).join(', ')}${ids.length > MAX_IDS_SHOWN ? ' and more' : ''}.`;
+}
+
+function notFound(problem: string, cause?: string, candidates?: readonly Jwk[]): Error {
+  return createError('key_not_found', problem, {
+    candidates,
+    hint: ['Refuse the token.', cause && `If good tokens fail so, ${cause}.`],
+  });
 }

@@ -1,7 +1,6 @@
 // From a JWK Set as published (RFC 7517 §5) to the public keys in it.
-import { option, say } from '../common/advice.js';
+
 import type { DiscoveryWarning } from '../common/errors.js';
-import { createError, UNUSABLE } from '../common/failure.js';
 import { asWarning, type Flaw } from '../common/flaws.js';
 import {
   canonicalJson,
@@ -11,20 +10,11 @@ import {
   type JsonObject,
   type JsonValue,
 } from '../common/json.js';
-import { printable, quote } from '../common/text.js';
+import type { Jwk } from '../common/jwk.js';
+import { quote } from '../common/text.js';
+import { notAKeySet } from './failures.js';
 
 export const KEY_SET_MEDIA_TYPES = ['application/json', 'application/jwk-set+json'];
-
-/** A public key (RFC 7517 §4), frozen. Other members, such as `n`, `x5c` or Entra's `issuer`, are kept. */
-export interface Jwk {
-  readonly kty: string;
-  readonly kid?: string;
-  readonly alg?: string;
-  readonly use?: string;
-  readonly crv?: string;
-  readonly key_ops?: string[];
-  readonly [member: string]: unknown;
-}
 
 /** A provider's public keys. Deeply frozen, and the same object for as long as they are unchanged. */
 export interface KeySet {
@@ -33,8 +23,6 @@ export interface KeySet {
   /** What was dropped. */
   readonly warnings: readonly DiscoveryWarning[];
 }
-
-export const WRONG_URL_HINT = say`If that URL is wrong, correct it with ${option('overrides')}.`;
 
 const MAX_WARNINGS = 16;
 const PRIVATE_MEMBERS = ['d', 'p', 'q', 'dp', 'dq', 'qi', 'oth', 'priv', 'k'];
@@ -48,36 +36,31 @@ const MATERIAL = new Map([
 
 /** A key that `previous` has too stays the same object, since jose caches its import by identity. */
 export function readKeySet(
-  { keys: entries }: JsonObject,
+  document: JsonObject,
   context: { url: string; flaws: readonly Flaw[] },
   previous: KeySet | undefined,
 ): KeySet {
-  const { url } = context;
-  if (!Array.isArray(entries)) {
-    const hint = ['The provider must serve a JWK Set at its jwks_uri.', WRONG_URL_HINT];
-    throw createError('invalid_response', `The key set at ${printable(url)} has no list of keys.`, {
-      url,
-      ...UNUSABLE,
-      hint,
-    });
-  }
+  const { keys: entries } = document;
+  if (!Array.isArray(entries)) throw notAKeySet(document, context.url);
 
   const known = new Map(previous?.keys.map((key) => [canonicalJson(key), key]));
   const keys = new Map<string, Jwk>();
   const flaws = [...context.flaws];
   for (const entry of entries) {
-    const key = withoutNulls(entry);
+    const key = tidied(entry);
     const wrong = whatIsWrong(key);
     if (!wrong) {
       const text = canonicalJson(key);
       keys.set(text, known.get(text) ?? (key as Jwk));
     } else if (flaws.length < MAX_WARNINGS) {
-      const name = typeof key.kid === 'string' ? `The key ${quote(key.kid)}` : 'An entry of the key set';
+      const kid = typeof key.kid === 'string' ? key.kid : undefined;
+      const name = kid ? `The key ${quote(kid)}` : 'An entry of the key set';
       flaws.push({
         code: 'key_dropped',
         member: 'keys',
         clause: `${name} ${wrong}`,
-        exposesSecret: key.kty === 'oct' || hasPrivateMembers(key),
+        kid,
+        exposesSecret: hasPrivateMembers(key),
       });
     }
   }
@@ -94,6 +77,10 @@ export function materialOf(key: Jwk): string {
   return canonicalJson(MATERIAL.get(key.kty)?.map((member) => key[member]) ?? key);
 }
 
+export function keyIds(keys: readonly Jwk[]): string[] {
+  return [...new Set(keys.flatMap(({ kid }) => kid || []))];
+}
+
 /** The IDs of the keys that came and went, or nothing if the keys are the same. */
 export function rotation(before: KeySet, after: KeySet): { added: string[]; removed: string[] } | undefined {
   const identity = (key: Jwk) => `${key.kid} ${materialOf(key)}`;
@@ -101,23 +88,46 @@ export function rotation(before: KeySet, after: KeySet): { added: string[]; remo
     const others = new Set(other.keys.map(identity));
     return keys.filter((key) => !others.has(identity(key)));
   };
-  const ids = (keys: Jwk[]) => [...new Set(keys.flatMap(({ kid }) => kid ?? []))].sort();
   const [added, removed] = [onlyIn(after, before), onlyIn(before, after)];
-  return added.length + removed.length > 0 ? { added: ids(added), removed: ids(removed) } : undefined;
+  return added.length + removed.length > 0
+    ? { added: keyIds(added).sort(), removed: keyIds(removed).sort() }
+    : undefined;
 }
 
-// Some serialisers write every absent member as null, and jose refuses a key with `"d": null`.
-function withoutNulls(entry: JsonValue): JsonObject {
-  return Object.fromEntries(
-    Object.entries(isJsonObject(entry) ? entry : {}).filter(([, value]) => value !== null),
-  );
+/** Whether a key is gone, or may verify less than it did. */
+export function withdraws(before: KeySet, after: KeySet): boolean {
+  // An unchanged key stays the same object.
+  const kept = new Set(after.keys);
+  return before.keys.some((key) => !kept.has(key));
+}
+
+// In the form that jose and WebCrypto import. They refuse `"d": null`, and a public key that says it signs.
+function tidied(entry: JsonValue): JsonObject {
+  if (!isJsonObject(entry)) return {};
+  const { kid, key_ops: operations, use } = entry;
+  const doesMore =
+    use !== 'enc' &&
+    Array.isArray(operations) &&
+    operations.includes('verify') &&
+    operations.some((name) => name !== 'verify');
+  if (!doesMore && typeof kid !== 'number' && !Object.values(entry).includes(null)) return entry;
+  const key = Object.fromEntries(Object.entries(entry).filter(([, value]) => value !== null));
+  return {
+    ...key,
+    ...(typeof kid === 'number' && { kid: String(kid) }),
+    ...(doesMore && { key_ops: ['verify'] }),
+  };
 }
 
 function whatIsWrong(key: JsonObject): string | undefined {
   const { kty, key_ops: operations = [] } = key;
   const isText = (value: unknown) => typeof value === 'string';
   if (typeof kty !== 'string' || kty === '') return 'is no key';
-  if (kty === 'oct') return 'is a secret key, which must not be published';
+  if (kty === 'oct') {
+    return 'k' in key
+      ? 'is a secret key, which must not be published'
+      : 'stands for a shared secret: no secret is published, and HS256 has no public key';
+  }
   if (hasPrivateMembers(key)) return 'has private members, so the provider must replace it';
 
   const broken =

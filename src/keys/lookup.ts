@@ -1,11 +1,12 @@
 // The two ways to a provider's keys.
+
 import { abortable } from '../common/abort.js';
 import type { ProviderLookup } from '../metadata/lookup.js';
 import type { Profile } from '../metadata/profiles.js';
 import type { Provider } from '../metadata/provider.js';
-import { keySetKey } from '../zone/cache-keys.js';
 import { admit } from '../zone/gate.js';
 import { chosenBefore, type KeyResolver, readHeader } from './choice.js';
+import { throwWithoutSuccess } from './failures.js';
 import type { KeySet } from './key-set.js';
 import { Keyring } from './keyring.js';
 
@@ -17,33 +18,35 @@ function keyringOf(lookup: ProviderLookup): Keyring {
   return keyring;
 }
 
-export async function keySetOf(lookup: ProviderLookup): Promise<KeySet> {
+export function keySetOf(lookup: ProviderLookup): Promise<KeySet> {
   const keyring = keyringOf(lookup);
-  if (lookup.zone.allowedIssuers) await checkAdmitted(lookup);
-  return keyring.atHand() ?? keyring.keySet();
+  return checkAdmitted(lookup)
+    .then(() => keyring.atHand() ?? keyring.keySet())
+    .catch(throwWithoutSuccess);
 }
 
 export function createKeyResolver(lookup: ProviderLookup, signal: AbortSignal | undefined): KeyResolver {
   const keyring = keyringOf(lookup);
-  const find = async (header: unknown) => keyring.keyFor(readHeader(header));
+  const find = async (header: unknown) => keyring.keyFor(readHeader(header)).catch(throwWithoutSuccess);
   const resolve: KeyResolver = (header) => {
     const set = keyring.atHand();
     return (set && chosenBefore(set, header)) ?? find(header);
   };
   const admitted: KeyResolver = lookup.zone.allowedIssuers
-    ? (header) => checkAdmitted(lookup).then(() => resolve(header))
+    ? (header) => checkAdmitted(lookup).then(() => resolve(header), throwWithoutSuccess)
     : resolve;
   return signal ? (header) => abortable(signal, () => admitted(header)) : admitted;
 }
 
-export function forgetProvider({ zone, source }: ProviderLookup): Promise<void> {
-  zone.keyPauses.delete(keySetKey(source.key));
-  return zone.cache.delete([source.key, keySetKey(source.key)]);
+export function forgetProvider(lookup: ProviderLookup): Promise<void> {
+  return lookup.zone.cache.delete([lookup.source, keyringOf(lookup).source]);
 }
 
 function checkAdmitted(lookup: ProviderLookup): Promise<unknown> {
   const { zone, source, alternative } = lookup;
   return admit(zone.allowedIssuers, [lookup], async () =>
-    alternative ? (zone.cache.held<Provider<Profile>>(source.key)?.value ?? zone.cache.get(source)) : lookup,
+    alternative
+      ? (zone.cache.recordOf<Provider<Profile>>(source).entry?.value ?? zone.cache.get(source))
+      : lookup,
   );
 }

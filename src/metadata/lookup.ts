@@ -41,7 +41,8 @@ export function providerLookup(
   const target = foundBy
     ? foundTarget(input, foundBy, ignoreTrailingSlash)
     : parseTarget(input, { ...options, overrides: copyOverrides(overrides) }, zone.policy);
-  return zone.memo.put(name, args, { zone, source: metadataSource(zone, target), ...target });
+  const source = metadataSource(zone, target);
+  return zone.memo.put(name, args, { zone, source, ...target }, source);
 }
 
 export function getProvider<P extends Profile>(lookup: ProviderLookup) {

@@ -25,7 +25,7 @@ export function metadataSource(zone: Zone, target: Target): Source<Provider<Prof
     shareable: true,
     mediaTypes,
     rules: RULES,
-    load: (cached) => download(zone, { urls, mediaTypes, explain }, cached),
+    load: (attempt) => download(zone, { urls, mediaTypes, explain }, attempt),
     validate(document, context) {
       if (typeof document.issuer === 'string') matchIssuer(document.issuer, target, context.url, policy);
       return validateMetadata(applyOverrides(document, target.overrides), {

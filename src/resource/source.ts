@@ -1,8 +1,7 @@
 // Describes a protected resource's metadata to the cache.
 
-import { stateOf } from '../cache/decision.js';
-import type { Source } from '../cache/entry.js';
-import type { Copy, Fetched } from '../common/document.js';
+import type { Attempt, Source } from '../cache/entry.js';
+import type { Fetched } from '../common/document.js';
 import { DiscoveryError } from '../common/errors.js';
 import { isOutage } from '../common/failure.js';
 import type { Flaw } from '../common/flaws.js';
@@ -20,43 +19,38 @@ export function resourceSource(zone: Zone, target: ResourceTarget): Source<Resou
   const { url, pointer, builtUrls } = target;
   const shared = { mediaTypes: JSON_MEDIA_TYPES, skipsPages: true, home: url };
   const key = resourceKey(url, pointer);
-  let miss: PointerMiss | undefined;
+  let whyIgnored: string | undefined;
 
-  async function followPointer(to: string, cached: Copy | undefined): Promise<Fetched | PointerMiss> {
+  async function followPointer(to: string, attempt: Attempt): Promise<Fetched | PointerMiss> {
     const fault = inputFault(to, zone.policy);
     if (fault) return { reason: `${quote(to)} ${fault.reason}` };
     try {
-      const fetched = await download(zone, { ...shared, urls: [to], explain: (error) => error }, cached);
+      const fetched = await download(zone, { ...shared, urls: [to], explain: (error) => error }, attempt);
       return resourceIn(fetched.content.document)
         ? fetched
         : { reason: `the document at ${printable(to)} names no resource` };
     } catch (error) {
       if (!(error instanceof DiscoveryError) || error.facts.kind === 'closed') throw error;
       // The root may describe another API, so the pointer's last good copy is the better stand-in.
-      const held = zone.cache.held(key);
-      if (
-        isOutage(error) &&
-        held?.copy.url === new URL(to).href &&
-        stateOf(held, zone.settings.now()) !== 'spent'
-      )
-        throw error;
+      const isOwnCopy = zone.cache.recordOf({ key }).entry?.copy.url === new URL(to).href;
+      if (isOutage(error) && attempt.hasStandIn && isOwnCopy) throw error;
       return { reason: `the request to ${printable(error.url ?? to)} ${error.facts.outcome}`, error };
     }
   }
 
-  async function load(cached: Copy | undefined): Promise<Fetched> {
+  async function load(attempt: Attempt): Promise<Fetched> {
     // A pointer to the first built URL is tried there.
     const followed =
-      pointer === undefined || pointer === builtUrls[0] ? undefined : await followPointer(pointer, cached);
+      pointer === undefined || pointer === builtUrls[0] ? undefined : await followPointer(pointer, attempt);
     if (followed && 'content' in followed) return followed;
-    miss = followed;
+    whyIgnored = followed?.reason;
     const explain = (error: DiscoveryError) => explainResourceFailure(error, target, followed);
-    return download(zone, { ...shared, urls: builtUrls, explain }, cached);
+    return download(zone, { ...shared, urls: builtUrls, explain }, attempt);
   }
 
   function pointerFlaws(fetchedFrom: string): Flaw[] {
     if (pointer === undefined || parseUrl(pointer)?.href === fetchedFrom) return [];
-    const reason = miss?.reason ?? `${quote(pointer)} leads to no document`;
+    const reason = whyIgnored ?? `${quote(pointer)} leads to no document`;
     return [{ code: 'pointer_ignored', clause: `The challenge's pointer was passed over: ${reason}` }];
   }
 

@@ -30,14 +30,15 @@ export function providerOf(
     abortable(signal, () =>
       getProvider<'oidc'>(providerLookup(zone, issuer, { ignoreTrailingSlash }, 'WebFinger')),
     );
-  const link = zone.cache.fresh<IssuerLink>(source.key);
+  const link = zone.cache.hit<IssuerLink>(source);
   return link ? follow(link.value) : abortable(signal, () => zone.cache.get(source)).then(follow);
 }
 
 function sourceFor(zone: Zone, identifier: string): Source<IssuerLink> {
-  return (
-    zone.memo.get(identifier, KIND) ?? zone.memo.put(identifier, KIND, webfingerSource(zone, identifier))
-  );
+  const known = zone.memo.get<Source<IssuerLink>>(identifier, KIND);
+  if (known) return known;
+  const source = webfingerSource(zone, identifier);
+  return zone.memo.put(identifier, KIND, source, source);
 }
 
 function webfingerSource(zone: Zone, identifier: string): Source<IssuerLink> {
@@ -50,7 +51,7 @@ function webfingerSource(zone: Zone, identifier: string): Source<IssuerLink> {
     // The answers name people.
     shareable: false,
     mediaTypes,
-    load: (cached) => download(zone, { urls: [url], mediaTypes, explain }, cached),
+    load: (attempt) => download(zone, { urls: [url], mediaTypes, explain }, attempt),
     validate: readJrd,
   });
 }

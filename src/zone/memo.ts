@@ -1,5 +1,6 @@
 // Parsing a call's arguments costs far more than a cache hit, so the result is remembered: by the arguments'
 // values, never by the identity of an object that its owner may change. Nothing here is state of a document.
+import { sideBudget, weigh } from '../cache/weight.js';
 import type { BoundedMap, CreateMap } from '../common/bounded-map.js';
 
 const MAX_CALLS_A_NAME = 8;
@@ -7,13 +8,16 @@ const MAX_CALLS_A_NAME = 8;
 interface ParsedCall {
   readonly args: readonly unknown[];
   readonly result: unknown;
+  readonly weight: number;
 }
 
 export class Memo {
   readonly #calls: BoundedMap<ParsedCall[]>;
 
-  constructor(createMap: CreateMap, maxEntries: number) {
-    this.#calls = createMap(maxEntries);
+  constructor(createMap: CreateMap, { maxEntries, maxBytes }: { maxEntries: number; maxBytes: number }) {
+    this.#calls = createMap(maxEntries, sideBudget(maxBytes), (calls) =>
+      calls.reduce((sum, { weight }) => sum + weight, 0),
+    );
   }
 
   /** `name` is the argument that tells most calls apart. The first of the other `args` names the kind of call. */
@@ -23,9 +27,11 @@ export class Memo {
     return undefined;
   }
 
-  put<T>(name: string, args: readonly unknown[], result: T): T {
+  put<T>(name: string, args: readonly unknown[], result: T, { url }: { url: string }): T {
+    // A result holds a few URLs and keys that are made of the arguments.
+    const weight = weigh([name, args]) + 4 * url.length;
     this.#calls.put(name, [
-      { args, result },
+      { args, result, weight },
       ...(this.#calls.get(name) ?? []).slice(0, MAX_CALLS_A_NAME - 1),
     ]);
     return result;

@@ -1,6 +1,7 @@
 // Describes a document to the cache. What every kind of document shares stands here.
-import type { Source, Version } from '../cache/entry.js';
-import type { Copy, Fetched } from '../common/document.js';
+
+import type { Attempt, Source, Version } from '../cache/entry.js';
+import type { Fetched } from '../common/document.js';
 import { DiscoveryError, type DiscoveryWarning } from '../common/errors.js';
 import type { ValidationContext } from '../common/flaws.js';
 import type { JsonObject } from '../common/json.js';
@@ -39,6 +40,7 @@ export function createSource<T extends Validated>(
     shareable,
     lifetimes: settings.cache,
     maxLoadMs: deadlines * settings.timeoutMs,
+    emit: settings.emit,
     load,
     parse({ document, headers, url }, caching, previous) {
       const flaws = mediaTypes
@@ -48,7 +50,7 @@ export function createSource<T extends Validated>(
       return previous && isUnchanged(previous, document) ? previous.value : value;
     },
     announce(value, previous) {
-      for (const warning of value.warnings) settings.emit({ type: 'warning', url: this.url, warning });
+      for (const warning of value.warnings) this.emit({ type: 'warning', url: this.url, warning });
       if (previous) kind.onChange?.(value, previous);
     },
   };
@@ -60,7 +62,7 @@ interface Download extends Pick<DocumentRequest, 'urls' | 'skipsPages' | 'home'>
   explain(error: DiscoveryError): DiscoveryError;
 }
 
-export function download(zone: Zone, what: Download, cached: Copy | undefined): Promise<Fetched> {
+export function download(zone: Zone, what: Download, attempt: Attempt): Promise<Fetched> {
   const { urls, skipsPages, home, explain } = what;
   const { retries, maxResponseBytes: maxBytes, emit } = zone.settings;
   const { headers } = zone;
@@ -68,13 +70,14 @@ export function download(zone: Zone, what: Download, cached: Copy | undefined): 
     urls,
     skipsPages,
     home,
-    cached,
+    cached: attempt.cached,
     accept: what.mediaTypes.join(', '),
     headers,
     retries,
     maxBytes,
     emit,
   };
+  attempt.onSend();
   return getDocument(zone.channel, request).catch((error: unknown) => {
     throw error instanceof DiscoveryError ? explain(error) : error;
   });

@@ -1,7 +1,7 @@
 import { type CacheSettings, DocumentCache } from '../cache/document-cache.js';
 import { SharedStore } from '../cache/store.js';
 import { AddressPolicy } from '../common/address.js';
-import type { BoundedMap } from '../common/bounded-map.js';
+import type { Emit } from '../common/events.js';
 import { canonicalJson } from '../common/json.js';
 import type { UrlPolicy } from '../common/url.js';
 import { Channel, type ChannelLimits } from '../http/channel.js';
@@ -19,6 +19,7 @@ export interface Settings extends CacheSettings, ChannelLimits, Pick<Platform, '
   readonly headers: Readonly<Record<string, string>> | undefined;
   readonly retries: number;
   readonly maxResponseBytes: number;
+  readonly emit: Emit;
   createTransport(guard: AddressPolicy | undefined): Transport;
 }
 
@@ -31,7 +32,6 @@ export interface Zone {
   readonly channel: Channel;
   readonly cache: DocumentCache;
   readonly memo: Memo;
-  readonly keyPauses: BoundedMap<object>;
 }
 
 export function createZone(settings: Settings, level: 'trusted' | 'untrusted'): Zone {
@@ -50,7 +50,6 @@ export function createZone(settings: Settings, level: 'trusted' | 'untrusted'): 
     new SharedStore({
       ...settings,
       store: cache.store,
-      maxEntries: cache.maxEntries,
       scope,
     });
 
@@ -61,7 +60,6 @@ export function createZone(settings: Settings, level: 'trusted' | 'untrusted'): 
     allowedIssuers: isTrusted ? undefined : settings.allowedIssuers,
     channel: new Channel(settings.createTransport(guard), guard, settings),
     cache: new DocumentCache(settings, store),
-    memo: new Memo(settings.createMap, cache.maxEntries),
-    keyPauses: settings.createMap(cache.maxEntries),
+    memo: new Memo(settings.createMap, cache),
   };
 }

@@ -1,10 +1,11 @@
 import { createPublicKey, generateKeyPairSync } from 'node:crypto';
 import fc from 'fast-check';
-import { createLocalJWKSet, exportJWK, importJWK } from 'jose';
+import { createLocalJWKSet, exportJWK, importJWK, jwtVerify } from 'jose';
 import { describe, expect, test } from 'vitest';
 import { createClient, failure, fakeFetch } from '../support/client.js';
 import { metadataFor } from '../support/documents.js';
 import { sharedCases } from '../support/shared.js';
+import { createSigner } from '../support/tokens.js';
 
 const ISSUER = 'https://op.example';
 const ALGORITHMS = ['RS256', 'RS512', 'PS256', 'ES256', 'ES384', 'ES512', 'EdDSA', 'Ed25519'];
@@ -46,7 +47,7 @@ async function josesChoice(set, header) {
   return [...new Set((await Promise.all(found.map((key) => exportJWK(key)))).map(material))];
 }
 
-test("the choice of key is jose's", async () => {
+test("the choice of key is jose's, but that an empty kid is none", async () => {
   const kid = fc.constantFrom('a', 'b', 'A', '');
   const members = fc.record(
     {
@@ -75,7 +76,7 @@ test("the choice of key is jose's", async () => {
     async (list, headers) => {
       const { keys } = providerWith({ keys: list });
       for (const asked of headers) {
-        const expected = await josesChoice({ keys: list }, asked);
+        const expected = await josesChoice({ keys: list }, { ...asked, kid: asked.kid || undefined });
         const ours = await keys(asked).then(material, ({ code }) => code);
         expect(ours).toBe(expected.length === 1 ? expected[0] : 'key_not_found');
         seen[Math.min(expected.length, 2)]++;
@@ -117,7 +118,7 @@ test('what is no public key is dropped with a warning, and spoils no neighbour',
     { kty: 'oct', k: 'hunter2' },
     secret,
     { kty: 'RSA', e: 'AQAB' },
-    { ...RSA, kid: 7 },
+    { ...RSA, kid: true },
   ];
   const reordered = Object.fromEntries(Object.entries(P256).reverse());
   const { client, keys, eventsOf } = providerWith({
@@ -150,7 +151,7 @@ test.each([
   { alg: 'constructor' },
   { alg: ['RS256'] },
   { alg: 'RS256', kid: { toString: null } },
-  { alg: 'RS256', kid: null },
+  { alg: 'RS256', kid: false },
 ])('the header %j can match no key, and costs no request', async (header) => {
   const { keys, urls } = providerWith({ keys: [RSA, { kty: 'oct', kid: 'a', k: 'a' }] });
   await failure(keys(header), 'key_not_found');
@@ -166,4 +167,92 @@ test("a header's own keys and URLs are ignored, and its text is escaped", async 
     expect(message).not.toMatch(/\p{C}|x{300}/u);
   }
   expect(urls.join()).not.toContain('evil');
+});
+
+test.each([
+  ['sign', 'verify'],
+  ['verify', 'encrypt', 'wrapKey'],
+])('a key for %s and %s verifies', async (...key_ops) => {
+  const signer = await createSigner('RS256');
+  const { client, keys } = providerWith({ keys: [{ ...signer.jwk, key_ops }] });
+  for (const resolver of [keys, createLocalJWKSet(await client.discoverKeys(ISSUER))])
+    expect((await jwtVerify(await signer.sign({ sub: 'joe' }), resolver)).payload.sub).toBe('joe');
+});
+
+test.each([
+  [{ kid: 1 }, [{ kid: 2 }, { kid: 1 }]],
+  [{ kid: '1' }, [{ kid: 2 }, { kid: 1 }]],
+  [{ kid: 0 }, [{}, { kid: '0' }]],
+  [{ kid: null }, [{ use: 'enc' }, { kid: 'a' }]],
+  [{ kid: '' }, [{ use: 'enc' }, { kid: 'a' }]],
+  [{ x5t: 'b' }, [{ x5t: 'a' }, { x5t: 'b' }]],
+  [{ x5t: 'b' }, [{}, { x5t: 'b=' }]],
+  [{ x5t: 'b' }, [{ x5t: 'a' }, {}]],
+  [{ kid: null, x5t: 'a', 'x5t#S256': 'b' }, [{ 'x5t#S256': 'a' }, { 'x5t#S256': 'b' }]],
+  [{ kid: 'b', x5t: 'a' }, [{ x5t: 'a' }, { kid: 'b', x5t: 'b' }]],
+])('the header %j chooses the second of %j, each time', async (header, [first, second]) => {
+  const { keys } = providerWith({
+    keys: [
+      { ...RSA, ...first },
+      { ...OTHER_RSA, ...second },
+    ],
+  });
+  for (const _call of [1, 2]) expect((await keys({ alg: 'RS256', ...header })).n).toBe(OTHER_RSA.n);
+});
+
+test('a thumbprint that no key has finds none, even after a header without one found the only key', async () => {
+  const { keys } = providerWith({ keys: [{ ...RSA, x5t: 'a' }] });
+  await keys({ alg: 'RS256' });
+  expect((await failure(keys({ alg: 'RS256', x5t: 'b' }), 'key_not_found')).message).toContain("x5t 'b'");
+});
+
+test('several keys that suit are in the error, each once', async () => {
+  const { keys } = providerWith({ keys: [RSA, P256, { ...RSA, use: 'sig' }, OTHER_RSA] });
+  const { candidates } = await failure(keys({ alg: 'RS256' }), 'key_not_found');
+  expect(candidates.map(material).sort()).toEqual([RSA.n, OTHER_RSA.n].sort());
+  expect(await failure(keys({ alg: 'ES384' }), 'key_not_found')).not.toHaveProperty('candidates');
+});
+
+test.each([
+  [/has the use 'enc'/, [{ ...RSA, kid: 'a', use: 'enc' }]],
+  [/has the alg 'PS256'/, [{ ...RSA, kid: 'a', alg: 'PS256' }]],
+  [/has the kty 'EC'/, [{ ...P256, kid: 'a' }]],
+  [/has the key_ops \['encrypt'\]/, [{ ...RSA, kid: 'a', key_ops: ['encrypt'] }]],
+  [/'a' has no usable n; it was dropped/, [P256, { kty: 'RSA', kid: 'a' }]],
+  [/The set is empty/, []],
+  [/IDs are 'b', 'c', 'd', 'e', 'f' and more/, [...'bcdefg'].map((kid) => ({ ...RSA, kid }))],
+  [/no IDs/, [RSA]],
+  [/no secret is published, and HS256 has no public key/, [{ alg: 'HS256', kty: 'oct', use: 'sig' }]],
+])('a miss names its cause, %s, and the URL of the set', async (cause, list) => {
+  const { message } = await failure(
+    providerWith({ keys: list }).keys({ alg: 'RS256', kid: 'a' }),
+    'key_not_found',
+  );
+  expect(message).toMatch(cause);
+  expect(message).toContain(`${ISSUER}/jwks`);
+});
+
+test.each([
+  [/key ID to PEM certificate/, JSON.stringify({ a1: '-----BEGIN CERTIFICATE-----\nAA' })],
+  [/a single JWK/, JSON.stringify(RSA)],
+  [/provider's metadata/, JSON.stringify(metadataFor(ISSUER))],
+  [/Keycloak realm/, '{"realm":"r","public_key":"AA"}'],
+  [/a list, not an object/, JSON.stringify([RSA])],
+  [/PEM text/, '-----BEGIN PUBLIC KEY-----\nAA'],
+  [/a JWT/, 'eyJhbGciOiJub25lIn0.e30.'],
+  [/XML/, '<?xml version="1.0"?><EntityDescriptor/>'],
+])('another format at the key URL is named, %s, and the override gets further', async (format, body) => {
+  const fetch = async (url) =>
+    url.endsWith('/jwks')
+      ? new Response(body)
+      : Response.json(url.endsWith('/real') ? { keys: [RSA] } : metadataFor(ISSUER));
+  const { client } = createClient({ fetch });
+  const { message, hint } = await failure(client.discoverKeys(ISSUER), 'invalid_response');
+  expect([message, hint]).toEqual([
+    expect.stringMatching(format),
+    expect.stringMatching(/JWK Set.*`overrides`/),
+  ]);
+  expect((await client.discoverKeys(ISSUER, { overrides: { jwks_uri: `${ISSUER}/real` } })).keys).toEqual([
+    RSA,
+  ]);
 });

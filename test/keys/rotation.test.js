@@ -3,22 +3,7 @@ import { createClient, failure, setUp, until } from '../support/client.js';
 import { WELL_KNOWN } from '../support/documents.js';
 import { startFleet } from '../support/fleet.js';
 import { redirectTo, startServer } from '../support/server.js';
-import { createSigner } from '../support/tokens.js';
-
-const [A, B] = [await createSigner('ES256', 'a'), await createSigner('ES256', 'b')];
-const unknown = (kid = 'unknown') => ({ alg: 'ES256', kid });
-const setOf = (signers, cacheControl) => ({
-  json: { keys: signers.map(({ jwk }) => jwk) },
-  headers: cacheControl && { 'cache-control': cacheControl },
-});
-const count = (op, path = '/jwks') => op.requests.filter((request) => request.path === path).length;
-
-async function warm(cacheControl, options) {
-  const setup = await setUp(options);
-  setup.op.route('/jwks', setOf([A], cacheControl));
-  const keys = setup.client.keysFor(setup.op.issuer);
-  return { ...setup, keys, good: await keys(A.header) };
-}
+import { A, B, count, setOf, unknown, warm } from './support.js';
 
 test('keysFor does no I/O, and checks its arguments at once', async () => {
   const { op, client } = await setUp();

@@ -1,0 +1,56 @@
+// The cache's time. It is the wall clock's until that is set back; then it runs on ahead of it, so that no copy
+// gets younger and no two events change places.
+
+/** How far the wall clock may fall behind the monotonic one between two readings, and still count as running. */
+const MAX_DRIFT_MS = 1000;
+
+// Read at each call, so that fake timers installed later are seen.
+const systemClock = () => Date.now();
+
+export class Clock {
+  readonly #read: () => number;
+  #lastWall = -Infinity;
+  #lastMonotonic = 0;
+  #offset = 0;
+  #setBackAt = -Infinity;
+  /** The latest time that the wall clock showed before it was set back. */
+  #latestWall = -Infinity;
+
+  constructor(read = systemClock) {
+    this.#read = read;
+  }
+
+  now(): number {
+    const wall = this.#read();
+    if (wall !== this.#lastWall) this.#moveTo(wall);
+    return wall + this.#offset;
+  }
+
+  /** Whether a pause still lasts. One that began before the clock was set back does not. */
+  isWithin(since: number, durationMs: number): boolean {
+    return this.now() < since + durationMs && since > this.#setBackAt;
+  }
+
+  toWall(time: number): number {
+    return time - this.#offset;
+  }
+
+  /** A time that the wall clock has shown twice is taken as the earlier. */
+  fromWall(time: number): number {
+    return time > this.#latestWall ? time + this.#offset : time;
+  }
+
+  #moveTo(wall: number): void {
+    const monotonic = performance.now();
+    const [stepMs, passedMs] = [wall - this.#lastWall, Math.ceil(monotonic - this.#lastMonotonic)];
+    // An app's own clock may stand still.
+    if (stepMs < 0 || (this.#read === systemClock && stepMs < passedMs - MAX_DRIFT_MS)) {
+      this.#setBackAt = this.#lastWall + this.#offset;
+      this.#latestWall = Math.max(this.#latestWall, this.#lastWall + passedMs);
+      // The monotonic clock misses a suspension, so time is taken to have gone as far forward as the step went back.
+      this.#offset += Math.max(-stepMs, passedMs) - stepMs;
+    }
+    this.#lastWall = wall;
+    this.#lastMonotonic = monotonic;
+  }
+}

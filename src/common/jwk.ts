@@ -1,0 +1,10 @@
+/** A public key (RFC 7517 §4), frozen. Other members, such as `n`, `x5c` or Entra's `issuer`, are kept. */
+export interface Jwk {
+  readonly kty: string;
+  readonly kid?: string;
+  readonly alg?: string;
+  readonly use?: string;
+  readonly crv?: string;
+  readonly key_ops?: string[];
+  readonly [member: string]: unknown;
+}

@@ -1,0 +1,299 @@
+// Orders of events that must not bring a withdrawn key back, nor keep a published one out.
+import { DiscoveryClient, keysFor, setDefaultClient } from 'oidc-discovery-client';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { createClient, failure, fakeFetch, setUp, until } from '../support/client.js';
+import { metadataFor, WELL_KNOWN } from '../support/documents.js';
+import { startFleet } from '../support/fleet.js';
+import { hang } from '../support/server.js';
+import { A, B, count, holdAt, setOf, unknown, warm } from './support.js';
+
+describe('a withdrawn key does not return', () => {
+  test.each([
+    ['an unknown key', unknown()],
+    ['that key', A.header],
+  ])('with a slow answer for %s', async (_name, header) => {
+    const { op, client } = await setUp();
+    const keys = client.keysFor(op.issuer);
+    const release = holdAt(op, setOf([A]));
+    const slow = failure(keys(header), 'key_not_found');
+    await until(() => count(op) === 1);
+    op.route('/jwks', setOf([B]));
+    await client.invalidate(op.issuer);
+    await keys(B.header);
+    release();
+    await slow;
+    await failure(keys(A.header), 'key_not_found');
+  });
+
+  test.each([0, 30])(
+    'with what a peer, %i s ahead, had asked for before our invalidate',
+    async (aheadSeconds) => {
+      const { op, clock, join } = await startFleet();
+      const [{ client }, peer] = [join(), join({ now: () => clock.now() + aheadSeconds * 1000 })];
+      const release = holdAt(op, setOf([A], 'max-age=600'));
+      const slow = peer.client.discoverKeys(op.issuer);
+      await until(() => count(op) === 1);
+      op.route('/jwks', setOf([B]));
+      clock.advance(1);
+      await client.invalidate(op.issuer);
+      release();
+      await slow;
+      clock.advance(40);
+      await failure(client.keysFor(op.issuer)(A.header), 'key_not_found');
+    },
+  );
+
+  test.each([
+    ['clear()', (client) => client.clear()],
+    ['an eviction', (client, op) => client.discover(op.issuer, { profile: 'workload' })],
+  ])('from a store that lost our write, after %s', async (_name, forget) => {
+    const { op, clock, store, join } = await startFleet();
+    op.route('/jwks', setOf([A]));
+    await join().client.discoverKeys(op.issuer);
+    const { get } = store;
+    store.set = store.get = () => {};
+    op.route('/jwks', setOf([B]));
+    clock.advance(1);
+    const { client } = join({ cache: { maxEntries: 1 } });
+    await client.keysFor(op.issuer)(B.header);
+    store.get = get;
+    await forget(client, op);
+    await failure(client.keysFor(op.issuer)(A.header), 'key_not_found');
+  });
+
+  test.each([
+    [
+      "by the provider's Date",
+      { date: 'Tue, 01 Jan 2030 00:00:00 GMT' },
+      { date: 'Tue, 01 Jan 2030 00:00:01 GMT' },
+      40,
+    ],
+    ['while its time is still to come', { date: '' }, { date: '' }, 0],
+  ])('from a peer whose clock is ahead: %s', async (_name, earlier, later, seconds) => {
+    const { op, clock, store, join } = await startFleet();
+    op.route('/jwks', { ...setOf([A]), headers: earlier });
+    await join({ now: () => clock.now() + 30_000 }).client.discoverKeys(op.issuer);
+    const stored = new Map(store.values);
+    store.values.clear();
+    op.route('/jwks', { ...setOf([B]), headers: later });
+    const { client } = join();
+    await client.discoverKeys(op.issuer);
+    for (const [key, text] of stored) store.values.set(key, text);
+    clock.advance(seconds);
+    client.clear();
+    await failure(client.keysFor(op.issuer)(A.header), 'key_not_found');
+  });
+
+  test('from such a peer once we have seen it go, with no Date to tell', async () => {
+    const { op, clock, store, join } = await startFleet();
+    op.route('/jwks', { ...setOf([A]), headers: { date: '' } });
+    const keys = join().client.keysFor(op.issuer);
+    await keys(A.header);
+    await join({ now: () => clock.now() + 30_000 })
+      .client.keysFor(op.issuer)(unknown())
+      .catch(() => {});
+    const stored = new Map(store.values);
+    op.route('/jwks', { ...setOf([B]), headers: { date: '' } });
+    clock.advance(25);
+    await keys(B.header);
+    for (const [key, text] of stored) store.values.set(key, text);
+    clock.advance(6);
+    await failure(keys(A.header), 'key_not_found');
+  });
+
+  test('with a slow answer that lands after the newer set was evicted', async () => {
+    const { op, client, clock, keys } = await warm(undefined, { cache: { maxEntries: 1 } });
+    clock.advance(4200);
+    const release = holdAt(op, setOf([A]));
+    const slow = client.discoverKeys(op.issuer);
+    await until(() => count(op) === 2);
+    op.route('/jwks', setOf([B]));
+    await keys(B.header);
+    await client.discover(op.issuer, { profile: 'workload' });
+    release();
+    expect((await slow).keys).toEqual([B.jwk]);
+    await failure(keys(A.header), 'key_not_found');
+  });
+
+  test('to a call that was waiting for the metadata', async () => {
+    const { op, client, clock, keys } = await warm('max-age=3600');
+    clock.advance(600);
+    const release = op.hold();
+    const waiting = failure(keys(A.header), 'key_not_found');
+    await until(() => count(op, WELL_KNOWN) === 2);
+    op.publish();
+    op.route('/jwks', setOf([B]));
+    await client.invalidate(op.issuer);
+    release();
+    await waiting;
+  });
+
+  test('and a set that is forgotten at every fetch fails the call in the end', async () => {
+    const { op, client } = await setUp({ onEvent: () => client.clear() });
+    op.route('/jwks', setOf([A]));
+    expect((await failure(client.discoverKeys(op.issuer), 'overloaded')).retryable).toBe(true);
+  });
+});
+
+describe('a clock that is set back', () => {
+  test.each([
+    ['a day, at once', [-86_400, 3600]],
+    ['a day, late in its life', [3000, -86_400, 600]],
+    ['by less than its age', [1800, -1200, 1800]],
+  ])('%s does not lengthen the life of a key', async (_name, steps) => {
+    const { op, clock, keys } = await warm('max-age=3600, must-revalidate');
+    op.route('/jwks', setOf([B]));
+    for (const seconds of steps) {
+      await keys(A.header).catch(() => {});
+      clock.advance(seconds);
+    }
+    await failure(keys(A.header), 'key_not_found');
+  });
+
+  test('between two calls is noticed by the monotonic clock', async () => {
+    vi.useFakeTimers();
+    onTestFinished(() => vi.useRealTimers());
+    let signer = A;
+    const fetch = fakeFetch((url) =>
+      url.endsWith('/jwks') ? setOf([signer]).json : metadataFor('https://op.example'),
+    );
+    const keys = new DiscoveryClient({ fetch }).keysFor('https://op.example');
+    await keys(A.header);
+    signer = B;
+    vi.advanceTimersByTime(600_000);
+    vi.setSystemTime(Date.now() - 300_000);
+    await failure(keys(A.header), 'key_not_found');
+  });
+
+  test('by a moment ends a pause, keeps the copy, and leaves the stored times true', async () => {
+    const { op, clock, store, join } = await startFleet();
+    const { client } = join();
+    const good = await client.discover(op.issuer);
+    clock.advance(60);
+    op.reply({ status: 429, headers: { 'retry-after': '60' } });
+    await client.discover(op.issuer);
+    op.publish({ version: 2 });
+    clock.advance(-0.5);
+    expect(await client.discover(op.issuer)).toBe(good);
+    await until(() => [...store.values.values()].join().includes('"version":2'));
+    expect(JSON.parse([...store.values.values()][0]).requestedAt).toBe(clock.now());
+  });
+});
+
+describe('the cooldown', () => {
+  test("takes a peer's new set from the store, with one look a second for all callers", async () => {
+    const { op, clock, store, join } = await startFleet();
+    op.route('/jwks', setOf([A]));
+    const [keys, peer] = [join(), join()].map(({ client }) => client.keysFor(op.issuer));
+    await failure(keys(unknown()), 'key_not_found');
+    const get = vi.spyOn(store, 'get');
+    clock.advance(1);
+    for (let call = 0; call < 20; call++) await failure(keys(B.header), 'key_not_found');
+    expect(get).toHaveBeenCalledTimes(1);
+    clock.advance(1);
+    op.route('/jwks', setOf([A, B]));
+    await peer(B.header);
+    expect(await Promise.all([1, 2, 3].map(() => keys(B.header)))).toEqual(Array(3).fill(B.jwk));
+    expect(count(op)).toBe(2);
+  });
+
+  test('does not start with a refetch that `overloaded` kept back', async () => {
+    const { op, client } = await setUp({ maxPendingLookups: 1 });
+    op.route('/jwks', setOf([A])).set('/busy', hang);
+    const keys = client.keysFor(op.issuer, { untrusted: true });
+    await keys(A.header);
+    const controller = new AbortController();
+    const busy = client
+      .fetchFor(op.issuer, { untrusted: true })(`${op.issuer}/busy`, controller)
+      .catch(() => {});
+    await failure(keys(B.header), 'overloaded');
+    controller.abort();
+    await busy;
+    op.route('/jwks', setOf([A, B]));
+    expect(await keys(B.header)).toEqual(B.jwk);
+  });
+
+  test("does not start with a refetch that the key set's Retry-After kept back", async () => {
+    const { op, clock, keys } = await warm();
+    op.route('/jwks', { status: 429, headers: { 'retry-after': '15' } });
+    for (const seconds of [14, 1]) {
+      await failure(keys(B.header), 'http_error');
+      clock.advance(seconds);
+    }
+    op.route('/jwks', setOf([A, B]));
+    expect(await keys(B.header)).toEqual(B.jwk);
+  });
+
+  test("does not start with a refetch that the metadata's pause kept back", async () => {
+    const { op, client, clock, keys } = await warm('max-age=3600');
+    clock.advance(600);
+    op.reply({ status: 404 });
+    await failure(client.discover(op.issuer), 'http_error');
+    await failure(keys(B.header), 'http_error');
+    op.publish();
+    op.route('/jwks', setOf([A, B]));
+    clock.advance(1);
+    expect(await keys(B.header)).toEqual(B.jwk);
+  });
+});
+
+test.each([
+  ['a maintenance page for the metadata', WELL_KNOWN, { body: '<html>' }, 'invalid_response'],
+  [
+    "another issuer's metadata",
+    WELL_KNOWN,
+    { json: metadataFor('https://other.example') },
+    'issuer_mismatch',
+  ],
+  ['a maintenance page for the keys', '/jwks', { body: '<html>' }, 'invalid_response'],
+  ['JSON that is no key set', '/jwks', { json: {} }, 'invalid_response'],
+  ['a 204', '/jwks', { status: 204 }, 'http_error'],
+  ['a redirect to nowhere', '/jwks', { status: 302 }, 'http_error'],
+])('after %s, a key look-up has no status that passes for a yes', async (_name, path, reply, code) => {
+  const { op, client } = await setUp({ allowedIssuers: () => true });
+  op.route(path, reply);
+  for (const options of [{}, { untrusted: true, ignoreTrailingSlash: true }]) {
+    for (const call of [
+      () => client.keysFor(op.issuer, options)(A.header),
+      () => client.discoverKeys(op.issuer, options),
+    ])
+      expect((await failure(call, code)).status ?? 500).toBeGreaterThanOrEqual(400);
+  }
+  if (path === WELL_KNOWN) expect((await failure(client.discover(op.issuer), code)).status).toBe(200);
+});
+
+test('the top-level keysFor keeps its options as they were', async () => {
+  onTestFinished(() => setDefaultClient());
+  const { op, client } = await setUp();
+  op.route('/a', setOf([A])).set('/b', setOf([B]));
+  const options = { overrides: { jwks_uri: `${op.issuer}/a` } };
+  const keys = keysFor(op.issuer, options);
+  options.overrides.jwks_uri = `${op.issuer}/b`;
+  options.metadataUrl = `${op.issuer}/elsewhere`;
+  setDefaultClient(client);
+  expect(await keys(A.header)).toEqual(A.jwk);
+});
+
+test('1,000 providers fit with their keys', async () => {
+  const fetch = fakeFetch((url) =>
+    url.endsWith('/jwks') ? setOf([A]).json : metadataFor(url.replace(WELL_KNOWN, '')),
+  );
+  const { client } = createClient({ fetch, onEvent: undefined });
+  for (let token = 0; token < 2000; token++)
+    await client.keysFor(`https://op.example/${token % 1000}`)(A.header);
+  expect(fetch.urls).toHaveLength(2000);
+});
+
+test.each([60, 600])(
+  'a failed refresh of the metadata behind keys that live %i s is one error event',
+  async (seconds) => {
+    const { op, client, clock, eventsOf } = await warm(`max-age=${seconds + 600}`, {
+      cache: { graceMs: 3_600_000 },
+    });
+    op.reply({ status: 503 });
+    clock.advance(700);
+    await client.discoverKeys(op.issuer);
+    await until(() => eventsOf('fetch').length === (seconds === 60 ? 4 : 3) && eventsOf('error').length > 0);
+    expect(eventsOf('error')).toMatchObject([{ source: 'background', error: { status: 503 } }]);
+  },
+);
