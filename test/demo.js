@@ -1,10 +1,11 @@
-// `npm run demo`: from an identifier to endpoints, against a real provider on loopback.
+// `npm run demo`: from an address to a verified token, against a real provider on loopback.
+import { jwtVerify } from 'jose';
 import { DiscoveryClient } from 'oidc-discovery-client';
 import { createAuthority } from './support/certificates.js';
-import { startOidcProvider } from './support/oidc-provider.js';
+import { ISSUES_JWTS, requestToken, startOidcProvider } from './support/oidc-provider.js';
 
 const authority = createAuthority();
-const op = await startOidcProvider(authority.issue());
+const op = await startOidcProvider(authority.issue(), ISSUES_JWTS);
 console.log(`\noidc-provider is running at ${op.issuer}\n`);
 
 const discovery = new DiscoveryClient({ ca: authority.ca, allowPrivateNetwork: ['localhost'] });
@@ -25,4 +26,15 @@ console.log(`  ${'PKCE with S256'.padEnd(28)}${first.supports('code_challenge_me
 
 const second = await lookUp('Second');
 console.log(`  the same object, from the cache: ${second === first}`);
+
+const { issuer, endpoints } = first;
+const audience = 'https://api.example';
+const token = await requestToken(discovery.fetchFor(issuer, { untrusted: true }), endpoints.token, audience);
+const keys = discovery.keysFor(issuer, { untrusted: true });
+const { payload, protectedHeader } = await jwtVerify(token, keys, {
+  issuer,
+  audience,
+  algorithms: ['RS256'],
+});
+console.log(`\nVerified a token of ${payload.sub} for ${payload.aud}, with the key ${protectedHeader.kid}`);
 op.close();

@@ -64,3 +64,17 @@ test.each(released)('a released value opens: $name', async ({ issuer, client: op
   const { metadata } = await client.discover(issuer, call);
   expect([metadata, fetch.urls]).toEqual([{ ...JSON.parse(text).document, ...call?.overrides }, []]);
 });
+
+// Written by commit 688f371, and never to be changed.
+const releasedKeys = JSON.parse(readFileSync(new URL('released-key-sets.json', import.meta.url), 'utf8'));
+
+test.each(releasedKeys)(
+  'a released key set opens: $name',
+  async ({ issuer, client: options, call, key, text }) => {
+    const [store, fetch] = [new Map([[key, text]]), fakeFetch(() => undefined)];
+    const { client } = createClient({ allowPrivateNetwork: false, ...options, fetch, cache: { store } });
+    expect(await client.keysFor(issuer, call)({ alg: 'ES256', kid: 'a' })).toEqual(
+      JSON.parse(text).document.keys[0],
+    );
+  },
+);

@@ -1,4 +1,4 @@
-// Run by budget.test.js under a heap cap: strangers who fill one part that they control. Prints the heap that stays.
+// Run by budget.test.js under a heap cap: strangers who fill the parts that they control. Prints the heap that stays.
 import { setTimeout } from 'node:timers/promises';
 import { DiscoveryClient } from 'oidc-discovery-client';
 import { metadataFor, WELL_KNOWN } from '../support/documents.js';
@@ -33,6 +33,12 @@ const PARTS = {
     headers: () => ({ 'content-type': `${filler(200)};${filler(15_000)}` }),
   },
   'errors beside a copy': { keys: () => (serial++ % 2 ? [key()] : [key({ x5c: [filler(300_000)] })]) },
+  everything: {
+    path: () => filler(1000),
+    keys: () => [key({ x5c: [filler(10_000)] }), ...many(16, () => ({ kid: filler(250) }))],
+    members: () => (serial % 5 ? { note: `${filler(2000)}\u20ac` } : { issuer: filler(50_000) }),
+    headers: () => ({ etag: filler(4000), vary: filler(4000) }),
+  },
   nothing: {},
 };
 

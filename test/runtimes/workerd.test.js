@@ -1,8 +1,11 @@
 import { writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
+import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { freePort, startDaemon } from '../services/daemon.js';
 import { until } from '../support/client.js';
+import { metadataFor } from '../support/documents.js';
 import { authority, startServer } from '../support/server.js';
 import { bundle, installed } from './installed.js';
 import { startProvider } from './provider.js';
@@ -28,8 +31,12 @@ async function startWorker(op) {
      );`,
   );
   await startDaemon(installed('@cloudflare/workerd-linux-64/bin/workerd'), ['serve', config], port);
-  return async (path, skip = 0) =>
-    (await fetch(`http://127.0.0.1:${port}${path}?issuer=${op.issuer}&skip=${skip}`)).json();
+  return async (path, skip = 0, patience = 20) => {
+    const query = new URLSearchParams({ issuer: op.issuer, skip, patience });
+    return (
+      await fetch(`http://127.0.0.1:${port}${path}?${query}`, { signal: AbortSignal.timeout(15_000) })
+    ).json();
+  };
 }
 
 test('the behaviours', async () => {
@@ -70,4 +77,39 @@ test('a background refresh finishes, and so does one that its callers gave up on
     await until(async () => (await ask('/wait')) === version);
   }
   expect(op.requests).toHaveLength(3);
+});
+
+// workerd's timers cannot be faked.
+function publishSlowly(op, version, ms) {
+  const headers = { 'cache-control': 'max-age=1, stale-while-revalidate=1' };
+  op.reply(() => setTimeout(ms, { json: metadataFor(op.issuer, { version }), headers }));
+}
+
+test('the first caller to wait for a background refresh leaves, and the next gets its answer', async () => {
+  const op = await startServer();
+  publishSlowly(op, 1, 0);
+  const ask = await startWorker(op);
+  await ask('/wait');
+  publishSlowly(op, 2, 1500);
+  expect([await ask('/wait', 1100), await ask('/abort', 1000)]).toEqual([1, 'TimeoutError']);
+  expect([await ask('/wait'), op.requests.length]).toEqual([2, 2]);
+});
+
+test('of many callers who leave at random, each one who stays gets an answer', async () => {
+  const op = await startServer();
+  publishSlowly(op, 1, 150);
+  const ask = await startWorker(op);
+  const caller = fc.record({
+    path: fc.constantFrom('/wait', '/abort', '/abort', '/leave'),
+    skip: fc.constantFrom(0, 0, 0, 0, 600, 1100, 4_000_000),
+    patience: fc.integer({ min: 1, max: 100 }),
+    pause: fc.nat(40),
+  });
+  const calls = [];
+  for (const { path, skip, patience, pause } of fc.sample(caller, { seed: 16, numRuns: 200 })) {
+    calls.push(ask(path, skip, patience).then((answer) => `${path} ${answer}`));
+    await setTimeout(pause);
+  }
+  const outcomes = [...new Set(await Promise.all(calls))].sort();
+  expect(outcomes).toEqual(['/abort 1', '/abort TimeoutError', '/leave left', '/wait 1']);
 });

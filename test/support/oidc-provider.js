@@ -49,3 +49,24 @@ export async function startOidcProvider(certificate, configuration = {}) {
   op.close = () => server.close().closeAllConnections();
   return op;
 }
+
+/** The configuration for JWT access tokens, which the client `job` may ask for. */
+export const ISSUES_JWTS = {
+  clients: [
+    { client_id: 'job', client_secret: 's', grant_types: ['client_credentials'], response_types: [] },
+  ],
+  features: {
+    devInteractions: { enabled: false },
+    clientCredentials: { enabled: true },
+    resourceIndicators: { getResourceServerInfo: () => ({ scope: '', accessTokenFormat: 'jwt' }) },
+  },
+};
+
+export async function requestToken(fetch, tokenEndpoint, resource) {
+  const response = await fetch(tokenEndpoint, {
+    method: 'POST',
+    body: new URLSearchParams({ grant_type: 'client_credentials', ...(resource && { resource }) }),
+    headers: { authorization: `Basic ${btoa('job:s')}` },
+  });
+  return (await response.json()).access_token;
+}

@@ -12,7 +12,8 @@ export default {
     skipped += Number(searchParams.get('skip'));
     if (pathname === '/behaviours') return Response.json(await playBehaviours(issuer));
 
-    const signal = pathname === '/abort' ? AbortSignal.timeout(20) : undefined;
+    const patienceMs = Number(searchParams.get('patience'));
+    const signal = pathname === '/abort' ? AbortSignal.timeout(patienceMs) : undefined;
     const call = discovery.discover(issuer, { signal, untrusted: true }).then(
       ({ metadata }) => metadata.version,
       ({ name }) => name,
