@@ -1,5 +1,5 @@
 // The loads that are under way, and the callers who wait for them.
-import { suspensionMs, within } from '../common/timing.js';
+import { MAX_TIMER_MS, suspensionMs, within } from '../common/timing.js';
 import type { Entry } from './entry.js';
 import type { Failure } from './record.js';
 import { STORE_WAIT_MS } from './store.js';
@@ -74,12 +74,12 @@ export class Flight<T = unknown> {
 
   /**
    * Resolves at the next piece of news, or with `false` when a bounded wait is over. Each caller gets a promise
-   * and a timer of its own: on workerd, both die with the request that made them.
+   * and a timer of its own: on workerd, both die with the request that made them, and one with neither counts as hung.
    */
   async nextNews(isBounded: boolean, isListening = true): Promise<boolean> {
     const news = new Promise<boolean>((resolve) => this.#waiting.push(resolve));
     if (isListening) this.listeners++;
-    const hasNews = await (isBounded ? within(this.#patienceMs(), news) : news);
+    const hasNews = await within(isBounded ? this.#patienceMs() : MAX_TIMER_MS, news);
     if (isListening) this.listeners--;
     return hasNews;
   }

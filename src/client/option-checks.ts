@@ -4,6 +4,7 @@ import { isAddressRange } from '../common/ip.js';
 import { isRecord } from '../common/json.js';
 import type { Check, Checks } from '../common/options.js';
 import { quote } from '../common/text.js';
+import { MAX_TIMER_MS } from '../common/timing.js';
 import { bareHost, normalizeHost, PROXY_PASSWORD_ADVICE, parseProxyUrl } from '../common/url.js';
 import { OVERRIDES_RULE } from '../metadata/lookup.js';
 import { PROFILES } from '../metadata/profiles.js';
@@ -20,7 +21,6 @@ import type {
 const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
 const HEADER_VALUE = /^[\t\x20-\x7e\x80-\xff]*$/;
 const MANAGED_HEADER = /^(connection|content-length|expect|keep-alive|transfer-encoding|upgrade|if-.*)$/i;
-const MAX_TIMER_MS = 2 ** 31 - 1;
 
 const isFunction = (value: unknown) => typeof value === 'function';
 const hasMethods = (value: unknown, ...names: string[]) =>

@@ -1,3 +1,5 @@
+export const MAX_TIMER_MS = 2 ** 31 - 1;
+
 /** Whether `work` settled within the time. The work itself goes on, and no timer is left behind. */
 export function within(ms: number, work: Promise<unknown>): Promise<boolean> {
   return new Promise((resolve) => {

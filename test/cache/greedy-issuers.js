@@ -4,7 +4,7 @@ import { DiscoveryClient } from 'oidc-discovery-client';
 import { metadataFor, WELL_KNOWN } from '../support/documents.js';
 
 const [part, issuers, cache] = [process.argv[2], Number(process.argv[3]), JSON.parse(process.argv[4])];
-let serial = 0;
+let [serial, visits, keyRequests] = [0, 0, 0];
 /** Text that no other issuer shares. */
 const filler = (length, character = 'x') => Buffer.from(`${serial++}`.padEnd(length, character)).toString();
 const many = (length, make) => Array.from({ length }, (_, index) => make(index));
@@ -32,11 +32,13 @@ const PARTS = {
     status: 500,
     headers: () => ({ 'content-type': `${filler(200)};${filler(15_000)}` }),
   },
-  'errors beside a copy': { keys: () => (serial++ % 2 ? [key()] : [key({ x5c: [filler(300_000)] })]) },
+  'errors beside a copy': {
+    keys: () => (keyRequests++ % 2 === 0 ? [key()] : [key({ x5c: [filler(300_000)] })]),
+  },
   everything: {
     path: () => filler(1000),
     keys: () => [key({ x5c: [filler(10_000)] }), ...many(16, () => ({ kid: filler(250) }))],
-    members: () => (serial % 5 ? { note: `${filler(2000)}\u20ac` } : { issuer: filler(50_000) }),
+    members: () => (visits % 5 ? { note: `${filler(2000)}\u20ac` } : { issuer: filler(50_000) }),
     headers: () => ({ etag: filler(4000), vary: filler(4000) }),
   },
   nothing: {},
@@ -60,7 +62,7 @@ async function heapUsed() {
 
 const client = new DiscoveryClient({ fetch, allowPrivateNetwork: true, retries: 0, cache });
 async function visit(count) {
-  for (let visits = 0; visits < count; visits++) {
+  for (visits = 0; visits < count; visits++) {
     issuer = `https://op.example/${serial++}${path()}`;
     const resolve = client.keysFor(issuer, { untrusted: true });
     for (const kid of ['a', 'unknown'])
