@@ -25,7 +25,15 @@ export type { DiscoveredResource } from '../resource/lookup.js';
 export type { ResourceMetadata } from '../resource/members.js';
 export type { ResolvedResource } from '../resource/validate.js';
 export { type NormalizedIdentifier, normalizeIdentifier } from '../webfinger/identifier.js';
+export type {
+  CreateProviderOptions,
+  DiscoverOptions,
+  IdentifierOptions,
+  LookupOptions,
+  ResourceOptions,
+} from './call-options.js';
 export { DiscoveryClient } from './client.js';
+export type { CacheOptions, ClientOptions } from './client-options.js';
 export { createProvider } from './create-provider.js';
 export {
   discover,
@@ -37,12 +45,3 @@ export {
   resolveResource,
   setDefaultClient,
 } from './default-client.js';
-export type {
-  CacheOptions,
-  ClientOptions,
-  CreateProviderOptions,
-  DiscoverOptions,
-  IdentifierOptions,
-  LookupOptions,
-  ResourceOptions,
-} from './options.js';

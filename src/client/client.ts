@@ -13,14 +13,9 @@ import type { ResolvedResource } from '../resource/validate.js';
 import { issuerOf, providerOf } from '../webfinger/lookup.js';
 import { isPlainKey } from '../zone/cache-keys.js';
 import { createZone, type Zone } from '../zone/zone.js';
-import { DISCOVER_CHECKS, IDENTIFIER_CHECKS, LOOKUP_CHECKS, RESOURCE_CHECKS } from './option-checks.js';
-import type {
-  ClientOptions,
-  DiscoverOptions,
-  IdentifierOptions,
-  LookupOptions,
-  ResourceOptions,
-} from './options.js';
+import type { DiscoverOptions, IdentifierOptions, LookupOptions, ResourceOptions } from './call-options.js';
+import { DISCOVER_CHECKS, IDENTIFIER_CHECKS, LOOKUP_CHECKS, RESOURCE_CHECKS } from './call-options.js';
+import type { ClientOptions } from './client-options.js';
 import { resolveSettings } from './settings.js';
 
 const NO_OPTIONS = Object.freeze({});

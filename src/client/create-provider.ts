@@ -2,8 +2,8 @@ import { checkOptions } from '../common/options.js';
 import type { Profile } from '../metadata/profiles.js';
 import type { Provider } from '../metadata/provider.js';
 import { providerFrom } from '../metadata/validate.js';
-import { CREATE_PROVIDER_CHECKS } from './option-checks.js';
-import type { CreateProviderOptions } from './options.js';
+import type { CreateProviderOptions } from './call-options.js';
+import { CREATE_PROVIDER_CHECKS } from './call-options.js';
 
 /**
  * Validates metadata that you already have, for a provider that publishes none. No I/O; the document is copied.

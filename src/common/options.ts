@@ -6,6 +6,24 @@ import { quote, typeName } from './text.js';
 export type Check = readonly [wanted: string, passes: (value: unknown) => boolean];
 export type Checks<Options> = Record<keyof Options, Check>;
 
+export const isFunction = (value: unknown) => typeof value === 'function';
+export const hasMethods = (value: unknown, ...names: string[]) =>
+  names.every((name) => isFunction(Object(value)[name]));
+export const isListOf = (value: unknown, passes: (item: string) => boolean) =>
+  Array.isArray(value) && value.every((item) => typeof item === 'string' && passes(item));
+
+export const boolean: Check = ['true or false', (value) => typeof value === 'boolean'];
+export const callback: Check = ['a function', isFunction];
+export const urlText: Check = ['a URL as a string', (value) => typeof value === 'string'];
+export const duration: Check = [
+  'a number of milliseconds, 0 or more',
+  (value) => typeof value === 'number' && value >= 0,
+];
+export const integer = (min: number, max = 2 ** 31 - 1): Check => [
+  `a whole number from ${min} to ${max}`,
+  (value) => Number.isInteger(value) && Number(value) >= min && Number(value) <= max,
+];
+
 export function checkOptions(options: unknown, checks: Record<string, Check>, prefix = ''): void {
   if (!isRecord(options))
     throw new TypeError(`The options must be a plain object, not ${typeName(options)}.`);
@@ -28,4 +46,18 @@ export function wrongOption(name: string, wanted: string): TypeError {
 /** Its `wording` lets the command name a flag in place of the option. */
 export function wrongCall(wording: Advice): TypeError {
   return Object.defineProperty(new TypeError(wordsOf(wording)), 'wording', { value: wording });
+}
+
+/** The options that have a default, each as it was passed or else as that default. */
+export function withDefaults<Options extends object, Defaults extends Partial<Options>>(
+  options: Options,
+  defaults: Defaults,
+) {
+  const entries = Object.entries(defaults).map(([name, value]) => [
+    name,
+    Reflect.get(options, name) ?? value,
+  ]);
+  return Object.fromEntries(entries) as {
+    [Name in keyof Defaults & keyof Options]: NonNullable<Options[Name]>;
+  };
 }

@@ -1,46 +1,22 @@
-// The options as callers see them. option-checks.ts checks them, and settings.ts holds the defaults.
+// The options of a client: their types, their defaults, and what each must be.
 import type { CacheStore } from '../cache/store.js';
 import type { DiscoveryEvent } from '../common/events.js';
+import { isAddressRange } from '../common/ip.js';
+import { isRecord } from '../common/json.js';
+import {
+  boolean,
+  type Checks,
+  callback,
+  duration,
+  hasMethods,
+  integer,
+  isFunction,
+  isListOf,
+} from '../common/options.js';
+import { MAX_TIMER_MS } from '../common/timing.js';
+import { bareHost, normalizeHost, PROXY_PASSWORD_ADVICE, parseProxyUrl } from '../common/url.js';
+import { HEADERS_RULE, isHeaderMap } from '../http/own-headers.js';
 import type { Certificates, DispatcherLike, FetchLike, Lookup } from '../http/transport.js';
-import type { Profile } from '../metadata/profiles.js';
-import type { MetadataOverrides } from '../metadata/schema.js';
-
-/** Options of `resolveIssuer`, which every other call takes too. */
-export interface LookupOptions {
-  /** Ends this caller's wait with `signal.reason`. Other callers of the same fetch go on. */
-  signal?: AbortSignal | undefined;
-}
-
-/** Options of `discoverByIdentifier`. */
-export interface IdentifierOptions extends LookupOptions {
-  /** Accept an issuer that differs by one final `/` only. */
-  ignoreTrailingSlash?: boolean | undefined;
-}
-
-/** Options of `discover`, and of every other method that takes an issuer. */
-export interface DiscoverOptions<P extends Profile = Profile> extends IdentifierOptions {
-  /** Where the document is looked for, and which endpoints it must have. @defaultValue `'oidc'` */
-  profile?: P | undefined;
-  /** Fetch from here, query and all, instead of the well-known URL. The issuer is still checked. */
-  metadataUrl?: string | undefined;
-  /** Members that fill gaps or correct the document, before validation. Never `issuer`. */
-  overrides?: MetadataOverrides | undefined;
-  /** The issuer came from a customer or an end user: apply the guard and `allowedIssuers`. */
-  untrusted?: boolean | undefined;
-}
-
-/** Options of `resolveResource` and `discoverByResource`. */
-export interface ResourceOptions extends LookupOptions {
-  /** The `WWW-Authenticate` header of the resource's 401 or 403. */
-  challenge?: string | null | undefined;
-  /** Apply the guard and `allowedIssuers`. Turn it off only for a resource of your own. @defaultValue `true` */
-  untrusted?: boolean | undefined;
-}
-
-/** Options of `createProvider`. */
-export interface CreateProviderOptions<P extends Profile = Profile>
-  extends Pick<DiscoverOptions<P>, 'profile'>,
-    Pick<ClientOptions, 'strict' | 'allowInsecureHttp'> {}
 
 export interface ClientOptions {
   /** Refuse what breaks a spec instead of warning. @defaultValue `false` */
@@ -109,3 +85,79 @@ export interface CacheOptions {
   /** A second level shared by a fleet, such as a Keyv instance. */
   store?: CacheStore | undefined;
 }
+
+export const CLIENT_DEFAULTS = {
+  strict: false,
+  allowInsecureHttp: false,
+  allowPrivateNetwork: false,
+  timeoutMs: 10_000,
+  retries: 2,
+  maxResponseBytes: 262_144,
+  maxPendingLookups: 256,
+};
+
+export const CACHE_DEFAULTS = {
+  defaultTtlMs: 600_000,
+  minTtlMs: 0,
+  maxTtlMs: 86_400_000,
+  staleIfErrorMs: 3_600_000,
+  graceMs: 0,
+  errorTtlMs: 1000,
+  keyCooldownMs: 10_000,
+  maxEntries: 1000,
+  maxBytes: 32 * 1024 * 1024,
+};
+
+const isHostOrRange = (entry: string) =>
+  isAddressRange(bareHost(entry)) || normalizeHost(entry) !== undefined;
+const isTextOrBytes = (value: unknown) => typeof value === 'string' || ArrayBuffer.isView(value);
+
+export const CLIENT_CHECKS: Checks<ClientOptions> = {
+  strict: boolean,
+  allowInsecureHttp: boolean,
+  allowPrivateNetwork: [
+    "true, false, or a list of host names (no port or wildcard) and CIDR ranges, such as ['sso.corp', '10.0.0.0/8']",
+    (value) => typeof value === 'boolean' || isListOf(value, isHostOrRange),
+  ],
+  allowedIssuers: [
+    'a list of issuer URLs, or a function',
+    (value) => isFunction(value) || isListOf(value, (issuer) => /^\s*https?:\/\//i.test(issuer)),
+  ],
+  timeoutMs: [
+    `a number of milliseconds above 0, at most ${MAX_TIMER_MS}`,
+    (value) => typeof value === 'number' && value > 0 && value <= MAX_TIMER_MS,
+  ],
+  retries: integer(0),
+  maxResponseBytes: integer(1),
+  maxPendingLookups: integer(1),
+  headers: [HEADERS_RULE, isHeaderMap],
+  ca: [
+    'PEM certificates (the content, not a path) as a string, a Buffer or a list',
+    (value) => [value].flat().every(isTextOrBytes),
+  ],
+  lookup: callback,
+  proxy: [
+    `'env', false, or an http or https URL as a string, ${PROXY_PASSWORD_ADVICE}`,
+    (value) =>
+      value === 'env' || value === false || (typeof value === 'string' && parseProxyUrl(value) !== undefined),
+  ],
+  dispatcher: ['an undici dispatcher', (value) => hasMethods(value, 'request')],
+  fetch: ["a function, or 'global'", (value) => isFunction(value) || value === 'global'],
+  waitUntil: callback,
+  onEvent: callback,
+  now: callback,
+  cache: ['an object', isRecord],
+};
+
+export const CACHE_CHECKS: Checks<CacheOptions> = {
+  defaultTtlMs: duration,
+  minTtlMs: duration,
+  maxTtlMs: duration,
+  staleIfErrorMs: duration,
+  graceMs: duration,
+  errorTtlMs: duration,
+  keyCooldownMs: duration,
+  maxEntries: integer(1, 10_000_000),
+  maxBytes: integer(1, Number.MAX_SAFE_INTEGER),
+  store: ['an object with get, set and delete', (value) => hasMethods(value, 'get', 'set', 'delete')],
+};

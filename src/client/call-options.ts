@@ -1,0 +1,82 @@
+// The options of each call: their types, and what each must be.
+import { isRecord } from '../common/json.js';
+import { boolean, type Check, type Checks, hasMethods, urlText } from '../common/options.js';
+import { quote } from '../common/text.js';
+import { OVERRIDES_RULE } from '../metadata/lookup.js';
+import { PROFILES, type Profile } from '../metadata/profiles.js';
+import type { MetadataOverrides } from '../metadata/schema.js';
+import type { ClientOptions } from './client-options.js';
+
+/** Options of `resolveIssuer`, which every other call takes too. */
+export interface LookupOptions {
+  /** Ends this caller's wait with `signal.reason`. Other callers of the same fetch go on. */
+  signal?: AbortSignal | undefined;
+}
+
+/** Options of `discoverByIdentifier`. */
+export interface IdentifierOptions extends LookupOptions {
+  /** Accept an issuer that differs by one final `/` only. */
+  ignoreTrailingSlash?: boolean | undefined;
+}
+
+/** Options of `discover`, and of every other method that takes an issuer. */
+export interface DiscoverOptions<P extends Profile = Profile> extends IdentifierOptions {
+  /** Where the document is looked for, and which endpoints it must have. @defaultValue `'oidc'` */
+  profile?: P | undefined;
+  /** Fetch from here, query and all, instead of the well-known URL. The issuer is still checked. */
+  metadataUrl?: string | undefined;
+  /** Members that fill gaps or correct the document, before validation. Never `issuer`. */
+  overrides?: MetadataOverrides | undefined;
+  /** The issuer came from a customer or an end user: apply the guard and `allowedIssuers`. */
+  untrusted?: boolean | undefined;
+}
+
+/** Options of `resolveResource` and `discoverByResource`. */
+export interface ResourceOptions extends LookupOptions {
+  /** The `WWW-Authenticate` header of the resource's 401 or 403. */
+  challenge?: string | null | undefined;
+  /** Apply the guard and `allowedIssuers`. Turn it off only for a resource of your own. @defaultValue `true` */
+  untrusted?: boolean | undefined;
+}
+
+/** Options of `createProvider`. */
+export interface CreateProviderOptions<P extends Profile = Profile>
+  extends Pick<DiscoverOptions<P>, 'profile'>,
+    Pick<ClientOptions, 'strict' | 'allowInsecureHttp'> {}
+
+const profile: Check = [
+  `one of ${Object.keys(PROFILES).map(quote).join(', ')}`,
+  (value) => typeof value === 'string' && Object.hasOwn(PROFILES, value),
+];
+
+export const LOOKUP_CHECKS: Checks<LookupOptions> = {
+  signal: ['an AbortSignal', (value) => hasMethods(value, 'throwIfAborted', 'addEventListener')],
+};
+
+export const IDENTIFIER_CHECKS: Checks<IdentifierOptions> = {
+  ...LOOKUP_CHECKS,
+  ignoreTrailingSlash: boolean,
+};
+
+export const DISCOVER_CHECKS: Checks<DiscoverOptions> = {
+  ...IDENTIFIER_CHECKS,
+  profile,
+  metadataUrl: urlText,
+  overrides: [OVERRIDES_RULE, (value) => isRecord(value) && value.issuer === undefined],
+  untrusted: boolean,
+};
+
+export const RESOURCE_CHECKS: Checks<ResourceOptions> = {
+  ...LOOKUP_CHECKS,
+  challenge: [
+    'a WWW-Authenticate header as a string, or null',
+    (value) => value === null || typeof value === 'string',
+  ],
+  untrusted: boolean,
+};
+
+export const CREATE_PROVIDER_CHECKS: Checks<CreateProviderOptions> = {
+  profile,
+  strict: boolean,
+  allowInsecureHttp: boolean,
+};

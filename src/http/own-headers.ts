@@ -1,0 +1,26 @@
+// The app's `headers`.
+import { isRecord } from '../common/json.js';
+
+export type HeaderMap = Readonly<Record<string, string>>;
+
+export const HEADERS_RULE =
+  'a plain object of header names and one-line strings, without connection or conditional headers';
+
+const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
+const HEADER_VALUE = /^[\t\x20-\x7e\x80-\xff]*$/;
+const MANAGED_HEADER = /^(connection|content-length|expect|keep-alive|transfer-encoding|upgrade|if-.*)$/i;
+
+export function isHeaderMap(headers: unknown): headers is HeaderMap {
+  const isHeader = ([name, value]: [string, unknown]) =>
+    HEADER_NAME.test(name) &&
+    !MANAGED_HEADER.test(name) &&
+    typeof value === 'string' &&
+    HEADER_VALUE.test(value.trim());
+  return isRecord(headers) && Object.entries(headers).every(isHeader);
+}
+
+/** In lower case; and trimmed, since a token read from a file ends in a line break. */
+export function tidyHeaders(headers: HeaderMap = {}): HeaderMap | undefined {
+  const entries = Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value.trim()]);
+  return entries.length > 0 ? Object.fromEntries(entries) : undefined;
+}
