@@ -10,6 +10,7 @@ export {
 export type { DiscoveryEvent } from '../common/events.js';
 export type { Jwk } from '../common/jwk.js';
 export type { ProviderFetch } from '../http/transport.js';
+export type { AnyIssuerKeyResolver } from '../keys/any-issuer.js';
 export type { KeyResolver } from '../keys/choice.js';
 export type { KeySet } from '../keys/key-set.js';
 export type { Profile } from '../metadata/profiles.js';
@@ -29,6 +30,8 @@ export type {
   CreateProviderOptions,
   DiscoverOptions,
   IdentifierOptions,
+  Issuers,
+  KeyOptions,
   LookupOptions,
   ResourceOptions,
 } from './call-options.js';
@@ -41,6 +44,7 @@ export {
   discoverByResource,
   discoverKeys,
   keysFor,
+  keysForAny,
   resolveIssuer,
   resolveResource,
   setDefaultClient,

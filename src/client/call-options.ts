@@ -1,6 +1,15 @@
 // The options of each call: their types, and what each must be.
-import { isRecord } from '../common/json.js';
-import { boolean, type Check, type Checks, hasMethods, urlText } from '../common/options.js';
+
+import { copyJsonObject, isRecord } from '../common/json.js';
+import {
+  boolean,
+  type Check,
+  type Checks,
+  checkOptions,
+  hasMethods,
+  isListOf,
+  urlText,
+} from '../common/options.js';
 import { quote } from '../common/text.js';
 import { OVERRIDES_RULE } from '../metadata/lookup.js';
 import { PROFILES, type Profile } from '../metadata/profiles.js';
@@ -30,6 +39,18 @@ export interface DiscoverOptions<P extends Profile = Profile> extends Identifier
   /** The issuer came from a customer or an end user: apply the guard and `allowedIssuers`. */
   untrusted?: boolean | undefined;
 }
+
+/** Options of the methods that have to do with keys. */
+export interface KeyOptions extends DiscoverOptions {
+  /** Take the keys from here, and fetch no metadata. The issuer is then any text that is not empty. */
+  jwksUri?: string | undefined;
+}
+
+/** For `keysForAny`: a list, an object from each issuer to its own options, or a predicate. */
+export type Issuers =
+  | readonly string[]
+  | { readonly [issuer: string]: KeyOptions | undefined }
+  | ((issuer: string) => boolean | Promise<boolean>);
 
 /** Options of `resolveResource` and `discoverByResource`. */
 export interface ResourceOptions extends LookupOptions {
@@ -66,6 +87,8 @@ export const DISCOVER_CHECKS: Checks<DiscoverOptions> = {
   untrusted: boolean,
 };
 
+export const KEY_CHECKS: Checks<KeyOptions> = { ...DISCOVER_CHECKS, jwksUri: urlText };
+
 export const RESOURCE_CHECKS: Checks<ResourceOptions> = {
   ...LOOKUP_CHECKS,
   challenge: [
@@ -80,3 +103,22 @@ export const CREATE_PROVIDER_CHECKS: Checks<CreateProviderOptions> = {
   strict: boolean,
   allowInsecureHttp: boolean,
 };
+
+/** Checked, and safe from whatever the app does to its object later. */
+export function keptKeyOptions(options: KeyOptions = {}): KeyOptions {
+  checkOptions(options, KEY_CHECKS);
+  const { overrides } = options;
+  return overrides ? { ...options, overrides: copyJsonObject(overrides) ?? overrides } : { ...options };
+}
+
+/** The same for `Issuers`, with a list as the object that it stands for. */
+export function keptIssuers(issuers: Issuers): Exclude<Issuers, readonly string[]> {
+  if (typeof issuers === 'function') return issuers;
+  if (isListOf(issuers, () => true))
+    return Object.fromEntries(Object.values(issuers).map((issuer) => [issuer, {}]));
+  if (!isRecord(issuers))
+    throw new TypeError(
+      'keysForAny takes a list of issuers, an object from issuer to options, or a predicate.',
+    );
+  return Object.fromEntries(Object.entries(issuers).map(([issuer, own]) => [issuer, keptKeyOptions(own)]));
+}

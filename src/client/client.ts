@@ -2,9 +2,12 @@ import { abortable } from '../common/abort.js';
 import { checkOptions } from '../common/options.js';
 import { createProviderFetch } from '../hand-off/fetch-for.js';
 import type { ProviderFetch } from '../http/transport.js';
+import type { AnyIssuerKeyResolver } from '../keys/any-issuer.js';
+import { resolverForAdmitted, resolverForListed } from '../keys/any-issuer.js';
 import type { KeyResolver } from '../keys/choice.js';
 import type { KeySet } from '../keys/key-set.js';
-import { createKeyResolver, forgetProvider, keySetOf } from '../keys/lookup.js';
+import type { Keyring } from '../keys/keyring.js';
+import { createKeyResolver, forgetProvider, keyringFor, keySetOf } from '../keys/lookup.js';
 import { getProvider, type ProviderLookup, providerLookup, refreshProvider } from '../metadata/lookup.js';
 import type { Profile } from '../metadata/profiles.js';
 import type { Provider } from '../metadata/provider.js';
@@ -13,8 +16,23 @@ import type { ResolvedResource } from '../resource/validate.js';
 import { issuerOf, providerOf } from '../webfinger/lookup.js';
 import { isPlainKey } from '../zone/cache-keys.js';
 import { createZone, type Zone } from '../zone/zone.js';
-import type { DiscoverOptions, IdentifierOptions, LookupOptions, ResourceOptions } from './call-options.js';
-import { DISCOVER_CHECKS, IDENTIFIER_CHECKS, LOOKUP_CHECKS, RESOURCE_CHECKS } from './call-options.js';
+import type {
+  DiscoverOptions,
+  IdentifierOptions,
+  Issuers,
+  KeyOptions,
+  LookupOptions,
+  ResourceOptions,
+} from './call-options.js';
+import {
+  DISCOVER_CHECKS,
+  IDENTIFIER_CHECKS,
+  KEY_CHECKS,
+  keptIssuers,
+  keptKeyOptions,
+  LOOKUP_CHECKS,
+  RESOURCE_CHECKS,
+} from './call-options.js';
 import type { ClientOptions } from './client-options.js';
 import { resolveSettings } from './settings.js';
 
@@ -73,22 +91,36 @@ export class DiscoveryClient {
   }
 
   /** The public keys at the provider's current `jwks_uri`. To verify tokens, use `keysFor`, which sees a rotation. */
-  async discoverKeys(issuer: string, options?: DiscoverOptions): Promise<KeySet> {
-    const lookup = this.#lookup(issuer, options);
-    return abortable(options?.signal, () => keySetOf(lookup));
+  async discoverKeys(issuer: string, options?: KeyOptions): Promise<KeySet> {
+    const keyring = this.#keyring(issuer, options);
+    return abortable(options?.signal, () => keySetOf(keyring));
   }
 
   /**
    * The function from a token's header to the provider's key, for jose's `jwtVerify`. Making it does no I/O.
    * It fails with `key_not_found` where the token is at fault, and with another code where the provider is.
    */
-  keysFor(issuer: string, options?: DiscoverOptions): KeyResolver {
-    return createKeyResolver(this.#lookup(issuer, options), options?.signal);
+  keysFor(issuer: string, options?: KeyOptions): KeyResolver {
+    return createKeyResolver(this.#keyring(issuer, options), options?.signal);
+  }
+
+  /** As `keysFor`, for the issuer that a token's `iss` names. With a predicate, `untrusted` defaults to `true`. */
+  keysForAny(issuers: Issuers, options?: KeyOptions): AnyIssuerKeyResolver {
+    const [admitted, shared] = [keptIssuers(issuers), keptKeyOptions(options)];
+    if (typeof admitted === 'function')
+      return resolverForAdmitted(admitted, this.#zone(shared.untrusted ?? true), shared);
+    return resolverForListed(
+      Object.entries(admitted).map(([issuer, own]) => ({
+        zone: this.#zone(own?.untrusted ?? shared.untrusted),
+        issuer,
+        options: { ...shared, ...own },
+      })),
+    );
   }
 
   /** Forgets the metadata and keys of the same arguments: in memory at once, then in the store. */
-  async invalidate(issuer: string, options?: DiscoverOptions): Promise<void> {
-    await forgetProvider(this.#lookup(issuer, options));
+  async invalidate(issuer: string, options?: KeyOptions): Promise<void> {
+    await forgetProvider(this.#keyring(issuer, options));
   }
 
   /** Forgets everything in memory. The shared store is left alone. */
@@ -117,12 +149,21 @@ export class DiscoveryClient {
 
   #lookup(issuer: string, options: DiscoverOptions = NO_OPTIONS): ProviderLookup {
     checkOptions(options, DISCOVER_CHECKS);
-    return providerLookup(options.untrusted ? this.#untrusted : this.#trusted, issuer, options);
+    return providerLookup(this.#zone(options.untrusted), issuer, options);
+  }
+
+  #keyring(issuer: string, options: KeyOptions = NO_OPTIONS): Keyring {
+    checkOptions(options, KEY_CHECKS);
+    return keyringFor(this.#zone(options.untrusted), issuer, options);
+  }
+
+  #zone(isUntrusted: boolean | undefined): Zone {
+    return isUntrusted ? this.#untrusted : this.#trusted;
   }
 
   #resourceZone(options: ResourceOptions): Zone {
     checkOptions(options, RESOURCE_CHECKS);
-    return options.untrusted === false ? this.#trusted : this.#untrusted;
+    return this.#zone(options.untrusted ?? true);
   }
 
   // Not async, nor is `discoverByIdentifier`: that would cost a hit two more turns of the microtask queue.

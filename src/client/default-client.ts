@@ -1,6 +1,5 @@
 import { name, version } from '../../package.json';
-import { copyJsonObject } from '../common/json.js';
-import type { KeyResolver } from '../keys/choice.js';
+import { keptIssuers, keptKeyOptions } from './call-options.js';
 import { DiscoveryClient } from './client.js';
 
 // On the global object, so that the copies of this version in a process share it: ESM, CommonJS and bundles.
@@ -47,17 +46,31 @@ export const discoverKeys: DiscoveryClient['discoverKeys'] = (issuer, options) =
 
 /** {@link DiscoveryClient.keysFor} on whichever client is the default at each look-up. */
 export const keysFor: DiscoveryClient['keysFor'] = (issuer, options) => {
-  let owner = client();
-  let resolve: KeyResolver = owner.keysFor(issuer, options);
-  // The app may change its object before the default client changes.
-  const kept = { ...options, overrides: copyJsonObject(options?.overrides) };
-  return (header) => {
-    if (owner === client()) return resolve(header);
-    // The new client may refuse the issuer, which must reject and not throw.
-    return (async () => {
-      resolve = client().keysFor(issuer, kept);
-      owner = client();
-      return resolve(header);
-    })();
-  };
+  const kept = keptKeyOptions(options);
+  const current = onDefaultClient((owner) => owner.keysFor(issuer, kept));
+  return (header) => current()(header);
 };
+
+/** {@link DiscoveryClient.keysForAny} on whichever client is the default at each look-up. */
+export const keysForAny: DiscoveryClient['keysForAny'] = (issuers, options) => {
+  const kept = [keptIssuers(issuers), keptKeyOptions(options)] as const;
+  const current = onDefaultClient((owner) => owner.keysForAny(...kept));
+  return (header, token) => current()(header, token);
+};
+
+/** Makes a resolver now, and again whenever the default client has changed. */
+function onDefaultClient<Resolver>(
+  create: (owner: DiscoveryClient) => Resolver,
+): () => Resolver | (() => Promise<never>) {
+  let owner = client();
+  let resolver = create(owner);
+  return () => {
+    try {
+      if (owner !== client()) [resolver, owner] = [create(client()), client()];
+      return resolver;
+    } catch (error) {
+      // The new client may refuse the issuer, which must reject and not throw.
+      return () => Promise.reject(error);
+    }
+  };
+}

@@ -6,7 +6,7 @@ import { printable, quote, typeName } from '../common/text.js';
 import { type KeySet, keyIds, materialOf } from './key-set.js';
 
 /** The members of a token's header that choose its key. */
-interface TokenHeader {
+export interface TokenHeader {
   readonly alg?: string | undefined;
   readonly kid?: string | number | null | undefined;
   readonly x5t?: string | undefined;

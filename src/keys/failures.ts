@@ -1,27 +1,35 @@
 // What a failure means for a key set, and for the app that answers a token with it.
+import type { Hint } from '../common/advice.js';
 import { option, say } from '../common/advice.js';
 import { DiscoveryError } from '../common/errors.js';
 import { createError, revise, UNUSABLE } from '../common/failure.js';
 import type { JsonObject } from '../common/json.js';
 import { printable } from '../common/text.js';
 
-const WRONG_URL_HINT = [
-  'The provider must serve a JWK Set at its jwks_uri.',
-  say`If that URL is wrong, correct it with ${option('overrides')}.`,
-];
+/** The option that sets a key set's URL. */
+export type UrlOption = 'jwksUri' | 'overrides';
 
-export function explainKeysFailure(error: DiscoveryError): DiscoveryError {
-  const isElsewhere = error.status === 404 || error.facts.symptom === 'other_format';
-  return isElsewhere ? revise(error, { hint: WRONG_URL_HINT }) : error;
+function wrongUrlHint(urlOption: UrlOption): Hint {
+  return [
+    urlOption === 'overrides'
+      ? 'The provider must serve a JWK Set at its jwks_uri.'
+      : 'That URL must serve a JWK Set.',
+    say`If that URL is wrong, correct it with ${option(urlOption)}.`,
+  ];
 }
 
-export function notAKeySet(document: JsonObject, url: string): DiscoveryError {
+export function explainKeysFailure(error: DiscoveryError, urlOption: UrlOption): DiscoveryError {
+  const isElsewhere = error.status === 404 || error.facts.symptom === 'other_format';
+  return isElsewhere ? revise(error, { hint: wrongUrlHint(urlOption) }) : error;
+}
+
+export function notAKeySet(document: JsonObject, url: string, urlOption: UrlOption): DiscoveryError {
   const format = formatOf(document);
   const what = format ? `is ${format}, not a JWK Set` : 'has no list of keys';
   return createError('invalid_response', `The key set at ${printable(url)} ${what}.`, {
     url,
     ...UNUSABLE,
-    hint: WRONG_URL_HINT,
+    hint: wrongUrlHint(urlOption),
   });
 }
 

@@ -12,7 +12,6 @@ import {
 } from '../common/json.js';
 import type { Jwk } from '../common/jwk.js';
 import { quote } from '../common/text.js';
-import { notAKeySet } from './failures.js';
 
 export const KEY_SET_MEDIA_TYPES = ['application/json', 'application/jwk-set+json'];
 
@@ -36,16 +35,13 @@ const MATERIAL = new Map([
 
 /** A key that `previous` has too stays the same object, since jose caches its import by identity. */
 export function readKeySet(
-  document: JsonObject,
-  context: { url: string; flaws: readonly Flaw[] },
+  entries: readonly JsonValue[],
+  responseFlaws: readonly Flaw[],
   previous: KeySet | undefined,
 ): KeySet {
-  const { keys: entries } = document;
-  if (!Array.isArray(entries)) throw notAKeySet(document, context.url);
-
   const known = new Map(previous?.keys.map((key) => [canonicalJson(key), key]));
   const keys = new Map<string, Jwk>();
-  const flaws = [...context.flaws];
+  const flaws = [...responseFlaws];
   for (const entry of entries) {
     const key = tidied(entry);
     const wrong = whatIsWrong(key);

@@ -1,55 +1,66 @@
 // A provider's keys: kept in step with its metadata, and fetched again for an unknown key. It has no state. Every
 // set comes from the cache after the last wait, and the cooldown is part of the cache's own record.
+
 import type { Source } from '../cache/entry.js';
 import type { Jwk } from '../common/jwk.js';
 import { within } from '../common/timing.js';
-import type { ProviderLookup } from '../metadata/lookup.js';
+import type { Profile } from '../metadata/profiles.js';
+import type { Provider } from '../metadata/provider.js';
+import type { Applicant } from '../zone/gate.js';
 import type { Zone } from '../zone/zone.js';
 import { candidates, choose, type Wanted } from './choice.js';
 import type { KeySet } from './key-set.js';
-import { keySource } from './source.js';
 
 const METADATA_WAIT_MS = 2000;
 
 export class Keyring {
+  readonly issuer: string;
+  readonly alternative: string | undefined;
+  readonly zone: Zone;
   readonly source: Source<KeySet>;
-  readonly #issuer: string;
-  readonly #zone: Zone;
-  readonly #metadata: Source<unknown>;
+  /** Absent where the app gave the set's URL. */
+  readonly metadata: Source<Provider<Profile>> | undefined;
 
-  constructor(lookup: ProviderLookup) {
-    this.source = keySource(lookup);
-    this.#issuer = lookup.issuer;
-    this.#zone = lookup.zone;
-    this.#metadata = lookup.source;
+  constructor(
+    zone: Zone,
+    { issuer, alternative }: Applicant,
+    source: Source<KeySet>,
+    metadata?: Source<Provider<Profile>>,
+  ) {
+    this.issuer = issuer;
+    this.alternative = alternative;
+    this.zone = zone;
+    this.source = source;
+    this.metadata = metadata;
   }
 
   /** The key set, if it can be had without waiting for anything. */
   atHand(): KeySet | undefined {
-    const now = this.#zone.settings.clock.now();
-    const entry = this.#zone.cache.hit<KeySet>(this.source, now);
-    return entry && !this.#isMetadataDue(now) ? entry.value : undefined;
+    const now = this.zone.settings.clock.now();
+    const entry = this.zone.cache.hit<KeySet>(this.source, now);
+    return entry && !this.#dueMetadata(now) ? entry.value : undefined;
   }
 
   async keySet(): Promise<KeySet> {
-    const { cache, settings } = this.#zone;
+    const { cache, settings } = this.zone;
     const set = await cache.get(this.source);
     const now = settings.clock.now();
     // The refresh of a stale set looks at the metadata by itself.
-    if (!cache.hit(this.source, now) || !this.#isMetadataDue(now)) return this.#unlessMoved(set);
+    const metadata = cache.hit(this.source, now) && this.#dueMetadata(now);
+    if (!metadata) return this.#unlessMoved(set);
 
     // Fresh keys do not wait long for the metadata, and do not fail with it.
-    const report = (error: Error) => this.#metadata.emit({ type: 'error', source: 'background', error });
-    await within(METADATA_WAIT_MS, cache.get(this.#metadata).catch(report));
+    const report = (error: Error) => metadata.emit({ type: 'error', source: 'background', error });
+    await within(METADATA_WAIT_MS, cache.get(metadata).catch(report));
     return cache.get(this.source);
   }
 
   async keyFor(wanted: Wanted): Promise<Jwk> {
-    return choose(await this.#setFor(wanted), wanted, this.#issuer, this.source.url);
+    return choose(await this.#setFor(wanted), wanted, this.issuer, this.source.url);
   }
 
   async #setFor(wanted: Wanted): Promise<KeySet> {
-    const { cache } = this.#zone;
+    const { cache } = this.zone;
     const holdsIt = (set: KeySet | undefined) => set !== undefined && candidates(set, wanted).length > 0;
     const before = this.#held();
     if (!before || holdsIt(before.value)) {
@@ -70,19 +81,20 @@ export class Keyring {
   }
 
   // Metadata that forbids caching is looked at once a cooldown, and not once a token.
-  #isMetadataDue(now: number): boolean {
-    const { cache, settings } = this.#zone;
-    return (
-      !cache.hit(this.#metadata, now) && !cache.wasAskedWithin(this.#metadata, settings.cache.keyCooldownMs)
-    );
+  #dueMetadata(now: number): Source<unknown> | undefined {
+    const { metadata } = this;
+    const { cache, settings } = this.zone;
+    const isDue =
+      metadata && !cache.hit(metadata, now) && !cache.wasAskedWithin(metadata, settings.cache.keyCooldownMs);
+    return isDue ? metadata : undefined;
   }
 
   /** `jwks_uri` may have moved while the set was on its way. */
   #unlessMoved(set: KeySet): KeySet | Promise<KeySet> {
-    return this.#held()?.hasMoved ? this.#zone.cache.get(this.source) : set;
+    return this.#held()?.hasMoved ? this.zone.cache.get(this.source) : set;
   }
 
   #held() {
-    return this.#zone.cache.recordOf<KeySet>(this.source).entry;
+    return this.zone.cache.recordOf<KeySet>(this.source).entry;
   }
 }

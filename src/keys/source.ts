@@ -1,5 +1,5 @@
-// Describes a provider's key set to the cache. Its load begins with the metadata, so that a key set in the
-// store is of use by itself, and the last good one stands in whichever of the two requests fails.
+// Describes a key set to the cache.
+
 import { pausingFailure } from '../cache/decision.js';
 import type { Attempt, Source } from '../cache/entry.js';
 import type { Fetched } from '../common/document.js';
@@ -8,15 +8,30 @@ import { isRefusal, revise } from '../common/failure.js';
 import type { ProviderLookup } from '../metadata/lookup.js';
 import type { Profile } from '../metadata/profiles.js';
 import type { Provider } from '../metadata/provider.js';
-import { keySetKey } from '../zone/cache-keys.js';
+import { directKeySetKey, keySetKey } from '../zone/cache-keys.js';
+import type { DocumentKind } from '../zone/source.js';
 import { createSource, download } from '../zone/source.js';
-import { explainKeysFailure } from './failures.js';
+import type { Zone } from '../zone/zone.js';
+import type { UrlOption } from './failures.js';
+import { explainKeysFailure, notAKeySet } from './failures.js';
 import { KEY_SET_MEDIA_TYPES, type KeySet, readKeySet, rotation, withdraws } from './key-set.js';
 
 // So that a withdrawn key stops working.
 const MAX_LIFETIME_MS = 3_600_000;
 
-export function keySource(lookup: ProviderLookup): Source<KeySet> {
+/** The set at a URL that the app gave. */
+export function directKeySource(zone: Zone, issuer: string, url: string): Source<KeySet> {
+  const explain = (error: DiscoveryError) => explainKeysFailure(error, 'jwksUri');
+  const load = (attempt: Attempt) =>
+    download(zone, { urls: [url], mediaTypes: KEY_SET_MEDIA_TYPES, explain }, attempt);
+  return keySource(zone, { key: directKeySetKey(issuer, url), url, load }, () => issuer, 'jwksUri');
+}
+
+/**
+ * The set at a provider's `jwks_uri`. Its load begins with the metadata, so that a set in the store is of use by
+ * itself, and the last good one stands in whichever of the two requests fails.
+ */
+export function providerKeySource(lookup: ProviderLookup): Source<KeySet> {
   const { zone, source: metadata } = lookup;
   const { cache, settings } = zone;
   const held = () => cache.recordOf<Provider<Profile>>(metadata);
@@ -32,11 +47,8 @@ export function keySource(lookup: ProviderLookup): Source<KeySet> {
 
   function downloadFor(provider: Provider<Profile>, attempt: Attempt): Promise<Fetched> {
     const urls = [provider.requireEndpoint('jwks').href] as const;
-    return download(
-      zone,
-      { urls, mediaTypes: KEY_SET_MEDIA_TYPES, home: metadata.url, explain: explainKeysFailure },
-      attempt,
-    );
+    const explain = (error: DiscoveryError) => explainKeysFailure(error, 'overrides');
+    return download(zone, { urls, mediaTypes: KEY_SET_MEDIA_TYPES, home: metadata.url, explain }, attempt);
   }
 
   async function currentProvider(): Promise<Provider<Profile>> {
@@ -67,29 +79,41 @@ export function keySource(lookup: ProviderLookup): Source<KeySet> {
     }
   }
 
-  // Anyone can send tokens, so no header makes each of them cost a request.
-  const minTtlMs = Math.min(Math.max(settings.cache.minTtlMs, settings.cache.keyCooldownMs), MAX_LIFETIME_MS);
-  const maxTtlMs = Math.max(Math.min(settings.cache.maxTtlMs, MAX_LIFETIME_MS), minTtlMs);
+  const place = { key: keySetKey(metadata.key), url: metadata.url, deadlines: 4, load };
   return {
-    ...createSource<KeySet>(zone, {
-      key: keySetKey(metadata.key),
-      url: metadata.url,
-      shareable: true,
-      deadlines: 4,
-      load,
-      validate: readKeySet,
-      onChange(set, previous) {
-        const change = rotation(previous, set);
-        if (change)
-          settings.emit({ type: 'keys_changed', issuer: (held().entry?.value ?? lookup).issuer, ...change });
-      },
-    }),
+    ...keySource(zone, place, () => (held().entry?.value ?? lookup).issuer, 'overrides'),
     get url() {
       return currentUrl() || metadata.url;
     },
     parentKey: metadata.key,
-    lifetimes: { ...settings.cache, minTtlMs, maxTtlMs, maxUnconfirmedMs: MAX_LIFETIME_MS },
     owns: (copy) => copy.url === (currentUrl() ?? copy.url),
+  };
+}
+
+function keySource(
+  zone: Zone,
+  place: Pick<DocumentKind<KeySet>, 'key' | 'url' | 'deadlines' | 'load'>,
+  issuer: () => string,
+  urlOption: UrlOption,
+): Source<KeySet> {
+  const { cache, emit } = zone.settings;
+  // Anyone can send tokens, so no header makes each of them cost a request.
+  const minTtlMs = Math.min(Math.max(cache.minTtlMs, cache.keyCooldownMs), MAX_LIFETIME_MS);
+  const maxTtlMs = Math.max(Math.min(cache.maxTtlMs, MAX_LIFETIME_MS), minTtlMs);
+  return {
+    ...createSource<KeySet>(zone, {
+      ...place,
+      shareable: true,
+      validate(document, { url, flaws }, previous) {
+        if (!Array.isArray(document.keys)) throw notAKeySet(document, url, urlOption);
+        return readKeySet(document.keys, flaws, previous);
+      },
+      onChange(set, previous) {
+        const change = rotation(previous, set);
+        if (change) emit({ type: 'keys_changed', issuer: issuer(), ...change });
+      },
+    }),
+    lifetimes: { ...cache, minTtlMs, maxTtlMs, maxUnconfirmedMs: MAX_LIFETIME_MS },
     revokes: withdraws,
   };
 }

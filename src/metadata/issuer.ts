@@ -69,10 +69,7 @@ export function parseTarget(input: unknown, options: TargetOptions, policy: UrlP
   const isBare = metadataUrl === undefined;
   const fault = issuerFault(issuer, policy) ?? (isBare ? wellKnownFault(issuer) : undefined);
   if (fault) throw refusal('issuer', issuer, fault, policy, suggestIssuer(issuer, isBare && options), isBare);
-  if (metadataUrl !== undefined) {
-    const wrong = inputFault(metadataUrl, policy);
-    if (wrong) throw refusal('metadataUrl', metadataUrl, wrong, policy, 'Give the full URL of the document.');
-  }
+  if (metadataUrl !== undefined) checkDocumentUrl('metadataUrl', metadataUrl, policy);
 
   const alternative = pasted || options.ignoreTrailingSlash ? otherSpelling(issuer) : undefined;
   return {
@@ -97,6 +94,11 @@ export function foundTarget(
 export function checkIssuer(issuer: string, policy: UrlPolicy): void {
   const fault = issuerFault(issuer, policy);
   if (fault) throw refusal('issuer', issuer, fault, policy, suggestIssuer(issuer));
+}
+
+export function checkDocumentUrl(optionName: string, url: string, policy: UrlPolicy): void {
+  const fault = inputFault(url, policy);
+  if (fault) throw refusal(optionName, url, fault, policy, 'Give the full URL of the document.');
 }
 
 /** The URLs to try, in order. */

@@ -25,6 +25,11 @@ export function keySetKey(ofMetadata: string): string {
   return ` keys ${ofMetadata}`;
 }
 
+/** For keys that are fetched with no metadata. */
+export function directKeySetKey(issuer: string, url: string): string {
+  return ` jwks ${JSON.stringify([issuer, url])}`;
+}
+
 export function webfingerKey(url: string): string {
   return ` ${url}`;
 }

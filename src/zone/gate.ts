@@ -44,7 +44,7 @@ export function admit<A extends Applicant, T extends { readonly issuer: string }
 }
 
 /** Only `true` allows: not a throw, nor a query's `[]`. */
-function ask(isAllowed: IsAllowed, issuer: string): true | Promise<boolean> {
+export function ask(isAllowed: IsAllowed, issuer: string, name = 'allowedIssuers'): true | Promise<boolean> {
   let answer: unknown;
   try {
     answer = isAllowed(issuer);
@@ -57,7 +57,8 @@ function ask(isAllowed: IsAllowed, issuer: string): true | Promise<boolean> {
     (cause: unknown) => {
       throw createError('issuer_not_allowed', `The issuer ${quote(issuer)} could not be checked.`, {
         cause,
-        hint: say`The ${option('allowedIssuers')} function threw; see the cause.`,
+        hint: say`The ${option(name)} function threw; see the cause.`,
+        retryable: true,
       });
     },
   );

@@ -18,6 +18,7 @@ test('these are all the exports', () => {
     'discoverByResource',
     'discoverKeys',
     'keysFor',
+    'keysForAny',
     'normalizeIdentifier',
     'resolveIssuer',
     'resolveResource',
