@@ -7,12 +7,12 @@ const common = { bundle: true, packages: 'external', format: 'esm', target: 'nod
 const forNode = { ...common, platform: 'node' };
 const declarationsOnly = ['--noEmit', 'false', '--declaration', '--emitDeclarationOnly'];
 
-// The command uses the public API only, and so the SDK's own bundle.
-const useBuiltSdk = {
+// The further entry points and the command use the public API only. By the package's name, each runtime gets its build.
+const useSdkAt = (path) => ({
   name: 'use-built-sdk',
-  setup: ({ onResolve }) =>
-    onResolve({ filter: /\.\.\/index\.js$/ }, () => ({ path: '../index.js', external: true })),
-};
+  setup: ({ onResolve }) => onResolve({ filter: /\.\.\/index\.js$/ }, () => ({ path, external: true })),
+});
+const further = { ...common, platform: 'neutral', entryPoints: ['src/adapters/index.ts'], outbase: 'src' };
 
 rmSync('dist', { recursive: true, force: true });
 execFileSync(
@@ -46,6 +46,19 @@ await Promise.all([
     target: 'es2022',
     outdir: 'dist/esm',
   }),
-  build({ ...forNode, entryPoints: ['src/cli/main.ts'], outdir: 'dist/esm/cli', plugins: [useBuiltSdk] }),
+  build({ ...further, target: 'es2022', outdir: 'dist/esm', plugins: [useSdkAt('oidc-discovery-client')] }),
+  build({
+    ...further,
+    format: 'cjs',
+    platform: 'node',
+    outdir: 'dist/cjs',
+    plugins: [useSdkAt('../index.js')],
+  }),
+  build({
+    ...forNode,
+    entryPoints: ['src/cli/main.ts'],
+    outdir: 'dist/esm/cli',
+    plugins: [useSdkAt('../index.js')],
+  }),
 ]);
 chmodSync('dist/esm/cli/main.js', 0o755);

@@ -4,14 +4,16 @@ import { defineConfig } from 'vitest/config';
 // The web build plays the suites that do not need Node's own connections.
 const WEB_SUITES = ['cache/{cache,fleet,http-cache-cases}', 'metadata/real-providers', 'resource/reports'];
 
+const built = (file) => fileURLToPath(new URL(`dist/esm/${file}`, import.meta.url));
+
 const project = (name, files, timeout, build = 'index') => ({
   extends: true,
   // Tests get the bundle that users get, and so does the command's source.
   resolve: {
-    alias: [/^oidc-discovery-client$/, /^(\.\.\/)+index\.js$/].map((find) => ({
-      find,
-      replacement: fileURLToPath(new URL(`dist/esm/${build}.js`, import.meta.url)),
-    })),
+    alias: [
+      { find: /^(oidc-discovery-client|(\.\.\/)+index\.js)$/, replacement: built(`${build}.js`) },
+      { find: /^oidc-discovery-client\/(\w+)$/, replacement: built('$1/index.js') },
+    ],
   },
   test: {
     name,

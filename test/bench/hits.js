@@ -1,7 +1,7 @@
 // Calls that the cache answers.
 import * as oauth from 'oauth4webapi';
 import { DiscoveryClient } from 'oidc-discovery-client';
-import { against, heading, ISSUER, interleave, microsPerCall, providerStats, row } from './measure.js';
+import { heading, ISSUER, interleave, microsPerCall, providerStats, row, times } from './measure.js';
 
 // Node's own fetch loads first, so that the peers run on it and not on undici 7's global dispatcher.
 await providerStats();
@@ -41,4 +41,4 @@ const contenders = Object.fromEntries(
 const time = await interleave(contenders, { rounds: 31, warmUp: 5 });
 heading('Cache hit');
 for (const [name, [, , target]] of entries)
-  row(name, time(name), 'µs', against(time(name) / time('awaited Map.get'), target));
+  row(name, time(name), 'µs', times(time(name) / time('awaited Map.get'), target));

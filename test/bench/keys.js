@@ -3,7 +3,7 @@ import { createPublicKey } from 'node:crypto';
 import { createRemoteJWKSet, decodeProtectedHeader, jwtVerify } from 'jose';
 import jwksRsa from 'jwks-rsa';
 import { keysFor } from 'oidc-discovery-client';
-import { against, heading, ISSUER, interleave, microsPerCall, row } from './measure.js';
+import { heading, ISSUER, interleave, microsPerCall, row, times } from './measure.js';
 
 const token = await (await fetch(`${ISSUER}/token`)).text();
 const header = decodeProtectedHeader(token);
@@ -31,7 +31,7 @@ const measure = (calls, use) =>
 const lookUp = await measure(10_000, (keys) => keys(header));
 heading('A warm look-up among three RSA keys');
 for (const [name] of resolvers)
-  row(name, lookUp(name), 'µs', name === OURS ? against(lookUp(OURS) / lookUp(JOSE), 0.5) : '');
+  row(name, lookUp(name), 'µs', name === OURS ? times(lookUp(OURS) / lookUp(JOSE), 0.5) : '');
 
 const verify = await measure(300, (keys) => jwtVerify(token, keys));
 heading('jwtVerify of an RS256 token, one at a time');

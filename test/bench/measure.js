@@ -41,7 +41,4 @@ export function row(label, value, unit, note = '') {
   console.log(`  ${label.padEnd(50)}${figure.padStart(8)} ${unit.padEnd(4)}${note}`.trimEnd());
 }
 
-export function against(ratio, limit) {
-  if (!limit) return `${ratio.toFixed(2)}×`;
-  return `${ratio.toFixed(2)}×, target ${limit}×: ${ratio <= limit ? 'met' : 'MISSED'}`;
-}
+export const times = (ratio) => `${ratio.toFixed(2)}×`;

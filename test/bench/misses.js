@@ -5,7 +5,7 @@ import { DiscoveryClient } from 'oidc-discovery-client';
 import * as oidc from 'openid-client';
 import { WELL_KNOWN } from '../support/documents.js';
 import { documentFor } from './documents.js';
-import { against, heading, ISSUER, interleave, microsPerCall, providerStats, row } from './measure.js';
+import { heading, ISSUER, interleave, microsPerCall, providerStats, row, times } from './measure.js';
 
 // Node's own fetch loads first, so that the peers run on it and not on undici 7's global dispatcher.
 await providerStats();
@@ -28,8 +28,8 @@ const viaOauth4webapi = async () => oauth.processDiscoveryResponse(url, await oa
   const time = await interleave(contenders, { rounds: 31, warmUp: 15 });
   const ours = time('discover(issuer)');
   const notes = {
-    'discover(issuer)': against(ours / time('undici request and JSON.parse'), 1.4),
-    oauth4webapi: `ours is ${against(ours / time('oauth4webapi'), 1)}`,
+    'discover(issuer)': times(ours / time('undici request and JSON.parse'), 1.4),
+    oauth4webapi: `ours is ${times(ours / time('oauth4webapi'), 1)}`,
   };
   heading('Miss on a warm connection');
   for (const name in contenders) row(name, time(name), 'µs', notes[name]);
@@ -55,5 +55,5 @@ const viaOauth4webapi = async () => oauth.processDiscoveryResponse(url, await oa
   const time = await interleave(bodies.map(processing), { rounds: 21, warmUp: 10 });
   heading('Processing a document, from memory');
   row(`${bodies[0].length} bytes`, time('0'), 'µs');
-  row(`${bodies[1].length} bytes`, time('1'), 'µs', against(time('1') / time('0'), 10));
+  row(`${bodies[1].length} bytes`, time('1'), 'µs', times(time('1') / time('0'), 10));
 }

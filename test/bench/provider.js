@@ -6,7 +6,6 @@ import { documentFor } from './documents.js';
 
 const server = createServer({ ...JSON.parse(process.env.CERTIFICATE), keepAliveTimeout: 60_000 });
 const signers = await Promise.all([1, 2, 3].map(() => createSigner('RS256')));
-const token = await signers[1].sign({ sub: 'joe' });
 const stats = { requests: 0, sockets: 0, mostSockets: 0 };
 
 server.on('connection', (socket) => {
@@ -14,7 +13,7 @@ server.on('connection', (socket) => {
   socket.on('close', () => stats.sockets--);
 });
 
-server.listen(0, '127.0.0.1', () => {
+server.listen(0, '127.0.0.1', async () => {
   const issuer = `https://127.0.0.1:${server.address().port}`;
   const metadata = JSON.stringify(documentFor(issuer));
   const slow = JSON.stringify(documentFor(`${issuer}/slow`));
@@ -22,7 +21,7 @@ server.listen(0, '127.0.0.1', () => {
     [WEBFINGER]: JSON.stringify(jrdFor(issuer)),
     [RESOURCE]: JSON.stringify({ resource: issuer, authorization_servers: [issuer] }),
     '/jwks': JSON.stringify({ keys: signers.map(({ jwk }) => ({ ...jwk, use: 'sig', alg: 'RS256' })) }),
-    '/token': token,
+    '/token': await signers[1].sign({ sub: 'joe', iss: issuer, aud: 'api' }),
   });
   const headers = { 'content-type': 'application/json', 'cache-control': 'max-age=3600' };
 

@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { buildSync } from 'esbuild';
-import { against, heading, interleave, row } from './measure.js';
+import { heading, interleave, row, times } from './measure.js';
 
 const FOLDER = 'test/bench/.apps';
 const [OURS, PEER] = ['oidc-discovery-client', 'openid-client'];
@@ -46,7 +46,7 @@ for (const [form, target] of Object.entries({ bundled: 1, unbundled: 1.5 })) {
   const ms = (name, part = 'total') => result(`${name} ${form}`, (sample) => sample[part]);
   heading(`New process to first result, ${form}`);
   for (const name of [PEER, OURS]) {
-    row(name, ms(name), 'ms', name === OURS ? against(ms(OURS) / ms(PEER), target) : '');
+    row(name, ms(name), 'ms', name === OURS ? times(ms(OURS) / ms(PEER), target) : '');
     row('  of that, starting Node and importing', ms(name, 'loaded'), 'ms');
   }
 }

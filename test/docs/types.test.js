@@ -15,7 +15,7 @@ test('the code in the docs compiles', async () => {
   rmSync(folder, { recursive: true, force: true });
   mkdirSync(folder, { recursive: true });
 
-  const pages = readdirSync('docs').filter((name) => name.endsWith('.md'));
+  const pages = readdirSync('docs', { recursive: true }).filter((name) => name.endsWith('.md'));
   const blocks = ['README.md', ...pages.map((name) => `docs/${name}`)].flatMap((page) =>
     [...readFileSync(page, 'utf8').matchAll(/^```ts\r?\n(.*?)^```/gms)].map(([, code]) => [page, code]),
   );
@@ -28,10 +28,15 @@ test('the code in the docs compiles', async () => {
     'given.d.ts',
     `declare const discovery: import('oidc-discovery-client').DiscoveryClient;
      declare const issuer: string;
+     declare const audience: string;
      declare const metadata: Record<string, string>;
      declare const DiscoveryClient: typeof import('oidc-discovery-client').DiscoveryClient;`,
   );
-  const compilerOptions = { paths: { 'oidc-discovery-client': [resolve('dist/esm/index.d.ts')] } };
+  const paths = {
+    'oidc-discovery-client': [resolve('dist/esm/index.d.ts')],
+    'oidc-discovery-client/*': [resolve('dist/esm/*/index.d.ts')],
+  };
+  const compilerOptions = { paths, experimentalDecorators: true };
   const base = resolve('test/types/tsconfig.json');
   write('tsconfig.json', JSON.stringify({ extends: base, compilerOptions, include: ['.'] }));
   expect(await compile(folder)).toMatchObject({ stdout: '', status: 0 });

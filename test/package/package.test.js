@@ -4,6 +4,7 @@ import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { build } from 'esbuild';
 import { describe, expect, test } from 'vitest';
+import { A, setOf } from '../keys/support.js';
 import { createAuthority } from '../support/certificates.js';
 import { metadataFor } from '../support/documents.js';
 import { startProxy } from '../support/proxy.js';
@@ -45,6 +46,16 @@ describe.each([20, 22, 24, 26])('on Node %i', (major) => {
   test.each(['by-import.mjs', 'by-require.cjs', 'host-untouched.mjs'])('%s', (file) =>
     expectMainJob(node, [file]),
   );
+
+  test('the adapters share one default client with the main entry, by require and by import', async () => {
+    const { op, env } = await startProvider();
+    op.route('/jwks', setOf([A]));
+    expect(await run(node, ['adapters.cjs'], { cwd: app, env })).toMatchObject({
+      stdout: 'ec ec\n',
+      status: 0,
+    });
+    expect(op.requests).toHaveLength(2);
+  });
 
   test.each(major < 22 ? ['undici'] : ['undici', 'undici8'])("a dispatcher of the app's %s", (name) =>
     expectMainJob(node, ['own-dispatcher.mjs', name]),
@@ -170,6 +181,18 @@ describe('TypeScript 5', () => {
     const file = 'user.mts';
     copyFileSync('test/types/provider.ts', join(app, file));
     const strictly = '--noEmit --strict --exactOptionalPropertyTypes --target es2022';
+    const args = ['node_modules/typescript/bin/tsc', file, ...`${strictly} ${flags}`.split(' ')];
+    expect(await runNode(args, { cwd: app })).toMatchObject({ stdout: '', status: 0 });
+  });
+
+  test.each([
+    ['mts', '--module nodenext'],
+    ['cts', '--module nodenext'],
+    ['ts', '--module commonjs --moduleResolution node10'],
+  ])('fits each adapter to its library, from a .%s file with %s', async (extension, flags) => {
+    const file = `adapters.${extension}`;
+    copyFileSync('test/types/adapters.ts', join(app, file));
+    const strictly = '--noEmit --strict --esModuleInterop --skipLibCheck --target es2022';
     const args = ['node_modules/typescript/bin/tsc', file, ...`${strictly} ${flags}`.split(' ')];
     expect(await runNode(args, { cwd: app })).toMatchObject({ stdout: '', status: 0 });
   });

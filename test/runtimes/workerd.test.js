@@ -3,10 +3,12 @@ import { dirname, join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { setOf } from '../keys/support.js';
 import { freePort, startDaemon } from '../services/daemon.js';
 import { until } from '../support/client.js';
 import { metadataFor } from '../support/documents.js';
 import { authority, startServer } from '../support/server.js';
+import { createSigner } from '../support/tokens.js';
 import { bundle, installed } from './installed.js';
 import { startProvider } from './provider.js';
 
@@ -31,10 +33,13 @@ async function startWorker(op) {
      );`,
   );
   await startDaemon(installed('@cloudflare/workerd-linux-64/bin/workerd'), ['serve', config], port);
-  return async (path, skip = 0, patience = 20) => {
+  return async (path, skip = 0, patience = 20, headers = {}) => {
     const query = new URLSearchParams({ issuer: op.issuer, skip, patience });
     return (
-      await fetch(`http://127.0.0.1:${port}${path}?${query}`, { signal: AbortSignal.timeout(15_000) })
+      await fetch(`http://127.0.0.1:${port}${path}?${query}`, {
+        headers,
+        signal: AbortSignal.timeout(15_000),
+      })
     ).json();
   };
 }
@@ -112,4 +117,24 @@ test('of many callers who leave at random, each one who stays gets an answer', a
   }
   const outcomes = [...new Set(await Promise.all(calls))].sort();
   expect(outcomes).toEqual(['/abort 1', '/abort TimeoutError', '/leave left', '/wait 1']);
+});
+
+test('Hono takes good tokens and a rotation, and answers the rest with 401 or 503', async () => {
+  const op = await startServer();
+  const [rsa, ec, forger] = [
+    await createSigner('RS256'),
+    await createSigner('ES256', 'k'),
+    await createSigner('ES256', 'k'),
+  ];
+  const ask = await startWorker(op);
+  const send = async (token, skip) => ask('/hono', skip, 0, { authorization: `Bearer ${await token}` });
+  const claims = { iss: op.issuer };
+  op.route('/jwks', setOf([rsa]));
+  expect([await send(rsa.sign(claims)), await send(rsa.sign(claims))]).toEqual([200, 200]);
+  op.route('/jwks', setOf([ec]));
+  expect(await send(ec.sign(claims))).toBe(200);
+  for (const token of [rsa.sign(claims), forger.sign(claims), ec.sign({ ...claims, exp: 1 }), 'junk'])
+    expect(await send(token)).toBe(401);
+  op.route('/jwks', { status: 503 });
+  expect([await send(ec.sign(claims), 601_000), await send(ec.sign(claims), 7_200_000)]).toEqual([200, 503]);
 });
