@@ -1,6 +1,7 @@
 // Builds dist: one bundle for each entry point, since one file loads faster than sixty, with declarations.
 import { execFileSync } from 'node:child_process';
 import { chmodSync, cpSync, rmSync, writeFileSync } from 'node:fs';
+import { resolve } from 'node:path';
 import { build } from 'esbuild';
 
 const common = { bundle: true, packages: 'external', format: 'esm', target: 'node20.19' };
@@ -12,6 +13,11 @@ const useSdkAt = (path) => ({
   name: 'use-built-sdk',
   setup: ({ onResolve }) => onResolve({ filter: /\.\.\/index\.js$/ }, () => ({ path, external: true })),
 });
+const useWebSchemas = {
+  name: 'use-web-schemas',
+  setup: ({ onResolve }) =>
+    onResolve({ filter: /\/schemas\.js$/ }, () => ({ path: resolve('src/platform/web-schemas.ts') })),
+};
 const further = { ...common, platform: 'neutral', entryPoints: ['src/adapters/index.ts'], outbase: 'src' };
 
 rmSync('dist', { recursive: true, force: true });
@@ -45,6 +51,7 @@ await Promise.all([
     platform: 'neutral',
     target: 'es2022',
     outdir: 'dist/esm',
+    plugins: [useWebSchemas],
   }),
   build({ ...further, target: 'es2022', outdir: 'dist/esm', plugins: [useSdkAt('oidc-discovery-client')] }),
   build({

@@ -2,7 +2,12 @@ import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 
 // The web build plays the suites that do not need Node's own connections.
-const WEB_SUITES = ['cache/{cache,fleet,http-cache-cases}', 'metadata/real-providers', 'resource/reports'];
+const WEB_SUITES = [
+  'cache/{cache,fleet,http-cache-cases,store}',
+  'http/internal-origins',
+  'metadata/real-providers',
+  'resource/reports',
+];
 
 const built = (file) => fileURLToPath(new URL(`dist/esm/${file}`, import.meta.url));
 

@@ -22,6 +22,8 @@ export type Verdict<T> =
   | { readonly action: 'wait'; readonly isBounded: boolean }
   | { readonly action: 'fail'; readonly failure: Failure };
 
+const BUSY_CALLS = 32;
+
 export function decide<T>(record: CacheRecord<T>, now: number, progress: Progress): Verdict<T> {
   const { entry, wasSuspended } = record;
   const state = stateOf(entry, now);
@@ -52,11 +54,29 @@ export function pausingFailure(record: CacheRecord<unknown>, clock: Clock): Fail
   return failure && clock.isWithin(failure.failedAt, failure.pauseMs) ? failure : undefined;
 }
 
+/** Whether the origin is left alone for now, although a caller is served a stale copy. */
+export function isBackingOff(record: CacheRecord<unknown>, clock: Clock): boolean {
+  const failure = standingFailure(record, clock.now());
+  return (
+    failure !== undefined && clock.isWithin(failure.failedAt, Math.max(failure.pauseMs, failure.backOffMs))
+  );
+}
+
+/** Whether a fresh copy is busy and near its end, so that it should be refreshed behind the next call. */
+export function isDueEarly({ use, refreshFrom }: Entry<unknown>, now: number): boolean {
+  return now >= refreshFrom && use.calls >= BUSY_CALLS && !use.wasRefreshed;
+}
+
+/** Until when the copy can be served in one way or another. */
+export function usableUntil(entry: Entry<unknown>): number {
+  return Math.max(entry.freshUntil, graceEnd(entry), standbyEnd(entry));
+}
+
 /** Until when the copy is of use to another process. */
 export function sharedUntil(entry: Entry<unknown>): number {
   // Only `graceMs` puts a no-store response into the store.
   const mayShare = !entry.noStore || entry.graceUntil > -Infinity;
-  return mayShare ? Math.max(entry.freshUntil, graceEnd(entry), standbyEnd(entry)) : -Infinity;
+  return mayShare ? usableUntil(entry) : -Infinity;
 }
 
 // A failure while the copy was fresh says nothing about the time after it, unless Retry-After does.

@@ -3,7 +3,7 @@ import type { Emit } from '../common/events.js';
 import { createError } from '../common/failure.js';
 import { printable } from '../common/text.js';
 import type { Clock } from './clock.js';
-import { decide, pausingFailure } from './decision.js';
+import { decide, isBackingOff, isDueEarly, pausingFailure, stateOf } from './decision.js';
 import type { Entry, Place, Source } from './entry.js';
 import { type Flight, Flights, type Outcome, type Purpose } from './flights.js';
 import type { FreshnessPolicy } from './freshness.js';
@@ -54,10 +54,16 @@ export class DocumentCache {
     return this.#memory.get(place);
   }
 
-  /** The copy in memory, if it answers a call with no more ado. */
+  /** Answers a call with the copy in memory, if that takes no more ado. */
   hit<T>(place: Place, now = this.#clock.now()): Entry<T> | undefined {
     const { entry } = this.#memory.get<T>(place);
-    return entry !== undefined && now < entry.freshUntil ? entry : undefined;
+    if (entry === undefined || now >= entry.freshUntil || isDueEarly(entry, now)) return undefined;
+    entry.use.calls++;
+    return entry;
+  }
+
+  isFresh(place: Place): boolean {
+    return stateOf(this.#memory.get(place).entry, this.#clock.now()) === 'fresh';
   }
 
   get<T>(source: Source<T>): Promise<T> {
@@ -67,7 +73,7 @@ export class DocumentCache {
   /** As `get`, but where that gives a stale copy at once, this waits for the refresh as long as in standby. */
   async current<T>(source: Source<T>): Promise<T> {
     const value = await this.get(source);
-    const flight = this.hit(source) ? undefined : this.#underWay(source);
+    const flight = this.isFresh(source) ? undefined : this.#underWay(source);
     while (flight && !flight.outcome && (await flight.nextNews(true, false)));
     return flight?.outcome?.value ?? value;
   }
@@ -111,8 +117,7 @@ export class DocumentCache {
       record.failure?.failedAt ?? -Infinity,
     );
     return (
-      this.#clock.isWithin(answeredAt, ms) ||
-      !!(pausingFailure(record, this.#clock) ?? this.#underWay(source))
+      this.#clock.isWithin(answeredAt, ms) || isBackingOff(record, this.#clock) || !!this.#underWay(source)
     );
   }
 
@@ -142,7 +147,11 @@ export class DocumentCache {
     for (;;) {
       const outcome = flight?.outcome;
       if (outcome && restarts === 0 && wasSuspended(outcome)) return this.#answer(source, 1);
-      if (outcome && !outcome.failure) return this.#valueOf(source, outcome, restarts);
+      if (outcome && !outcome.failure) {
+        // The copy has answered this call too.
+        this.hit(source);
+        return this.#valueOf(source, outcome, restarts);
+      }
 
       const record = this.#memory.get<T>(source);
       const verdict = decide(
@@ -152,9 +161,10 @@ export class DocumentCache {
       );
       switch (verdict.action) {
         case 'serve':
+          if (!this.hit(source) && !flight) this.#refreshEarly(source, verdict.entry);
           return verdict.entry.value;
         case 'serve-stale':
-          if (!flight && !pausingFailure(record, this.#clock)) this.#start(source, 'need');
+          if (!flight && !isBackingOff(record, this.#clock)) this.#start(source, 'need');
           source.emit({ type: 'stale', url: source.url, error: verdict.failure?.error });
           return verdict.entry.value;
         case 'fail':
@@ -187,6 +197,13 @@ export class DocumentCache {
         hint: 'Call invalidate() and clear() less often.',
       },
     );
+  }
+
+  #refreshEarly<T>(source: Source<T>, { use }: Entry<T>): void {
+    // A cooldown bounds the requests that strangers cause.
+    if (this.#cooldown(source) || this.#askedPause(source)) return;
+    use.wasRefreshed = true;
+    this.#start(source, 'early');
   }
 
   #cooldown(source: Source<unknown>) {

@@ -42,6 +42,11 @@ export interface Attempt {
   readonly cached: Copy | undefined;
   /** Whether a copy can stand in if this meets an outage. */
   readonly hasStandIn: boolean;
+  /** The origin is known to be down, and nobody is waiting: a retry would only add to its load. */
+  readonly isProbe: boolean;
+  /** The app itself has asked for it. */
+  readonly isDemanded: boolean;
+  readonly emit: Emit;
   /** To be called as the request goes out, which is what places its answer in time. */
   onSend(): void;
 }
@@ -64,6 +69,8 @@ export interface Entry<T> extends Version<T>, Freshness, Stamp {
   readonly promise: Promise<T>;
   readonly isFromStore: boolean;
   readonly weight: number;
+  /** How many calls it has answered while fresh, and whether it has had its early refresh. */
+  readonly use: { calls: number; wasRefreshed: boolean };
   /** Its document is now elsewhere. It is kept only to be compared with the next copy. */
   readonly hasMoved?: boolean;
 }
@@ -75,7 +82,7 @@ export function createEntry<T>(
   origin: Stamp & { isFromStore: boolean; previous: Version<T> | undefined },
 ): Entry<T> {
   const { requestedAt, serial, isFromStore, previous } = origin;
-  const value = source.parse(copy, cachingFlaws(freshness), previous);
+  const value = source.parse(copy, cachingFlaws(copy, freshness), previous);
   const { warnings } = Object(value);
   const weight = weighCopy(copy) + (warnings?.length > 0 ? weigh(warnings) : 0);
   return {
@@ -86,6 +93,7 @@ export function createEntry<T>(
     serial,
     isFromStore,
     weight,
+    use: { calls: 0, wasRefreshed: false },
     ...freshness,
   };
 }

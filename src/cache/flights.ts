@@ -1,5 +1,7 @@
 // The loads that are under way, and the callers who wait for them.
+
 import { MAX_TIMER_MS, suspensionMs, within } from '../common/timing.js';
+import { isWorkerd } from '../common/workerd.js';
 import type { Entry } from './entry.js';
 import type { Failure } from './record.js';
 import { STORE_WAIT_MS } from './store.js';
@@ -10,9 +12,10 @@ const BOUNDED_WAIT_MS = 2000;
 /**
  * - `need`: no fresh copy is held. The store comes first, and a pause is heeded.
  * - `recheck`, `refresh`: a caller doubts the copy, or the app asks. Straight to the origin.
+ * - `early`: a busy copy is near its end. The store, and unless that has a newer one, the origin.
  * - `look`: a caller doubts the copy while the origin may not be asked. The store only.
  */
-export type Purpose = 'need' | 'recheck' | 'refresh' | 'look';
+export type Purpose = 'need' | 'early' | 'recheck' | 'refresh' | 'look';
 
 /**
  * - `reading`: it looks into the store. `asking`: its request is under way. Callers join it in these two.
@@ -79,7 +82,8 @@ export class Flight<T = unknown> {
   async nextNews(isBounded: boolean, isListening = true): Promise<boolean> {
     const news = new Promise<boolean>((resolve) => this.#waiting.push(resolve));
     if (isListening) this.listeners++;
-    const hasNews = await within(isBounded ? this.#patienceMs() : MAX_TIMER_MS, news);
+    const limitMs = isBounded ? this.#patienceMs() : MAX_TIMER_MS;
+    const hasNews = await (isBounded || isWorkerd() ? within(limitMs, news) : news);
     if (isListening) this.listeners--;
     return hasNews;
   }

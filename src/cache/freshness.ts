@@ -11,6 +11,7 @@ export interface FreshnessPolicy {
   readonly maxTtlMs: number;
   readonly staleIfErrorMs: number;
   readonly graceMs: number;
+  readonly refreshAhead: boolean;
   /** A ceiling for the lifetime and stale-while-revalidate together. */
   readonly maxUnconfirmedMs?: number;
 }
@@ -21,6 +22,8 @@ export interface Freshness {
   readonly staleWhileRevalidateUntil: number;
   readonly staleIfErrorUntil: number;
   readonly graceUntil: number;
+  /** From when a busy copy is refreshed ahead of its end. */
+  readonly refreshFrom: number;
   readonly noStore: boolean;
   readonly lifetimeSource: LifetimeSource;
 }
@@ -31,6 +34,7 @@ interface Lifetime {
   readonly source: LifetimeSource;
 }
 
+type Times = Pick<Copy, 'requestedAt' | 'receivedAt'>;
 type Directives = ReadonlyMap<string, string>;
 
 const DIRECTIVE = /([^\s,="]+)(?:=(?:"((?:[^"\\]|\\.)*)"|([^\s,]*)))?/g;
@@ -57,15 +61,27 @@ export function freshnessOf(copy: Copy, policy: FreshnessPolicy): Freshness {
     staleIfErrorUntil: staleUntil(ifErrorMs),
     // A copy that was stale on arrival gets all of its grace too.
     graceUntil: graceMs > 0 ? Math.max(freshUntil, copy.receivedAt) + graceMs : -Infinity,
+    refreshFrom: policy.refreshAhead ? freshUntil - remainingMs / 10 : Infinity,
     noStore: anySays('no-store'),
     lifetimeSource: source,
   };
 }
 
-export function cachingFlaws({ lifetimeSource: source, freshUntil }: Freshness): Flaw[] {
-  if (freshUntil > -Infinity || !['no-store', 'no-cache', 'redirect'].includes(source)) return [];
-  const cause =
-    source === 'redirect' ? 'A redirect on the way allows no reuse' : `The response says ${source}`;
+export function cachingFlaws(
+  { headers, receivedAt }: Copy,
+  { lifetimeSource: source, freshUntil }: Freshness,
+): Flaw[] {
+  if (freshUntil > -Infinity) return [];
+  // A lifetime that only the response's age has used up is no flaw of the provider's.
+  const directives = parseCacheControl(headers);
+  const stated = statedLifetime({ ...headers, age: '0' }, directives, {
+    requestedAt: receivedAt,
+    receivedAt,
+  });
+  if (source !== 'redirect' && stated?.remainingMs !== 0) return [];
+  const says =
+    { 'max-age': 'max-age=0', expires: 'that it has expired', vary: 'Vary: *' }[source as string] ?? source;
+  const cause = source === 'redirect' ? 'A redirect on the way allows no reuse' : `The response says ${says}`;
   const clause = say`${cause}, so every call asks again; set ${option('cache.minTtlMs')} to reuse it`;
   return [{ code: 'not_cacheable', clause }];
 }
@@ -82,7 +98,7 @@ function lifetimeOfChain(copy: Copy, own: Directives, policy: FreshnessPolicy): 
 }
 
 // §4.2.1. An invalid max-age or Expires means "already stale".
-function statedLifetime(headers: KeptHeaders, directives: Directives, copy: Copy): Lifetime | undefined {
+function statedLifetime(headers: KeptHeaders, directives: Directives, copy: Times): Lifetime | undefined {
   if (directives.has('no-store')) return { remainingMs: 0, source: 'no-store' };
   if (directives.has('no-cache')) return { remainingMs: 0, source: 'no-cache' };
   if (variesAlways(headers)) return { remainingMs: 0, source: 'vary' };
@@ -96,7 +112,7 @@ function statedLifetime(headers: KeptHeaders, directives: Directives, copy: Copy
 }
 
 // §4.2.3, the variant that ignores Date, so that a provider's wrong clock does no harm.
-function aged(lifetimeMs: number, source: LifetimeSource, headers: KeptHeaders, copy: Copy): Lifetime {
+function aged(lifetimeMs: number, source: LifetimeSource, headers: KeptHeaders, copy: Times): Lifetime {
   const age = parseSeconds(headers.age?.split(',')[0]?.trim()) ?? 0;
   return { remainingMs: lifetimeMs - age - Math.max(copy.receivedAt - copy.requestedAt, 0), source };
 }

@@ -36,6 +36,8 @@ export class Load<T> {
   readonly #flight: Flight<T>;
   readonly #store: SharedStore | undefined;
   readonly #watermarks: Watermarks | undefined;
+  /** For an early refresh, the copy that it is to replace. */
+  #replaces: Entry<T> | undefined;
   #write: Promise<void> | undefined;
   /** Its answer, or the copy that made its request needless. */
   #found: Entry<T> | undefined;
@@ -73,7 +75,9 @@ export class Load<T> {
     const { clock } = this.#parts;
     const flight = this.#flight;
     const held = this.#record().entry;
-    const isWorthALook = flight.purpose === 'look' || stateOf(held, clock.now()) !== 'fresh';
+    if (flight.purpose === 'early') this.#replaces = held;
+    const isWorthALook =
+      flight.purpose === 'look' || this.#replaces || stateOf(held, clock.now()) !== 'fresh';
     const read = isWorthALook && mayBeStored(held) ? this.#readStore() : undefined;
 
     if (!flight.isForced) {
@@ -89,13 +93,20 @@ export class Load<T> {
   async #ask(): Promise<Failure | undefined> {
     const { clock, flights, errorTtlMs } = this.#parts;
     const [source, flight] = [this.#source, this.#flight];
-    const held = this.#record().entry;
+    const record = this.#record();
+    const held = record.entry;
     let sent: Stamp = { requestedAt: clock.now(), serial: flight.serial };
     flight.reach('asking');
     try {
       const { content, status, durationMs } = await source.load({
         cached: held?.noStore ? undefined : held?.copy,
         hasStandIn: stateOf(held, sent.requestedAt) !== 'spent',
+        isProbe:
+          !flight.isForced &&
+          !!record.failure &&
+          decide(record, sent.requestedAt, 'pending').action === 'serve-stale',
+        isDemanded: flight.purpose === 'refresh',
+        emit: source.emit,
         onSend() {
           flight.serial = flights.nextSerial();
           sent = { requestedAt: clock.now(), serial: flight.serial };
@@ -113,7 +124,7 @@ export class Load<T> {
       return undefined;
     } catch (error) {
       if (!(error instanceof DiscoveryError)) throw error;
-      return this.#keepFailure(createFailure(error, sent, clock.now(), errorTtlMs));
+      return this.#keepFailure(createFailure(error, sent, clock.now(), errorTtlMs, this.#record().failure));
     }
   }
 
@@ -210,6 +221,7 @@ export class Load<T> {
     const { entry } = this.#record();
     if (flight.isForced || flight.phase !== 'reading' || stateOf(entry, this.#parts.clock.now()) !== 'fresh')
       return;
+    if (entry?.promise === this.#replaces?.promise) return;
     this.#found = entry;
     flight.reach('answered');
   }

@@ -1,10 +1,12 @@
-// All that the cache knows about one document, and how news changes it. Pure. Old news changes nothing.
+// All that the cache knows about one document, and how news changes it. No I/O. Old news changes nothing.
 import type { Refusal } from '../common/document.js';
 import type { DiscoveryError } from '../common/errors.js';
 import { type Entry, isNewer, type Stamp } from './entry.js';
 import { weigh } from './weight.js';
 
 const MAX_RETRY_AFTER_MS = 60_000;
+const MAX_BACK_OFF_MS = 30_000;
+const FAILURES_BEFORE_BACK_OFF = 3;
 
 export interface Failure extends Stamp {
   readonly error: DiscoveryError;
@@ -13,6 +15,11 @@ export interface Failure extends Stamp {
   readonly pauseMs: number;
   /** The part of that pause which the origin itself asked for. */
   readonly retryAfterMs: number;
+  /** For this long, the origin is not asked on behalf of callers whom a copy serves. */
+  readonly backOffMs: number;
+  /** How many have come in a row, this one included, and when the first did. */
+  readonly count: number;
+  readonly firstFailedAt: number;
   readonly weight: number;
 }
 
@@ -41,18 +48,27 @@ export function createFailure(
   stamp: Stamp,
   failedAt: number,
   errorTtlMs: number,
+  previous: Failure | undefined,
 ): Failure {
   // Being overloaded is this client's state, not the origin's, and may end at any moment.
   const usualMs = error.code === 'overloaded' ? 0 : errorTtlMs;
   // A proxy's answer has no status.
   const isHeeded = usualMs > 0 && [429, 503, undefined].includes(error.status);
   const retryAfterMs = isHeeded ? Math.min(error.facts.retryAfterMs ?? 0, MAX_RETRY_AFTER_MS) : 0;
+  const count = (previous?.count ?? 0) + 1;
+  const doublings = Math.min(count - FAILURES_BEFORE_BACK_OFF, 32);
+  // Jittered, so that a fleet does not return in step.
+  const backOffMs =
+    doublings > 0 ? Math.min(usualMs * 2 ** doublings, MAX_BACK_OFF_MS) * (1 - Math.random() / 5) : 0;
   return {
     ...stamp,
     error,
     failedAt,
     pauseMs: Math.max(usualMs, retryAfterMs),
     retryAfterMs,
+    backOffMs,
+    count,
+    firstFailedAt: previous?.firstFailedAt ?? failedAt,
     weight: weigh(error),
   };
 }

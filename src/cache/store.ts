@@ -10,7 +10,7 @@ import { sideBudget } from './weight.js';
 
 /** A key-value store for text. A Keyv instance fits as it is. Each method may return a promise. */
 export interface CacheStore {
-  /** The text that was set, or `undefined` or `null`. */
+  /** The text that was set, as it is, as bytes or already parsed; or `undefined` or `null`. */
   get(key: string): unknown;
   set(key: string, text: string, ttlMs: number): unknown;
   delete(key: string): unknown;

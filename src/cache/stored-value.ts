@@ -1,7 +1,8 @@
 // The text kept in a shared store; docs/caching.md describes it. Later releases must still open it.
 
+import { decodeUtf8 } from '../common/bytes.js';
 import { type Copy, KEPT_HEADERS } from '../common/document.js';
-import { asJsonObject } from '../common/json.js';
+import { asJsonObject, isRecord } from '../common/json.js';
 import * as z from '../common/schemas.js';
 import type { Clock } from './clock.js';
 
@@ -29,18 +30,27 @@ export function encodeCopy({ size: _, ...copy }: Copy, clock: Clock): string {
   return JSON.stringify({ version: FORMAT_VERSION, ...copy, requestedAt, receivedAt });
 }
 
-export function decodeCopy(text: unknown, clock: Clock): Copy {
-  if (typeof text !== 'string') throw new TypeError('get() must return the text that was set.');
-  const value = JSON.parse(text);
-  schema ??= createSchema();
-  const copy = z.parse(schema, value);
+export function decodeCopy(stored: unknown, clock: Clock): Copy {
+  // A parsed value is copied, since it may be the store's own and ours gets frozen.
+  const text = ArrayBuffer.isView(stored)
+    ? decodeUtf8(stored as Uint8Array)
+    : isRecord(stored)
+      ? JSON.stringify(stored)
+      : stored;
+  if (typeof text !== 'string')
+    throw new TypeError('get() must return the text that was set, or that text parsed.');
+  const copy: unknown = JSON.parse(text);
+  const value = Object(copy);
   const document = asJsonObject(value.document);
-  if (!document || value.version !== FORMAT_VERSION) throw new TypeError('The value has another format.');
+  schema ??= createSchema();
+  if (!z.matches(schema, copy) || !document || value.version !== FORMAT_VERSION)
+    throw new TypeError('The value has another format.');
   // A date in the future would keep the document fresh for longer than the provider allows.
   if (copy.receivedAt > clock.toWall(clock.now()) + MAX_CLOCK_SKEW_MS)
     throw new RangeError("The writer's clock is ahead of this one.");
   const refusal = value.refusal ? (value.refusal === 'refused' ? 'refused' : 'gone') : undefined;
   const requestedAt = clock.fromWall(copy.requestedAt);
   const receivedAt = requestedAt + (copy.receivedAt - copy.requestedAt);
-  return { ...copy, requestedAt, receivedAt, document, refusal, size: text.length };
+  const { url, finalUrl, headers, redirects } = copy;
+  return { url, finalUrl, headers, redirects, requestedAt, receivedAt, document, refusal, size: text.length };
 }

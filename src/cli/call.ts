@@ -44,6 +44,9 @@ export function toCall(flags: Flags, positionals: string[]): Call {
       allowInsecureHttp: flags['allow-insecure-http'],
       allowPrivateNetwork: flags['allow-private-network'],
       headers: Object.fromEntries(flags.header?.map((pair) => split(pair, ':', 'header')) ?? []),
+      internalOrigins: Object.fromEntries(
+        flags['internal-origin']?.map((pair) => split(pair, '=', 'internal-origin')) ?? [],
+      ),
       ca: flags.ca === undefined ? undefined : readCertificates(flags.ca),
       timeoutMs: toNumber(flags.timeout),
       maxResponseBytes: toNumber(flags['max-response-bytes']),
@@ -61,9 +64,16 @@ export function toCall(flags: Flags, positionals: string[]): Call {
   };
 }
 
-function split(pair: string, separator: string, flag: 'override' | 'header'): [string, string] {
+function split(
+  pair: string,
+  separator: string,
+  flag: 'override' | 'header' | 'internal-origin',
+): [string, string] {
   const at = pair.indexOf(separator);
-  if (at < 1) throw new TypeError(`--${flag} takes ${FLAGS[flag].value}.`);
+  if (at < 1)
+    throw new TypeError(
+      `--${flag} takes ${flag === 'internal-origin' ? 'public=internal' : FLAGS[flag].value}.`,
+    );
   return [pair.slice(0, at).trim(), pair.slice(at + 1)];
 }
 

@@ -47,7 +47,8 @@ export function plainFetch(discovery: DiscoveryClient, { options: { untrusted } 
 
 async function askForChallenge(fetch: ProviderFetch, url: string, trace: Trace): Promise<string | null> {
   const startedAt = performance.now();
-  const step = () => ({ type: 'fetch', url, durationMs: performance.now() - startedAt }) as const;
+  const step = () =>
+    ({ type: 'fetch', document: 'resource', url, durationMs: performance.now() - startedAt }) as const;
   const ask = (method: string) => fetch(url, { method, headers: { accept: 'application/json' } });
   try {
     const { status, headers } = await ask('GET').catch((error: DiscoveryError) =>

@@ -24,6 +24,10 @@ export const FLAGS = {
     ...valued("'name: value'", 'send a header to the issuer; repeatable', 'headers'),
     multiple: true,
   },
+  'internal-origin': {
+    ...valued('a=b', 'reach the public origin a at b; repeatable', 'internalOrigins'),
+    multiple: true,
+  },
   untrusted: toggle("apply the guard, as for a stranger's issuer", 'untrusted'),
   'allow-insecure-http': toggle('allow http for the issuer and its endpoints', 'allowInsecureHttp'),
   'allow-private-network': toggle('let guarded requests reach private hosts', 'allowPrivateNetwork'),
@@ -45,7 +49,7 @@ export function misplacedFlags(kind: Kind): FlagName[] {
   if (kind === 'issuer') return [];
   const others: FlagName[] =
     kind === 'resource' ? ['ignore-trailing-slash', 'webfinger'] : ['allow-insecure-http'];
-  return ['profile', 'metadata-url', 'override', 'header', ...others];
+  return ['profile', 'metadata-url', 'override', 'header', 'internal-origin', ...others];
 }
 
 export function parseFlags(args: string[]) {

@@ -3,7 +3,7 @@ const UNPRINTABLE = /[\p{C}\p{Zl}\p{Zp}]/gu;
 const USUAL_WIDTH = 80;
 const MAX_WIDTH = 100;
 // A flag stays with its value.
-const WORD = /--(?:profile \w+|header '[^']*')\S*|\S+/g;
+const WORD = /--(?:profile \w+|internal-origin http\S+|header '[^']*')\S*|\S+/g;
 
 /** Text, or text with a style. Only this file adds control codes; any in the text are escaped. */
 type Part = string | readonly [keyof typeof STYLES, string];

@@ -8,7 +8,7 @@ import { reword } from './wording.js';
 
 const REASON_INDENT = ' '.repeat(16);
 
-export interface Step extends Omit<Extract<DiscoveryEvent, { type: 'fetch' }>, 'error'> {
+export interface Step extends Omit<Extract<DiscoveryEvent, { type: 'fetch' }>, 'error' | 'issuer'> {
   /** Only on the request that asks a resource for its challenge. */
   readonly challenge?: string | null;
   /** How often this URL has been asked before, each time in vain. */
@@ -33,7 +33,7 @@ export class Trace {
   note(event: DiscoveryEvent): void {
     if (this.#hasEnded) return;
     if (event.type === 'warning') {
-      const about = event.url.includes('/.well-known/webfinger?') ? 'WebFinger: ' : '';
+      const about = event.document === 'webfinger' ? 'WebFinger: ' : '';
       const { facts, message } = event.warning;
       this.warnings.push({
         ...event.warning,
@@ -41,7 +41,7 @@ export class Trace {
       });
     }
     if (event.type === 'fetch') {
-      const { error, ...step } = event;
+      const { error, issuer: _, ...step } = event;
       this.addStep(step, error);
     }
   }

@@ -1,5 +1,5 @@
 // The SDK's hints name options and calls. Here they become flags and commands.
-import type { Advice, Phrase, Call as SuggestedCall, Value } from '../common/advice.js';
+import type { Advice, Phrase, Setting, Call as SuggestedCall } from '../common/advice.js';
 import { withoutSecrets } from '../common/text.js';
 import type { Call } from './call.js';
 import { FLAGS, type FlagName, misplacedFlags } from './flags.js';
@@ -13,6 +13,7 @@ const ALREADY_PASSED: Partial<Record<FlagName, string>> = {
   override: 'another override',
   header: 'another header',
   profile: 'the profile',
+  'internal-origin': '--internal-origin',
 };
 // The suggested command states its own subject and URL, and must not show the secrets in headers.
 const NOT_REPEATED = ['metadata-url', 'ignore-trailing-slash', 'webfinger', 'header', 'resource'];
@@ -79,7 +80,7 @@ function wordsFor(phrase: Phrase, { flags }: Call): string | undefined {
   if ('option' in phrase && phrase.option.startsWith('cache.')) return `${phrase.option} in your app`;
   const flag = flagFor(phrase);
   const name = flag && (flags[flag] === undefined ? `--${flag}` : ALREADY_PASSED[flag]);
-  const argument = 'option' in phrase && argumentFor(phrase.value);
+  const argument = 'option' in phrase && argumentFor(phrase);
   return name && argument ? `${name} ${shellWord(argument)}` : name;
 }
 
@@ -88,8 +89,8 @@ function flagFor(phrase: Phrase): FlagName | undefined {
   return FLAG_OF_OPTION.get('option' in phrase ? phrase.option : phrase.method);
 }
 
-function argumentFor(value: Value | undefined): string | undefined {
-  if (typeof value === 'object') return Object.entries(value)[0]?.join(': ');
+function argumentFor({ option, value }: Setting): string | undefined {
+  if (typeof value === 'object') return Object.entries(value)[0]?.join(option === 'headers' ? ': ' : '=');
   return typeof value === 'string' ? value : undefined;
 }
 

@@ -1,5 +1,6 @@
 // What every build exports.
 
+export type { DocumentStatus } from '../cache/status.js';
 export type { CacheStore } from '../cache/store.js';
 export {
   DiscoveryError,
@@ -13,6 +14,7 @@ export type { ProviderFetch } from '../http/transport.js';
 export type { AnyIssuerKeyResolver } from '../keys/any-issuer.js';
 export type { KeyResolver } from '../keys/choice.js';
 export type { KeySet } from '../keys/key-set.js';
+export type { ProviderStatus } from '../keys/status.js';
 export type { Profile } from '../metadata/profiles.js';
 export type { Endpoints, Provider } from '../metadata/provider.js';
 export type {
@@ -45,7 +47,9 @@ export {
   discoverKeys,
   keysFor,
   keysForAny,
+  refreshKeys,
   resolveIssuer,
   resolveResource,
   setDefaultClient,
+  status,
 } from './default-client.js';

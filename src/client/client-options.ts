@@ -1,4 +1,5 @@
 // The options of a client: their types, their defaults, and what each must be.
+
 import type { CacheStore } from '../cache/store.js';
 import type { DiscoveryEvent } from '../common/events.js';
 import { isAddressRange } from '../common/ip.js';
@@ -15,6 +16,8 @@ import {
 } from '../common/options.js';
 import { MAX_TIMER_MS } from '../common/timing.js';
 import { bareHost, normalizeHost, PROXY_PASSWORD_ADVICE, parseProxyUrl } from '../common/url.js';
+import { isOriginMap } from '../http/internal-origins.js';
+import type { OwnHeaders } from '../http/own-headers.js';
 import { HEADERS_RULE, isHeaderMap } from '../http/own-headers.js';
 import type { Certificates, DispatcherLike, FetchLike, Lookup } from '../http/transport.js';
 
@@ -35,8 +38,13 @@ export interface ClientOptions {
   maxResponseBytes?: number | undefined;
   /** Guarded fetches under way at once; one more gets `overloaded`. @defaultValue 256 */
   maxPendingLookups?: number | undefined;
-  /** Added to trusted requests for metadata and keys only, and never sent across origins. */
-  headers?: Readonly<Record<string, string>> | undefined;
+  /** Added to trusted requests for metadata and keys only, and never sent across origins. A function is asked each time. */
+  headers?: OwnHeaders | undefined;
+  /**
+   * From a provider's public origin to the one that reaches it from here, as in Docker:
+   * `{ 'https://sso.example.com': 'http://keycloak:8080' }`. The app sees public URLs only.
+   */
+  internalOrigins?: Readonly<Record<string, string>> | undefined;
   /** Root certificates as PEM, trusted beside Node's. Has no effect on a `dispatcher` or `fetch`. */
   ca?: Certificates | undefined;
   /** A stand-in for `dns.lookup`. */
@@ -74,13 +82,15 @@ export interface CacheOptions {
    * behind them. It stands in for every failure but a 410 and WebFinger's "no issuer". @defaultValue 0
    */
   graceMs?: number | undefined;
+  /** Refresh a copy that has answered 32 calls in the last tenth of its lifetime, behind a call. @defaultValue `true` */
+  refreshAhead?: boolean | undefined;
   /** How long a failure is repeated before the provider is asked again. @defaultValue 1 000 */
   errorTtlMs?: number | undefined;
   /** The pause after a refetch for an unknown key, and a key set's least lifetime. @defaultValue 10 000 */
   keyCooldownMs?: number | undefined;
-  /** Entries in memory, for trusted and for untrusted ones each. @defaultValue 1 000 */
+  /** Entries in memory, a provider with its keys being one, for trusted and for untrusted ones each. @defaultValue 1 000 */
   maxEntries?: number | undefined;
-  /** Document bytes in memory, for trusted and for untrusted entries each. @defaultValue 32 MiB */
+  /** Bytes of documents, headers and errors in memory, for trusted and for untrusted entries each. @defaultValue 32 MiB */
   maxBytes?: number | undefined;
   /** A second level shared by a fleet, such as a Keyv instance. */
   store?: CacheStore | undefined;
@@ -102,6 +112,7 @@ export const CACHE_DEFAULTS = {
   maxTtlMs: 86_400_000,
   staleIfErrorMs: 3_600_000,
   graceMs: 0,
+  refreshAhead: true,
   errorTtlMs: 1000,
   keyCooldownMs: 10_000,
   maxEntries: 1000,
@@ -130,7 +141,14 @@ export const CLIENT_CHECKS: Checks<ClientOptions> = {
   retries: integer(0),
   maxResponseBytes: integer(1),
   maxPendingLookups: integer(1),
-  headers: [HEADERS_RULE, isHeaderMap],
+  headers: [
+    `${HEADERS_RULE}; or a function that gives one`,
+    (value) => isFunction(value) || isHeaderMap(value),
+  ],
+  internalOrigins: [
+    "an object from public to internal origin, with no paths, such as { 'https://sso.example.com': 'http://keycloak:8080' }",
+    isOriginMap,
+  ],
   ca: [
     'PEM certificates (the content, not a path) as a string, a Buffer or a list',
     (value) => [value].flat().every(isTextOrBytes),
@@ -155,6 +173,7 @@ export const CACHE_CHECKS: Checks<CacheOptions> = {
   maxTtlMs: duration,
   staleIfErrorMs: duration,
   graceMs: duration,
+  refreshAhead: boolean,
   errorTtlMs: duration,
   keyCooldownMs: duration,
   maxEntries: integer(1, 10_000_000),

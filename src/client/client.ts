@@ -7,7 +7,9 @@ import { resolverForAdmitted, resolverForListed } from '../keys/any-issuer.js';
 import type { KeyResolver } from '../keys/choice.js';
 import type { KeySet } from '../keys/key-set.js';
 import type { Keyring } from '../keys/keyring.js';
-import { createKeyResolver, forgetProvider, keyringFor, keySetOf } from '../keys/lookup.js';
+import { createKeyResolver, forgetProvider, keyringFor, keySetOf, refreshKeySet } from '../keys/lookup.js';
+import type { ProviderStatus } from '../keys/status.js';
+import { providerStatus } from '../keys/status.js';
 import { getProvider, type ProviderLookup, providerLookup, refreshProvider } from '../metadata/lookup.js';
 import type { Profile } from '../metadata/profiles.js';
 import type { Provider } from '../metadata/provider.js';
@@ -116,6 +118,17 @@ export class DiscoveryClient {
         options: { ...shared, ...own },
       })),
     );
+  }
+
+  /** `refresh`, for the key set: past freshness, the store and the cooldown. */
+  async refreshKeys(issuer: string, options?: KeyOptions): Promise<KeySet> {
+    const keyring = this.#keyring(issuer, options);
+    return abortable(options?.signal, () => refreshKeySet(keyring));
+  }
+
+  /** What memory holds of the metadata and keys of the same arguments. No I/O. */
+  status(issuer: string, options?: KeyOptions): ProviderStatus {
+    return providerStatus(this.#keyring(issuer, options));
   }
 
   /** Forgets the metadata and keys of the same arguments: in memory at once, then in the store. */

@@ -44,6 +44,13 @@ export const resolveResource: DiscoveryClient['resolveResource'] = (url, options
 export const discoverKeys: DiscoveryClient['discoverKeys'] = (issuer, options) =>
   client().discoverKeys(issuer, options);
 
+/** {@link DiscoveryClient.refreshKeys} on the default client. */
+export const refreshKeys: DiscoveryClient['refreshKeys'] = (issuer, options) =>
+  client().refreshKeys(issuer, options);
+
+/** {@link DiscoveryClient.status} on the default client. */
+export const status: DiscoveryClient['status'] = (issuer, options) => client().status(issuer, options);
+
 /** {@link DiscoveryClient.keysFor} on whichever client is the default at each look-up. */
 export const keysFor: DiscoveryClient['keysFor'] = (issuer, options) => {
   const kept = keptKeyOptions(options);

@@ -1,6 +1,6 @@
 import { Clock } from '../cache/clock.js';
 import { inCode, option, say } from '../common/advice.js';
-import { createEmitter, type Emit } from '../common/events.js';
+import { type Emit, shieldListener } from '../common/events.js';
 import { checkOptions, withDefaults, wrongCall } from '../common/options.js';
 import { globalFetch } from '../http/fetch.js';
 import { tidyHeaders } from '../http/own-headers.js';
@@ -27,12 +27,13 @@ export function resolveSettings(options: ClientOptions): Settings {
     );
   }
 
-  const headers = tidyHeaders(options.headers);
-  const emit = createEmitter(options.onEvent);
+  const headers = typeof options.headers === 'function' ? options.headers : tidyHeaders(options.headers);
+  const emit = shieldListener(options.onEvent, platform.publish);
   const settings = {
     ...withDefaults(options, CLIENT_DEFAULTS),
     allowedIssuers: typeof allowedIssuers === 'object' ? oneOf(allowedIssuers) : allowedIssuers,
     headers,
+    internalOrigins: options.internalOrigins,
     createTransport: platform.transports({
       ...options,
       headers,

@@ -43,7 +43,9 @@ export interface DiscoveryWarning {
     | 'key_dropped'
     | 'resource_inexact'
     | 'issuer_inexact'
-    | 'pointer_ignored';
+    | 'pointer_ignored'
+    | 'internal_url'
+    | 'not_published';
   readonly member?: string;
   readonly message: string;
   /** @internal Not enumerable. */
@@ -53,6 +55,8 @@ export interface DiscoveryWarning {
 /** @internal A warning as data. */
 export interface WarningFacts {
   readonly wording: Advice;
+  /** What to do about it, where the wording ends with that. */
+  readonly fix?: Advice;
   /** Of a dropped key: its ID, and whether anyone can sign with what was published. */
   readonly kid?: string | undefined;
   readonly exposesSecret?: boolean | undefined;
@@ -78,7 +82,14 @@ export interface Facts {
   /** What became of the request: the problem without its subject. */
   readonly outcome?: string | undefined;
   /** A cause that a layer above has more to say about. */
-  readonly symptom?: 'refused_locally' | 'not_tls' | 'other_format' | 'broken_json' | false | undefined;
+  readonly symptom?:
+    | 'refused_locally'
+    | 'no_such_name'
+    | 'not_tls'
+    | 'other_format'
+    | 'broken_json'
+    | false
+    | undefined;
   /** No request went out: this client kept it back. */
   readonly isUnsent?: boolean;
   /** The server's Retry-After. */

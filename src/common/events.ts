@@ -4,8 +4,17 @@ import type { DiscoveryError, DiscoveryWarning } from './errors.js';
 export type LifetimeSource =
   'max-age' | 'expires' | 'default' | 'no-store' | 'no-cache' | 'vary' | 'redirect' | 'min-ttl' | 'max-ttl';
 
+/** Which document an event is about. */
+export interface EventSubject {
+  readonly document: 'metadata' | 'keys' | 'webfinger' | 'resource';
+  /** Of metadata and keys: the issuer as it was asked for. */
+  readonly issuer?: string;
+}
+
 /** What `onEvent` receives, told apart by `type`. */
-export type DiscoveryEvent =
+export type DiscoveryEvent = (DocumentEvent & EventSubject) | ChangeEvent;
+
+type DocumentEvent =
   | {
       /** One HTTP request ended. Each redirect and retry is a request of its own. */
       readonly type: 'fetch';
@@ -33,6 +42,14 @@ export type DiscoveryEvent =
       readonly error?: DiscoveryError | undefined;
     }
   | {
+      /** A failure that reached no caller. */
+      readonly type: 'error';
+      readonly source: 'background' | 'store';
+      readonly error: Error;
+    };
+
+type ChangeEvent =
+  | {
       /** A provider's metadata differs from the copy that it replaces. */
       readonly type: 'changed';
       readonly issuer: string;
@@ -46,20 +63,17 @@ export type DiscoveryEvent =
       /** Key IDs, sorted. One that now names another key is in both lists. */
       readonly added: readonly string[];
       readonly removed: readonly string[];
-    }
-  | {
-      /** A failure that reached no caller. */
-      readonly type: 'error';
-      readonly source: 'background' | 'store';
-      readonly error: Error;
     };
 
-export type Emit = (event: DiscoveryEvent) => void;
+/** For those who do not know which document they are working on. */
+export type Emit = (event: DocumentEvent) => void;
+
+export type Listener = (event: DiscoveryEvent) => void;
 
 /** Wraps the app's listener so that neither its throw nor its rejection reaches a login. */
-export function createEmitter(listener: ((event: DiscoveryEvent) => unknown) | undefined): Emit {
-  if (!listener) return () => {};
+export function shieldListener(listener: Listener | undefined, publish: Listener | undefined): Listener {
   return (event) => {
-    new Promise((resolve) => resolve(listener(event))).catch(() => {});
+    publish?.(event);
+    if (listener) new Promise((resolve) => resolve(listener(event))).catch(() => {});
   };
 }

@@ -27,11 +27,11 @@ const OUTCOMES: Partial<Record<Flaw['code'], string>> = {
 };
 
 export function failsUnderStrict({ code }: Flaw): boolean {
-  return !['no_rs256', 'not_cacheable', 'pointer_ignored'].includes(code);
+  return !['no_rs256', 'not_cacheable', 'pointer_ignored', 'internal_url', 'not_published'].includes(code);
 }
 
 export function asWarning({ code, member, clause, ...facts }: Flaw): DiscoveryWarning {
-  const wording = say`${clause}${OUTCOMES[code]}.`;
+  const wording = say`${clause}${OUTCOMES[code]}.${facts.fix && say` ${facts.fix}`}`;
   const warning = { code, ...(member && { member }), message: wordsOf(wording) };
   return Object.freeze(Object.defineProperty(warning, 'facts', { value: { ...facts, wording } }));
 }

@@ -97,7 +97,7 @@ function cleanMember(member: string, kind: Kind, value: JsonValue, policy: UrlPo
 function whatIsWrong(kind: Kind, value: JsonValue, policy: UrlPolicy): string | undefined {
   if (value === null || value === '') return value === null ? 'is null' : 'is an empty string';
   const { schema, wanted } = KINDS[kind];
-  if (!z.safeParse(schema, value).success) return `is ${typeName(value)}, not ${wanted}`;
+  if (!z.matches(schema, value)) return `is ${typeName(value)}, not ${wanted}`;
   if (typeof value !== 'string' || kind === 'text') return undefined;
 
   const fault =

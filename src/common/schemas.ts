@@ -1,8 +1,6 @@
 // The few zod schemas that the SDK uses. They are built on zod's core, its entry for libraries, since
-// zod/mini's methods add to the size of the web build and to the time that an import takes.
+// zod/mini's methods add to the time that an import takes.
 import * as core from 'zod/v4/core';
-
-export { parse, safeParse } from 'zod/v4/core';
 
 export type Schema = core.$ZodType;
 
@@ -20,4 +18,8 @@ export function array<T extends Schema>(element: T) {
 
 export function object<Shape extends core.$ZodShape>(shape: Shape) {
   return new core.$ZodObject({ type: 'object', shape }) as core.$ZodObject<Shape, core.$strip>;
+}
+
+export function matches<T extends Schema>(schema: T, value: unknown): value is core.output<T> {
+  return core.safeParse(schema, value).success;
 }

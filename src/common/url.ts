@@ -13,6 +13,8 @@ export const DEVELOPMENT_HINT = say`For local development, set ${option('allowIn
 /** Which URLs a trust level accepts. */
 export interface UrlPolicy {
   readonly allowHttp: boolean;
+  /** Origins that may use http all the same. */
+  readonly httpOrigins?: readonly string[] | undefined;
   /** Present where the guard applies. */
   readonly guard?: { allowsHost(hostname: string): boolean } | undefined;
 }
@@ -54,13 +56,19 @@ export function urlFault(text: string, policy: UrlPolicy): UrlFault | undefined 
   }
   if (authority.includes('@')) return malformed('contains credentials');
   if (text.includes('#')) return malformed('has a fragment');
-  if (url.protocol === 'http:' && !policy.allowHttp) {
+  if (!hasSafeScheme(url, policy)) {
     return { code: 'insecure_url', reason: 'uses http instead of https' };
   }
   if (policy.guard && !policy.guard.allowsHost(url.hostname)) {
     return { code: 'blocked_address', reason: 'points into a private network' };
   }
   return undefined;
+}
+
+export function hasSafeScheme({ protocol, origin }: URL, { allowHttp, httpOrigins }: UrlPolicy): boolean {
+  return (
+    protocol === 'https:' || (protocol === 'http:' && (allowHttp || httpOrigins?.includes(origin) === true))
+  );
 }
 
 /** As `urlFault`, for a URL that will be requested. */

@@ -1,5 +1,7 @@
 import { abortable } from '../common/abort.js';
+import type { JsonObject } from '../common/json.js';
 import type { ProviderFetch } from '../http/transport.js';
+import { explainUnreachable } from '../metadata/internal-names.js';
 import { getProvider, type ProviderLookup } from '../metadata/lookup.js';
 import { admit } from '../zone/gate.js';
 import { checkPassedDocument, isWellKnownUrlOf, urlsAskedByLibraries } from './library-requests.js';
@@ -8,13 +10,13 @@ import { relay } from './relay.js';
 export function createProviderFetch(lookup: ProviderLookup): ProviderFetch {
   const { zone } = lookup;
   const metadataUrls = urlsAskedByLibraries(lookup);
-  const { allowHttp, guard } = zone.policy;
-  const rules = { allowHttp, maxBytes: guard && zone.settings.maxResponseBytes };
+  const { guard, origins } = zone.channel;
+  const maxBytes = guard ? zone.settings.maxResponseBytes : Infinity;
 
   async function relayChecked(request: Request, issuer: string) {
     // A redirect that the library followed by itself would lead past the check.
     const redirect = request.redirect === 'manual' ? 'follow' : request.redirect;
-    const response = await relay(zone.channel, new Request(request, { redirect }), rules);
+    const response = await relay(zone.channel, new Request(request, { redirect }), maxBytes);
     // Read as the library will read it, so that no document parses for it and not for us.
     const document: unknown = response.ok
       ? await response
@@ -23,17 +25,26 @@ export function createProviderFetch(lookup: ProviderLookup): ProviderFetch {
           .catch(() => undefined)
       : undefined;
     if (document === undefined) return { response, issuer };
-    return { response, issuer: checkPassedDocument(document, request.url, lookup, zone.policy) };
+    const named = checkPassedDocument(document, request.url, lookup, zone.policy);
+    const rewritten = origins?.publicDocument(document as JsonObject, new URL(request.url));
+    return { response: rewritten ? jsonAt(request.url, rewritten) : response, issuer: named };
   }
 
   return async (input, init) => {
     const request = new Request(input, init as RequestInit | undefined);
     if (request.method === 'GET' && metadataUrls.has(request.url)) {
       const { metadata } = await abortable(request.signal, () => getProvider(lookup));
-      return Object.defineProperty(Response.json(metadata), 'url', { value: request.url });
+      return jsonAt(request.url, metadata);
     }
-    if (!isWellKnownUrlOf(lookup, request.url)) return relay(zone.channel, request, rules);
+    if (!isWellKnownUrlOf(lookup, request.url))
+      return relay(zone.channel, request, maxBytes).catch((error) =>
+        Promise.reject(explainUnreachable(error, lookup, zone)),
+      );
     return (await admit(zone.allowedIssuers, [lookup], (_lookup, allowed) => relayChecked(request, allowed)))
       .response;
   };
+}
+
+function jsonAt(url: string, document: object): Response {
+  return Object.defineProperty(Response.json(document), 'url', { value: url });
 }

@@ -1,5 +1,3 @@
-// Sends another library's `fetch` request through a channel.
-import { option, say } from '../common/advice.js';
 import type { Reply } from '../http/body.js';
 import type { Channel } from '../http/channel.js';
 import type { Deadline } from '../http/deadline.js';
@@ -10,20 +8,8 @@ import type { HttpRequest, ResponseHead } from '../http/transport.js';
 const BODILESS_STATUSES = [204, 205, 304];
 const ORIGIN_BOUND_HEADER = /^(authorization|proxy-authorization|cookie|dpop|host)$/;
 
-interface RelayRules {
-  readonly allowHttp: boolean;
-  readonly maxBytes: number | undefined;
-}
-
-export function relay(channel: Channel, request: Request, rules: RelayRules): Promise<Response> {
+export function relay(channel: Channel, request: Request, maxBytes: number): Promise<Response> {
   const first = new URL(request.url);
-  if (first.protocol !== 'https:' && !(first.protocol === 'http:' && rules.allowHttp)) {
-    const hint = [
-      'Use https.',
-      say`For a trusted issuer in local development, set ${option('allowInsecureHttp')}.`,
-    ];
-    return Promise.reject(fault('insecure_url', first, 'was not sent: it is not https', { hint }));
-  }
   const follows = (answer: ResponseHead) => request.redirect !== 'manual' && isRedirect(answer);
 
   const job = async (deadline: Deadline) => {
@@ -39,7 +25,7 @@ export function relay(channel: Channel, request: Request, rules: RelayRules): Pr
     for (let followed = 0; ; followed++) {
       const reply = await channel.exchange(next, (response) => {
         const isBodiless = request.method === 'HEAD' || BODILESS_STATUSES.includes(response.status);
-        return isBodiless || follows(response) ? undefined : { maxBytes: rules.maxBytes ?? Infinity };
+        return isBodiless || follows(response) ? undefined : { maxBytes };
       });
       if (!follows(reply))
         return toResponse(reply, reply.followedTo ?? (followed > 0 ? next.url : undefined), first);

@@ -1,15 +1,18 @@
 import { name, version } from '../../package.json';
 import { onAbort } from '../common/abort.js';
-import type { AddressPolicy } from '../common/address.js';
+import type { Hint } from '../common/advice.js';
 import { option, say } from '../common/advice.js';
 import { DiscoveryError } from '../common/errors.js';
 import { revise } from '../common/failure.js';
+import type { UrlPolicy } from '../common/url.js';
+import { hasSafeScheme } from '../common/url.js';
 import { type BodyRule, type Reply, ReplyReader } from './body.js';
 import { Deadline } from './deadline.js';
 import { fault, transportFault } from './faults.js';
+import type { InternalOrigins } from './internal-origins.js';
 import { checkRedirect } from './redirects.js';
 import { blockedAddress } from './resolve.js';
-import type { HttpRequest, Transport } from './transport.js';
+import type { HttpRequest, ResponseHead, Transport } from './transport.js';
 
 const USER_AGENT = `${name}/${version}`;
 
@@ -21,14 +24,23 @@ export interface ChannelLimits {
 /** The requests of one trust level: its transport, its guard and its deadline. */
 export class Channel {
   readonly transport: Transport;
-  readonly guard: AddressPolicy | undefined;
+  readonly guard: UrlPolicy['guard'];
+  readonly origins: InternalOrigins | undefined;
+  readonly #policy: UrlPolicy;
   readonly #limits: ChannelLimits;
   /** For each job under way, the function that ends it as closed. */
   readonly #pending = new Set<() => void>();
 
-  constructor(transport: Transport, guard: AddressPolicy | undefined, limits: ChannelLimits) {
+  constructor(
+    transport: Transport,
+    policy: UrlPolicy,
+    limits: ChannelLimits,
+    origins: InternalOrigins | undefined,
+  ) {
     this.transport = transport;
-    this.guard = guard;
+    this.guard = policy.guard;
+    this.origins = origins;
+    this.#policy = policy;
     this.#limits = limits;
   }
 
@@ -67,23 +79,33 @@ export class Channel {
   async exchange(request: HttpRequest, bodyRule: BodyRule, extras?: Record<string, string>): Promise<Reply> {
     const { url, deadline } = request;
     const { transport } = this;
+    const internal = this.origins?.route(url);
+    // Host stays internal, since meshes route by it.
+    const forwarded = internal && {
+      'x-forwarded-host': url.host,
+      'x-forwarded-proto': url.protocol.slice(0, -1),
+    };
     const headers = transport.isBrowser
       ? request.headers
-      : { 'user-agent': USER_AGENT, ...extras, ...request.headers };
+      : { 'user-agent': USER_AGENT, ...extras, ...forwarded, ...request.headers };
     deadline.url = url;
     const reader = new ReplyReader(url, bodyRule);
     try {
-      this.#checkHost(url);
+      this.#checkUrl(url);
       deadline.throwIfEnded();
-      await transport.send({ ...request, headers }, reader);
+      await transport.send({ ...request, url: internal ?? url, headers }, reader);
       deadline.throwIfEnded();
+      if (this.origins) reader.head = withPublicUrls(reader.head, this.origins, url);
       const { followedTo } = reader.head;
-      if (followedTo) this.#checkHost(checkRedirect(url, followedTo));
+      if (followedTo) this.#checkUrl(checkRedirect(url, followedTo));
       return reader.finish(transport.decoderFor);
     } catch (error) {
       deadline.throwIfEnded();
       if (reader.isOptional && !reader.head.followedTo) return reader.head;
-      throw transportFault(error, url, reader.head.status, transport);
+      const failure = transportFault(error, url, reader.head.status, transport, internal);
+      throw internal
+        ? revise(failure, { url: url.href, hint: [wentTo(internal), failure.facts.advice] })
+        : failure;
     } finally {
       reader.stopTimer();
     }
@@ -95,18 +117,41 @@ export class Channel {
     await this.transport.close?.();
   }
 
-  #checkHost(url: URL): void {
+  #checkUrl(url: URL): void {
+    if (!hasSafeScheme(url, this.#policy)) {
+      const hint = [
+        'Use https.',
+        say`For a trusted issuer in local development, set ${option('allowInsecureHttp')}.`,
+      ];
+      throw fault('insecure_url', url, 'was not sent: it is not https', { hint });
+    }
     if (this.guard && !this.guard.allowsHost(url.hostname)) throw blockedAddress(url);
   }
 
   #timedOut(url: URL, { progress }: Deadline): DiscoveryError {
+    const internal = this.origins?.route(url);
     const hint = [
+      internal && wentTo(internal),
       say`Check that the server is up and reachable from here, or raise ${option('timeoutMs')}.`,
-      !this.transport.isBrowser && this.transport.routeHint(url),
+      !this.transport.isBrowser && this.transport.routeHint(internal ?? url),
     ];
     const outcome = `timed out after ${this.#limits.timeoutMs} ms${progress ? `: ${progress()}` : ''}`;
     return fault('timeout', url, outcome, { retryable: true, hint });
   }
+}
+
+function wentTo({ host }: URL): Hint {
+  return `It went to the internal host ${host}.`;
+}
+
+function withPublicUrls(head: ResponseHead, origins: InternalOrigins, asked: URL): ResponseHead {
+  const { headers, followedTo } = head;
+  const [location] = [headers.location].flat();
+  return {
+    ...head,
+    headers: location ? { ...headers, location: origins.publicUrl(location, asked) } : headers,
+    followedTo: followedTo && new URL(origins.publicUrl(followedTo.href, asked)),
+  };
 }
 
 function overloaded(url: string, limit: number): DiscoveryError {

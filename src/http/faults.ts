@@ -33,12 +33,13 @@ export function fault(
   });
 }
 
-/** `status` is 0 unless the answer had begun to arrive. */
+/** `status` is 0 unless the answer had begun to arrive. `sentTo` is where the request for `url` really went. */
 export function transportFault(
   error: unknown,
   url: URL,
   status: number,
   transport: Transport,
+  sentTo = url,
 ): DiscoveryError {
   const root = rootCause(error);
   const { code, text, error: cause } = root;
@@ -71,13 +72,13 @@ export function transportFault(
       facts: { kind: 'outage' },
     });
   }
-  const isLocal = isLoopbackHost(url.hostname) && /refused/i.test(text);
-  const hint = networkHint(root, isLocal, transport.routeHint(url));
+  const isLocal = isLoopbackHost(sentTo.hostname) && /refused/i.test(text);
+  const hint = networkHint(root, isLocal, transport.routeHint(sentTo));
   return fault('network_error', url, `failed: ${text}`, {
     cause,
     retryable: true,
     hint,
-    facts: { symptom: isLocal && 'refused_locally' },
+    facts: { symptom: isLocal ? 'refused_locally' : NO_SUCH_NAME.test(text) && 'no_such_name' },
   });
 }
 

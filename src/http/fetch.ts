@@ -5,6 +5,20 @@ import { deliver, type FetchLike, type HttpRequest, openBody, type Receiver } fr
 /** Looked up at each request, so that a mock which is installed later sees it. */
 export const globalFetch: FetchLike = (url, init) => fetch(url, init);
 
+// A host's own cache, such as Next's, would answer a refresh.
+const NO_STORE = { cache: 'no-store' } as const;
+let isNoStoreTaken: boolean | undefined;
+
+/** Workers with an older compatibility date throw. */
+function takesNoStore(): boolean {
+  try {
+    isNoStoreTaken ??= Boolean(new Request('https://example.invalid', NO_STORE as RequestInit));
+  } catch {
+    isNoStoreTaken = false;
+  }
+  return isNoStoreTaken;
+}
+
 export async function sendByFetch(
   fetch: FetchLike,
   { url, method, headers, body, deadline, mayFollow }: HttpRequest,
@@ -22,6 +36,7 @@ export async function sendByFetch(
   const follows = isBrowser && mayFollow;
   if (isBrowser)
     Object.assign(init, { cache: 'no-cache', credentials: 'omit' }, follows && { redirect: 'follow' });
+  else if (takesNoStore()) Object.assign(init, NO_STORE);
 
   const response = await fetch(url.href, init);
   if (response.redirected && !follows) {

@@ -1,4 +1,5 @@
 // One GET of a JSON document: fallback URLs, around retries, around redirects, under one deadline.
+
 import type { Copy, Fetched, KeptHeaders } from '../common/document.js';
 import { DiscoveryError } from '../common/errors.js';
 import type { Emit } from '../common/events.js';
@@ -8,6 +9,8 @@ import type { Channel } from './channel.js';
 import { conditionsFor, confirmedHeaders, keptHeaders } from './conditional.js';
 import type { Deadline } from './deadline.js';
 import { parseJsonObject } from './json-body.js';
+import type { OwnHeaders } from './own-headers.js';
+import { askForHeaders } from './own-headers.js';
 import { isRedirect, redirectTarget } from './redirects.js';
 import { pause, retryDelayMs } from './retry.js';
 import { mayExplain, statusFault } from './status.js';
@@ -21,8 +24,7 @@ export interface DocumentRequest {
   /** A 2xx that is no JSON object counts as that too. */
   readonly skipsPages?: boolean | undefined;
   readonly accept: string;
-  /** In lower case. */
-  readonly headers: Readonly<Record<string, string>> | undefined;
+  readonly headers: OwnHeaders | undefined;
   /** A URL on the only origin that gets them. By default, the one that is asked for. */
   readonly home?: string | undefined;
   readonly cached: Copy | undefined;
@@ -39,13 +41,22 @@ interface Job {
   readonly deadline: Deadline;
   readonly url: URL;
   wasRedirected: boolean;
+  /** The app's headers, which a server's reason must not repeat. */
+  readonly secrets: Record<string, string>;
 }
 
 export function getDocument(channel: Channel, request: DocumentRequest): Promise<Fetched> {
   return channel.run(request.urls[0], async (deadline) => {
     const misses = new Map<string | undefined, DiscoveryError>();
     for (const url of request.urls) {
-      const job = { channel, request, deadline, url: new URL(url), wasRedirected: false };
+      const job = {
+        channel,
+        request,
+        deadline,
+        url: new URL(url),
+        wasRedirected: false,
+        secrets: { ...request.headers },
+      };
       try {
         return await withRetries(job);
       } catch (error) {
@@ -99,8 +110,10 @@ async function followRedirects(job: Job): Promise<Fetched> {
     // Validators go only to the URL that issued them.
     const conditions = cached?.finalUrl === url.href ? conditionsFor(cached.headers) : undefined;
     const extras = { ...(channel.transport.decoderFor && ACCEPT_ENCODING), ...conditions };
-    const headers = { accept: request.accept, ...ownHeaders };
     try {
+      const own = typeof ownHeaders === 'function' ? await askForHeaders(ownHeaders, url) : ownHeaders;
+      if (own) Object.assign(job.secrets, own);
+      const headers = { accept: request.accept, ...own };
       const sent = { url, method: 'GET', headers, deadline, mayFollow: !ownHeaders };
       const reply = await channel.exchange(sent, bodyRule, extras);
       step.status = reply.status;
@@ -124,7 +137,7 @@ async function followRedirects(job: Job): Promise<Fetched> {
         if (url.origin !== first.origin) ownHeaders = undefined;
       } else {
         const use = channel.guard ? 'guarded' : ownHeaders ? 'sent' : request.headers ? 'withheld' : 'unset';
-        throw statusFault(url, reply, request.headers, use);
+        throw statusFault(url, reply, job.secrets, use);
       }
       step.report();
     } catch (error) {

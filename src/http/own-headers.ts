@@ -1,7 +1,11 @@
 // The app's `headers`.
+import { option, say } from '../common/advice.js';
 import { isRecord } from '../common/json.js';
+import { fault } from './faults.js';
 
 export type HeaderMap = Readonly<Record<string, string>>;
+
+export type OwnHeaders = HeaderMap | ((url: string) => HeaderMap | Promise<HeaderMap>);
 
 export const HEADERS_RULE =
   'a plain object of header names and one-line strings, without connection or conditional headers';
@@ -23,4 +27,19 @@ export function isHeaderMap(headers: unknown): headers is HeaderMap {
 export function tidyHeaders(headers: HeaderMap = {}): HeaderMap | undefined {
   const entries = Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value.trim()]);
   return entries.length > 0 ? Object.fromEntries(entries) : undefined;
+}
+
+/** What the app's function gives for one request. Its failure is an outage, since a token's source may be down. */
+export async function askForHeaders(
+  ask: Exclude<OwnHeaders, HeaderMap>,
+  url: URL,
+): Promise<HeaderMap | undefined> {
+  try {
+    const headers = await ask(url.href);
+    if (!isHeaderMap(headers)) throw new TypeError(`The headers function must give ${HEADERS_RULE}.`);
+    return tidyHeaders(headers);
+  } catch (cause) {
+    const hint = say`The ${option('headers')} function threw or gave no headers; see the cause.`;
+    throw fault('network_error', url, 'was not sent', { cause, retryable: true, hint });
+  }
 }

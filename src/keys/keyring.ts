@@ -46,13 +46,17 @@ export class Keyring {
     const set = await cache.get(this.source);
     const now = settings.clock.now();
     // The refresh of a stale set looks at the metadata by itself.
-    const metadata = cache.hit(this.source, now) && this.#dueMetadata(now);
+    const metadata = cache.isFresh(this.source) && this.#dueMetadata(now);
     if (!metadata) return this.#unlessMoved(set);
 
     // Fresh keys do not wait long for the metadata, and do not fail with it.
     const report = (error: Error) => metadata.emit({ type: 'error', source: 'background', error });
     await within(METADATA_WAIT_MS, cache.get(metadata).catch(report));
     return cache.get(this.source);
+  }
+
+  async refresh(): Promise<KeySet> {
+    return this.#unlessMoved(await this.zone.cache.refresh(this.source));
   }
 
   async keyFor(wanted: Wanted): Promise<Jwk> {
@@ -84,9 +88,8 @@ export class Keyring {
   #dueMetadata(now: number): Source<unknown> | undefined {
     const { metadata } = this;
     const { cache, settings } = this.zone;
-    const isDue =
-      metadata && !cache.hit(metadata, now) && !cache.wasAskedWithin(metadata, settings.cache.keyCooldownMs);
-    return isDue ? metadata : undefined;
+    if (!metadata || cache.hit(metadata, now)) return undefined;
+    return cache.wasAskedWithin(metadata, settings.cache.keyCooldownMs) ? undefined : metadata;
   }
 
   /** `jwks_uri` may have moved while the set was on its way. */

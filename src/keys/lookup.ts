@@ -51,6 +51,12 @@ export function keySetOf(keyring: Keyring): Promise<KeySet> {
     .catch(throwWithoutSuccess);
 }
 
+export function refreshKeySet(keyring: Keyring): Promise<KeySet> {
+  return checkAdmitted(keyring)
+    .then(() => keyring.refresh())
+    .catch(throwWithoutSuccess);
+}
+
 export function createKeyResolver(keyring: Keyring, signal: AbortSignal | undefined): KeyResolver {
   const admitted: KeyResolver = keyring.zone.allowedIssuers
     ? (header) => checkAdmitted(keyring).then(() => keyOf(keyring, header), throwWithoutSuccess)

@@ -5,6 +5,7 @@ import type { Attempt, Source } from '../cache/entry.js';
 import type { Fetched } from '../common/document.js';
 import { DiscoveryError } from '../common/errors.js';
 import { isRefusal, revise } from '../common/failure.js';
+import { explainUnreachable } from '../metadata/internal-names.js';
 import type { ProviderLookup } from '../metadata/lookup.js';
 import type { Profile } from '../metadata/profiles.js';
 import type { Provider } from '../metadata/provider.js';
@@ -24,7 +25,7 @@ export function directKeySource(zone: Zone, issuer: string, url: string): Source
   const explain = (error: DiscoveryError) => explainKeysFailure(error, 'jwksUri');
   const load = (attempt: Attempt) =>
     download(zone, { urls: [url], mediaTypes: KEY_SET_MEDIA_TYPES, explain }, attempt);
-  return keySource(zone, { key: directKeySetKey(issuer, url), url, load }, () => issuer, 'jwksUri');
+  return keySource(zone, { key: directKeySetKey(issuer, url), url, load }, issuer, 'jwksUri');
 }
 
 /**
@@ -47,11 +48,16 @@ export function providerKeySource(lookup: ProviderLookup): Source<KeySet> {
 
   function downloadFor(provider: Provider<Profile>, attempt: Attempt): Promise<Fetched> {
     const urls = [provider.requireEndpoint('jwks').href] as const;
-    const explain = (error: DiscoveryError) => explainKeysFailure(error, 'overrides');
+    const explain = (error: DiscoveryError) =>
+      explainUnreachable(explainKeysFailure(error, 'overrides'), lookup, zone);
     return download(zone, { urls, mediaTypes: KEY_SET_MEDIA_TYPES, home: metadata.url, explain }, attempt);
   }
 
-  async function currentProvider(): Promise<Provider<Profile>> {
+  async function currentProvider({ isDemanded }: Attempt): Promise<Provider<Profile>> {
+    // No pause holds the app's own refresh back. If this fails, a copy may still stand in.
+    const refreshed =
+      isDemanded && !cache.isFresh(metadata) && (await cache.refresh(metadata).catch(() => undefined));
+    if (refreshed) return refreshed;
     const repeated = pausingFailure(held(), settings.clock)?.error;
     try {
       return await cache.current(metadata);
@@ -64,7 +70,7 @@ export function providerKeySource(lookup: ProviderLookup): Source<KeySet> {
 
   async function load(attempt: Attempt): Promise<Fetched> {
     const before = held().entry;
-    const provider = await currentProvider();
+    const provider = await currentProvider(attempt);
     const after = held().entry;
     try {
       return await downloadFor(provider, attempt);
@@ -81,7 +87,7 @@ export function providerKeySource(lookup: ProviderLookup): Source<KeySet> {
 
   const place = { key: keySetKey(metadata.key), url: metadata.url, deadlines: 4, load };
   return {
-    ...keySource(zone, place, () => (held().entry?.value ?? lookup).issuer, 'overrides'),
+    ...keySource(zone, place, lookup.issuer, 'overrides', () => held().entry?.value.issuer),
     get url() {
       return currentUrl() || metadata.url;
     },
@@ -93,8 +99,9 @@ export function providerKeySource(lookup: ProviderLookup): Source<KeySet> {
 function keySource(
   zone: Zone,
   place: Pick<DocumentKind<KeySet>, 'key' | 'url' | 'deadlines' | 'load'>,
-  issuer: () => string,
+  issuer: string,
   urlOption: UrlOption,
+  publishedIssuer?: () => string | undefined,
 ): Source<KeySet> {
   const { cache, emit } = zone.settings;
   // Anyone can send tokens, so no header makes each of them cost a request.
@@ -103,6 +110,7 @@ function keySource(
   return {
     ...createSource<KeySet>(zone, {
       ...place,
+      subject: { document: 'keys', issuer },
       shareable: true,
       validate(document, { url, flaws }, previous) {
         if (!Array.isArray(document.keys)) throw notAKeySet(document, url, urlOption);
@@ -110,7 +118,7 @@ function keySource(
       },
       onChange(set, previous) {
         const change = rotation(previous, set);
-        if (change) emit({ type: 'keys_changed', issuer: issuer(), ...change });
+        if (change) emit({ type: 'keys_changed', issuer: publishedIssuer?.() ?? issuer, ...change });
       },
     }),
     lifetimes: { ...cache, minTtlMs, maxTtlMs, maxUnconfirmedMs: MAX_LIFETIME_MS },

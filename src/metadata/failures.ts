@@ -1,11 +1,11 @@
 // Adds what a failed request means for a provider's metadata; the HTTP layer cannot know.
 
-import { isLoopbackHost } from '../common/address.js';
 import { call, type Hint, option, say } from '../common/advice.js';
 import type { DiscoveryError } from '../common/errors.js';
 import { revise } from '../common/failure.js';
 import { printable } from '../common/text.js';
-import type { UrlPolicy } from '../common/url.js';
+import type { Zone } from '../zone/zone.js';
+import { INTERNAL_ORIGINS_HINT, looksInternal, mappingHint } from './internal-names.js';
 import {
   detourHint,
   metadataUrls,
@@ -18,13 +18,10 @@ import { profileHint } from './profiles.js';
 
 const METADATA_URL = option('metadataUrl');
 
-type OwnHeaders = Readonly<Record<string, string>> | undefined;
-
 export function explainMetadataFailure(
   error: DiscoveryError,
   target: Target,
-  policy: UrlPolicy,
-  headers: OwnHeaders,
+  { policy, headers, channel }: Zone,
 ): DiscoveryError {
   const { status } = error;
   const { advice, serverReason, symptom } = error.facts;
@@ -35,11 +32,12 @@ export function explainMetadataFailure(
       'Some providers, such as LemonLDAP::NG, answer so while OpenID Connect is switched off.';
     return adding(!serverReason && switchedOff, mayBeResource);
   }
-  if (symptom === 'refused_locally' && !policy.guard && !target.metadataUrl)
-    return adding(say`There, give the address that reaches the server as ${METADATA_URL}.`);
+  const mayBeMapped = !policy.guard && !channel.origins?.route(new URL(target.issuer));
+  if ((symptom === 'refused_locally' || symptom === 'no_such_name') && mayBeMapped && !target.metadataUrl)
+    return adding(INTERNAL_ORIGINS_HINT);
   if (status !== 404 && (status !== 400 || serverReason)) return error;
 
-  const hostHint = !policy.guard && !headers?.host && publicHostHint(target);
+  const hostHint = !policy.guard && !Object(headers).host && publicHostHint(target, mayBeMapped);
   if (target.metadataUrl) return hostHint ? adding(hostHint) : error;
   const tried = metadataUrls(target).map(printable).join(' or ');
   const facts = serverReason
@@ -62,13 +60,14 @@ export function explainMetadataFailure(
 }
 
 // Zitadel, like any server with virtual hosts, answers 404 to a name that it does not know.
-function publicHostHint({ issuer, metadataUrl }: Target): Hint {
-  const { host, hostname } = new URL(issuer);
+function publicHostHint(target: Target, mayBeMapped: boolean): Hint {
+  const { metadataUrl } = target;
+  const issuer = new URL(target.issuer);
+  const { host } = issuer;
   const lead =
     'A provider that is reached under an internal name may answer 404 until it gets its public Host';
-  if (metadataUrl)
-    return new URL(metadataUrl).host !== host && say`${lead}: set ${option('headers', { host })}.`;
-  const isInternal =
-    isLoopbackHost(hostname) || /^[^.]*$|^[\d.]+$|\.(svc|local|internal|lan)$/.test(hostname);
-  return (isInternal || host !== hostname) && say`${lead} in ${option('headers')}.`;
+  if (mayBeMapped && !metadataUrl)
+    return looksInternal(issuer) && [say`${lead} in ${option('headers')}.`, INTERNAL_ORIGINS_HINT];
+  const isElsewhere = !metadataUrl || new URL(metadataUrl).host !== host;
+  return isElsewhere && [mappingHint(target), say`${lead}: set ${option('headers', { host })}.`];
 }

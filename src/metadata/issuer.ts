@@ -1,4 +1,5 @@
 // From what the caller asked for to the URLs to fetch and the issuers to accept.
+
 import { type Advice, type Call, call, type Hint, inCode, option, say } from '../common/advice.js';
 import type { DiscoveryError } from '../common/errors.js';
 import { createError } from '../common/failure.js';
@@ -15,6 +16,7 @@ import {
   type UrlPolicy,
   withoutFinalSlash,
 } from '../common/url.js';
+import { INTERNAL_ORIGINS_HINT } from './internal-names.js';
 import type { Profile } from './profiles.js';
 
 export const TENANT_TEMPLATE = '{tenantid}';
@@ -68,7 +70,7 @@ export function parseTarget(input: unknown, options: TargetOptions, policy: UrlP
 
   const isBare = metadataUrl === undefined;
   const fault = issuerFault(issuer, policy) ?? (isBare ? wellKnownFault(issuer) : undefined);
-  if (fault) throw refusal('issuer', issuer, fault, policy, suggestIssuer(issuer, isBare && options), isBare);
+  if (fault) throw refusal('issuer', issuer, fault, policy, suggestIssuer(issuer, isBare && options));
   if (metadataUrl !== undefined) checkDocumentUrl('metadataUrl', metadataUrl, policy);
 
   const alternative = pasted || options.ignoreTrailingSlash ? otherSpelling(issuer) : undefined;
@@ -146,19 +148,13 @@ function refusal(
   fault: UrlFault,
   policy: UrlPolicy,
   respell: Hint,
-  isBare = false,
 ): DiscoveryError {
   const hints = {
     invalid_issuer: respell,
     blocked_address: PRIVATE_HOST_HINT,
     insecure_url: policy.guard
       ? 'An untrusted issuer must use https; no option changes that.'
-      : [
-          'Use https.',
-          DEVELOPMENT_HINT,
-          isBare &&
-            say`If the provider is reached under another name than its issuer, as between containers, pass ${option('metadataUrl')} too.`,
-        ],
+      : ['Use https.', DEVELOPMENT_HINT, what !== 'jwksUri' && INTERNAL_ORIGINS_HINT],
   };
   return createError(fault.code, `The ${what} ${quote(url)} ${fault.reason}.`, {
     hint: hints[fault.code],

@@ -1,8 +1,11 @@
 // Says how a published issuer differs from the one asked for, and which call would accept it.
+
 import { call, type Hint, inCode, option, say } from '../common/advice.js';
 import { createError, UNUSABLE } from '../common/failure.js';
 import { printable, quote } from '../common/text.js';
 import { issuerFault, type UrlPolicy, withoutFinalSlash } from '../common/url.js';
+import type { InternalOrigins } from '../http/internal-origins.js';
+import { isInternalName, mappingHint } from './internal-names.js';
 import { discoverCall, GUID, ownerHint, type Target, TENANT_TEMPLATE, wellKnownUrls } from './issuer.js';
 import { FORWARDED_HEADERS_HINT } from './validate.js';
 
@@ -15,7 +18,13 @@ const isEntraV1 = (url: URL) => url.hostname === 'sts.windows.net';
 const isEntraV2 = (url: URL) => withoutFinalSlash(url.pathname).endsWith('/v2.0');
 
 /** Raw strings, code point by code point (OIDC Discovery §4.3 and §5). */
-export function matchIssuer(actual: string, target: Target, url: string, policy: UrlPolicy): void {
+export function matchIssuer(
+  actual: string,
+  target: Target,
+  url: string,
+  policy: UrlPolicy,
+  origins?: InternalOrigins,
+): void {
   if (actual === target.issuer || actual === target.alternative) return;
 
   const fault = issuerFault(actual, { ...policy, allowHttp: !policy.guard });
@@ -23,10 +32,17 @@ export function matchIssuer(actual: string, target: Target, url: string, policy:
     fault?.code === 'invalid_issuer'
       ? { difference: `the published one ${fault.reason}`, advice: undefined }
       : diagnose(target, actual);
+  const isInternal = origins && origins.publicUrl(actual, new URL(url)) !== actual;
   const hints = [
     ownerHint(target),
-    advice,
-    fault ? noWorkingCall(policy) : workingCall(actual, target, url, policy),
+    isInternal
+      ? "That is its internal name. Set the provider's public URL (Keycloak's KC_HOSTNAME, Gitea's ROOT_URL), or have it trust the X-Forwarded headers."
+      : [
+          advice,
+          fault
+            ? noWorkingCall(policy)
+            : [!policy.guard && mappingAdvice(actual, url), workingCall(actual, target, url, policy)],
+        ],
   ];
   const problem =
     `Asked for the issuer ${quote(target.issuer)}, but the metadata at ${printable(url)} ` +
@@ -100,6 +116,14 @@ function partsOf(issuer: string): Record<string, string | undefined> {
   // From the text, because `URL` hides a default port.
   const port = /^\w+:\/\/[^/]*:(\d+)(\/|$)/.exec(issuer)?.[1];
   return { scheme: protocol, host: hostname, port, path: withoutFinalSlash(pathname) };
+}
+
+// The same path on a public origin: the provider knows its own name, and was asked under its internal one.
+function mappingAdvice(actual: string, url: string): Hint {
+  const { pathname, hostname } = new URL(actual);
+  const isSamePlace = new URL(url).pathname.startsWith(withoutFinalSlash(pathname));
+  const hint = isSamePlace && !isInternalName(hostname) && mappingHint({ issuer: actual, metadataUrl: url });
+  return hint && [`If ${quote(actual)} is this provider's public name, ask for that.`, hint];
 }
 
 function workingCall(actual: string, { profile }: Target, url: string, policy: UrlPolicy): Hint {

@@ -1,6 +1,9 @@
 // All that differs between the Node build and the web build. Each entry point picks one.
+
 import type { AddressPolicy } from '../common/address.js';
 import type { CreateMap } from '../common/bounded-map.js';
+import type { Listener } from '../common/events.js';
+import type { OwnHeaders } from '../http/own-headers.js';
 import type { Certificates, DispatcherLike, FetchLike, Lookup, Transport } from '../http/transport.js';
 
 export interface Platform {
@@ -13,12 +16,14 @@ export interface Platform {
   readonly createMap: CreateMap;
   /** In hexadecimal. */
   sha256(text: string): string | Promise<string>;
+  /** Tells the runtime's own diagnostics of each event. */
+  readonly publish?: Listener;
   /** Keeps work alive past the end of the request that began it. */
   readonly waitUntil?: ((work: Promise<void>) => void) | undefined;
 }
 
 export interface TransportOptions {
-  readonly headers: Readonly<Record<string, string>> | undefined;
+  readonly headers: OwnHeaders | undefined;
   readonly ca?: Certificates | undefined;
   readonly lookup?: Lookup | undefined;
   readonly proxy?: string | false | undefined;

@@ -3,6 +3,7 @@
 import type { AddressPolicy } from '../common/address.js';
 import { option, say } from '../common/advice.js';
 import { createPlainMap } from '../common/bounded-map.js';
+import { isWorkerd } from '../common/workerd.js';
 import { fault } from '../http/faults.js';
 import { globalFetch, sendByFetch } from '../http/fetch.js';
 import { checkAhead } from '../http/resolve.js';
@@ -36,7 +37,7 @@ function createTransport(
   // Every page and worker of a browser has this, and the stand-ins for `window` on servers do not.
   const isBrowser = 'crossOriginIsolated' in globalThis;
   // Neither stands inside the app's private network.
-  const isBoundary = isBrowser || Object(globalThis).navigator?.userAgent === 'Cloudflare-Workers';
+  const isBoundary = isBrowser || isWorkerd();
 
   return {
     isBrowser,

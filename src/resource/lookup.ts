@@ -51,7 +51,7 @@ export async function discoverResource(
 
   const clause = `authorization_servers lists ${quote(issuer)}, but that server's issuer is ${quote(provider.issuer)}`;
   const warning = asWarning({ code: 'issuer_inexact', member: 'authorization_servers', clause });
-  if (!announced.has(document)) zone.settings.emit({ type: 'warning', url, warning });
+  if (!announced.has(document)) zone.settings.emit({ type: 'warning', document: 'resource', url, warning });
   announced.add(document);
   return Object.freeze({ ...resolved, provider, warnings: Object.freeze([...resolved.warnings, warning]) });
 }

@@ -57,6 +57,7 @@ export function resourceSource(zone: Zone, target: ResourceTarget): Source<Resou
   return createSource(zone, {
     key,
     url: builtUrls[0],
+    subject: { document: 'resource' },
     // Such URLs can hold secrets.
     shareable: false,
     mediaTypes: JSON_MEDIA_TYPES,

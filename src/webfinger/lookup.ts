@@ -48,6 +48,7 @@ function webfingerSource(zone: Zone, identifier: string): Source<IssuerLink> {
   return createSource(zone, {
     key: webfingerKey(url),
     url,
+    subject: { document: 'webfinger' },
     // The answers name people.
     shareable: false,
     mediaTypes,

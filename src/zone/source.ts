@@ -3,6 +3,7 @@
 import type { Attempt, Source, Version } from '../cache/entry.js';
 import type { Fetched } from '../common/document.js';
 import { DiscoveryError, type DiscoveryWarning } from '../common/errors.js';
+import type { EventSubject } from '../common/events.js';
 import type { ValidationContext } from '../common/flaws.js';
 import type { JsonObject } from '../common/json.js';
 import { mediaTypeFlaws } from '../common/media-type.js';
@@ -15,6 +16,7 @@ interface Validated {
 }
 
 export interface DocumentKind<T> extends Pick<Source<T>, 'key' | 'url' | 'shareable' | 'load'> {
+  readonly subject: EventSubject;
   /** The media types that draw no warning. Absent if any will do. */
   readonly mediaTypes?: readonly string[];
   /** Its registered members, whose lists are sets. */
@@ -31,7 +33,7 @@ export function createSource<T extends Validated>(
   { settings, policy }: Zone,
   kind: DocumentKind<T>,
 ): Source<T> {
-  const { key, url, shareable, load, mediaTypes, rules = NO_RULES, deadlines = 1 } = kind;
+  const { key, url, subject, shareable, load, mediaTypes, rules = NO_RULES, deadlines = 1 } = kind;
   const isUnchanged = ({ copy }: Version<T>, document: JsonObject) =>
     changedMembers(copy.document, document, rules).length === 0;
   return {
@@ -40,7 +42,7 @@ export function createSource<T extends Validated>(
     shareable,
     lifetimes: settings.cache,
     maxLoadMs: deadlines * settings.timeoutMs,
-    emit: settings.emit,
+    emit: (event) => settings.emit(Object.assign(event, subject)),
     load,
     parse({ document, headers, url }, caching, previous) {
       const flaws = mediaTypes
@@ -64,7 +66,7 @@ interface Download extends Pick<DocumentRequest, 'urls' | 'skipsPages' | 'home'>
 
 export function download(zone: Zone, what: Download, attempt: Attempt): Promise<Fetched> {
   const { urls, skipsPages, home, explain } = what;
-  const { retries, maxResponseBytes: maxBytes, emit } = zone.settings;
+  const { retries, maxResponseBytes: maxBytes } = zone.settings;
   const { headers } = zone;
   const request = {
     urls,
@@ -73,9 +75,9 @@ export function download(zone: Zone, what: Download, attempt: Attempt): Promise<
     cached: attempt.cached,
     accept: what.mediaTypes.join(', '),
     headers,
-    retries,
+    retries: attempt.isProbe ? 0 : retries,
     maxBytes,
-    emit,
+    emit: attempt.emit,
   };
   attempt.onSend();
   return getDocument(zone.channel, request).catch((error: unknown) => {

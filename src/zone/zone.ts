@@ -1,10 +1,12 @@
 import { type CacheSettings, DocumentCache } from '../cache/document-cache.js';
 import { SharedStore } from '../cache/store.js';
 import { AddressPolicy } from '../common/address.js';
-import type { Emit } from '../common/events.js';
+import type { Listener } from '../common/events.js';
 import { canonicalJson } from '../common/json.js';
 import type { UrlPolicy } from '../common/url.js';
 import { Channel, type ChannelLimits } from '../http/channel.js';
+import { InternalOrigins } from '../http/internal-origins.js';
+import type { OwnHeaders } from '../http/own-headers.js';
 import type { Transport } from '../http/transport.js';
 import type { Platform } from '../platform/platform.js';
 import type { IsAllowed } from './gate.js';
@@ -16,10 +18,11 @@ export interface Settings extends CacheSettings, ChannelLimits, Pick<Platform, '
   readonly allowInsecureHttp: boolean;
   readonly allowPrivateNetwork: boolean | readonly string[];
   readonly allowedIssuers: IsAllowed | undefined;
-  readonly headers: Readonly<Record<string, string>> | undefined;
+  readonly headers: OwnHeaders | undefined;
+  readonly internalOrigins: Readonly<Record<string, string>> | undefined;
   readonly retries: number;
   readonly maxResponseBytes: number;
-  readonly emit: Emit;
+  readonly emit: Listener;
   createTransport(guard: AddressPolicy | undefined): Transport;
 }
 
@@ -39,11 +42,18 @@ export function createZone(settings: Settings, level: 'trusted' | 'untrusted'): 
   const isTrusted = level === 'trusted';
   const guard = isTrusted ? undefined : new AddressPolicy(allowPrivateNetwork);
   const headers = isTrusted ? settings.headers : undefined;
+  const mapped = isTrusted && settings.internalOrigins;
+  const origins = mapped && Object.keys(mapped).length > 0 ? new InternalOrigins(mapped) : undefined;
+  // To write an http origin there is to consent to it.
+  const policy = { allowHttp: isTrusted && allowInsecureHttp, httpOrigins: origins?.pairs.flat(), guard };
   // Part of the stored keys: the client options that can change what a fetch returns.
   const scope = canonicalJson([
     level,
     strict,
-    isTrusted ? [allowInsecureHttp, headers ?? {}] : allowPrivateNetwork,
+    isTrusted
+      ? [allowInsecureHttp, typeof headers === 'function' ? 'function' : (headers ?? {})]
+      : allowPrivateNetwork,
+    ...(origins?.pairs ?? []),
   ]);
   const store =
     cache.store &&
@@ -55,10 +65,10 @@ export function createZone(settings: Settings, level: 'trusted' | 'untrusted'): 
 
   return {
     settings,
-    policy: { allowHttp: isTrusted && allowInsecureHttp, guard },
+    policy,
     headers,
     allowedIssuers: isTrusted ? undefined : settings.allowedIssuers,
-    channel: new Channel(settings.createTransport(guard), guard, settings),
+    channel: new Channel(settings.createTransport(guard), policy, settings, origins),
     cache: new DocumentCache(settings, store),
     memo: new Memo(settings.createMap, cache),
   };

@@ -116,7 +116,8 @@ const edit = (change) => (text) => JSON.stringify({ ...JSON.parse(text), ...chan
 
 test.each([
   ['not JSON', () => '{"version'],
-  ['not text', (text) => JSON.parse(text)],
+  ['not text', () => 7],
+  ['an object of another kind', () => ({ version: 1 })],
   ['null', () => 'null'],
   ['a later version', edit({ version: 2 })],
   ['a date in the future', edit({ receivedAt: Date.UTC(2100, 0) })],

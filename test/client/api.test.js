@@ -20,9 +20,11 @@ test('these are all the exports', () => {
     'keysFor',
     'keysForAny',
     'normalizeIdentifier',
+    'refreshKeys',
     'resolveIssuer',
     'resolveResource',
     'setDefaultClient',
+    'status',
   ]);
 });
 

@@ -3,13 +3,15 @@ import { failure, setUp } from '../support/client.js';
 import { metadataFor } from '../support/documents.js';
 import { inTurn, redirectTo } from '../support/server.js';
 
+const about = ({ issuer }) => ({ document: 'metadata', issuer });
+
 test('each request is one fetch event, and the last has the lifetime', async () => {
   const { op, client, events } = await setUp({ retries: 1 });
   op.reply(inTurn({ status: 503 }, redirectTo('/moved')));
   op.route('/moved', { json: metadataFor(op.issuer), headers: { 'cache-control': 'max-age=5' } });
   await client.discover(op.issuer);
   await client.discover(op.issuer);
-  const step = { type: 'fetch', durationMs: expect.any(Number) };
+  const step = { type: 'fetch', ...about(op), durationMs: expect.any(Number) };
   expect(events).toEqual([
     { ...step, url: op.metadataUrl, status: 503 },
     { ...step, url: op.metadataUrl, status: 302 },
@@ -21,7 +23,9 @@ test('a request with no answer has no status', async () => {
   const { op, client, events } = await setUp();
   await op.stop();
   await failure(client.discover(op.issuer), 'network_error');
-  expect(events).toEqual([{ type: 'fetch', url: op.metadataUrl, durationMs: expect.any(Number) }]);
+  expect(events).toEqual([
+    { type: 'fetch', ...about(op), url: op.metadataUrl, durationMs: expect.any(Number) },
+  ]);
 });
 
 test('changed names the members that were added, removed or altered', async () => {
@@ -40,7 +44,9 @@ test('a warning is announced once for an unchanged document', async () => {
   op.publish({ introspection_endpoint: null });
   const { warnings } = await client.discover(op.issuer);
   await client.refresh(op.issuer);
-  expect(eventsOf('warning')).toEqual([{ type: 'warning', url: op.metadataUrl, warning: warnings[0] }]);
+  expect(eventsOf('warning')).toEqual([
+    { type: 'warning', ...about(op), url: op.metadataUrl, warning: warnings[0] },
+  ]);
 });
 
 test.each([

@@ -2,6 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import { build } from 'esbuild';
+import fc from 'fast-check';
 import * as nodeBuild from 'oidc-discovery-client';
 import { expect, test, vi } from 'vitest';
 import * as webBuild from '../../dist/esm/web.js';
@@ -70,4 +71,27 @@ test('each build opens what the other has stored', async () => {
     }
     expect([fetch.urls.length, store.size]).toEqual([2, 2]);
   }
+});
+
+test('it judges any value of a member as the Node build does', () => {
+  const members = [
+    'description',
+    'userinfo_endpoint',
+    'scopes_supported',
+    'claims_parameter_supported',
+    'mtls_endpoint_aliases',
+    'jwks',
+  ];
+  const small = fc.jsonValue({ maxDepth: 2 });
+  const value = fc.oneof(
+    small,
+    fc.array(fc.string()),
+    fc.record({ keys: fc.array(fc.oneof(small, fc.constant({})), { maxLength: 2 }) }),
+  );
+  const judge = ({ createProvider }, document) => JSON.stringify(createProvider(document));
+  const isSame = (member, json) => {
+    const document = metadataFor(ISSUER, { [member]: json });
+    expect(judge(webBuild, document)).toBe(judge(nodeBuild, document));
+  };
+  fc.assert(fc.property(fc.constantFrom(...members), value, isSame), { seed: 18, numRuns: 600 });
 });

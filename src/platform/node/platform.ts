@@ -1,4 +1,5 @@
 // The platform of the Node build: chooses who sends each request.
+
 import { type AddressPolicy, isLoopbackHost } from '../../common/address.js';
 import { fault, rootCause } from '../../http/faults.js';
 import { globalFetch, sendByFetch } from '../../http/fetch.js';
@@ -8,6 +9,7 @@ import type { Platform, TransportOptions } from '../platform.js';
 import { readCertificates } from './certificates.js';
 import { type ConnectSettings, openSocket } from './connect.js';
 import { decoderFor } from './decoders.js';
+import { publish } from './diagnostics.js';
 import { sendByDispatcher } from './dispatcher.js';
 import { createLruMap } from './lru-map.js';
 import { ConnectionPool } from './pool.js';
@@ -38,6 +40,7 @@ export const nodePlatform: Platform = {
     return (guard) => own(settings, needsOwn, guard);
   },
   createMap: createLruMap,
+  publish,
   sha256: (text) => builtin('node:crypto').createHash('sha256').update(text).digest('hex'),
 };
 
@@ -62,7 +65,8 @@ function own(settings: ConnectSettings, option: string | undefined, guard: Guard
     const { url } = request;
     const isProxied = proxyFor(url, settings.proxy) !== undefined;
     const needsLookup = guard?.needsLookup(url.hostname);
-    if (!isNode && !option && !needsLookup) return sendByFetch(globalFetch, request, receiver);
+    if (!isNode && !option && !needsLookup && !request.headers.host)
+      return sendByFetch(globalFetch, request, receiver);
     if (isOldDeno && url.protocol === 'https:') {
       const outcome = `was not sent: ${option ?? 'the guard'} needs TLS on the SDK's own connections`;
       throw fault('network_error', url, outcome, { hint: 'Use Deno 2.5 or later.' });
@@ -92,7 +96,7 @@ function ownConnectionOption({ ca, lookup, headers }: TransportOptions): string 
   if (ca) return '`ca`';
   if (lookup) return '`lookup`';
   // No fetch lets a caller set it.
-  return headers?.host === undefined ? undefined : 'a Host header';
+  return Object(headers).host === undefined ? undefined : 'a Host header';
 }
 
 function undiciMissing(url: URL, need: string | undefined, cause: unknown): Error {
