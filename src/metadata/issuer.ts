@@ -154,7 +154,12 @@ function refusal(
     blocked_address: PRIVATE_HOST_HINT,
     insecure_url: policy.guard
       ? 'An untrusted issuer must use https; no option changes that.'
-      : ['Use https.', DEVELOPMENT_HINT, what !== 'jwksUri' && INTERNAL_ORIGINS_HINT],
+      : [
+          'Use https.',
+          DEVELOPMENT_HINT,
+          what !== 'jwksUri' && INTERNAL_ORIGINS_HINT,
+          what === 'issuer' && say`To move only the document, pass ${option('metadataUrl')}.`,
+        ],
   };
   return createError(fault.code, `The ${what} ${quote(url)} ${fault.reason}.`, {
     hint: hints[fault.code],

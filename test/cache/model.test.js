@@ -19,6 +19,7 @@ const POLICIES = [
   { header: 'no-cache', fresh: 0, revalidating: 0, outage: 0 },
   { header: 'no-store', fresh: 0, revalidating: 0, outage: 0 },
 ];
+const STATES = { fresh: 'fresh', revalidating: 'grace', outage: 'standby', none: 'spent' };
 const OUTAGES = ['503', 'reset', 'html', 'impostor'];
 
 const tenant = fc.constantFrom(...TENANTS);
@@ -81,13 +82,16 @@ test('no call returns a document older than the rules allow, or another issuerâ€
   const seen = { fresh: 0, revalidating: 0, outage: 0, fetched: 0, failed: 0 };
 
   async function play(commands) {
-    const cache = { staleIfErrorMs: 100_000, errorTtlMs: 0 };
+    // test/keys/rotation-model.test.js plays the early refresh and the back-off.
+    const cache = { staleIfErrorMs: 100_000, errorTtlMs: 0, refreshAhead: false };
     const { client, clock, events } = createClient({ allowInsecureHttp: true, ca: undefined, cache });
     const tenants = Object.fromEntries(TENANTS.map((name) => [name, createTenant(op, name, clock)]));
 
     async function call(state, method, callers = 1) {
       const held = state.last && { ...state.last };
       const allowed = method === 'refresh' ? 'none' : allowance(held, clock.now());
+      const { state: reported } = client.status(state.issuer).metadata;
+      expect(reported).toBe(held ? STATES[allowance(held, clock.now())] : 'missing');
       events.length = 0;
       const results = await Promise.allSettled(
         Array.from({ length: callers }, () => client[method](state.issuer)),

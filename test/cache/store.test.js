@@ -115,6 +115,18 @@ test('a slow write does not outlive invalidate', async () => {
 const edit = (change) => (text) => JSON.stringify({ ...JSON.parse(text), ...change });
 
 test.each([
+  ['parsed', (text) => JSON.parse(text)],
+  ['bytes', (text) => Buffer.from(text)],
+])('a value that comes back as %s opens, and stays as it was', async (_name, convert) => {
+  const { op, store, join } = await startFleet();
+  await join().client.discover(op.issuer);
+  const [[key, text]] = store.values;
+  store.values.set(key, convert(text));
+  await join().client.discover(op.issuer);
+  expect([op.requests.length, Object.isFrozen(store.values.get(key).document ?? {})]).toEqual([1, false]);
+});
+
+test.each([
   ['not JSON', () => '{"version'],
   ['not text', () => 7],
   ['an object of another kind', () => ({ version: 1 })],

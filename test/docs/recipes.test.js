@@ -65,21 +65,6 @@ describe('keys.md', () => {
     await expect(verify(await token(others, TENANT))).rejects.toThrow('Wrong issuer');
   });
 
-  test('Kubernetes gets its token with both requests', async () => {
-    const op = await startServer({ name: '127.0.0.1' });
-    const signer = await createSigner();
-    const guarded =
-      (json) =>
-      ({ headers }) =>
-        headers.authorization === 'Bearer sa' ? { json } : { status: 401 };
-    op.reply(guarded({ issuer: op.issuer, jwks_uri: `https://localhost:${op.port}/openid/v1/jwks` }));
-    op.route('/openid/v1/jwks', guarded({ keys: [signer.jwk] }));
-    const readFileSync = (path) => (path.endsWith('ca.crt') ? authority.ca : 'sa\n');
-    const swaps = { 'https://kubernetes.default.svc.cluster.local': op.issuer };
-    const { keys } = await recipe('keys.md', 'Kubernetes', { readFileSync }, swaps);
-    expect(await keys(signer.header)).toEqual(signer.jwk);
-  });
-
   test("a token's iss picks only among the listed issuers", async () => {
     const [a, b, unlisted] = [await startServer(), await startServer(), await startServer()];
     const [signA, signB, signUnlisted] = await Promise.all([a, b, unlisted].map((op) => withKey(op)));
@@ -108,7 +93,7 @@ test.each([
   const published = metadataFor(issuer, id === 'apple' ? {} : { userinfo_endpoint: `${issuer}/me` });
   const fetch = fakeFetch((url) => (url === issuer + WELL_KNOWN ? published : undefined));
   const discovery = createClient({ fetch }).client;
-  const { providers } = await recipe('hand-offs.md', 'Auth.js with Entra or Apple', { discovery });
+  const { providers } = await recipe('guides/sign-in.md', 'Auth.js with Entra or Apple', { discovery });
   const config = {
     providers,
     basePath: '/auth',

@@ -29,6 +29,7 @@ test('the code in the docs compiles', async () => {
     `declare const discovery: import('oidc-discovery-client').DiscoveryClient;
      declare const issuer: string;
      declare const audience: string;
+     type KVNamespace = Record<'get' | 'put' | 'delete', (key: string, ...rest: unknown[]) => Promise<unknown>>;
      declare const metadata: Record<string, string>;
      declare const DiscoveryClient: typeof import('oidc-discovery-client').DiscoveryClient;`,
   );

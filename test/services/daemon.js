@@ -1,9 +1,10 @@
-// Starts one of Debian's servers on a free loopback port, and stops it when the test ends.
+// Starts a server from Debian or conda-forge on a free loopback port, and stops it when the test ends.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { existsSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
-import { onTestFinished } from 'vitest';
-import { until } from '../support/client.js';
+import { delimiter, join } from 'node:path';
+import { onTestFinished, vi } from 'vitest';
 
 export async function freePort() {
   const server = createServer();
@@ -20,15 +21,25 @@ function accepts(port) {
   });
 }
 
-export async function startDaemon(program, args, port) {
-  const child = spawn(program, args, { env: { ...process.env, PATH: `${process.env.PATH}:/usr/sbin` } });
+/** Whether programs from conda-forge are on the PATH. With REQUIRE_SHARED set, as in CI, they must be. */
+export function hasPrograms(...names) {
+  const missing = names.filter(
+    (name) => !process.env.PATH.split(delimiter).some((folder) => existsSync(join(folder, name))),
+  );
+  if (missing.length === 0 || process.env.REQUIRE_SHARED) return true;
+  process.stderr.write(
+    `Skipped: the tests that need ${missing.join(' and ')}. .ci/run shows how to install them.\n`,
+  );
+  return false;
+}
+
+export async function startDaemon(program, args, port, options) {
+  const env = { ...process.env, PATH: `${process.env.PATH}:/usr/sbin`, ...options?.env };
+  const child = spawn(program, args, { ...options, env });
   await once(child, 'spawn').catch((cause) => {
-    throw new Error(
-      `${program} is needed: apt-get install redis-server nginx-light tinyproxy-bin memcached`,
-      {
-        cause,
-      },
-    );
+    throw new Error(`${program} is needed; .ci/run shows how to install it.`, {
+      cause,
+    });
   });
   const exited = once(child, 'exit');
   const daemon = {
@@ -39,9 +50,10 @@ export async function startDaemon(program, args, port) {
   for (const stream of [child.stdout, child.stderr]) stream.on('data', (chunk) => (daemon.output += chunk));
   onTestFinished(daemon.kill);
 
-  await until(() => {
+  const isUp = () => {
     if (child.exitCode !== null) throw new Error(`${program} did not start: ${daemon.output}`);
     return accepts(port);
-  });
+  };
+  await vi.waitUntil(isUp, { interval: 10, timeout: 60_000 });
   return daemon;
 }

@@ -1,6 +1,7 @@
 import KeyvRedis from '@keyv/redis';
 import Keyv from 'keyv';
 import { createClient as createRedis } from 'redis';
+import { createClient as createRedis4 } from 'redis4';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { fleetCases } from '../cache/fleet-cases.js';
 import { createClient } from '../support/client.js';
@@ -67,12 +68,15 @@ test.each([
 
 describe('a fleet', () => fleetCases(async () => (await startRedis()).store));
 
-test('the node-redis recipe gives its keys a time to live', async () => {
+test.each([
+  [4, createRedis4],
+  [5, createRedis],
+])('the recipe gives its keys a time to live with node-redis %i', async (_major, create) => {
   const { url, redis } = await startRedis();
   const op = await startServer();
-  const connect = () => createRedis({ url });
-  const { store, redis: own } = await recipe('caching.md', 'node-redis', { createClient: connect });
-  onTestFinished(() => own.destroy());
+  const connect = () => create({ url });
+  const { store, redis: own } = await recipe('stores.md', 'node-redis', { createClient: connect });
+  onTestFinished(() => own.disconnect());
   const join = () => createClient({ cache: { store } }).client;
   for (const client of [join(), join()]) await client.discover(op.issuer);
   expect(op.requests).toHaveLength(1);

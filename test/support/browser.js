@@ -25,9 +25,9 @@ export function createBrowser() {
     return stopAt?.test(next) ? { url: next } : open(next, undefined, stopAt);
   }
 
-  async function signIn(loginPage, login) {
+  async function signIn(loginPage, login, stopAt) {
     const consentPage = await open(loginPage.url, { prompt: 'login', login, password: 'any' });
-    return open(consentPage.url, { prompt: 'consent' });
+    return open(consentPage.url, { prompt: 'consent' }, stopAt);
   }
 
   return { open, signIn, post: (url, init) => fetch(url, { method: 'POST', dispatcher, ...init }) };

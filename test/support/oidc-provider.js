@@ -5,6 +5,30 @@ import { createServer } from 'node:https';
 import Provider from 'oidc-provider';
 import { jrdFor, WEBFINGER } from './documents.js';
 
+/** With a new signing key. */
+export function createOidcProvider(issuer, configuration) {
+  const { privateKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
+  return new Provider(issuer, {
+    jwks: { keys: [{ ...privateKey.export({ format: 'jwk' }), kid: randomUUID() }] },
+    cookies: { keys: [randomUUID()] },
+    findAccount: (_context, accountId) => ({
+      accountId,
+      claims: () => ({ sub: accountId, name: accountId }),
+    }),
+    claims: { openid: ['sub', 'name'] },
+    ttl: {
+      AccessToken: 600,
+      ClientCredentials: 600,
+      Grant: 600,
+      IdToken: 600,
+      Interaction: 600,
+      Session: 600,
+    },
+    features: { devInteractions: { enabled: false } },
+    ...configuration,
+  });
+}
+
 export async function startOidcProvider(certificate, configuration = {}) {
   const server = createServer(certificate);
   await once(server.listen(0, '127.0.0.1'), 'listening');
@@ -14,28 +38,7 @@ export async function startOidcProvider(certificate, configuration = {}) {
 
   /** Swaps in a provider with a new signing key, as a deployment would. */
   op.configure = (changes) => {
-    const { privateKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
-    const handle = new Provider(issuer, {
-      jwks: { keys: [{ ...privateKey.export({ format: 'jwk' }), kid: randomUUID() }] },
-      cookies: { keys: [randomUUID()] },
-      findAccount: (_context, accountId) => ({
-        accountId,
-        claims: () => ({ sub: accountId, name: accountId }),
-      }),
-      claims: { openid: ['sub', 'name'] },
-      ttl: {
-        AccessToken: 600,
-        ClientCredentials: 600,
-        Grant: 600,
-        IdToken: 600,
-        Interaction: 600,
-        Session: 600,
-      },
-      features: { devInteractions: { enabled: false } },
-      ...configuration,
-      ...changes,
-    }).callback();
-
+    const handle = createOidcProvider(issuer, { ...configuration, ...changes }).callback();
     server.removeAllListeners('request').on('request', (request, response) => {
       const { pathname } = new URL(request.url, issuer);
       op.requests.push(pathname);

@@ -1,0 +1,245 @@
+// The world of rotation-model.test.js: a provider, a store, and three clients that check each rule as they go.
+import { DiscoveryClient } from 'oidc-discovery-client';
+import { vi } from 'vitest';
+import { metadataFor } from '../support/documents.js';
+
+const ISSUER = 'https://op.example';
+const [COOLDOWN_MS, TIMEOUT_MS, FLOOD_MS] = [10_000, 10_000, 25_000];
+export const DAY_MS = 86_400_000;
+const BUSY_MS = 45_000;
+/** For each header, the longest that a copy is of use. */
+export const POLICIES = {
+  'max-age=30': 130_000,
+  'max-age=30, stale-while-revalidate=20': 130_000,
+  'max-age=300, must-revalidate': 300_000,
+  'no-store': 10_000,
+};
+
+const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+
+export function createWorld({ policy, metadataPolicy, clocksDiffer }, seen) {
+  const provider = { status: 200, ms: 5, path: '/keys-0', troubledAt: -Infinity };
+  /** The key IDs of each version of the set. A withdrawn key is never published again. */
+  const versions = [[0]];
+  const keys = [{ from: 0, until: Infinity, publishedAt: Date.now() }];
+  const store = { mode: 'quick', values: new Map() };
+  const faults = [];
+  const check = (holds, rule) => holds || faults.push(rule);
+  const isHealthySince = (time) => provider.status === 200 && provider.ms === 5 && provider.troubledAt < time;
+
+  function answer(url) {
+    // Where clocks differ, only the provider's own tells which of two peers asked first.
+    const headers = (rule) => ({
+      'cache-control': rule,
+      ...(clocksDiffer && { date: new Date().toUTCString() }),
+    });
+    if (provider.status !== 200) return new Response(null, provider);
+    const document = metadataFor(new URL(url).origin, { jwks_uri: ISSUER + provider.path });
+    if (!url.includes('/keys-')) return Response.json(document, { headers: headers(metadataPolicy) });
+    if (url !== document.jwks_uri) return new Response(null, { status: 404 });
+    const set = {
+      keys: versions.at(-1).map((kid) => ({ kty: 'EC', crv: 'P-256', x: `${kid}`, y: 'y', kid: `${kid}` })),
+    };
+    return Response.json(set, { headers: headers(policy) });
+  }
+
+  async function operate(isWrite, apply) {
+    const { mode } = store;
+    if (mode === 'failing' || (isWrite && mode === 'read-only')) throw new Error('down');
+    if (mode === 'slow') await sleep(isWrite ? 900 : 300);
+    return apply();
+  }
+
+  function join() {
+    const member = {
+      skewMs: 0,
+      reached: 0,
+      forgotAt: Date.now(),
+      heldSince: undefined,
+      requests: 0,
+      reads: 0,
+    };
+    const saw = (kids) => {
+      const version = versions.findIndex((set) => `${set}` === `${kids}`);
+      member.reached = Math.max(member.reached, version);
+    };
+    const client = new DiscoveryClient({
+      retries: 0,
+      now: () => Date.now() + member.skewMs,
+      async fetch(url) {
+        if (url.includes('/keys-')) member.requests++;
+        const response = answer(url);
+        await sleep(provider.ms);
+        return response;
+      },
+      onEvent({ type, removed }) {
+        // A set without a key that is withdrawn by now is a later one than any with it, or else older than the key.
+        if (type !== 'keys_changed') return;
+        for (const kid of removed) check(keys[kid].until < Infinity, 'an older set displaced a newer one');
+        const versions = removed.map((kid) => keys[kid].until).filter(Number.isFinite);
+        // A key that was chosen a moment ago may still be on its way to its caller.
+        setTimeout(() => Object.assign(member, { reached: Math.max(member.reached, ...versions) }));
+      },
+      cache: {
+        maxEntries: 1,
+        staleIfErrorMs: 100_000,
+        store: {
+          get: (key) => ++member.reads && operate(false, () => store.values.get(key)),
+          set: (key, text) => operate(true, () => store.values.set(key, text)),
+          delete: (key) => operate(true, () => store.values.delete(key)),
+        },
+      },
+    });
+    const resolve = (kid) => client.keysFor(ISSUER)({ alg: 'ES256', kid: `${kid}` });
+    const forget = () => Object.assign(member, { forgotAt: Date.now(), heldSince: undefined });
+
+    async function asStatusSays(kid) {
+      const [{ metadata, keys: before }, start, { skewMs }] = [client.status(ISSUER), Date.now(), member];
+      const call = resolve(kid);
+      const code = await call.then(
+        () => undefined,
+        (error) => error.code,
+      );
+      const { state, ids, confirmedAt, usableUntil } = before;
+      const after = client.status(ISSUER).keys;
+      if (!ids.includes(`${kid}`) || member.forgotAt >= start || member.skewMs !== skewMs) return call;
+      const isAtOnce = !code && Date.now() === start;
+      const holds = {
+        fresh: isAtOnce || metadata.state !== 'fresh',
+        grace: isAtOnce,
+        // A set that has moved, or whose time ran out meanwhile, stands in no longer.
+        standby:
+          !code || code === 'key_not_found' || after.state === 'spent' || after.usableUntil !== usableUntil,
+        spent: code || after.confirmedAt !== confirmedAt || after.state !== 'spent',
+      };
+      check(holds[state], `status said ${state}`);
+      seen[state]++;
+      return call;
+    }
+
+    function handedOut(kid, start) {
+      const { from, until, withdrawnAt = Infinity } = keys[kid];
+      check(until > member.reached, 'a withdrawn key came back');
+      // A slow answer's least lifetime counts from its arrival, and a peer's clock may be 40 s ahead.
+      const slackMs = TIMEOUT_MS + (clocksDiffer ? 40_000 : 0);
+      check(start < withdrawnAt + POLICIES[policy] + slackMs, 'a key outlived every set that held it');
+      member.reached = Math.max(member.reached, from);
+      if (start > member.forgotAt + 4 * TIMEOUT_MS) member.heldSince ??= Date.now();
+      seen[until < Infinity ? 'lingered' : 'verified']++;
+    }
+
+    return {
+      token({ age }) {
+        const [kid, start] = [Math.max(keys.length - 1 - age, 0), Date.now()];
+        const { publishedAt } = keys[kid];
+        return asStatusSays(kid).then(
+          () => handedOut(kid, start),
+          ({ code }) => {
+            const isDue =
+              start > publishedAt + COOLDOWN_MS && isHealthySince(start - COOLDOWN_MS - 2 * TIMEOUT_MS);
+            check(code, 'a look-up threw no DiscoveryError');
+            check(
+              !isDue || keys[kid].until < Infinity || member.forgotAt >= start,
+              `a published key failed: ${code}`,
+            );
+            seen[code === 'key_not_found' ? 'refused' : 'unavailable']++;
+          },
+        );
+      },
+      list() {
+        const start = Date.now();
+        const listed = ({ keys }) => {
+          for (const { kid } of keys) handedOut(kid, start);
+          saw(keys.map(({ kid }) => kid));
+        };
+        return client.discoverKeys(ISSUER).then(listed, () => {});
+      },
+      madeUp: () =>
+        resolve('made-up').then(
+          () => check(false, 'a made-up key was found'),
+          () => {},
+        ),
+      async flood() {
+        // What earlier commands began has ended by then.
+        await vi.advanceTimersByTimeAsync(2 * TIMEOUT_MS + 5000);
+        const [{ requests, reads, heldSince }, calls] = [{ ...member }, []];
+        for (let ms = 0; ms < FLOOD_MS; ms += 250) {
+          calls.push(this.madeUp());
+          await vi.advanceTimersByTimeAsync(250);
+        }
+        if (!heldSince) return;
+        const cooldowns = Math.ceil(FLOOD_MS / COOLDOWN_MS);
+        // A moved jwks_uri costs one more.
+        check(member.requests - requests <= cooldowns + 1, 'a flood cost more than a request a cooldown');
+        check(
+          member.reads - reads <= FLOOD_MS / 1000 + 6 * cooldowns,
+          'a flood cost more than a look a second',
+        );
+        seen.flooded++;
+      },
+      async busy() {
+        await vi.advanceTimersByTimeAsync(2 * TIMEOUT_MS + 5000);
+        const kid = keys.length - 1;
+        const first = this.token({ age: 0 });
+        await vi.advanceTimersByTimeAsync(10);
+        const [{ requests }, before, calls] = [member, client.status(ISSUER).keys, [first]];
+        // Only what this client fetched just now has had a whole lifetime of calls.
+        const isNew = before.state === 'fresh' && Date.now() + member.skewMs - before.confirmedAt <= 10;
+        let waits = 0;
+        for (let ms = 0; ms < BUSY_MS; ms += 250) {
+          if (client.status(ISSUER).keys.state !== 'fresh') waits++;
+          calls.push(this.token({ age: 0 }));
+          await vi.advanceTimersByTimeAsync(250);
+        }
+        await vi.advanceTimersByTimeAsync(TIMEOUT_MS);
+        if (!before.ids.includes(`${kid}`)) return;
+        if (isNew && isHealthySince(Date.now() - 2 * BUSY_MS) && store.mode !== 'slow' && !clocksDiffer) {
+          // A cooldown holds the early refresh back, and may last as long as this set lives.
+          check(waits <= Number(policy === 'no-store'), 'a busy set expired');
+          check(member.requests - requests <= 1 + BUSY_MS / 9000, 'the early refresh cost too many requests');
+          seen.ahead++;
+        }
+        if (provider.status === 503 && before.usableUntil > Date.now() + member.skewMs) {
+          check(member.requests - requests <= 10, 'a failing provider was not left alone');
+          seen.backedOff++;
+        }
+      },
+      refresh() {
+        const start = Date.now();
+        const listed = ({ keys }) => {
+          for (const { kid } of keys) handedOut(kid, start);
+        };
+        return client.refreshKeys(ISSUER).then(listed, () => {});
+      },
+      invalidate() {
+        forget().reached = versions.length - 1;
+        return client.invalidate(ISSUER);
+      },
+      clear: () => forget() && client.clear(),
+      close: () => forget() && client.close(),
+      evict: () => forget() && client.discover('https://other.example').then(forget, () => {}),
+      jump({ toMs }) {
+        // The store asks for clocks within a minute of each other, so one that is a day behind stays there.
+        if (clocksDiffer && member.skewMs > -DAY_MS) member.skewMs = toMs;
+      },
+    };
+  }
+
+  const world = {
+    rotate({ adds, withdraws }) {
+      const set = [...versions.at(-1)];
+      if (adds || set.length === 1) {
+        set.push(keys.length);
+        keys.push({ from: versions.length, until: Infinity, publishedAt: Date.now() });
+      }
+      if (withdraws) Object.assign(keys[set.shift()], { until: versions.length, withdrawnAt: Date.now() });
+      versions.push(set);
+    },
+    move: () => Object.assign(provider, { path: `/keys-${Date.now()}`, troubledAt: Date.now() }),
+    provider: ({ status, ms }) =>
+      Object.assign(provider, { status, ms }, !isHealthySince(Infinity) && { troubledAt: Date.now() }),
+    store: ({ mode }) => Object.assign(store, { mode }),
+    wait() {},
+  };
+  return { world, faults, members: [join(), join(), join()] };
+}
