@@ -56,6 +56,14 @@ export type Issuers =
 export interface ResourceOptions extends LookupOptions {
   /** The `WWW-Authenticate` header of the resource's 401 or 403. */
   challenge?: string | null | undefined;
+  /** The challenge has just arrived: ask for the resource's document now. In an outage the copy stands in. */
+  revalidate?: boolean | undefined;
+  /** For MCP servers of 2025-03-26: where nothing is published, the authorization server is the resource's origin. */
+  fallback?: 'origin' | false | undefined;
+  /** An identifier that you know this server to publish, such as Entra's `api://…`. It passes too, byte for byte. */
+  expectedResource?: string | undefined;
+  /** For the provider's metadata, as in `discover`. */
+  overrides?: MetadataOverrides | undefined;
   /** Apply the guard and `allowedIssuers`. Turn it off only for a resource of your own. @defaultValue `true` */
   untrusted?: boolean | undefined;
 }
@@ -95,6 +103,10 @@ export const RESOURCE_CHECKS: Checks<ResourceOptions> = {
     'a WWW-Authenticate header as a string, or null',
     (value) => value === null || typeof value === 'string',
   ],
+  revalidate: boolean,
+  fallback: ["'origin' or false", (value) => value === 'origin' || value === false],
+  expectedResource: ['a string that is not empty', (value) => typeof value === 'string' && value !== ''],
+  overrides: DISCOVER_CHECKS.overrides,
   untrusted: boolean,
 };
 

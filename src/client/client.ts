@@ -1,3 +1,4 @@
+import { name, version } from '../../package.json';
 import { abortable } from '../common/abort.js';
 import { checkOptions } from '../common/options.js';
 import { createProviderFetch } from '../hand-off/fetch-for.js';
@@ -40,10 +41,25 @@ import { resolveSettings } from './settings.js';
 
 const NO_OPTIONS = Object.freeze({});
 
+// On the global object, so that the copies of this version in a process share it: ESM, CommonJS and bundles.
+const SLOT = Symbol.for(`${name}@${version}.defaultClient`);
+const slots = globalThis as { [SLOT]?: DiscoveryClient | undefined };
+
 /** Owns a cache and connections: make one and keep it. Making it does no I/O and starts no timer. */
 export class DiscoveryClient {
   readonly #trusted: Zone;
   readonly #untrusted: Zone;
+
+  /** @internal The client behind the top-level functions and the further entry points. */
+  static get default(): DiscoveryClient {
+    slots[SLOT] ??= new DiscoveryClient();
+    return slots[SLOT];
+  }
+
+  /** @internal */
+  static set default(client: DiscoveryClient | undefined) {
+    slots[SLOT] = client;
+  }
 
   /** @throws TypeError for a wrong or unknown option */
   constructor(options: ClientOptions = {}) {
@@ -83,13 +99,17 @@ export class DiscoveryClient {
   /** What the API at `url` says about itself (RFC 9728). The server chose the issuers in it. */
   async resolveResource(url: string, options: ResourceOptions = NO_OPTIONS): Promise<ResolvedResource> {
     const zone = this.#resourceZone(options);
-    return abortable(options.signal, () => resolveResource(zone, url, options.challenge));
+    return abortable(options.signal, () => resolveResource(zone, url, options));
   }
 
   /** From the URL of an API, such as an MCP server, to its authorization server. Under the guard by default. */
-  async discoverByResource(url: string, options: ResourceOptions = NO_OPTIONS): Promise<DiscoveredResource> {
-    const zone = this.#resourceZone(options);
-    return abortable(options.signal, () => discoverResource(zone, url, options.challenge));
+  discoverByResource(url: string, options: ResourceOptions = NO_OPTIONS): Promise<DiscoveredResource> {
+    try {
+      const zone = this.#resourceZone(options);
+      return abortable(options.signal, () => discoverResource(zone, url, options));
+    } catch (error) {
+      return Promise.reject(error);
+    }
   }
 
   /** The public keys at the provider's current `jwks_uri`. To verify tokens, use `keysFor`, which sees a rotation. */
@@ -175,11 +195,11 @@ export class DiscoveryClient {
   }
 
   #resourceZone(options: ResourceOptions): Zone {
-    checkOptions(options, RESOURCE_CHECKS);
+    if (options !== NO_OPTIONS) checkOptions(options, RESOURCE_CHECKS);
     return this.#zone(options.untrusted ?? true);
   }
 
-  // Not async, nor is `discoverByIdentifier`: that would cost a hit two more turns of the microtask queue.
+  // Not async, nor are the `discoverBy` methods: that would cost a hit two more turns of the microtask queue.
   #discover<P extends Profile>(
     issuer: string,
     options: DiscoverOptions | undefined,

@@ -1,15 +1,7 @@
-import { name, version } from '../../package.json';
 import { keptIssuers, keptKeyOptions } from './call-options.js';
 import { DiscoveryClient } from './client.js';
 
-// On the global object, so that the copies of this version in a process share it: ESM, CommonJS and bundles.
-const SLOT = Symbol.for(`${name}@${version}.defaultClient`);
-const slots = globalThis as { [SLOT]?: DiscoveryClient | undefined };
-
-function client(): DiscoveryClient {
-  slots[SLOT] ??= new DiscoveryClient();
-  return slots[SLOT];
-}
+const client = () => DiscoveryClient.default;
 
 /** Sets the client behind the top-level functions. With no argument, they get a fresh one. */
 export function setDefaultClient(client?: DiscoveryClient): void {
@@ -18,7 +10,7 @@ export function setDefaultClient(client?: DiscoveryClient): void {
     throw new TypeError(
       'setDefaultClient takes a DiscoveryClient, or nothing. Pass options to new DiscoveryClient().',
     );
-  slots[SLOT] = client;
+  DiscoveryClient.default = client;
 }
 
 /** {@link DiscoveryClient.discover} on the one default client that the top-level functions share. */

@@ -88,6 +88,8 @@ export interface Facts {
     | 'not_tls'
     | 'other_format'
     | 'broken_json'
+    | 'wrong_tls'
+    | 'unpublished'
     | false
     | undefined;
   /** No request went out: this client kept it back. */

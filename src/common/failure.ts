@@ -41,3 +41,8 @@ export function isOutage({ facts: { kind } }: DiscoveryError): boolean {
 export function isSuccess(status = 0): boolean {
   return status >= 200 && status < 300;
 }
+
+/** Whether a URL has answered with a success, and with something other than a document of the wanted kind. */
+export function isPage({ status, retryable, code }: DiscoveryError): boolean {
+  return isSuccess(status) && !retryable && code !== 'response_too_large';
+}

@@ -20,6 +20,11 @@ const NO_SUCH_NAME = /ENOTFOUND|EAI_|dns error|DNS lookup/;
 
 export const TESTING_HINT = inCode`In a test with mocks, see docs/testing.md.`;
 
+export const CLIENT_CERTIFICATE_HINT = [
+  'The server wants a client certificate.',
+  say`Pass a ${option('dispatcher')} that has one.`,
+];
+
 export function fault(
   code: DiscoveryErrorCode,
   url: URL,
@@ -73,11 +78,11 @@ export function transportFault(
     });
   }
   const isLocal = isLoopbackHost(sentTo.hostname) && /refused/i.test(text);
-  const hint = networkHint(root, isLocal, transport.routeHint(sentTo));
+  const usual = networkHint(root, isLocal, transport.routeHint(sentTo));
   return fault('network_error', url, `failed: ${text}`, {
     cause,
     retryable: true,
-    hint,
+    hint: transport.socketHint?.(root, sentTo, usual) ?? usual,
     facts: { symptom: isLocal ? 'refused_locally' : NO_SUCH_NAME.test(text) && 'no_such_name' },
   });
 }
@@ -113,9 +118,6 @@ function describe(error: unknown) {
 function networkHint({ text }: RootCause, isLocal: boolean, routeHint: Hint): Hint {
   if (NO_SUCH_NAME.test(text))
     return ["Check the host name and this machine's DNS.", routeHint, TESTING_HINT];
-  if (text.includes('--allow-net')) return 'Add that host to the permission.';
-  if (text.includes('--allow-sys'))
-    return say`Deno needs that permission to add ${option('ca')} to its own roots.`;
   if (PASSING_TLS_FAULT.test(text)) return 'The server or its TLS front end is failing; try again later.';
   return [
     isLocal

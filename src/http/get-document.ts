@@ -4,6 +4,7 @@ import type { Copy, Fetched, KeptHeaders } from '../common/document.js';
 import { DiscoveryError } from '../common/errors.js';
 import type { Emit } from '../common/events.js';
 import { isRefusal, isSuccess } from '../common/failure.js';
+import type { JsonObject } from '../common/json.js';
 import type { BodyRule, Reply } from './body.js';
 import type { Channel } from './channel.js';
 import { conditionsFor, confirmedHeaders, keptHeaders } from './conditional.js';
@@ -12,8 +13,8 @@ import { parseJsonObject } from './json-body.js';
 import type { OwnHeaders } from './own-headers.js';
 import { askForHeaders } from './own-headers.js';
 import { isRedirect, redirectTarget } from './redirects.js';
-import { pause, retryDelayMs } from './retry.js';
-import { mayExplain, statusFault } from './status.js';
+import { isWorthARetry, pause, retryDelayMs } from './retry.js';
+import { type HeaderUse, mayExplain, statusFault } from './status.js';
 
 const ACCEPT_ENCODING = { 'accept-encoding': 'gzip, deflate, br' };
 const EXPLANATION = { maxBytes: 16_384, isOptional: true };
@@ -23,8 +24,14 @@ export interface DocumentRequest {
   readonly urls: readonly [string, ...string[]];
   /** A 2xx that is no JSON object counts as that too. */
   readonly skipsPages?: boolean | undefined;
+  /** Throws for an object that is not of the wanted kind, which then counts as a page. */
+  readonly checkKind?: ((document: JsonObject, url: string) => void) | undefined;
+  /** Whether a 5xx at this URL counts as a miss too. */
+  readonly skipsFailing?: ((url: string) => boolean) | undefined;
   readonly accept: string;
   readonly headers: OwnHeaders | undefined;
+  /** Whether the client has headers, for this request or not. */
+  readonly hasHeaders: boolean;
   /** A URL on the only origin that gets them. By default, the one that is asked for. */
   readonly home?: string | undefined;
   readonly cached: Copy | undefined;
@@ -55,7 +62,7 @@ export function getDocument(channel: Channel, request: DocumentRequest): Promise
         deadline,
         url: new URL(url),
         wasRedirected: false,
-        secrets: { ...request.headers },
+        secrets: typeof request.headers === 'object' ? { ...request.headers } : {},
       };
       try {
         return await withRetries(job);
@@ -64,17 +71,23 @@ export function getDocument(channel: Channel, request: DocumentRequest): Promise
         misses.set(url, error);
       }
     }
-    // The URL that had the document knows best, and anything says more than the 404s around it.
+    // A URL that is down may have the document. The one that had it knows best, and anything says more than a 404.
     const all = [...misses.values()];
-    throw misses.get(request.cached?.url) ?? all.find(({ status }) => status !== 404) ?? all[0];
+    throw (
+      all.find(({ status = 0 }) => status >= 500) ??
+      misses.get(request.cached?.url) ??
+      all.find(({ facts }) => facts.symptom === 'broken_json') ??
+      all.find(({ status }) => status !== 404) ??
+      all[0]
+    );
   });
 }
 
-function isMiss(error: DiscoveryError, { channel, request, wasRedirected }: Job): boolean {
+function isMiss(error: DiscoveryError, { channel, request, url, wasRedirected }: Job): boolean {
   const { code, retryable, status = 0 } = error;
+  if (status >= 500) return request.skipsFailing?.(url.href) === true;
   // Some servers send every unknown path to a login page. A browser shows a 404 without CORS as a network fault.
-  if (retryable || status >= 500)
-    return code === 'network_error' && (wasRedirected || channel.transport.isBrowser === true);
+  if (retryable) return code === 'network_error' && (wasRedirected || channel.transport.isBrowser === true);
   return isRefusal(error) || wasRedirected || (isSuccess(status) && request.skipsPages === true);
 }
 
@@ -85,7 +98,7 @@ async function withRetries(job: Job): Promise<Fetched> {
       return await followRedirects(job);
     } catch (error) {
       const mayRetry =
-        error instanceof DiscoveryError && error.retryable && retriesDone < job.request.retries;
+        error instanceof DiscoveryError && isWorthARetry(error) && retriesDone < job.request.retries;
       if (!mayRetry) throw error;
       const delayMs = retryDelayMs(retriesDone, error);
       if (performance.now() + delayMs >= deadline.endsAt) throw error;
@@ -121,6 +134,7 @@ async function followRedirects(job: Job): Promise<Fetched> {
       const found = documentIn(reply, url, conditions && cached);
       if (found) {
         const { headers, document, size } = found;
+        request.checkKind?.(document, first.href);
         const finalUrl = (reply.followedTo ?? url).href;
         const content = { url: first.href, finalUrl, headers, redirects, document, size };
         return { content, status: reply.status, durationMs: step.end() };
@@ -136,8 +150,13 @@ async function followRedirects(job: Job): Promise<Fetched> {
         redirects.push(keptHeaders(reply.headers));
         if (url.origin !== first.origin) ownHeaders = undefined;
       } else {
-        const use = channel.guard ? 'guarded' : ownHeaders ? 'sent' : request.headers ? 'withheld' : 'unset';
-        throw statusFault(url, reply, job.secrets, use);
+        const isPlain = (channel.origins?.route(url) ?? url).protocol === 'http:';
+        throw statusFault(reply, {
+          url,
+          isPlain,
+          headerUse: ownHeaders ? 'sent' : whyNoHeaders(job),
+          secrets: job.secrets,
+        });
       }
       step.report();
     } catch (error) {
@@ -145,6 +164,11 @@ async function followRedirects(job: Job): Promise<Fetched> {
       throw error;
     }
   }
+}
+
+function whyNoHeaders({ request, channel }: Job): HeaderUse {
+  if (channel.guard) return request.hasHeaders ? 'untrusted' : 'guarded';
+  return request.hasHeaders ? 'withheld' : 'unset';
 }
 
 /** Times one request for its `fetch` event, which comes once: at the deadline, if not before. */

@@ -93,18 +93,26 @@ function describeNonJson(
     const hint = "A login page, a firewall or an app's catch-all route is answering there; check the URL.";
     return ['an HTML page instead of JSON', hint];
   }
+  const symptom = trimmed.startsWith('{') && 'broken_json';
   // Between its strings, JSON is ASCII. What a web page or an editor puts there is often invisible.
-  const stray = /[\p{Z}\p{C}]/u.exec(text.replace(/"[^"\\]*(\\.[^"\\]*)*"?|[ \t\r\n]+/gs, ''))?.[0];
+  const syntax = text.replace(/"[^"\\]*(\\.[^"\\]*)*"?/gs, (string) => 'x'.repeat(string.length));
+  const stray = /[^\P{Z} ]|[^\P{C}\t\r\n]/u.exec(syntax)?.[0];
   if (stray) {
     const codePoint = `U+${stray.codePointAt(0)?.toString(16).toUpperCase().padStart(4, '0')}`;
     const name = stray === '\u00a0' ? 'a no-break space' : 'an invisible character';
-    return [`JSON with ${name} (${codePoint}) outside its strings`, 'Replace each with a plain space.'];
+    return [
+      `JSON with ${name} (${codePoint}) outside its strings`,
+      'Replace each with a plain space.',
+      symptom,
+    ];
   }
-  const position = Number(/at position (\d+)/.exec(parseError)?.[1]);
+  // Not every engine's message has a position.
+  const comma = syntax.search(/,\s*[\]}]/);
+  const position = Number(/at position (\d+)/.exec(parseError)?.[1] ?? (comma < 0 ? undefined : comma));
   if (position >= text.trimEnd().length || parseError.includes('Unexpected end')) {
-    return ['JSON that is cut off', SERVE_JSON];
+    return ['JSON that is cut off', SERVE_JSON, symptom];
   }
   const line = position >= 0 ? ` at line ${text.slice(0, position).split(/\r\n?|\n/).length}` : '';
   const hint = [SERVE_JSON, 'In a hand-written file, look for comments, trailing commas and curly quotes.'];
-  return [`text that is not valid JSON${line}`, hint];
+  return [`text that is not valid JSON${line}`, hint, symptom];
 }

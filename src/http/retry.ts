@@ -1,9 +1,15 @@
 import type { DiscoveryError } from '../common/errors.js';
 import { within } from '../common/timing.js';
 import type { Deadline } from './deadline.js';
+import { RETRIED_STATUSES } from './status.js';
 
 const FIRST_BACKOFF_MS = 100;
 const MAX_BACKOFF_MS = 2000;
+
+/** A CDN's own 5xx may pass too, but it has tried the origin already. */
+export function isWorthARetry({ retryable, code, status = 0 }: DiscoveryError): boolean {
+  return retryable && (code !== 'http_error' || status < 500 || RETRIED_STATUSES.includes(status));
+}
 
 /** Jittered, so that a fleet does not return in step; never less than Retry-After. */
 export function retryDelayMs(retriesDone: number, error: DiscoveryError): number {

@@ -1,4 +1,5 @@
 // The error for an answer that brings no document.
+
 import { type Hint, option, say } from '../common/advice.js';
 import { decodeUtf8 } from '../common/bytes.js';
 import type { DiscoveryError, FailureKind } from '../common/errors.js';
@@ -6,38 +7,52 @@ import { parseHttpDate, parseSeconds } from '../common/http-date.js';
 import { mediaTypeOf } from '../common/media-type.js';
 import { printable, quote } from '../common/text.js';
 import type { Reply } from './body.js';
-import { fault } from './faults.js';
+import { CLIENT_CERTIFICATE_HINT, fault } from './faults.js';
+import type { HeaderMap } from './own-headers.js';
 import { header, type ResponseHead, type ResponseHeaders } from './transport.js';
 
-const RETRYABLE_STATUSES = [408, 429, 500, 502, 503, 504];
-
-type OwnHeaders = Readonly<Record<string, string>> | undefined;
+/** Worth another attempt at once. */
+export const RETRIED_STATUSES = [408, 429, 500, 502, 503, 504];
 
 /** What became of the app's `headers`: sent, kept from another origin, not set, or not allowed. */
 export type HeaderUse = keyof typeof HEADER_HINTS;
 
 const HEADER_HINTS = {
   sent: 'Check that the headers you send are right and have not expired.',
-  withheld: say`Your headers are not sent to another origin: use a URL on the first one, by ${option('metadataUrl')} or ${option('overrides')}.`,
+  withheld: [
+    say`Your headers were withheld, since they are not sent to another origin: use a URL on the first one, by ${option('metadataUrl')} or ${option('overrides')}.`,
+    say`For keys, ${option('jwksUri')} does that too.`,
+  ],
   unset: say`Send what it asks for (a token, another User-Agent) with ${option('headers')}.`,
+  untrusted: 'Your headers were withheld, since they are not sent under the guard.',
   guarded: undefined,
 };
 
-/** Whether the body is likely to be an OAuth error, which gives the reason for a refusal. */
+/** Whether the body is likely to give the reason for a failure. */
 export function mayExplain({ status, headers }: ResponseHead): boolean {
-  const isRefused = status >= 400 && status < 500 && !RETRYABLE_STATUSES.includes(status);
-  return isRefused && mediaTypeOf(header(headers, 'content-type')).endsWith('json');
+  return status === 400 || (status > 400 && mediaTypeOf(header(headers, 'content-type')).endsWith('json'));
 }
 
-export function statusFault(url: URL, reply: Reply, ownHeaders: OwnHeaders, use: HeaderUse): DiscoveryError {
-  const { status, headers, body } = reply;
-  const retryable = RETRYABLE_STATUSES.includes(status);
-  const mediaType = mediaTypeOf(header(headers, 'content-type'));
-  const reason = body && reasonIn(body, ownHeaders);
+export interface SentRequest {
+  readonly url: URL;
+  /** Whether it went out without TLS. */
+  readonly isPlain: boolean;
+  readonly headerUse: HeaderUse;
+  readonly secrets: HeaderMap;
+}
 
-  let hint: Hint = 'Check the URL: the document must be served there with status 200.';
-  if (retryable || status >= 500) hint = 'The server is busy or failing; try again later.';
-  if (status === 401 || status === 403) {
+export function statusFault({ status, headers, body }: Reply, sent: SentRequest): DiscoveryError {
+  const { url, headerUse: use } = sent;
+  // 501 and 505 say that this request will never work.
+  const retryable = kindOf(status) === 'outage' && status !== 501 && status !== 505;
+  const mediaType = mediaTypeOf(header(headers, 'content-type'));
+  const text = (body && decodeUtf8(body)) ?? '';
+  const { oauth: reason, other } = reasonsIn(text, sent.secrets);
+  const wrongTls = status === 400 && !reason && !other && tlsHint(text, sent.isPlain);
+
+  let hint: Hint = wrongTls || 'Check the URL: the document must be served there with status 200.';
+  if (retryable) hint = 'The server is busy or failing; try again later.';
+  else if (status === 401 || status === 403) {
     hint = [
       reason ? 'The server gave that reason; act on it.' : 'A firewall or the server refused this client.',
       (!reason || status === 401 || use !== 'unset') && HEADER_HINTS[use],
@@ -45,13 +60,29 @@ export function statusFault(url: URL, reply: Reply, ownHeaders: OwnHeaders, use:
     ];
   } else if (reason) hint = 'The server gave that reason; act on it.';
 
-  const outcome = `was answered with HTTP ${status}${mediaType && ` (${printable(mediaType)})`}${reason ? `: ${reason}` : ''}`;
-  const facts = { kind: kindOf(status), retryAfterMs: retryAfterMs(headers), serverReason: reason };
-  return fault('http_error', url, outcome, { status, retryable, hint, facts });
+  const shown = reason || other;
+  const outcome = `was answered with HTTP ${status}${mediaType && ` (${printable(mediaType)})`}${shown && `: ${shown}`}`;
+  return fault('http_error', url, outcome, {
+    status,
+    retryable,
+    hint,
+    facts: {
+      kind: kindOf(status),
+      retryAfterMs: retryAfterMs(headers),
+      serverReason: shown,
+      symptom: wrongTls ? 'wrong_tls' : false,
+    },
+  });
+}
+
+// nginx, Apache and Go answer both with 400.
+function tlsHint(body: string, isPlain: boolean): Hint {
+  if (!isPlain) return /required SSL certificate/i.test(body) && CLIENT_CERTIFICATE_HINT;
+  return `${/HTTPS|SSL/.test(body) ? 'That port speaks TLS:' : 'If that port speaks TLS,'} use an https URL.`;
 }
 
 function kindOf(status: number): FailureKind {
-  if (status >= 500 || RETRYABLE_STATUSES.includes(status)) return 'outage';
+  if (status >= 500 || RETRIED_STATUSES.includes(status)) return 'outage';
   if (status === 410) return 'gone';
   return status >= 400 ? 'refused' : 'other';
 }
@@ -63,16 +94,23 @@ export function retryAfterMs(headers: ResponseHeaders): number {
   return parseSeconds(retryAfter) ?? (parseHttpDate(retryAfter, sentAt) ?? sentAt) - sentAt;
 }
 
-// RFC 6749 §5.2. A server may repeat the credentials that it refuses, so those are masked.
-function reasonIn(body: Uint8Array, ownHeaders: OwnHeaders): string | undefined {
-  const secrets = Object.values(ownHeaders ?? {}).flatMap((value) => value.match(/\S{8,}/g) ?? []);
+// RFC 6749 §5.2; or else RFC 9457's `detail`, Kubernetes' `message` or Vault's `errors`. A server may repeat the
+// credentials that it refuses, so those are masked.
+function reasonsIn(body: string, ownHeaders: HeaderMap): { oauth: string; other: string } {
+  const secrets = Object.values(ownHeaders).flatMap((value) => value.match(/\S{8,}/g) ?? []);
+  const quoted = (parts: unknown[]) =>
+    parts.flatMap((part) =>
+      typeof part === 'string' && part
+        ? quote(secrets.reduce((text, secret) => text.replaceAll(secret, '***'), part))
+        : [],
+    );
   try {
-    const { error, error_description: description } = JSON.parse(decodeUtf8(body) ?? '');
-    return [error, description]
-      .filter((part) => typeof part === 'string' && part !== '')
-      .map((part) => quote(secrets.reduce((text, secret) => text.replaceAll(secret, '***'), part)))
-      .join(', ');
+    const { error, error_description: description, detail, message, errors, title } = JSON.parse(body);
+    const [first] = [errors].flat();
+    const [other = ''] = quoted([detail, message, error?.message, first, first?.message, title]);
+    const oauth = quoted([error, description]);
+    return { oauth: (oauth.length === 1 && other ? [...oauth, other] : oauth).join(', '), other };
   } catch {
-    return undefined;
+    return { oauth: '', other: '' };
   }
 }

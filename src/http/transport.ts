@@ -52,6 +52,8 @@ export interface Transport {
   /** What else may keep a request from arriving, such as a proxy that is needed. */
   routeHint(url: URL): Hint;
   tlsHint?(cause: RootCause): Hint;
+  /** Adds to the usual hint for a network fault, or replaces it. */
+  socketHint?(cause: RootCause, url: URL, usual: Hint): Hint;
 }
 
 // These types are public, and spelt out so that users need no particular version of Node's or undici's types.

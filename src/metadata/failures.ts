@@ -36,6 +36,7 @@ export function explainMetadataFailure(
   if ((symptom === 'refused_locally' || symptom === 'no_such_name') && mayBeMapped && !target.metadataUrl)
     return adding(INTERNAL_ORIGINS_HINT);
   if (status !== 404 && (status !== 400 || serverReason)) return error;
+  if (symptom === 'wrong_tls') return adding('Otherwise, check the issuer, its path included.');
 
   const hostHint = !policy.guard && !Object(headers).host && publicHostHint(target, mayBeMapped);
   if (target.metadataUrl) return hostHint ? adding(hostHint) : error;

@@ -39,7 +39,7 @@ export function providerLookup(
   if (known) return known;
 
   const target = foundBy
-    ? foundTarget(input, foundBy, ignoreTrailingSlash)
+    ? { ...foundTarget(input, foundBy, ignoreTrailingSlash), overrides: copyOverrides(overrides) }
     : parseTarget(input, { ...options, overrides: copyOverrides(overrides) }, zone.policy);
   const source = metadataSource(zone, target);
   return zone.memo.put(name, args, { zone, source, ...target }, source);

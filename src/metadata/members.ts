@@ -58,6 +58,8 @@ export const MEMBERS = {
   authorization_details_types_supported: list,
   /** Whether authorization responses carry `iss`; false if absent (RFC 9207 §3). */
   authorization_response_iss_parameter_supported: flag,
+  /** Whether a client ID may be the URL of its metadata; false if absent (draft-ietf-oauth-client-id-metadata-document). */
+  client_id_metadata_document_supported: flag,
   /** Whether authorization requests must be pushed; false if absent (RFC 9126 §5). */
   require_pushed_authorization_requests: flag,
 

@@ -40,6 +40,18 @@ export function missingEndpoints(metadata: JsonObject, profile: Profile): string
   return profile === 'oidc' && !isImplicitOnly(metadata) ? [...missing, ...absent('token')] : missing;
 }
 
+/** The members that the profile's spec requires, and whose absence is tolerated. */
+export function expectedMembers(
+  { response_types_supported: types }: JsonObject,
+  profile: Profile,
+): readonly string[] {
+  const { expected } = PROFILES[profile];
+  // RFC 8414 §2.
+  const issuesCodes =
+    profile === 'oauth' && Array.isArray(types) && types.some((type) => words(String(type)).includes('code'));
+  return issuesCodes ? [...expected, 'token_endpoint'] : expected;
+}
+
 function isImplicitOnly({ response_types_supported: types }: JsonObject): boolean {
   if (!Array.isArray(types) || types.length === 0) return false;
   return types.every((type) => words(String(type)).every((word) => /^(id_token|token|none)$/.test(word)));

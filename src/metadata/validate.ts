@@ -12,7 +12,7 @@ import { cleanMembers } from '../common/members.js';
 import { typeName } from '../common/text.js';
 import { DEVELOPMENT_HINT, PRIVATE_HOST_HINT, urlFault } from '../common/url.js';
 import { checkIssuer, detourHint, RESOURCE_HINT } from './issuer.js';
-import { missingEndpoints, PROFILES, type Profile, profileHint } from './profiles.js';
+import { expectedMembers, missingEndpoints, PROFILES, type Profile, profileHint } from './profiles.js';
 import { buildProvider, type Provider } from './provider.js';
 import { type Metadata, RULES } from './schema.js';
 
@@ -24,7 +24,7 @@ interface ValidationRules extends ValidationContext {
   readonly profile: Profile;
   /** Where the document was fetched from, if it was. */
   readonly url?: string;
-  /** The issuer came from WebFinger or a resource, whose methods take neither `overrides` nor `profile`. */
+  /** The issuer came from WebFinger, whose method takes neither `overrides` nor `profile`. */
   readonly isFound?: boolean;
 }
 
@@ -34,7 +34,7 @@ export function validateMetadata(document: JsonObject, rules: ValidationRules): 
   const missing = missingEndpoints(members, rules.profile);
   if (typeof members.issuer !== 'string') missing.unshift('issuer');
 
-  for (const member of [...missing, ...PROFILES[rules.profile].expected]) {
+  for (const member of [...missing, ...expectedMembers(members, rules.profile)]) {
     if (flaws.some((flaw) => flaw.member === member)) continue;
     if (member in members && !missing.includes(member)) continue;
     const what = member in members ? `is ${typeName(members[member])}, not a URL` : 'is missing';

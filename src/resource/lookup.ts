@@ -1,5 +1,10 @@
 // From an API's URL to what it says about itself, and on to its authorization server.
 
+import { stateOf } from '../cache/decision.js';
+import type { Source } from '../cache/entry.js';
+import { weigh } from '../cache/weight.js';
+import { DiscoveryError } from '../common/errors.js';
+import { isOutage } from '../common/failure.js';
 import { asWarning } from '../common/flaws.js';
 import { quote } from '../common/text.js';
 import { foundTarget } from '../metadata/issuer.js';
@@ -8,6 +13,7 @@ import type { Provider } from '../metadata/provider.js';
 import { admit } from '../zone/gate.js';
 import type { Zone } from '../zone/zone.js';
 import { readChallenge } from './challenge.js';
+import { assumedProvider, assumedResource } from './fallback.js';
 import { resourceSource } from './source.js';
 import { parseResource } from './target.js';
 import { noServer, type ResolvedResource, type ResourceDocument } from './validate.js';
@@ -18,7 +24,24 @@ export interface DiscoveredResource extends ResolvedResource {
   readonly provider: Provider<'oauth'>;
 }
 
-type ChallengeField = string | null | undefined;
+export interface ResourceLookupOptions {
+  readonly challenge?: string | null | undefined;
+  readonly expectedResource?: string | undefined;
+  readonly fallback?: 'origin' | false | undefined;
+  readonly revalidate?: boolean | undefined;
+  readonly overrides?: object | undefined;
+}
+
+/** A resource as one set of arguments names it. */
+interface ResourceLookup {
+  readonly zone: Zone;
+  readonly url: string;
+  readonly source: Source<ResourceDocument>;
+  /** Those of the challenge. */
+  readonly scopes: readonly string[] | undefined;
+  /** Weak, so that a result lives no longer than the two cached documents that it is made of. */
+  readonly results: WeakMap<ResourceDocument, WeakMap<object, DiscoveredResource>>;
+}
 
 /** The documents whose inexact issuer has been announced. */
 const announced = new WeakSet<ResourceDocument>();
@@ -26,42 +49,114 @@ const announced = new WeakSet<ResourceDocument>();
 export async function resolveResource(
   zone: Zone,
   url: string,
-  challenge: ChallengeField,
+  options: ResourceLookupOptions,
 ): Promise<ResolvedResource> {
-  return (await read(zone, url, challenge)).resolved;
+  const lookup = resourceLookup(zone, url, options);
+  return withScopes(await documentOf(lookup, options), lookup);
 }
 
-export async function discoverResource(
+// Not async, for the sake of a hit.
+export function discoverResource(
   zone: Zone,
   url: string,
-  challenge: ChallengeField,
+  options: ResourceLookupOptions,
 ): Promise<DiscoveredResource> {
-  const { document, resolved } = await read(zone, url, challenge);
-  const options = { ignoreTrailingSlash: !zone.settings.strict };
-  const [first, ...others] = resolved.authorizationServers.map((issuer) =>
+  const lookup = resourceLookup(zone, url, options);
+  const { overrides } = options;
+  const entry = options.revalidate ? undefined : zone.cache.hit<ResourceDocument>(lookup.source);
+  return entry
+    ? follow(lookup, entry.value, overrides)
+    : documentOf(lookup, options).then((document) => follow(lookup, document, overrides));
+}
+
+function resourceLookup(
+  zone: Zone,
+  input: string,
+  { challenge, expectedResource }: ResourceLookupOptions,
+): ResourceLookup {
+  const args = ['resource', challenge, expectedResource];
+  const known = zone.memo.get<ResourceLookup>(input, args);
+  if (known) return known;
+  const stated = typeof challenge === 'string' ? readChallenge(challenge) : undefined;
+  const target = parseResource(input, stated, expectedResource, zone.policy);
+  const source = resourceSource(zone, target);
+  const scopes = stated?.scope?.match(/\S+/g)?.slice();
+  return zone.memo.put(
+    input,
+    args,
+    { zone, url: target.url, source, scopes, results: new WeakMap() },
+    source,
+    weigh(scopes),
+  );
+}
+
+async function documentOf(
+  { zone, url, source }: ResourceLookup,
+  { revalidate, fallback }: ResourceLookupOptions,
+) {
+  const { cache, settings } = zone;
+  try {
+    return await (revalidate ? cache.revalidate(source) : cache.get(source));
+  } catch (error) {
+    if (!(error instanceof DiscoveryError)) throw error;
+    const hasStandIn = stateOf(cache.recordOf(source).entry, settings.clock.now()) !== 'spent';
+    if (revalidate && isOutage(error) && hasStandIn) return cache.get(source);
+    if (!fallback || error.facts.symptom !== 'unpublished') throw error;
+    const document = assumedResource(url);
+    source.announce(document, undefined);
+    return document;
+  }
+}
+
+function follow(
+  lookup: ResourceLookup,
+  document: ResourceDocument,
+  overrides: object | undefined,
+): Promise<DiscoveredResource> {
+  const { zone, results } = lookup;
+  const { authorizationServers, published } = document.resolved;
+  const options = { ignoreTrailingSlash: !zone.settings.strict, overrides };
+  const servers = authorizationServers.map((issuer) =>
     foundTarget(issuer, 'the resource', options.ignoreTrailingSlash),
   );
-  if (!first) throw noServer(document, zone.policy);
-  let { issuer } = first;
-  const provider = (await admit(zone.allowedIssuers, [first, ...others], (listed) => {
-    issuer = listed.issuer;
-    return zone.cache.get(providerLookup(zone, issuer, options, 'the resource').source);
-  })) as Provider<'oauth'>;
-  if (provider.issuer === issuer) return Object.freeze({ ...resolved, provider });
+  if (!isNotEmpty(servers)) throw noServer(document, zone.policy);
 
-  const clause = `authorization_servers lists ${quote(issuer)}, but that server's issuer is ${quote(provider.issuer)}`;
+  let listed = '';
+  const found = admit(zone.allowedIssuers, servers, ({ issuer }) => {
+    listed = issuer;
+    const server = providerLookup(zone, issuer, options, 'the resource');
+    const provider = zone.cache.get(server.source);
+    return published ? provider : provider.catch((error) => assumedProvider(error, server));
+  });
+  return found.then((provider) => {
+    const known = results.get(document)?.get(provider);
+    if (known) return known;
+    const result = combine(lookup, document, provider as Provider<'oauth'>, listed);
+    results.set(document, (results.get(document) ?? new WeakMap()).set(provider, result));
+    return result;
+  });
+}
+
+function combine(
+  lookup: ResourceLookup,
+  document: ResourceDocument,
+  provider: Provider<'oauth'>,
+  listed: string,
+): DiscoveredResource {
+  const resolved = withScopes(document, lookup);
+  if (provider.issuer === listed) return Object.freeze({ ...resolved, provider });
+
+  const clause = `authorization_servers lists ${quote(listed)}, but that server's issuer is ${quote(provider.issuer)}`;
   const warning = asWarning({ code: 'issuer_inexact', member: 'authorization_servers', clause });
-  if (!announced.has(document)) zone.settings.emit({ type: 'warning', document: 'resource', url, warning });
+  if (!announced.has(document)) lookup.source.emit({ type: 'warning', url: lookup.url, warning });
   announced.add(document);
   return Object.freeze({ ...resolved, provider, warnings: Object.freeze([...resolved.warnings, warning]) });
 }
 
-async function read(zone: Zone, url: string, challenge: ChallengeField) {
-  const stated = typeof challenge === 'string' ? readChallenge(challenge) : undefined;
-  const document = await zone.cache.get(resourceSource(zone, parseResource(url, stated, zone.policy)));
-  const scopes = stated?.scope?.match(/\S+/g);
-  const resolved = scopes
-    ? Object.freeze({ ...document.resolved, scopes: Object.freeze([...scopes]) })
-    : document.resolved;
-  return { document, resolved };
+function withScopes({ resolved }: ResourceDocument, { scopes }: ResourceLookup): ResolvedResource {
+  return scopes ? Object.freeze({ ...resolved, scopes: Object.freeze(scopes) }) : resolved;
+}
+
+function isNotEmpty<T>(list: T[]): list is [T, ...T[]] {
+  return list.length > 0;
 }

@@ -1,10 +1,13 @@
 // Whether a document is about the resource that was asked for (RFC 9728 §3.3).
 
+import { isLoopbackHost } from '../common/address.js';
+import type { Hint } from '../common/advice.js';
 import { option, say } from '../common/advice.js';
 import { createError, UNUSABLE } from '../common/failure.js';
 import type { Flaw, ValidationContext } from '../common/flaws.js';
 import { printable, quote } from '../common/text.js';
-import { inputFault, RESOURCE_PATH, withoutFinalSlash } from '../common/url.js';
+import { inputFault, parseUrl, RESOURCE_PATH, withoutFinalSlash } from '../common/url.js';
+import { isInternalName } from '../metadata/internal-names.js';
 import type { ResourceTarget } from './target.js';
 
 // `URL` resolves these, and the string that is handed out would then name another path than the one judged.
@@ -20,7 +23,8 @@ export function matchResource(
   const { origin } = new URL(target.url);
   // The root URL is built from the origin. A pointer is not built, and must be about the URL itself.
   const isBuiltFromOrigin = url === origin + RESOURCE_PATH && url !== target.pointer;
-  if (actual === target.url || (isBuiltFromOrigin && actual === origin)) return [];
+  const isExact = withLowerCaseHost(actual) === withLowerCaseHost(target.url) || actual === target.expected;
+  if (isExact || (isBuiltFromOrigin && actual === origin)) return [];
 
   const clause = `Asked for the resource ${quote(target.url)}, but the metadata at ${printable(url)} names ${quote(actual)}`;
   const isNear = covers(actual, target.url);
@@ -35,8 +39,26 @@ export function matchResource(
           'The server must name the URL exactly.',
           say`To accept its near match, turn ${option('strict')} off.`,
         ]
-      : ['The server must name its own URL.', 'If you trust the one that it names, connect to that instead.'],
+      : ['The server must name its own URL.', mismatchHint(actual, new URL(target.url))],
   });
+}
+
+function mismatchHint(actual: string, asked: URL): Hint {
+  const named = parseUrl(actual);
+  if (!named?.protocol.startsWith('http'))
+    return say`If you know that identifier to be this server's, pass ${option('expectedResource', actual)}.`;
+  const { hostname, protocol, origin } = named;
+  const isInside = isLoopbackHost(hostname) || isInternalName(hostname) || hostname === '0.0.0.0';
+  return origin !== asked.origin && ((isInside && hostname !== asked.hostname) || protocol === 'http:')
+    ? 'Behind a proxy, it needs the forwarded headers (X-Forwarded-Host and X-Forwarded-Proto) or its public URL to know that.'
+    : 'If you trust the one that it names, connect to that instead.';
+}
+
+// RFC 3986 §6.2.2.1.
+function withLowerCaseHost(url: string): string {
+  return url.replace(/^\w+:\/\/[^/?#]*/, (origin) =>
+    origin.replace(/[A-Z]/g, (letter) => letter.toLowerCase()),
+  );
 }
 
 /** The same origin, with the same path or a shorter one in whole segments, and the same query or none. */

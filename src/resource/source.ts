@@ -18,7 +18,7 @@ import { type ResourceDocument, resourceIn, validateResource } from './validate.
 export function resourceSource(zone: Zone, target: ResourceTarget): Source<ResourceDocument> {
   const { url, pointer, builtUrls } = target;
   const shared = { mediaTypes: JSON_MEDIA_TYPES, skipsPages: true, home: url };
-  const key = resourceKey(url, pointer);
+  const key = resourceKey(url, pointer, target.expected);
   let whyIgnored: string | undefined;
 
   async function followPointer(to: string, attempt: Attempt): Promise<Fetched | PointerMiss> {

@@ -1,7 +1,8 @@
 // From an API's URL and its challenge to the URLs of its metadata (RFC 9728 §3.1, in the order of MCP).
+
 import { call, type Hint, inCode, option, say } from '../common/advice.js';
 import type { DiscoveryError } from '../common/errors.js';
-import { createError, isRefusal, isSuccess } from '../common/failure.js';
+import { createError, isPage, isRefusal } from '../common/failure.js';
 import { printable, quote, typeName } from '../common/text.js';
 import {
   DEVELOPMENT_HINT,
@@ -20,6 +21,8 @@ export interface ResourceTarget {
   /** The challenge's `resource_metadata`, which may be unusable. */
   readonly pointer: string | undefined;
   readonly hasChallenge: boolean;
+  /** Another identifier that the document may name. */
+  readonly expected: string | undefined;
   /** With the path inserted, and then at the root. */
   readonly builtUrls: readonly [string, ...string[]];
 }
@@ -27,6 +30,7 @@ export interface ResourceTarget {
 export function parseResource(
   input: unknown,
   challenge: Challenge | undefined,
+  expected: string | undefined,
   policy: UrlPolicy,
 ): ResourceTarget {
   const example = "Pass the URL of the API as text, such as 'https://mcp.example.com/mcp'.";
@@ -54,7 +58,7 @@ export function parseResource(
   const inserted = root + (pathname === '/' ? '' : pathname) + search;
   const builtUrls = inserted === root ? ([root] as const) : ([inserted, root] as const);
   const pointer = challenge?.pointer?.trim().slice(0, MAX_INPUT_LENGTH + 1);
-  return { url, pointer, hasChallenge: challenge !== undefined, builtUrls };
+  return { url, pointer, expected, hasChallenge: challenge !== undefined, builtUrls };
 }
 
 /** For a URL that is well formed, but not for this trust level. */
@@ -70,6 +74,11 @@ export interface PointerMiss {
   readonly error?: DiscoveryError;
 }
 
+/** Whether the server has answered, and has no such document there, not even a broken one. */
+export function saysUnpublished(error: DiscoveryError): boolean {
+  return isRefusal(error) || (isPage(error) && error.facts.symptom !== 'broken_json');
+}
+
 /** Tells "none is published" from "it cannot be had now". */
 export function explainResourceFailure(
   error: DiscoveryError,
@@ -77,16 +86,21 @@ export function explainResourceFailure(
   miss: PointerMiss | undefined,
 ): DiscoveryError {
   const { url, hasChallenge, builtUrls } = target;
-  const isPage = isSuccess(error.status) && !error.retryable && error.code !== 'response_too_large';
-  if (!isRefusal(error) && !isPage) return error;
-  const answer = isPage ? 'no JSON object' : `HTTP ${error.status}`;
+  if (!isRefusal(error) && !isPage(error)) return error;
+  const isBroken = error.facts.symptom === 'broken_json';
+  const answer = isBroken
+    ? `the request to ${printable(error.url ?? url)} ${error.facts.outcome}`
+    : `the answer was ${isPage(error) ? 'no JSON object' : `HTTP ${error.status}`}`;
   const pointed = miss ? ` Its challenge's pointer was passed over: ${miss.reason}.` : '';
-  const problem = `${quote(url)} has no resource metadata at ${builtUrls.map(printable).join(' or ')}: the answer was ${answer}.${pointed}`;
+  const problem = `${quote(url)} has no resource metadata at ${builtUrls.map(printable).join(' or ')}: ${answer}.${pointed}`;
+  const isUnpublished = saysUnpublished(error) && (!miss?.error || saysUnpublished(miss.error));
   const hint = [
+    (isBroken || error.facts.symptom === 'wrong_tls') && error.facts.advice,
     miss?.error?.facts.advice,
     !hasChallenge &&
       say`If it answers 401 with resource_metadata, pass that WWW-Authenticate header as ${option('challenge')}.`,
     say`If it publishes none, ask its owner for the authorization server's issuer, and discover that with ${option('profile', 'oauth')}.`,
+    isUnpublished && say`For an MCP server of 2025-03-26, pass ${option('fallback', 'origin')}.`,
   ];
   // A pointer that is only down makes this an outage.
   const cause = miss?.error?.retryable ? miss.error : error;
@@ -97,6 +111,6 @@ export function explainResourceFailure(
     retryable,
     hint,
     cause,
-    facts,
+    facts: { ...facts, symptom: isUnpublished && 'unpublished' },
   });
 }

@@ -27,6 +27,8 @@ export interface ResolvedResource {
   /** The challenge's `scope`, else `scopes_supported`, else none. */
   readonly scopes: readonly string[];
   readonly metadata: ResourceMetadata;
+  /** False where the resource publishes nothing, and `fallback` has made this up. */
+  readonly published: boolean;
   /** Each thing that was tolerated, repaired or dropped. */
   readonly warnings: readonly DiscoveryWarning[];
 }
@@ -79,7 +81,14 @@ export function validateResource(
   }
   const metadata = { ...members, resource, ...(listed && { [SERVERS]: servers }) } as ResourceMetadata;
   const warnings = flaws.map(asWarning);
-  const resolved = deepFreeze({ resource, authorizationServers: servers, scopes, metadata, warnings });
+  const resolved = deepFreeze({
+    resource,
+    authorizationServers: servers,
+    scopes,
+    metadata,
+    published: true,
+    warnings,
+  });
   return { resolved, warnings, unusable };
 }
 

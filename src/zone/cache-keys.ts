@@ -34,6 +34,6 @@ export function webfingerKey(url: string): string {
   return ` ${url}`;
 }
 
-export function resourceKey(url: string, pointer = ''): string {
-  return ` resource ${url} ${pointer}`;
+export function resourceKey(url: string, pointer: string | undefined, expected: string | undefined): string {
+  return ` resource ${JSON.stringify([url, pointer, expected])}`;
 }

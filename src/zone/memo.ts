@@ -27,9 +27,9 @@ export class Memo {
     return undefined;
   }
 
-  put<T>(name: string, args: readonly unknown[], result: T, { url }: { url: string }): T {
+  put<T>(name: string, args: readonly unknown[], result: T, { url }: { url: string }, moreWeight = 0): T {
     // A result holds a few URLs and keys that are made of the arguments.
-    const weight = weigh([name, args]) + 4 * url.length;
+    const weight = weigh([name, args]) + 4 * url.length + moreWeight;
     this.#calls.put(name, [
       { args, result, weight },
       ...(this.#calls.get(name) ?? []).slice(0, MAX_CALLS_A_NAME - 1),

@@ -58,23 +58,27 @@ export function createSource<T extends Validated>(
   };
 }
 
-interface Download extends Pick<DocumentRequest, 'urls' | 'skipsPages' | 'home'> {
+interface Download
+  extends Pick<DocumentRequest, 'urls' | 'skipsPages' | 'skipsFailing' | 'checkKind' | 'home'> {
   readonly mediaTypes: readonly string[];
   /** Adds what a failure means for this kind of document, which the HTTP layer cannot know. */
   explain(error: DiscoveryError): DiscoveryError;
 }
 
 export function download(zone: Zone, what: Download, attempt: Attempt): Promise<Fetched> {
-  const { urls, skipsPages, home, explain } = what;
+  const { urls, skipsPages, skipsFailing, checkKind, home, explain } = what;
   const { retries, maxResponseBytes: maxBytes } = zone.settings;
   const { headers } = zone;
   const request = {
     urls,
     skipsPages,
+    skipsFailing,
+    checkKind,
     home,
     cached: attempt.cached,
     accept: what.mediaTypes.join(', '),
     headers,
+    hasHeaders: zone.settings.headers !== undefined,
     retries: attempt.isProbe ? 0 : retries,
     maxBytes,
     emit: attempt.emit,

@@ -18,7 +18,7 @@ const KEY_ADAPTERS = [
 ];
 
 test('these are all the exports, and they import nothing but the SDK', () => {
-  expect(Object.keys(adapters).sort()).toEqual([...KEY_ADAPTERS, 'toHttpError'].sort());
+  expect(Object.keys(adapters).sort()).toEqual([...KEY_ADAPTERS, 'mcpDiscovery', 'toHttpError'].sort());
   const imported = readFileSync('dist/esm/adapters/index.js', 'utf8').match(/(?<=from )".*"/g);
   expect([...new Set(imported)]).toEqual(['"oidc-discovery-client"']);
   expect(readFileSync('dist/esm/index.js', 'utf8')).not.toContain('function toHttpError');

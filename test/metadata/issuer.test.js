@@ -207,13 +207,71 @@ describe('the oauth profile', () => {
   });
 
   test.each([
-    [{ status: 500 }, 'http_error'],
-    [{ body: '<html>' }, 'invalid_response'],
+    { body: '<html>' },
+    { json: {} },
+    { json: [] },
+    { json: { issuer: 7 } },
+    { status: 204 },
+    { status: 502 },
+    { status: 521 },
+  ])('moves on after %j', async (reply) => {
+    const { op, client } = await setUp();
+    op.route(OAUTH, reply);
+    expect((await client.discover(op.issuer, { profile: 'oauth' })).issuer).toBe(op.issuer);
+    expect(paths(op)).toEqual([OAUTH, WELL_KNOWN]);
+  });
+
+  test.each([
+    [{ status: 429 }, 'http_error'],
     [{ json: metadataFor('https://other.example') }, 'issuer_mismatch'],
   ])('does not move on after %j', async (reply, code) => {
     const { op, client } = await setUp();
     op.route(OAUTH, reply);
     await failure(client.discover(op.issuer, { profile: 'oauth' }), code);
     expect(paths(op)).toEqual([OAUTH]);
+  });
+
+  test.each([{ status: 404 }, { body: '<html>' }, { json: {} }])(
+    'reports an outage on the way, when the last URL gives %j',
+    async (last) => {
+      const { op, client } = await setUp();
+      op.route(OAUTH, { status: 502 });
+      op.reply(last);
+      const error = await failure(client.discover(op.issuer, { profile: 'oauth' }), 'http_error');
+      expect(error).toMatchObject({ status: 502, retryable: true });
+    },
+  );
+
+  test("prefers a copy to another URL's document while the copy's own URL is down", async () => {
+    const { op, client, clock } = await setUp();
+    op.route(OAUTH, { json: metadataFor(op.issuer, { scopes_supported: ['first'] }) });
+    const scopes = async () =>
+      (await client.discover(op.issuer, { profile: 'oauth' })).metadata.scopes_supported;
+    await scopes();
+    op.route(OAUTH, { status: 502 });
+    clock.advance(601);
+    expect([await scopes(), paths(op)]).toEqual([['first'], [OAUTH, OAUTH]]);
+    clock.advance(3600);
+    expect(await scopes()).toBe(undefined);
+  });
+
+  test('still refreshes a copy from the last URL while the first is always down', async () => {
+    const { op, client, clock } = await setUp();
+    op.route(OAUTH, { status: 502 });
+    await client.discover(op.issuer, { profile: 'oauth' });
+    op.publish({ scopes_supported: ['new'] });
+    clock.advance(601);
+    expect((await client.discover(op.issuer, { profile: 'oauth' })).supports('scopes', 'new')).toBe(true);
+  });
+
+  test('wants a token endpoint for the code response type', async () => {
+    const { op, client } = await setUp();
+    op.publish({ token_endpoint: undefined });
+    const { warnings } = await client.discover(op.issuer, { profile: 'oauth' });
+    expect(warnings).toMatchObject([{ code: 'member_missing', member: 'token_endpoint' }]);
+    const strict = () => createClient({ strict: true }).client.discover(op.issuer, { profile: 'oauth' });
+    await failure(strict, 'invalid_metadata');
+    op.publish({ token_endpoint: undefined, response_types_supported: ['token'] });
+    expect((await strict()).warnings).toEqual([]);
   });
 });

@@ -97,3 +97,9 @@ test('a provider is deeply frozen', () => {
   const parts = [provider, metadata, endpoints, warnings, warnings[0], metadata.vendor.list[0]];
   expect([...parts, metadata.scopes_supported].filter((part) => !Object.isFrozen(part))).toEqual([]);
 });
+
+test('client_id_metadata_document is a flag', () => {
+  const supports = (members) =>
+    createProvider(metadataFor('https://op.example', members)).supports('client_id_metadata_document');
+  expect([supports(), supports({ client_id_metadata_document_supported: true })]).toEqual([false, true]);
+});

@@ -3,19 +3,7 @@ import { createClient, failure } from '../support/client.js';
 import { OAUTH, RESOURCE } from '../support/documents.js';
 import { createStore } from '../support/fleet.js';
 import { hang, redirectTo, startServer } from '../support/server.js';
-
-/** A resource at /mcp that is its own authorization server. */
-async function startResource(options, server) {
-  const op = await startServer(server);
-  const url = `${op.issuer}/mcp`;
-  const describeAs = (members, path = `${RESOURCE}/mcp`) =>
-    op.route(path, { json: { resource: url, authorization_servers: [op.issuer], ...members } });
-  describeAs();
-  const paths = () => op.requests.map((request) => request.url);
-  return { op, url, describeAs, paths, ...createClient(options) };
-}
-
-const pointingTo = (url) => ({ challenge: `Bearer resource_metadata="${url}"` });
+import { pointingTo, startResource } from './support.js';
 
 test('the result is typed, frozen and cached, and its scopes follow each challenge', async () => {
   const { op, url, client, describeAs, paths } = await startResource();

@@ -15,6 +15,7 @@ import { createLruMap } from './lru-map.js';
 import { ConnectionPool } from './pool.js';
 import { proxyFor, proxyHint } from './proxy.js';
 import { builtin, followsProxyVariables, isDeno, isNode, isOldDeno } from './runtime.js';
+import { socketHint } from './socket-hints.js';
 import { TlsClient } from './tls.js';
 import { tlsHint } from './tls-hints.js';
 import { UndiciMissing } from './undici.js';
@@ -50,6 +51,7 @@ function borrowed(send: Send, lookup: Lookup, guard: Guard): Transport {
     decoderFor,
     routeHint: () => undefined,
     tlsHint: (cause) => tlsHint(cause, 'ignored'),
+    socketHint,
     async send(request, receiver) {
       if (guard?.needsLookup(request.url.hostname)) await checkAhead(request, lookup, guard);
       return send(request, receiver);
@@ -89,6 +91,7 @@ function own(settings: ConnectSettings, option: string | undefined, guard: Guard
     decoderFor,
     routeHint: (url) => (isLoopbackHost(url.hostname) ? undefined : proxyHint(url, settings.proxy)),
     tlsHint: (cause) => settings.tls.hint(cause),
+    socketHint,
   };
 }
 

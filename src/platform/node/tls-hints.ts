@@ -1,5 +1,6 @@
 import { type Hint, option, say } from '../../common/advice.js';
 import { quote } from '../../common/text.js';
+import { CLIENT_CERTIFICATE_HINT } from '../../http/faults.js';
 import type { RootCause } from '../../http/transport.js';
 
 const DISPATCHER = option('dispatcher');
@@ -38,10 +39,7 @@ const HINTS: [cause: RegExp, hint: Hint][] = [
       say`Until then, pass a ${DISPATCHER} with allowH2.`,
     ],
   ],
-  [
-    /certificate.?required|alert.?(bad.?certificate|unknown.?ca)/i,
-    ['The server wants a client certificate.', say`Pass a ${DISPATCHER} that has one.`],
-  ],
+  [/certificate.?required|alert.?(bad.?certificate|unknown.?ca)/i, CLIENT_CERTIFICATE_HINT],
   [
     /ERR_SSL_|EPROTO|fatal alert|corrupt message/,
     [

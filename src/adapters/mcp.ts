@@ -1,0 +1,102 @@
+import { type DiscoveredResource, DiscoveryClient, type ResourceOptions } from '../index.js';
+
+type Fetch = (url: string | URL, init?: RequestInit) => Promise<Response>;
+
+/** Those of `discoverByResource`, with `fallback` on unless it is `false`. */
+export interface McpDiscoveryOptions extends ResourceOptions {
+  /** @defaultValue the default client */
+  client?: DiscoveryClient | undefined;
+  /** Sends the requests to the MCP server itself. @defaultValue `globalThis.fetch` */
+  fetch?: Fetch | undefined;
+}
+
+/** The members that the MCP SDK's types require. The documents are passed whole. */
+type DiscoveryState = {
+  authorizationServerUrl: string;
+  authorizationServerMetadata: {
+    issuer: string;
+    authorization_endpoint: string;
+    token_endpoint: string;
+    response_types_supported: string[];
+  };
+  resourceMetadata: { resource: string };
+};
+
+export interface McpDiscovery {
+  /** For the auth provider. */
+  discoveryState(): Promise<DiscoveryState>;
+  /** For the transport. */
+  fetch: Fetch;
+}
+
+/**
+ * Does the discovery of the MCP SDK's client, in versions 1 and 2. Make one for each transport.
+ *
+ * @example
+ * ```ts
+ * const { discoveryState, fetch } = mcpDiscovery(serverUrl);
+ * new StreamableHTTPClientTransport(serverUrl, { authProvider: Object.assign(provider, { discoveryState }), fetch });
+ * ```
+ */
+export function mcpDiscovery(serverUrl: string | URL, options: McpDiscoveryOptions = {}): McpDiscovery {
+  const { client, fetch: ownFetch, fallback = 'origin', ...rest } = options;
+  const server = new URL(serverUrl);
+  const discovery = () => client ?? DiscoveryClient.default;
+  let { challenge, revalidate } = rest;
+  // One result for a whole login, so that the code goes to the server that issued it.
+  let login: Promise<DiscoveryState> | undefined;
+  let endpoints: string[] = [];
+
+  function startLogin(): Promise<DiscoveryState> {
+    const started = discovery()
+      .discoverByResource(String(serverUrl), { ...rest, fallback, challenge, revalidate })
+      .then((found) => {
+        endpoints = Object.values(found.provider.endpoints).map(placeOf);
+        return stateOf(found);
+      });
+    started.catch(() => {
+      if (login === started) login = undefined;
+    });
+    return started;
+  }
+
+  // The older SSE transport posts to other paths of the server's origin.
+  function isForServer(url: URL): boolean {
+    return (
+      placeOf(url) === placeOf(server) || (url.origin === server.origin && !endpoints.includes(placeOf(url)))
+    );
+  }
+
+  return {
+    discoveryState: () => (login ??= startLogin()),
+    async fetch(url, init) {
+      if (!isForServer(new URL(url)))
+        return discovery().fetchFor(server.origin, { untrusted: rest.untrusted ?? true })(url, init);
+
+      const response = await (ownFetch ?? fetch)(url, init);
+      if (response.status === 401 || response.status === 403) {
+        const field = response.headers.get('www-authenticate');
+        // A 403 that asks for more scope need not repeat where the metadata is.
+        if (/resource_metadata/i.test(field ?? '') || !/resource_metadata/i.test(challenge ?? ''))
+          challenge = field;
+        [login, revalidate] = [undefined, true];
+      }
+      return response;
+    },
+  };
+}
+
+function placeOf(url: string | URL): string {
+  const { origin, pathname } = new URL(url);
+  return origin + pathname;
+}
+
+function stateOf({ provider, metadata }: DiscoveredResource): DiscoveryState {
+  // The SDK trips over an absent list of response types.
+  const serverMetadata = { response_types_supported: ['code'], ...provider.metadata };
+  return {
+    authorizationServerUrl: provider.issuer,
+    authorizationServerMetadata: serverMetadata as DiscoveryState['authorizationServerMetadata'],
+    resourceMetadata: metadata,
+  };
+}

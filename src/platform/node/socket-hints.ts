@@ -1,0 +1,19 @@
+// Network faults that only a runtime with sockets of its own reports.
+import { type Hint, option, say } from '../../common/advice.js';
+import type { RootCause } from '../../http/transport.js';
+
+const HUNG_UP = /other side closed|ECONNRESET|EPIPE|socket hang up/;
+
+export function socketHint({ text }: RootCause, { protocol }: URL, usual: Hint): Hint {
+  if (text.includes('--allow-net')) return 'Add that host to the permission.';
+  if (text.includes('--allow-sys'))
+    return say`Deno needs that permission to add ${option('ca')} to its own roots.`;
+  if (!HUNG_UP.test(text)) return usual;
+  if (protocol === 'http:') return ['If that port speaks TLS, use an https URL.', usual];
+  // Under TLS 1.3, a server refuses a client without a certificate only after the handshake, and may not say why.
+  return [
+    usual,
+    'If it always hangs up, the server may want a client certificate.',
+    say`For that, pass a ${option('dispatcher')}.`,
+  ];
+}

@@ -1,0 +1,52 @@
+// What MCP's revision of 2025-03-26 assumes of a server that publishes no metadata.
+import { DiscoveryError } from '../common/errors.js';
+import { asWarning, type Flaw } from '../common/flaws.js';
+import { deepFreeze } from '../common/json.js';
+import { quote } from '../common/text.js';
+import type { ProviderLookup } from '../metadata/lookup.js';
+import { applyOverrides, validateMetadata } from '../metadata/validate.js';
+import { saysUnpublished } from './target.js';
+import type { ResourceDocument } from './validate.js';
+
+const assumed = (url: string, what: string): Flaw => ({
+  code: 'not_published',
+  clause: `${quote(url)} publishes no metadata, so ${what}`,
+});
+
+export function assumedResource(resource: string): ResourceDocument {
+  const servers = [new URL(resource).origin];
+  const warnings = [asWarning(assumed(resource, 'its origin is taken as its authorization server'))];
+  const metadata = { resource, authorization_servers: servers };
+  const resolved = deepFreeze({
+    resource,
+    authorizationServers: servers,
+    scopes: [],
+    metadata,
+    published: false,
+    warnings,
+  });
+  return { resolved, warnings, unusable: undefined };
+}
+
+/** Takes the place of the origin's own metadata, where the failure says that there is none. */
+export function assumedProvider(error: unknown, { issuer, overrides, zone }: ProviderLookup) {
+  // A document that names an issuer, right or wrong, is published.
+  const namesIssuer = ({ actualIssuer, issues }: DiscoveryError) =>
+    actualIssuer !== undefined || issues?.every(({ member }) => member !== 'issuer');
+  if (!(error instanceof DiscoveryError) || !saysUnpublished(error) || namesIssuer(error)) throw error;
+  const document = {
+    issuer,
+    authorization_endpoint: `${issuer}/authorize`,
+    token_endpoint: `${issuer}/token`,
+    registration_endpoint: `${issuer}/register`,
+    response_types_supported: ['code'],
+    code_challenge_methods_supported: ['S256'],
+  };
+  const flaws = [assumed(issuer, 'it is taken to have the default endpoints')];
+  return validateMetadata(applyOverrides(document, overrides), {
+    profile: 'oauth',
+    strict: zone.settings.strict,
+    policy: zone.policy,
+    flaws,
+  });
+}
