@@ -41,10 +41,11 @@ export default defineConfig({
     // oidc-provider warns of its development settings each time it starts.
     onConsoleLog: (text) => !text.includes('oidc-provider WARNING'),
     projects: [
-      project('main', ['!(services|package|runtimes)/*'], 30_000),
+      project('main', ['!(services|package|runtimes|conformance)/*'], 30_000),
       project('web', WEB_SUITES, 30_000, 'web'),
       project('services', ['services/*'], 30_000),
       project('runtimes', ['runtimes/*'], 600_000),
+      project('conformance', ['conformance/*'], 90_000),
       project('package', ['package/*'], 600_000),
     ],
   },
