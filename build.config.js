@@ -18,7 +18,12 @@ const useWebSchemas = {
   setup: ({ onResolve }) =>
     onResolve({ filter: /\/schemas\.js$/ }, () => ({ path: resolve('src/platform/web-schemas.ts') })),
 };
-const further = { ...common, platform: 'neutral', entryPoints: ['src/adapters/index.ts'], outbase: 'src' };
+const further = {
+  ...common,
+  platform: 'neutral',
+  entryPoints: ['src/adapters/index.ts', 'src/check/index.ts'],
+  outbase: 'src',
+};
 
 rmSync('dist', { recursive: true, force: true });
 execFileSync(

@@ -1,23 +1,36 @@
 import { version } from '../../package.json';
 import { DiscoveryClient, DiscoveryError } from '../index.js';
 import { type Call, toCall } from './call.js';
-import { runChecks } from './check/run.js';
+import { runChecks } from './check.js';
 import { printFailure } from './failure.js';
 import { find } from './find.js';
 import { parseFlags, printHelp } from './flags.js';
-import { printChecks, printFound } from './report.js';
+import { printChecks, printFound, printKeys, printToken } from './report.js';
 import { type Output, Terminal } from './terminal.js';
+import { type Input, readToken, refuseTokenArguments, summarize } from './token.js';
 import { Trace } from './trace.js';
 import { fixFor, joined, usageMessage } from './wording.js';
 
 /** Gives the exit status. */
-export async function runCommand(args: string[], stdout: Output, stderr: Output): Promise<number> {
+export async function runCommand(
+  args: string[],
+  stdout: Output,
+  stderr: Output,
+  stdin?: Input,
+): Promise<number> {
   const [out, err] = [new Terminal(stdout), new Terminal(stderr)];
   try {
+    // Before parsing too, whose errors quote arguments.
+    refuseTokenArguments(args, []);
     const { values: flags, positionals } = parseFlags(args);
+    refuseTokenArguments([], positionals);
     if (flags.help) printHelp(out);
     else if (flags.version) out.line(version);
-    else return await run(toCall(flags, positionals), out, err);
+    else {
+      const call = toCall(flags, positionals);
+      const token = flags.token ? await readToken(stdin ?? process.stdin, err) : undefined;
+      return await run(call, token, out, err);
+    }
     return 0;
   } catch (error) {
     if (!(error instanceof TypeError)) throw error;
@@ -29,7 +42,7 @@ export async function runCommand(args: string[], stdout: Output, stderr: Output)
   }
 }
 
-async function run(call: Call, out: Terminal, err: Terminal): Promise<number> {
+async function run(call: Call, token: string | undefined, out: Terminal, err: Terminal): Promise<number> {
   const { json, check } = call.flags;
   const trace = new Trace(call, json ? undefined : out);
   const discovery = new DiscoveryClient({ ...call.client, onEvent: (event) => trace.note(event) });
@@ -38,14 +51,32 @@ async function run(call: Call, out: Terminal, err: Terminal): Promise<number> {
   try {
     const found = await find(discovery, call, trace);
     trace.end();
-    if (!json) printFound(out, found, trace);
-    const results = check ? await runChecks({ discovery, call, found, steps }) : undefined;
-    const findings = results?.filter(({ level }) => level !== 'ok');
+    const isTokenOnly = token !== undefined && !check;
+    if (!json && !isTokenOnly) printFound(out, found, trace);
+    const result = check || isTokenOnly ? await runChecks(discovery, call, found, steps, token) : undefined;
+    const keys = result && trace.keys(discovery.status(...found.again).keys.ids);
+    const summary = token === undefined ? undefined : summarize(token);
 
-    const { issuer, endpoints, metadata } = found.provider;
-    if (json) out.json({ resource: found.resource, issuer, endpoints, metadata, warnings, steps, findings });
-    else printChecks(out, results);
-    return findings?.some(({ level }) => level === 'failure') ? 1 : 0;
+    const { resource, provider } = found;
+    const { issuer, endpoints, metadata } = provider;
+    if (json)
+      out.json({
+        resource,
+        issuer,
+        endpoints,
+        metadata,
+        warnings,
+        steps,
+        keys,
+        token: summary,
+        findings: result?.findings,
+      });
+    else {
+      printKeys(out, keys);
+      printToken(out, summary);
+      printChecks(out, result?.outcomes);
+    }
+    return result?.ok === false ? 1 : 0;
   } catch (error) {
     if (!(error instanceof DiscoveryError)) throw error;
     const fix = fixFor(error.facts.advice, call);

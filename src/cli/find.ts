@@ -1,4 +1,7 @@
 // From what the user gave to a provider, by one of the three ways.
+
+import { say, call as suggest } from '../common/advice.js';
+import { revise } from '../common/failure.js';
 import {
   type DiscoverOptions,
   type DiscoveryClient,
@@ -9,6 +12,7 @@ import {
   type ResolvedResource,
 } from '../index.js';
 import type { Call } from './call.js';
+import { askForChallenge } from './challenge.js';
 import type { Trace } from './trace.js';
 
 export interface Found {
@@ -32,7 +36,10 @@ export async function find(discovery: DiscoveryClient, call: Call, trace: Trace)
     provider,
     warnings: _,
     ...resource
-  } = await discovery.discoverByResource(subject, { challenge, untrusted });
+  } = await discovery.discoverByResource(subject, { challenge, untrusted }).catch(async (error) => {
+    trace.end();
+    throw await withIssuerHint(error, discovery, call);
+  });
   return {
     provider,
     resource,
@@ -40,28 +47,27 @@ export async function find(discovery: DiscoveryClient, call: Call, trace: Trace)
   };
 }
 
-/** Sends every request on, under the guard where that applies. The issuer is one whose URLs nothing asks for. */
-export function plainFetch(discovery: DiscoveryClient, { options: { untrusted } }: Call): ProviderFetch {
-  return discovery.fetchFor('https://unused.invalid', { untrusted });
+// People give an issuer's URL where the API's belongs.
+async function withIssuerHint(
+  error: unknown,
+  discovery: DiscoveryClient,
+  { subject, options }: Call,
+): Promise<unknown> {
+  if (!(error instanceof DiscoveryError) || error.code !== 'resource_not_found' || error.retryable)
+    return error;
+  for (const profile of ['oidc', 'oauth'] as const) {
+    const isIssuer = await discovery.discover(subject, { profile, untrusted: options.untrusted }).then(
+      () => true,
+      (failure) => Object(failure).code === 'issuer_mismatch',
+    );
+    if (!isIssuer) continue;
+    const hint = say`That URL is an authorization server's, not an API's. Leave --resource out, and use ${suggest('discover', subject, { profile })}`;
+    return revise(error, { hint });
+  }
+  return error;
 }
 
-async function askForChallenge(fetch: ProviderFetch, url: string, trace: Trace): Promise<string | null> {
-  const startedAt = performance.now();
-  const step = () =>
-    ({ type: 'fetch', document: 'resource', url, durationMs: performance.now() - startedAt }) as const;
-  const ask = (method: string) => fetch(url, { method, headers: { accept: 'application/json' } });
-  try {
-    const { status, headers } = await ask('GET').catch((error: DiscoveryError) =>
-      // Only the headers matter, and a body may be large or endless.
-      ['response_too_large', 'timeout'].includes(error.code) ? ask('HEAD') : Promise.reject(error),
-    );
-    const challenge = headers.get('www-authenticate');
-    trace.addStep({ ...step(), status, challenge });
-    return challenge;
-  } catch (error) {
-    // The metadata may be there all the same. A URL that may not be asked for is refused again, with a better hint.
-    if (error instanceof DiscoveryError && !['insecure_url', 'blocked_address'].includes(error.code))
-      trace.addStep({ ...step(), challenge: null }, error);
-    return null;
-  }
+/** Sends every request on, under the guard where that applies. The issuer is one whose URLs nothing asks for. */
+function plainFetch(discovery: DiscoveryClient, { options: { untrusted } }: Call): ProviderFetch {
+  return discovery.fetchFor('https://unused.invalid', { untrusted });
 }

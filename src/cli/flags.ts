@@ -9,6 +9,7 @@ const valued = (value: string, help: string, option: string) =>
 /** `option` is the SDK option that a flag stands for. */
 export const FLAGS = {
   check: toggle('then test the keys, endpoints, clock and CORS'),
+  token: toggle('say why a token on standard input is refused'),
   resource: valued('url', 'start from an API or MCP server (RFC 9728)', 'discoverByResource'),
   json: toggle('print one JSON object'),
   webfinger: toggle('treat the argument as an identifier', 'discoverByIdentifier'),
@@ -59,6 +60,7 @@ export function parseFlags(args: string[]) {
 export function printHelp(out: Terminal): void {
   out.line('Usage: oidc-discover [flags] <issuer | identifier>');
   out.line('       oidc-discover [flags] --resource <url>');
+  out.line('       oidc-discover [flags] --token <issuer> < token.txt');
   out.line();
   out.text('', 'Finds an OpenID Provider, and shows what it publishes or why that failed.');
   out.text('', 'An argument with @ or acct: is an identifier; a bare host name gets https://.');
@@ -67,5 +69,5 @@ export function printHelp(out: Terminal): void {
     out.text(`  --${name}${'value' in flag ? ` <${flag.value}>` : ''}`.padEnd(30), flag.help);
   out.line();
   out.text('Environment: ', 'HTTPS_PROXY, HTTP_PROXY, NO_PROXY, NO_COLOR, NODE_EXTRA_CA_CERTS');
-  out.text('Exit status: ', '0 found, 1 discovery or a check failed, 2 wrong call');
+  out.text('Exit status: ', '0 found, 1 discovery, a check or the token failed, 2 wrong call');
 }

@@ -1,8 +1,9 @@
+import type { Outcome } from '../check/finding.js';
 import type { ListCapability, Profile, Provider } from '../index.js';
-import type { Result } from './check/result.js';
 import type { Found } from './find.js';
 import type { Terminal } from './terminal.js';
-import type { Step, Trace } from './trace.js';
+import { summaryRows, type TokenSummary } from './token.js';
+import type { KeysSummary, Step, Trace } from './trace.js';
 
 /** The main capabilities, each with the values to probe for a default when the provider lists none. */
 const CAPABILITIES: [label: string, name: ListCapability, ...probes: string[]][] = [
@@ -26,15 +27,19 @@ const REASONS: Record<NonNullable<Step['lifetimeSource']>, string> = {
   'max-ttl': "the SDK's ceiling; the response allows more",
 };
 
+const MAX_IDS_SHOWN = 20;
+const MAX_ID_LENGTH = 128;
 const COLORS = { ok: 'green', note: 'yellow', failure: 'red' } as const;
 
-export function printFound(out: Terminal, { provider, resource }: Found, { steps, warnings }: Trace): void {
-  const section = (title: string, rows: [label: string, value: string][]) => {
-    out.heading(title);
-    const width = Math.max(...rows.map(([label]) => label.length)) + 2;
-    for (const [label, value] of rows) out.text(`  ${label.padEnd(width)}`, value);
-  };
+export function printFound(
+  out: Terminal,
+  { provider, resource, again }: Found,
+  { steps, warnings }: Trace,
+): void {
+  const section = printSection.bind(null, out);
   const documents = steps.filter((step) => step.lifetimeSource);
+  // The specs' defaults are those of logins, which a workload's issuer does not do.
+  const hasDefaults = again[1].profile !== 'workload';
   const firstDocument = resource ? 'resource' : 'WebFinger';
 
   if (resource) {
@@ -49,7 +54,10 @@ export function printFound(out: Terminal, { provider, resource }: Found, { steps
   section('Endpoints', Object.entries(provider.endpoints));
   section(
     'Capabilities',
-    CAPABILITIES.map(([label, name, ...probes]) => [label, describeCapability(provider, name, probes)]),
+    CAPABILITIES.map(([label, name, ...probes]) => [
+      label,
+      describeCapability(provider, name, hasDefaults ? probes : []),
+    ]),
   );
   section(
     'Caching',
@@ -60,18 +68,43 @@ export function printFound(out: Terminal, { provider, resource }: Found, { steps
   for (const { message } of warnings) out.text(['yellow', '  ! '], message);
 }
 
-export function printChecks(out: Terminal, results: Result[] | undefined): void {
+export function printKeys(out: Terminal, keys: KeysSummary | undefined): void {
+  if (!keys) return;
+  const more = keys.ids.length - MAX_IDS_SHOWN;
+  const ids = keys.ids.slice(0, MAX_IDS_SHOWN).map((id) => id.slice(0, MAX_ID_LENGTH));
+  printSection(out, 'Keys', [
+    ['IDs', `${ids.join(', ') || 'none'}${more > 0 ? ` and ${more} more` : ''}`],
+    [
+      'caching',
+      describeLifetime(keys, { ...REASONS, 'min-ttl': 'the floor for keys; the response allows less' }),
+    ],
+  ]);
+}
+
+export function printToken(out: Terminal, summary: TokenSummary = {}): void {
+  const rows = summaryRows(summary);
+  if (rows.length > 0) printSection(out, 'Token', rows);
+}
+
+export function printChecks(out: Terminal, results: readonly Outcome[] | undefined): void {
   if (!results) {
     out.line();
     out.text('', 'Add --check to test the keys, the endpoints, the clock and CORS too.');
     return;
   }
   out.heading('Checks');
-  for (const { check, level, message, fix } of results) {
+  for (const outcome of results) {
+    const { check, level, message } = outcome;
     const lead = `  ${level.padEnd(9)}${check.padEnd(11)}`;
     out.text([COLORS[level], lead], message);
-    if (fix) out.text(' '.repeat(lead.length), `Fix: ${fix}`);
+    if (outcome.level !== 'ok') out.text(' '.repeat(lead.length), `Fix: ${outcome.fix}`);
   }
+}
+
+function printSection(out: Terminal, title: string, rows: [label: string, value: string][]): void {
+  out.heading(title);
+  const width = Math.max(...rows.map(([label]) => label.length)) + 2;
+  for (const [label, value] of rows) out.text(`  ${label.padEnd(width)}`, value);
 }
 
 function describeCapability(provider: Provider<Profile>, name: ListCapability, probes: string[]): string {
@@ -81,10 +114,13 @@ function describeCapability(provider: Provider<Profile>, name: ListCapability, p
   return defaults.length > 0 ? `${defaults.join(', ')} (by default)` : 'not stated';
 }
 
-function describeLifetime({ lifetimeMs = 0, lifetimeSource = 'default' }: Step): string {
+function describeLifetime(
+  { lifetimeMs = 0, lifetimeSource = 'default' }: Pick<Step, 'lifetimeMs' | 'lifetimeSource'>,
+  reasons = REASONS,
+): string {
   const seconds = Math.round(lifetimeMs / 1000);
   let duration = `${seconds} s`;
   if (seconds >= 120) duration = `${Math.round(seconds / 60)} min`;
   if (seconds >= 7200) duration = `${Math.round(seconds / 360) / 10} h`;
-  return `${lifetimeMs > 0 ? duration : 'not reused'}: ${REASONS[lifetimeSource]}`;
+  return `${lifetimeMs > 0 ? duration : 'not reused'}: ${reasons[lifetimeSource]}`;
 }

@@ -16,12 +16,18 @@ export interface Step extends Omit<Extract<DiscoveryEvent, { type: 'fetch' }>, '
   readonly error?: { readonly code: string; readonly message: string };
 }
 
+/** The key set that a check fetched. */
+export interface KeysSummary extends Pick<Step, 'url' | 'lifetimeMs' | 'lifetimeSource'> {
+  readonly ids: readonly string[];
+}
+
 export class Trace {
   readonly steps: Step[] = [];
   /** From events, so that those of every document are among them. */
   readonly warnings: DiscoveryWarning[] = [];
   readonly #call: Call;
   readonly #out: Terminal | undefined;
+  #keysStep: Omit<KeysSummary, 'ids'> | undefined;
   #hasEnded = false;
   #retries = 0;
 
@@ -31,6 +37,10 @@ export class Trace {
   }
 
   note(event: DiscoveryEvent): void {
+    if (event.type === 'fetch' && event.document === 'keys' && event.lifetimeSource) {
+      const { url, lifetimeMs = 0, lifetimeSource } = event;
+      this.#keysStep = { url: withoutSecrets(url), lifetimeMs, lifetimeSource };
+    }
     if (this.#hasEnded) return;
     if (event.type === 'warning') {
       const about = event.document === 'webfinger' ? 'WebFinger: ' : '';
@@ -57,6 +67,10 @@ export class Trace {
     };
     this.steps.push(step);
     if (this.#out) printStep(this.#out, step, error?.facts.outcome, this.steps.length === 1);
+  }
+
+  keys(ids: readonly string[] = []): KeysSummary | undefined {
+    return this.#keysStep && { ...this.#keysStep, ids };
   }
 
   /** What follows belongs to the checks. */

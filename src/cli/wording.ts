@@ -104,7 +104,7 @@ function commandFor({ method, subject = '', options = {} }: SuggestedCall, { fla
   if (options.metadataUrl) words.push('--metadata-url', withoutSecrets(`${options.metadataUrl}`));
   const repeated = {
     ...flags,
-    ...(kind === 'resource' && !isResource && { profile: 'oauth' }),
+    ...(kind === 'resource' && !isResource && options.profile !== 'oidc' && { profile: 'oauth' }),
     ...(options.untrusted && { untrusted: true }),
     ...(/^http:/i.test(subject) && { 'allow-insecure-http': true }),
   };

@@ -163,3 +163,23 @@ test("an identifier's checks keep to the guard's rules", async () => {
     0,
   ]);
 });
+
+test.each([
+  ['max-age=1800', '30 min: Cache-Control max-age'],
+  ['no-store', '10 s: the floor for keys'],
+])('the key IDs are listed with the lifetime of %s', async (control, lifetime) => {
+  const op = await startHealthy();
+  op.route('/jwks', { json: { keys: [RSA, EC] }, headers: { ...OPEN, 'cache-control': control } });
+  expect(unwrapped((await cli('--check', op.issuer)).stdout)).toMatch(
+    new RegExp(`Keys IDs a, b caching .*${lifetime}`),
+  );
+  expect(JSON.parse((await cli('--check', '--json', op.issuer)).stdout).keys).toMatchObject({
+    ids: ['a', 'b'],
+  });
+});
+
+test("a workload's issuer is shown without the defaults of logins", async () => {
+  const op = await startHealthy();
+  expect((await cli(op.issuer)).stdout).toContain('authorization_code, implicit (by default)');
+  expect((await cli('--check', '--profile', 'workload', op.issuer)).stdout).not.toContain('by default');
+});

@@ -4,7 +4,7 @@ import { tempFile } from '../support/run.js';
 import { authority, startServer } from '../support/server.js';
 
 /** Runs the command in this process, which is many times faster than starting one. */
-export async function runHere(args, { env, ...terminal } = {}) {
+export async function runHere(args, { env, stdin, ...terminal } = {}) {
   const unset = {
     https_proxy: '',
     HTTPS_PROXY: '',
@@ -17,7 +17,7 @@ export async function runHere(args, { env, ...terminal } = {}) {
   for (const [name, value] of Object.entries({ ...unset, ...env })) vi.stubEnv(name, value);
   const result = { stdout: '', stderr: '' };
   const output = (name) => ({ ...terminal, write: (text) => (result[name] += text) });
-  const status = await runCommand(args, output('stdout'), output('stderr'));
+  const status = await runCommand(args, output('stdout'), output('stderr'), stdin);
   return { status, ...result };
 }
 

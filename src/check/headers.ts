@@ -1,0 +1,95 @@
+// What the documents' response headers tell: the provider's time, and who may read them in a browser.
+import { type Outcome, outcomesOf } from './finding.js';
+import type { Subject } from './subject.js';
+import { inWords } from './wording.js';
+
+const PAGE_ORIGIN = 'https://app.example';
+// openid-client allows 30 s by default, and jose none.
+const FAILING_SKEW_MS = 30_000;
+const NOTABLE_SKEW_MS = 5000;
+const MAX_REDIRECTS = 5;
+const [clock, cors] = [outcomesOf('clock'), outcomesOf('cors')];
+
+interface Probe {
+  readonly url: string;
+  readonly sentAt: number;
+  readonly receivedAt: number;
+  readonly status: number;
+  readonly headers: Headers;
+}
+
+export async function checkClockAndCors(subject: Subject): Promise<Outcome[]> {
+  const { provider, urls, voice } = subject;
+  const { jwks } = provider.endpoints;
+  const metadataUrl = urls.at(-1) ?? provider.issuer;
+  const earlier = [...new Set(urls)].filter((url) => url !== metadataUrl);
+  const [metadata, ...rest] = await Promise.allSettled([
+    probeEachHop(subject, metadataUrl),
+    ...earlier.map((url) => probeEachHop(subject, url, 0)),
+    jwks ? probeEachHop(subject, jwks) : [],
+  ]);
+  if (metadata.status === 'rejected') {
+    const [cause, fix] = inWords(metadata.reason, voice);
+    return [clock, cors].map(({ note }) => note(`Not checked. ${cause}`, fix));
+  }
+  // Keys that cannot be fetched are a finding of their own.
+  const answered = rest.flatMap((result) => (result.status === 'fulfilled' ? result.value : []));
+  const last = metadata.value.at(-1) ?? metadata.value[0];
+  return [checkClock(last, voice.ownClock), checkCors(last, [...metadata.value, ...answered])];
+}
+
+// A redirect on the way needs the CORS header too.
+async function probeEachHop(
+  subject: Subject,
+  url: string,
+  hopsLeft = MAX_REDIRECTS,
+): Promise<[Probe, ...Probe[]]> {
+  const sentAt = Date.now();
+  const { status, headers } = await subject.fetch(url, {
+    headers: { ...subject.headersFor?.(url), origin: PAGE_ORIGIN },
+    redirect: 'manual',
+  });
+  const probe = { url, sentAt, receivedAt: Date.now(), status, headers };
+  const next = status >= 300 && status < 400 && hopsLeft > 0 && headers.get('location');
+  if (!next || !URL.canParse(next, url)) return [probe];
+  return [probe, ...(await probeEachHop(subject, new URL(next, url).href, hopsLeft - 1).catch(() => []))];
+}
+
+function checkClock({ sentAt, receivedAt, headers }: Probe, ownClock: string): Outcome {
+  const date = Date.parse(/ GMT$/.test(headers.get('date') ?? '') ? `${headers.get('date')}` : '');
+  if (Number.isNaN(date))
+    return clock.note('The provider sends no Date header.', 'Compare the clocks by other means.');
+
+  // Date is cut to whole seconds, and a cache may or may not have moved it on by Age.
+  const latest = date + 1000 + (Number(headers.get('age')) || 0) * 1000;
+  const [aheadMs, behindMs] = [date - receivedAt, sentAt - latest];
+  const skewMs = Math.max(aheadMs, behindMs);
+  if (skewMs <= NOTABLE_SKEW_MS) return clock.ok(`within ${NOTABLE_SKEW_MS / 1000} s of ${ownClock}`);
+  return (skewMs > FAILING_SKEW_MS ? clock.failure : clock.note)(
+    `The provider's clock is about ${Math.round(skewMs / 1000)} s ${aheadMs > 0 ? 'ahead of' : 'behind'} ${ownClock}, so tokens may seem expired or not yet valid.`,
+    'Set both clocks by NTP.',
+  );
+}
+
+function checkCors(metadata: Probe, probes: Probe[]): Outcome {
+  if (metadata.status >= 400)
+    return cors.note(
+      `Not checked. A request as a browser sends it was answered with HTTP ${metadata.status}.`,
+      'A server app needs nothing. A browser app needs the metadata to be open to all.',
+    );
+  const closed = probes.filter(
+    ({ status, headers }) =>
+      status < 400 && !['*', PAGE_ORIGIN].includes(headers.get('access-control-allow-origin') ?? ''),
+  );
+  if (closed.length === 0) return cors.ok('a browser app may read the documents');
+  return cors.note(
+    `A browser app on another origin may not read ${closed.map(({ url }) => withoutQuery(url)).join(' or ')}`,
+    "A server app needs nothing. For a browser app, have the provider list the app's origin, or send Access-Control-Allow-Origin: *.",
+  );
+}
+
+// A query may hold a secret.
+function withoutQuery(url: string): string {
+  const { origin, pathname } = new URL(url);
+  return origin + pathname.slice(0, 256);
+}

@@ -1,0 +1,3 @@
+// `oidc-discovery-client/check`: what discovery does not look at, and logins depend on.
+export { type CheckOptions, type CheckResult, checkProvider } from './check-provider.js';
+export type { Finding } from './finding.js';

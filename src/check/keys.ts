@@ -1,0 +1,83 @@
+import type { Jwk, KeySet } from '../index.js';
+import { type Finding, type Outcome, outcomesOf } from './finding.js';
+import { ALGORITHMS, MIN_RSA_BITS, suits, type Verifier, verifierFor } from './signature.js';
+import type { Subject } from './subject.js';
+import { inWords, shown, type Words } from './wording.js';
+
+// The set may be a stranger's, so the work is bounded.
+const MAX_KEYS_IMPORTED = 200;
+const MAX_KEYS_TRIED = 8;
+const MAX_FAULTS = 8;
+const { ok, note, failure } = outcomesOf('keys');
+
+export async function checkKeys(subject: Subject): Promise<Outcome[]> {
+  const url = subject.provider.endpoints.jwks;
+  if (!url) return [note('The server publishes no jwks_uri.', 'Have its tokens checked by introspection.')];
+
+  let set: KeySet;
+  try {
+    set = await subject.keySet();
+  } catch (error) {
+    return [failure(...inWords(error, subject.voice))];
+  }
+
+  const dropped = set.warnings.map(({ message, facts }) =>
+    facts?.exposesSecret
+      ? failure(message, 'Anyone can sign tokens with it: replace that key at the provider now.')
+      : note(message, 'Have the provider correct or remove that entry.'),
+  );
+  const signing = set.keys.filter(({ use = 'sig' }) => use === 'sig');
+  if (signing.length === 0) {
+    const lack = set.keys.length > 0 ? 'has no signing key' : 'is empty';
+    return [...dropped, failure(`The key set at ${url} ${lack}.`, 'Give the provider a signing key.')];
+  }
+
+  const findings = [
+    ...dropped,
+    ...(await checkAlgorithms(subject, signing)),
+    ...(await checkMaterial(signing)),
+  ];
+  return findings.length > 0 ? findings : [ok(`${signing.length} for signatures at ${url}`)];
+}
+
+async function checkAlgorithms({ provider, keyFor }: Subject, keys: Jwk[]): Promise<Finding[]> {
+  const listed = new Set(provider.metadata.id_token_signing_alg_values_supported);
+  const advertised = [...listed].filter((alg) => ALGORITHMS.has(alg));
+  const missing: string[] = [];
+  for (const alg of advertised) {
+    // Asking for a key that cannot suit would count as an unknown key, and use up the app's refetch.
+    const likely = keys.filter((key) => suits(key, alg)).slice(0, MAX_KEYS_TRIED);
+    if (!(await Promise.any(likely.map(({ kid }) => keyFor({ alg, kid }))).catch(() => undefined)))
+      missing.push(alg);
+  }
+  if (missing.length === 0) return [];
+
+  const message = `No key verifies ${missing.join(', ')}, which the provider lists for ID tokens.`;
+  const usable = advertised.filter((alg) => !missing.includes(alg));
+  // Keycloak, for one, lists every algorithm that it could be given a key for.
+  return usable.length > 0
+    ? [note(message, `Set your client up for ${usable.join(' or ')}.`)]
+    : [
+        failure(
+          message,
+          'Give the provider such a key, or have it list the algorithm of the keys that it has.',
+        ),
+      ];
+}
+
+async function checkMaterial(keys: Jwk[]): Promise<Finding[]> {
+  const faults = keys.slice(0, MAX_KEYS_IMPORTED).map(async (key) => {
+    const alg = [...ALGORITHMS.keys()].find((alg) => suits(key, alg));
+    const words = materialFault(key, await verifierFor(key, alg));
+    return words ? [failure(...words)] : [];
+  });
+  return (await Promise.all(faults)).flat().slice(0, MAX_FAULTS);
+}
+
+export function materialFault({ kty, kid = '' }: Jwk, verifier: Verifier): Words | undefined {
+  const name = `The ${kty} key ${shown(kid)}`;
+  const fix = `Replace it at the provider; an RSA key needs ${MIN_RSA_BITS} bits or more.`;
+  if (verifier.fault === 'short')
+    return [`${name} has ${verifier.bits} bits, and libraries refuse its tokens.`, fix];
+  return verifier.fault === 'broken' ? [`${name} cannot be imported.`, fix] : undefined;
+}

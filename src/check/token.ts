@@ -1,0 +1,132 @@
+// Why a provider's keys do not verify a token. No finding holds the token, or a claim but `iss` and the times.
+import { DiscoveryError, type Jwk, type KeyResolver } from '../index.js';
+import { checkIss, checkTimes } from './claims.js';
+import { type Finding, outcomesOf, tokenFailure } from './finding.js';
+import { materialFault } from './keys.js';
+import { MAX_TOKEN_LENGTH, type PastedToken, readPastedToken, type SignedToken } from './pasted-token.js';
+import { ALGORITHMS, verifierFor } from './signature.js';
+import type { Subject } from './subject.js';
+import { shown } from './wording.js';
+
+const MAX_KEYS_TRIED = 16;
+const COPY_AGAIN = 'Copy the whole token again.';
+const { note } = outcomesOf('token');
+
+const UNREADABLE: Record<Exclude<PastedToken['kind'], 'signed'>, Parameters<typeof tokenFailure>> = {
+  none: ['malformed', 'There is no token in the text.', COPY_AGAIN],
+  broken: ['malformed', 'The token begins as a JWT, but is cut off or damaged.', COPY_AGAIN],
+  opaque: [
+    'opaque',
+    'The token is opaque: it is no JWT, so only the provider can read it.',
+    "Ask for a token for your API (by audience, resource or scope), or have it checked at the provider's introspection endpoint.",
+  ],
+  encrypted: [
+    'encrypted',
+    'The token is encrypted (a JWE), so only its recipient can read it.',
+    "Decrypt it with the recipient's key first, or ask for a token for your own API: Auth0 encrypts those that have no audience.",
+  ],
+};
+
+export async function checkToken(subject: Subject, pasted: string): Promise<Finding[]> {
+  if (pasted.length > MAX_TOKEN_LENGTH)
+    return [tokenFailure('malformed', 'The text is longer than 64 KiB.', 'Give the token alone.')];
+  const token = readPastedToken(pasted);
+  if (token.kind !== 'signed') return [tokenFailure(...UNREADABLE[token.kind])];
+
+  const issuerFaults = checkIss(token.claims, subject.provider);
+  const signatureFault = headerFault(token) ?? (await keyFault(subject, token));
+  // Another issuer's token has none of this one's keys, which is no second cause.
+  const isImplied = issuerFaults.length > 0 && signatureFault?.code === 'key_not_found';
+  const findings = [
+    ...issuerFaults.map((fault) =>
+      signatureFault ? fault : { ...fault, message: `${fault.message} This provider's key did sign it.` },
+    ),
+    ...(signatureFault && !isImplied ? [signatureFault] : []),
+    ...checkTimes(token.claims),
+  ];
+  if (findings.length > 0) return findings;
+  return [
+    note(
+      "The token verifies and is current. Its audience is the app's to check.",
+      'If the app still refuses it, compare aud and alg with those that the app requires.',
+    ),
+  ];
+}
+
+function headerFault({ header: { alg, crit } }: SignedToken): Finding | undefined {
+  const name = typeof alg === 'string' ? shown(alg) : 'no text';
+  if (/^'HS\d+'$/.test(name))
+    return tokenFailure(
+      'shared_secret',
+      `The token is signed with a shared secret (${alg}), which no public key verifies.`,
+      'Have the provider sign with RS256 or ES256, or give your app that secret. A refresh token is not for an API.',
+    );
+  if (name.toLowerCase() === "'none'")
+    return tokenFailure(
+      'unsigned',
+      'The token is not signed: its alg is none.',
+      'Anyone can write one: refuse it.',
+    );
+  if (!ALGORITHMS.has(alg))
+    return tokenFailure(
+      'unsupported_alg',
+      `The token's alg is ${name}, which no public key verifies.`,
+      'Have the provider sign with RS256 or ES256.',
+    );
+  // RFC 7515 §4.1.11
+  if (crit === undefined) return undefined;
+  return tokenFailure(
+    'malformed',
+    "The token's header has crit, so libraries refuse it unless they know those extensions.",
+    'Have the provider leave crit out.',
+  );
+}
+
+async function keyFault(
+  { keySet, keyFor, voice }: Subject,
+  token: SignedToken,
+): Promise<Finding | undefined> {
+  try {
+    await keySet();
+    return await signatureFault(await keyFor(token.header as Parameters<KeyResolver>[0]), token);
+  } catch (error) {
+    if (!(error instanceof DiscoveryError)) throw error;
+    const { code, candidates, facts } = error;
+    if (code !== 'key_not_found') return tokenFailure(code, ...voice.failure(error));
+    if (!candidates)
+      return tokenFailure(
+        code,
+        facts.problem,
+        'Get a new token, since its key may have been withdrawn. If that fails too, the provider must publish the key.',
+      );
+    const faults = await Promise.all(
+      candidates.slice(0, MAX_KEYS_TRIED).map((key) => signatureFault(key, token)),
+    );
+    if (faults.every(Boolean)) return faults[0];
+    return tokenFailure(
+      code,
+      `${facts.problem} One of them verifies the token, but libraries do not try each.`,
+      'The provider must give each key a kid of its own, and name it in its tokens.',
+    );
+  }
+}
+
+async function signatureFault(key: Jwk, token: SignedToken): Promise<Finding | undefined> {
+  const { header, signatures, signedText } = token;
+  const verifier = await verifierFor(key, header.alg);
+  if (verifier.fault) {
+    const words = materialFault(key, verifier);
+    if (words) return tokenFailure('bad_signature', ...words);
+    const message = `The key is there, but this runtime cannot check a signature of ${header.alg}.`;
+    return tokenFailure('unsupported_alg', message, 'Check it with a library that has that algorithm.');
+  }
+  for (const signature of signatures) if (await verifier.verify(signature, signedText)) return undefined;
+
+  return tokenFailure(
+    'bad_signature',
+    `The signature does not verify with the provider's key${key.kid ? ` ${shown(key.kid)}` : ''}.`,
+    header.nonce === undefined
+      ? `${COPY_AGAIN} If it is whole, it was altered, or signed by another key of that name.`
+      : "A nonce in the header marks a token for Microsoft Graph, which only Graph can verify. Ask for your own API's scope.",
+  );
+}

@@ -1,0 +1,100 @@
+// Who reads a finding decides its words: the app's developer, or the customer who typed the issuer.
+import {
+  type DiscoverOptions,
+  DiscoveryError,
+  type DiscoveryErrorCode,
+  type DiscoveryWarning,
+} from '../index.js';
+
+export type Words = [message: string, fix: string];
+
+export interface Voice {
+  /** `options` are given for a failure of discovery itself. */
+  failure(error: DiscoveryError, options?: DiscoverOptions): Words;
+  /** Of a warning that names an option. Nothing, if this reader cannot set it. */
+  advice(warning: DiscoveryWarning): string | undefined;
+  /** Whose clock the provider's is compared with. */
+  readonly ownClock: string;
+}
+
+export const DEVELOPER: Voice = {
+  failure: ({ facts, hint = '' }) => [facts.problem, hint],
+  advice: ({ message }) => message,
+  ownClock: "this machine's",
+};
+
+export const CUSTOMER: Voice = { failure: forCustomer, advice: () => undefined, ownClock: 'ours' };
+
+const MAX_SHOWN_LENGTH = 256;
+const TRY_LATER = 'Try again in a moment.';
+const CHECK_ISSUER = "Compare the issuer, its path included, with the one in your provider's settings.";
+const REACHABLE = 'Check that the provider is up, and that its firewall admits requests from the internet.';
+
+const FIXES: Partial<Record<DiscoveryErrorCode, string>> = {
+  invalid_issuer: "Enter the issuer as an https URL without a query, such as 'https://login.example.com'.",
+  insecure_url: 'The provider must use https, for its redirects and for every URL that it publishes.',
+  blocked_address: 'Use an address of the provider that is on the public internet.',
+  issuer_not_allowed: 'Ask us to admit this provider.',
+  invalid_metadata: "Have the provider's administrator correct its metadata.",
+  too_many_redirects: "Have the provider's administrator end the loop of redirects.",
+  network_error: REACHABLE,
+  timeout: REACHABLE,
+  overloaded: TRY_LATER,
+};
+
+/** By the code of the runtime's own error, whose text may hold an address. */
+const TLS_FAULTS: [code: RegExp, ...Words][] = [
+  [/EXPIRED|NOT_YET_VALID/, 'has a TLS certificate that is out of date', 'Renew the certificate.'],
+  [/ALTNAME|HOSTNAME/, 'has a TLS certificate for another name', 'Use a name that the certificate lists.'],
+  [
+    /CERT|UNABLE_TO/,
+    'has a TLS certificate that is not trusted',
+    'Serve a certificate from a public authority, with its intermediate certificates.',
+  ],
+];
+
+/** A request's failure as a message and a fix. Any other throw is an abort or a bug, and goes on. */
+export function inWords(error: unknown, voice: Voice): Words {
+  if (!(error instanceof DiscoveryError)) throw error;
+  return voice.failure(error);
+}
+
+/** Remote text in quotes: short, and without control characters. */
+export function shown(text: string): string {
+  const short = text.length > MAX_SHOWN_LENGTH ? `${text.slice(0, MAX_SHOWN_LENGTH)}…` : text;
+  return `'${short.replace(/[\p{C}`]|[^\S ]/gu, (character) => `\\u{${character.codePointAt(0)?.toString(16)}}`)}'`;
+}
+
+function forCustomer(error: DiscoveryError, options?: DiscoverOptions): Words {
+  const { code, url, status, retryable, facts } = error;
+  const fix = FIXES[code] ?? CHECK_ISSUER;
+  const isAboutUrl = ['invalid_issuer', 'insecure_url', 'blocked_address'].includes(code);
+  if (url !== undefined && status === undefined && !isAboutUrl) return unanswered(error, new URL(url).host);
+  if (url === undefined && isAboutUrl && options?.metadataUrl !== undefined)
+    return ['The issuer or the URL of its metadata is refused.', 'Each must be a public https URL.'];
+  if (code === 'issuer_mismatch')
+    return [
+      facts.problem,
+      "If the published issuer is your provider's, enter exactly that. Otherwise, have the provider's administrator correct it.",
+    ];
+  if (retryable) return [code === 'overloaded' ? 'We are busy.' : facts.problem, TRY_LATER];
+  if (status === 401 || status === 403)
+    return [facts.problem, 'The provider must serve that URL to everyone, with no sign-in or firewall rule.'];
+  if (!options && !FIXES[code]) return [facts.problem, "Have the provider's administrator correct that."];
+
+  // The SDK's guess at a mistyped issuer, where that is plain words.
+  const guess = code === 'invalid_issuer' ? facts.advice[0]?.phrases : undefined;
+  return [facts.problem, guess?.every((phrase) => typeof phrase === 'string') ? guess.join('') : fix];
+}
+
+// The SDK's own texts name the addresses that were tried, and the app's proxy.
+function unanswered({ code, cause, facts }: DiscoveryError, host: string): Words {
+  const words = (what: string, fix: string): Words => [`${shown(host)} ${what}.`, fix];
+  if (code === 'overloaded') return words('was not asked, since we are busy', TRY_LATER);
+  if (code === 'timeout') return words('did not answer in time', REACHABLE);
+  if (facts.symptom === 'no_such_name')
+    return words('was not found in DNS', 'Check the spelling of the host name, and that it is public.');
+  if (code !== 'tls_error') return words('could not be reached', REACHABLE);
+  const [, what, fix] = TLS_FAULTS.find(([pattern]) => pattern.test(Object(cause).code)) ?? [];
+  return words(what ?? 'failed in TLS', fix ?? 'Check that the port speaks TLS 1.2 or later.');
+}

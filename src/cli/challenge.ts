@@ -1,0 +1,44 @@
+// Asks a resource for its WWW-Authenticate header, as a client without a token would get it.
+import { DiscoveryError, type ProviderFetch } from '../index.js';
+import type { Trace } from './trace.js';
+
+const HEADERS = { accept: 'application/json' };
+// The one MCP request that does nothing, and may come before `initialize`.
+const PING = {
+  method: 'POST',
+  headers: { accept: 'application/json, text/event-stream', 'content-type': 'application/json' },
+  body: JSON.stringify({ jsonrpc: '2.0', id: 1, method: 'ping' }),
+};
+
+export async function askForChallenge(
+  fetch: ProviderFetch,
+  url: string,
+  trace: Trace,
+): Promise<string | null> {
+  async function ask(send: () => Promise<Response>) {
+    const startedAt = performance.now();
+    const step = () =>
+      ({ type: 'fetch', document: 'resource', url, durationMs: performance.now() - startedAt }) as const;
+    try {
+      const { status, headers } = await send();
+      const challenge = headers.get('www-authenticate');
+      trace.addStep({ ...step(), status, challenge });
+      return { status, challenge };
+    } catch (error) {
+      // The metadata may be there all the same. A URL that may not be asked for is refused again, with a better hint.
+      if (error instanceof DiscoveryError && !['insecure_url', 'blocked_address'].includes(error.code))
+        trace.addStep({ ...step(), challenge: null }, error);
+      return { challenge: null };
+    }
+  }
+
+  const { status, challenge } = await ask(() =>
+    fetch(url, { headers: HEADERS }).catch((error: DiscoveryError) =>
+      // Only the headers matter, and a body may be large or endless.
+      ['response_too_large', 'timeout'].includes(error.code)
+        ? fetch(url, { method: 'HEAD', headers: HEADERS })
+        : Promise.reject(error),
+    ),
+  );
+  return status === 405 && !challenge ? (await ask(() => fetch(url, PING))).challenge : challenge;
+}

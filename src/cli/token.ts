@@ -1,0 +1,90 @@
+// --token: reading one from standard input, refusing one as an argument, and what may be shown of it.
+import { timeOf } from '../check/claims.js';
+import { MAX_TOKEN_LENGTH, readPastedToken } from '../check/pasted-token.js';
+import type { Terminal } from './terminal.js';
+
+export interface Input extends AsyncIterable<Uint8Array | string> {
+  readonly isTTY?: boolean;
+  setRawMode?(isRaw: boolean): unknown;
+}
+
+export type TokenSummary = Record<string, string | number | string[]>;
+
+const TIMES = ['iat', 'nbf', 'exp'];
+const MAX_SHOWN_LENGTH = 256;
+const MAX_AUDIENCES = 16;
+const [CTRL_C, CTRL_D, RETURN] = [3, 4, 13];
+const JWT = /(?<![\w-])eyJ[\w-]{8,}=*\.[\w-]*=*\./;
+// Messages mask the secrets in a URL's query.
+const MAY_HOLD_JWT = /^--(header|override)=|^--(resource|metadata-url)=https?:|=https?:\S*\/\.well-known\//;
+const OPAQUE = /^(?:(?:authorization: *)?bearer\s|ya29\.|[\da-f]{32,}$|(?=.*\d)[\w+/=~-]{32,}$)/i;
+
+/** A process list and a shell's history show arguments, and so would our own messages. */
+export function refuseTokenArguments(args: readonly string[], positionals: readonly string[]): void {
+  const isToken = (text: string, index: number) =>
+    JWT.test(text) && !MAY_HOLD_JWT.test(text.startsWith('--') ? text : `${args[index - 1]}=${text}`);
+  if (args.some(isToken) || positionals.some((text) => isOpaque(text.trim())))
+    throw new TypeError(
+      'An argument looks like a token, so it is not shown. Give the issuer as the argument, and the token on standard input: oidc-discover --token <issuer> < token.txt',
+    );
+}
+
+function isOpaque(text: string): boolean {
+  const isHostName = /^[a-z\d]+([-_][a-z\d]+)+$|\/\//.test(text);
+  return OPAQUE.test(text) && !isHostName;
+}
+
+/** @throws TypeError for no token, or too much text */
+export async function readToken(input: Input, prompt: Terminal): Promise<string> {
+  if (input.isTTY) prompt.line('Paste the token and press Enter. It is not shown.');
+  const bytes = await readBytes(input);
+  // PowerShell's > writes UTF-16.
+  const text = bytes.toString(bytes[0] === 0xff ? 'utf16le' : 'utf8');
+  if (readPastedToken(text).kind === 'none')
+    throw new TypeError('--token found no token on standard input. Pipe one in, or paste it at the prompt.');
+  return text;
+}
+
+async function readBytes(input: Input): Promise<Buffer> {
+  // Otherwise a terminal echoes the token, and cuts a line at 1 or 4 KiB.
+  if (input.isTTY) input.setRawMode?.(true);
+  let bytes = Buffer.alloc(0);
+  for await (const chunk of input) {
+    bytes = Buffer.concat([bytes, Buffer.from(chunk)]);
+    const isTooLong = bytes.length > MAX_TOKEN_LENGTH;
+    const key = input.isTTY && [CTRL_C, CTRL_D, RETURN].find((key) => bytes.at(-1) === key);
+    if (!isTooLong && !key) continue;
+    if (input.isTTY) input.setRawMode?.(false);
+    if (isTooLong)
+      throw new TypeError('--token takes at most 64 KiB on standard input. Give the token alone.');
+    return bytes.subarray(0, key === CTRL_C ? 0 : -1);
+  }
+  return bytes;
+}
+
+/** `alg`, `kid`, `iss`, `aud` and the times, where each has its proper type. */
+export function summarize(text: string): TokenSummary {
+  const token = readPastedToken(text);
+  const { alg, kid } = ('header' in token && token.header) || {};
+  const { iss, aud, iat, nbf, exp } = token.kind === 'signed' ? token.claims : {};
+  const short = (text: string) =>
+    text.length > MAX_SHOWN_LENGTH ? `${text.slice(0, MAX_SHOWN_LENGTH)}…` : text;
+  const summary: TokenSummary = {};
+  for (const [name, value] of Object.entries({ alg, kid, iss, aud, iat, nbf, exp })) {
+    if (typeof value === 'number') summary[name] = value;
+    if (typeof value === 'string') summary[name] = short(value);
+    if (name === 'aud' && Array.isArray(value))
+      summary[name] = value
+        .filter((item) => typeof item === 'string')
+        .slice(0, MAX_AUDIENCES)
+        .map(short);
+  }
+  return summary;
+}
+
+export function summaryRows(summary: TokenSummary): [label: string, value: string][] {
+  return Object.entries(summary).map(([name, value]) => [
+    name,
+    TIMES.includes(name) && typeof value === 'number' ? timeOf(value) : [value].flat().join(', '),
+  ]);
+}

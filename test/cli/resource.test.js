@@ -1,0 +1,43 @@
+import { expect, test } from 'vitest';
+import { metadataFor, WELL_KNOWN } from '../support/documents.js';
+import { cli, runHere, start } from './support.js';
+
+const resource = (...args) => cli('--allow-private-network', '--resource', ...args);
+
+test('after a 405, the challenge comes from an MCP ping', async () => {
+  const [api, right, wrong] = [await start(), await start(), await start()];
+  const url = `${api.issuer}/mcp`;
+  const headers = { 'www-authenticate': `Bearer resource_metadata="${api.issuer}/prm"` };
+  api.route('/mcp', ({ method }) => (method === 'POST' ? { status: 401, headers } : { status: 405 }));
+  api.route('/prm', { json: { resource: url, authorization_servers: [right.issuer] } });
+  api.route('/.well-known/oauth-protected-resource', {
+    json: { resource: api.issuer, authorization_servers: [wrong.issuer] },
+  });
+  expect(JSON.parse((await resource(url, '--json')).stdout).issuer).toBe(right.issuer);
+  expect(JSON.parse(api.requests[1].body)).toEqual({ jsonrpc: '2.0', id: 1, method: 'ping' });
+});
+
+test('no other answer leads to a POST', async () => {
+  const api = await start();
+  await resource(`${api.issuer}/mcp`);
+  expect(new Set(api.requests.map(({ method }) => method))).toEqual(new Set(['GET']));
+});
+
+test.each(['oidc', 'oauth'])(
+  "an %s issuer's URL gets the command without the flag, which works",
+  async (profile) => {
+    const op = await start();
+    if (profile === 'oauth')
+      op.route(WELL_KNOWN, { status: 404 }).set('/.well-known/oauth-authorization-server', {
+        json: metadataFor(op.issuer),
+      });
+    const { status, stderr } = await resource(op.issuer);
+    const args = /^ {2}oidc-discover (.*)$/m.exec(stderr)[1].split(' ');
+    expect([status, args.includes('--resource'), args.includes('oauth')]).toEqual([
+      1,
+      false,
+      profile === 'oauth',
+    ]);
+    expect((await runHere(args)).status).toBe(0);
+  },
+);
