@@ -2,7 +2,8 @@
 //
 //   ISSUER=https://op.example AUDIENCE=https://api.example npx tsx docs/examples/jose-api.ts
 import { jwtVerify } from 'jose';
-import { DiscoveryError, keysFor } from 'oidc-discovery-client';
+import { keysFor } from 'oidc-discovery-client';
+import { toHttpError } from 'oidc-discovery-client/adapters';
 import { serve, setting } from './serve.js';
 
 const issuer = setting('ISSUER');
@@ -15,14 +16,8 @@ serve(async (request) => {
     const { payload } = await jwtVerify(token, keys, { issuer, audience });
     return Response.json({ subject: payload.sub });
   } catch (error) {
-    if (error instanceof DiscoveryError && error.code !== 'key_not_found') {
-      // The provider is at fault. A 401 would make the caller throw a good token away.
-      console.error(error);
-      return new Response(null, { status: 503 });
-    }
-    return new Response(null, {
-      status: 401,
-      headers: { 'www-authenticate': 'Bearer error="invalid_token"' },
-    });
+    const { status, headers, message } = toHttpError(error);
+    if (status === 503) console.error(error);
+    return new Response(message, { status, headers });
   }
 });

@@ -2,67 +2,39 @@
 //
 //   MCP_URL=https://mcp.example.com/mcp CLIENT_ID=app npx tsx docs/examples/mcp-client.ts
 //
-// PRIVATE_HOSTS lists hosts on your own network.
-import { type OAuthClientProvider, UnauthorizedError } from '@modelcontextprotocol/sdk/client/auth.js';
-import { Client } from '@modelcontextprotocol/sdk/client/index.js';
-import { StreamableHTTPClientTransport } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
-import {
-  OAuthMetadataSchema,
-  OAuthProtectedResourceMetadataSchema,
-} from '@modelcontextprotocol/sdk/shared/auth.js';
-import type { FetchLike, Transport } from '@modelcontextprotocol/sdk/shared/transport.js';
-import { type DiscoveredResource, DiscoveryClient } from 'oidc-discovery-client';
+// PRIVATE_HOSTS lists hosts on your own network. With SDK 1, only the first import differs.
+import { Client, StreamableHTTPClientTransport, UnauthorizedError } from '@modelcontextprotocol/client';
+import { DiscoveryClient } from 'oidc-discovery-client';
+import { mcpDiscovery } from 'oidc-discovery-client/adapters';
 import { setting } from './serve.js';
 
 const serverUrl = new URL(setting('MCP_URL'));
-const redirectUrl = 'http://127.0.0.1:3000/callback';
-const discovery = new DiscoveryClient({
+const client = new DiscoveryClient({
   allowPrivateNetwork: process.env.PRIVATE_HOSTS?.match(/[^\s,]+/g) ?? false,
 });
+const { discoveryState, fetch } = mcpDiscovery(serverUrl, { client });
 
-// One login's state. The server is pinned for all of it, so that the code goes to the one that issued it.
-let challenge: string | null = null;
-let found: DiscoveredResource | undefined;
+// The rest is what the SDK asks of every app.
+const redirectUrl = 'http://127.0.0.1:3000/callback';
 let verifier = '';
-
-// The SDK never shows its hooks the challenge, so it is noted here. Token requests stay under the guard.
-const watchedFetch: FetchLike = async (url, init) => {
-  if (found && String(url) !== serverUrl.href)
-    return discovery.fetchFor(found.provider.issuer, { profile: 'oauth', untrusted: true })(url, init);
-  const response = await fetch(url, init);
-  challenge = response.headers.get('www-authenticate') ?? challenge;
-  return response;
-};
-
-const authProvider: OAuthClientProvider = {
-  // Given both documents, the SDK does no discovery of its own.
-  async discoveryState() {
-    found ??= await discovery.discoverByResource(serverUrl.href, { challenge });
-    const { provider, metadata } = found;
-    if (!provider.supports('code_challenge_methods', 'S256')) throw new Error('MCP requires PKCE with S256.');
-    return {
-      authorizationServerUrl: provider.issuer,
-      authorizationServerMetadata: OAuthMetadataSchema.parse(provider.metadata),
-      resourceMetadata: OAuthProtectedResourceMetadataSchema.parse(metadata),
-    };
-  },
+const authProvider = {
+  discoveryState,
   redirectUrl,
   clientMetadata: { redirect_uris: [redirectUrl] },
   clientInformation: () => ({ client_id: setting('CLIENT_ID') }),
-  redirectToAuthorization: (url) => console.log(`Sign in at ${url}`),
-  saveCodeVerifier(value) {
+  redirectToAuthorization: (url: URL) => console.log(`Sign in at ${url}`),
+  saveCodeVerifier(value: string) {
     verifier = value;
   },
   codeVerifier: () => verifier,
-  // The callback goes on with transport.finishAuth(code), and keeps the tokens here.
+  // The callback goes on with transport.finishAuth(), and keeps the tokens here.
   tokens: () => undefined,
   saveTokens() {},
 };
 
-const transport = new StreamableHTTPClientTransport(serverUrl, { authProvider, fetch: watchedFetch });
+const transport = new StreamableHTTPClientTransport(serverUrl, { authProvider, fetch });
 try {
-  // The SDK's own types need the cast under exactOptionalPropertyTypes.
-  await new Client({ name: 'example', version: '1.0.0' }).connect(transport as Transport);
+  await new Client({ name: 'example', version: '1.0.0' }).connect(transport);
   console.log('Connected: this server needs no sign-in.');
 } catch (error) {
   if (!(error instanceof UnauthorizedError)) throw error;

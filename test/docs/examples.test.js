@@ -30,7 +30,7 @@ async function startProvider(configuration) {
 }
 
 /** One file, which starts faster than TypeScript and its many modules. */
-async function compiled(name) {
+async function compiled(name, alias) {
   const outfile = join(tempFolder(), `${name}.mjs`);
   const banner = {
     js: "import { createRequire as of } from 'node:module'; const require = of(import.meta.url);",
@@ -39,6 +39,7 @@ async function compiled(name) {
     entryPoints: [`docs/examples/${name}.ts`],
     outfile,
     banner,
+    alias,
     bundle: true,
     platform: 'node',
     format: 'esm',
@@ -116,35 +117,41 @@ test('the jose API verifies tokens, and tells a bad token from a provider that f
   expect([await statusOf(await tokenFor(AUDIENCE)), await statusOf(old)]).toEqual([503, 200]);
 });
 
-test("the MCP SDK's client gets from its server's 401 to an authorization URL on our discovery alone", async () => {
-  const op = await startProvider();
-  const agents = [];
-  const app = createMcpExpressApp().use(({ path, headers }, _response, next) => {
-    if (path !== '/mcp') agents.push(headers['user-agent']);
-    next();
-  });
-  const url = new URL(`https://127.0.0.1:${await listen(createServer(authority.issue(), app))}/mcp`);
-  const oauthMetadata = metadataFor(op.issuer);
-  app.use(mcpAuthMetadataRouter({ oauthMetadata, resourceServerUrl: url, scopesSupported: ['openid'] }));
-  const resourceMetadataUrl = getOAuthProtectedResourceMetadataUrl(url);
-  app.use('/mcp', requireBearerAuth({ verifier: {}, resourceMetadataUrl }));
+test.each([
+  [1, { '@modelcontextprotocol/client': './test/docs/mcp-sdk-1.js' }],
+  [2, {}],
+])(
+  "MCP SDK %i gets from its server's 401 to an authorization URL on our discovery alone",
+  async (_version, alias) => {
+    const op = await startProvider();
+    const agents = [];
+    const app = createMcpExpressApp().use(({ path, headers }, _response, next) => {
+      if (path !== '/mcp') agents.push(headers['user-agent']);
+      next();
+    });
+    const url = new URL(`https://127.0.0.1:${await listen(createServer(authority.issue(), app))}/mcp`);
+    const oauthMetadata = metadataFor(op.issuer);
+    app.use(mcpAuthMetadataRouter({ oauthMetadata, resourceServerUrl: url, scopesSupported: ['openid'] }));
+    const resourceMetadataUrl = getOAuthProtectedResourceMetadataUrl(url);
+    app.use('/mcp', requireBearerAuth({ verifier: {}, resourceMetadataUrl }));
 
-  const env = {
-    MCP_URL: url.href,
-    CLIENT_ID: 'app',
-    PRIVATE_HOSTS: 'localhost 127.0.0.1',
-    NODE_EXTRA_CA_CERTS: tempFile(authority.ca),
-  };
-  const { stdout, stderr } = await runNode([await compiled('mcp-client')], { env });
-  const signIn = new URL(/^Sign in at (\S+)/.exec(stdout)?.[1] ?? expect.unreachable(stderr));
-  expect(signIn.origin + signIn.pathname).toBe(`${op.issuer}/auth`);
-  expect(Object.fromEntries(signIn.searchParams)).toMatchObject({
-    resource: url.href,
-    scope: 'openid',
-    code_challenge_method: 'S256',
-  });
-  expect([agents, op.requests.length]).toEqual([[expect.stringContaining('oidc-discovery-client')], 1]);
-});
+    const env = {
+      MCP_URL: url.href,
+      CLIENT_ID: 'app',
+      PRIVATE_HOSTS: 'localhost 127.0.0.1',
+      NODE_EXTRA_CA_CERTS: tempFile(authority.ca),
+    };
+    const { stdout, stderr } = await runNode([await compiled('mcp-client', alias)], { env });
+    const signIn = new URL(/^Sign in at (\S+)/.exec(stdout)?.[1] ?? expect.unreachable(stderr));
+    expect(signIn.origin + signIn.pathname).toBe(`${op.issuer}/auth`);
+    expect(Object.fromEntries(signIn.searchParams)).toMatchObject({
+      resource: url.href,
+      scope: 'openid',
+      code_challenge_method: 'S256',
+    });
+    expect([agents, op.requests.length]).toEqual([[expect.stringContaining('oidc-discovery-client')], 1]);
+  },
+);
 
 test('ten Auth.js sign-ins cost one discovery request', async () => {
   const op = await startProvider(WITH_LOGIN_PAGES);
@@ -161,4 +168,19 @@ test('ten Auth.js sign-ins cost one discovery request', async () => {
   }
   const count = (path) => op.requests.filter((requested) => requested === path).length;
   expect([count('/token'), count(WELL_KNOWN)]).toEqual([10, 1]);
+});
+
+test('"Test connection" leads a customer to the right issuer, and reaches no private host', async () => {
+  const op = await startProvider();
+  const app = await startExample('test-connection', { PRIVATE_HOSTS: 'localhost' });
+  const press = async (issuer) =>
+    (await fetch(`${app}/sso/test`, { method: 'POST', body: new URLSearchParams({ issuer }) })).json();
+
+  const { ok, findings } = await press(`${op.issuer}/`);
+  expect([ok, findings]).toMatchObject([false, [{ code: 'issuer_mismatch' }]]);
+  expect(await press(findings[0].suggestedIssuer)).toMatchObject({ ok: true, issuer: op.issuer });
+
+  const asked = op.requests.length;
+  expect((await press(op.issuer.replace('localhost', '127.0.0.1'))).findings[0].code).toBe('blocked_address');
+  expect(op.requests).toHaveLength(asked);
 });

@@ -57,6 +57,13 @@ describe.each([20, 22, 24, 26])('on Node %i', (major) => {
     expect(op.requests).toHaveLength(2);
   });
 
+  test('checkProvider runs by require and by import', async () => {
+    const { env } = await startProvider();
+    expect((await run(node, ['check.cjs'], { cwd: app, env })).stdout).toBe(
+      'issuer_mismatch issuer_mismatch\n',
+    );
+  });
+
   test.each(major < 22 ? ['undici'] : ['undici', 'undici8'])("a dispatcher of the app's %s", (name) =>
     expectMainJob(node, ['own-dispatcher.mjs', name]),
   );

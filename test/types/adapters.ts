@@ -6,6 +6,7 @@ import type { GetPublicKeyOrSecret } from 'jsonwebtoken';
 import type { Options } from 'koa-jwt';
 import { keysFor, keysForAny } from 'oidc-discovery-client';
 import * as adapters from 'oidc-discovery-client/adapters';
+import { checkProvider } from 'oidc-discovery-client/check';
 import type { SecretOrKeyProvider } from 'passport-jwt';
 
 const issuer = 'https://op.example';
@@ -18,6 +19,9 @@ export const koa: Options['secret'] = adapters.koaJwtSecret(keysFor(issuer));
 export const hono: Parameters<typeof jwk>[0]['keys'] = adapters.honoJwkKeys(many);
 export const bare: GetPublicKeyOrSecret = adapters.jsonwebtokenKey(keysFor(issuer));
 export const status: 401 | 503 = adapters.toHttpError(new Error()).status;
+export const endpoint: Promise<string | undefined> = checkProvider(issuer).then(
+  ({ provider }) => provider?.endpoints.token,
+);
 
 // @ts-expect-error it gets no claims
 adapters.jsonwebtokenKey(many);
