@@ -1,7 +1,7 @@
 // Builds dist: one bundle for each entry point, since one file loads faster than sixty, with declarations.
 import { execFileSync } from 'node:child_process';
-import { chmodSync, cpSync, rmSync, writeFileSync } from 'node:fs';
-import { resolve } from 'node:path';
+import { chmodSync, cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { join, resolve } from 'node:path';
 import { build } from 'esbuild';
 
 const common = { bundle: true, packages: 'external', format: 'esm', target: 'node20.19' };
@@ -31,9 +31,13 @@ execFileSync(
   ['node_modules/typescript/bin/tsc', ...declarationsOnly, '--outDir', 'dist/esm'],
   { stdio: 'inherit' },
 );
-// No public type comes from these.
-for (const path of ['cli', 'platform', 'web.d.ts', 'workerd.d.ts'])
-  rmSync(`dist/esm/${path}`, { recursive: true });
+// Only the declarations that an entry point leads to are shipped.
+const needed = new Set(['', 'adapters', 'check'].map((folder) => join('dist/esm', folder, 'index.d.ts')));
+for (const file of needed)
+  for (const [, path] of readFileSync(file, 'utf8').matchAll(/['"](\.[\w./-]+)\.js['"]/g))
+    needed.add(join(file, '..', `${path}.d.ts`));
+for (const name of readdirSync('dist/esm', { recursive: true }))
+  if (name.endsWith('.d.ts') && !needed.has(join('dist/esm', name))) rmSync(join('dist/esm', name));
 cpSync('dist/esm', 'dist/cjs', { recursive: true });
 writeFileSync('dist/cjs/package.json', '{ "type": "commonjs", "sideEffects": false }\n');
 

@@ -1,6 +1,9 @@
 import { DiscoveryError } from '../index.js';
 
-/** An error that Express, Nest, Fastify, Koa and Hono each answer with as it is. Its message is fit for a visitor. */
+/**
+ * An error that Express, Nest, Fastify, Koa and Hono each answer with as it is. Its message is fit for a visitor.
+ * @example const { status, headers, message }: HttpError = toHttpError(error);
+ */
 export interface HttpError extends Error {
   readonly status: 401 | 503;
   readonly statusCode: 401 | 503;

@@ -34,7 +34,7 @@ export function expressJwtSecret(
  *
  * @example
  * ```ts
- * app.use(jwt({ secret: koaJwtSecret(issuer), issuer, audience, algorithms: ['RS256'] }));
+ * app.use(koaJwt({ secret: koaJwtSecret(issuer), issuer, audience, algorithms: ['RS256'] }));
  * ```
  */
 export function koaJwtSecret(
@@ -50,6 +50,7 @@ export function koaJwtSecret(
  *
  * @example
  * ```ts
+ * const jwtFromRequest = ExtractJwt.fromAuthHeaderAsBearerToken();
  * const secretOrKeyProvider = passportJwtSecret(issuer);
  * new Strategy({ jwtFromRequest, secretOrKeyProvider, issuer, audience, algorithms: ['RS256'] }, verify);
  * ```

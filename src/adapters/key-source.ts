@@ -3,7 +3,10 @@ import { type AnyIssuerKeyResolver, type Jwk, type KeyResolver, keysFor } from '
 import { toHttpError } from './http-error.js';
 import { type DecodedToken, isObject } from './token.js';
 
-/** An issuer, which stands for the top-level `keysFor(issuer)`, or a result of `keysFor` or `keysForAny`. */
+/**
+ * An issuer, which stands for the top-level `keysFor(issuer)`, or a result of `keysFor` or `keysForAny`.
+ * @example const source: KeySource = keysFor(issuer, { profile: 'workload' });
+ */
 export type KeySource = string | KeyResolver | AnyIssuerKeyResolver;
 
 export function resolverOf(source: KeySource, more: readonly unknown[]): AnyIssuerKeyResolver {

@@ -2,7 +2,10 @@ import { type DiscoveredResource, DiscoveryClient, type ResourceOptions } from '
 
 type Fetch = (url: string | URL, init?: RequestInit) => Promise<Response>;
 
-/** Those of `discoverByResource`, with `fallback` on unless it is `false`. */
+/**
+ * Those of `discoverByResource`, with `fallback` on unless it is `false`.
+ * @example const options: McpDiscoveryOptions = { client: discovery, expectedResource: 'api://my-server' };
+ */
 export interface McpDiscoveryOptions extends ResourceOptions {
   /** @defaultValue the default client */
   client?: DiscoveryClient | undefined;
@@ -22,6 +25,10 @@ type DiscoveryState = {
   resourceMetadata: { resource: string };
 };
 
+/**
+ * What the MCP SDK's client needs to leave discovery to this package.
+ * @example const { discoveryState, fetch }: McpDiscovery = mcpDiscovery('https://api.example/mcp');
+ */
 export interface McpDiscovery {
   /** For the auth provider. */
   discoveryState(): Promise<DiscoveryState>;
@@ -35,7 +42,8 @@ export interface McpDiscovery {
  * @example
  * ```ts
  * const { discoveryState, fetch } = mcpDiscovery(serverUrl);
- * new StreamableHTTPClientTransport(serverUrl, { authProvider: Object.assign(provider, { discoveryState }), fetch });
+ * const authProvider = Object.assign(ownProvider, { discoveryState });
+ * new StreamableHTTPClientTransport(serverUrl, { authProvider, fetch });
  * ```
  */
 export function mcpDiscovery(serverUrl: string | URL, options: McpDiscoveryOptions = {}): McpDiscovery {

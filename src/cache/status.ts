@@ -5,7 +5,10 @@ import type { Clock } from './clock.js';
 import { decide, pausingFailure, stateOf, usableUntil } from './decision.js';
 import type { CacheRecord } from './record.js';
 
-/** What memory holds of one document. Times are in milliseconds since 1970. */
+/**
+ * What memory holds of one document. Times are in milliseconds since 1970.
+ * @example const keys: DocumentStatus = status(issuer).keys;
+ */
 export interface DocumentStatus {
   /**
    * - `fresh`: the next call gets the copy, with no wait.

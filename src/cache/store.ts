@@ -8,7 +8,10 @@ import type { Clock } from './clock.js';
 import { decodeCopy, encodeCopy, FORMAT_VERSION } from './stored-value.js';
 import { sideBudget } from './weight.js';
 
-/** A key-value store for text. A Keyv instance fits as it is. Each method may return a promise. */
+/**
+ * A key-value store for text. A Keyv instance fits as it is. Each method may return a promise.
+ * @example const store: CacheStore = new Keyv();
+ */
 export interface CacheStore {
   /** The text that was set, as it is, as bytes or already parsed; or `undefined` or `null`. */
   get(key: string): unknown;

@@ -16,19 +16,28 @@ import { PROFILES, type Profile } from '../metadata/profiles.js';
 import type { MetadataOverrides } from '../metadata/schema.js';
 import type { ClientOptions } from './client-options.js';
 
-/** Options of `resolveIssuer`, which every other call takes too. */
+/**
+ * Options of `resolveIssuer`, which every other call takes too.
+ * @example const options: LookupOptions = { signal: AbortSignal.timeout(2000) };
+ */
 export interface LookupOptions {
   /** Ends this caller's wait with `signal.reason`. Other callers of the same fetch go on. */
   signal?: AbortSignal | undefined;
 }
 
-/** Options of `discoverByIdentifier`. */
+/**
+ * Options of `discoverByIdentifier`.
+ * @example const options: IdentifierOptions = { ignoreTrailingSlash: true };
+ */
 export interface IdentifierOptions extends LookupOptions {
   /** Accept an issuer that differs by one final `/` only. */
   ignoreTrailingSlash?: boolean | undefined;
 }
 
-/** Options of `discover`, and of every other method that takes an issuer. */
+/**
+ * Options of `discover`, and of every other method that takes an issuer.
+ * @example const options: DiscoverOptions = { untrusted: true, ignoreTrailingSlash: true };
+ */
 export interface DiscoverOptions<P extends Profile = Profile> extends IdentifierOptions {
   /** Where the document is looked for, and which endpoints it must have. @defaultValue `'oidc'` */
   profile?: P | undefined;
@@ -40,19 +49,28 @@ export interface DiscoverOptions<P extends Profile = Profile> extends Identifier
   untrusted?: boolean | undefined;
 }
 
-/** Options of the methods that have to do with keys. */
+/**
+ * Options of the methods that have to do with keys.
+ * @example const options: KeyOptions = { jwksUri: 'https://auth.example/keys.json' };
+ */
 export interface KeyOptions extends DiscoverOptions {
   /** Take the keys from here, and fetch no metadata. The issuer is then any text that is not empty. */
   jwksUri?: string | undefined;
 }
 
-/** For `keysForAny`: a list, an object from each issuer to its own options, or a predicate. */
+/**
+ * For `keysForAny`: a list, an object from each issuer to its own options, or a predicate.
+ * @example const issuers: Issuers = { 'https://a.example': {}, 'https://b.example': { profile: 'workload' } };
+ */
 export type Issuers =
   | readonly string[]
   | { readonly [issuer: string]: KeyOptions | undefined }
   | ((issuer: string) => boolean | Promise<boolean>);
 
-/** Options of `resolveResource` and `discoverByResource`. */
+/**
+ * Options of `resolveResource` and `discoverByResource`.
+ * @example const options: ResourceOptions = { challenge: 'Bearer scope="files"', revalidate: true };
+ */
 export interface ResourceOptions extends LookupOptions {
   /** The `WWW-Authenticate` header of the resource's 401 or 403. */
   challenge?: string | null | undefined;
@@ -68,7 +86,10 @@ export interface ResourceOptions extends LookupOptions {
   untrusted?: boolean | undefined;
 }
 
-/** Options of `createProvider`. */
+/**
+ * Options of `createProvider`.
+ * @example const options: CreateProviderOptions = { profile: 'oauth' };
+ */
 export interface CreateProviderOptions<P extends Profile = Profile>
   extends Pick<DiscoverOptions<P>, 'profile'>,
     Pick<ClientOptions, 'strict' | 'allowInsecureHttp'> {}

@@ -21,6 +21,10 @@ import type { OwnHeaders } from '../http/own-headers.js';
 import { HEADERS_RULE, isHeaderMap } from '../http/own-headers.js';
 import type { Certificates, DispatcherLike, FetchLike, Lookup } from '../http/transport.js';
 
+/**
+ * Options of `new DiscoveryClient()`.
+ * @example const options: ClientOptions = { proxy: 'env', timeoutMs: 5000 };
+ */
 export interface ClientOptions {
   /** Refuse what breaks a spec instead of warning. @defaultValue `false` */
   strict?: boolean | undefined;
@@ -68,6 +72,10 @@ export interface ClientOptions {
   cache?: CacheOptions | undefined;
 }
 
+/**
+ * What goes under `cache` in a client's options.
+ * @example const cache: CacheOptions = { minTtlMs: 300_000, graceMs: 3_600_000 };
+ */
 export interface CacheOptions {
   /** The lifetime of a response that states none. @defaultValue 600 000 */
   defaultTtlMs?: number | undefined;

@@ -3,14 +3,12 @@ import { abortable } from '../common/abort.js';
 import { checkOptions } from '../common/options.js';
 import { createProviderFetch } from '../hand-off/fetch-for.js';
 import type { ProviderFetch } from '../http/transport.js';
-import type { AnyIssuerKeyResolver } from '../keys/any-issuer.js';
-import { resolverForAdmitted, resolverForListed } from '../keys/any-issuer.js';
+import { type AnyIssuerKeyResolver, resolverForAny } from '../keys/any-issuer.js';
 import type { KeyResolver } from '../keys/choice.js';
 import type { KeySet } from '../keys/key-set.js';
 import type { Keyring } from '../keys/keyring.js';
 import { createKeyResolver, forgetProvider, keyringFor, keySetOf, refreshKeySet } from '../keys/lookup.js';
-import type { ProviderStatus } from '../keys/status.js';
-import { providerStatus } from '../keys/status.js';
+import { type ProviderStatus, providerStatus } from '../keys/status.js';
 import { getProvider, type ProviderLookup, providerLookup, refreshProvider } from '../metadata/lookup.js';
 import type { Profile } from '../metadata/profiles.js';
 import type { Provider } from '../metadata/provider.js';
@@ -45,7 +43,10 @@ const NO_OPTIONS = Object.freeze({});
 const SLOT = Symbol.for(`${name}@${version}.defaultClient`);
 const slots = globalThis as { [SLOT]?: DiscoveryClient | undefined };
 
-/** Owns a cache and connections: make one and keep it. Making it does no I/O and starts no timer. */
+/**
+ * Owns a cache and connections: make one and keep it. Making it does no I/O and starts no timer.
+ * @example const discovery = new DiscoveryClient({ cache: { graceMs: 3_600_000 } });
+ */
 export class DiscoveryClient {
   readonly #trusted: Zone;
   readonly #untrusted: Zone;
@@ -68,25 +69,37 @@ export class DiscoveryClient {
     this.#untrusted = createZone(settings, 'untrusted');
   }
 
-  /** The validated provider of an issuer, or of a pasted well-known URL. Cheap enough for every request. */
+  /**
+   * The validated provider of an issuer, or of a pasted well-known URL. Cheap enough for every request.
+   * @example const { endpoints } = await discovery.discover('https://accounts.google.com');
+   */
   discover<P extends Profile = 'oidc'>(issuer: string, options?: DiscoverOptions<P>): Promise<Provider<P>> {
     const isKey = options === undefined && isPlainKey(issuer);
     const entry = isKey ? this.#trusted.cache.hit<Provider<P>>({ key: issuer }) : undefined;
     return entry === undefined ? this.#discover(issuer, options, getProvider<P>) : entry.promise;
   }
 
-  /** Asks the provider now and waits. If that fails it throws, and the cached copy is kept. */
+  /**
+   * Asks the provider now and waits. If that fails it throws, and the cached copy is kept.
+   * @example const provider = await discovery.refresh(issuer);
+   */
   refresh<P extends Profile = 'oidc'>(issuer: string, options?: DiscoverOptions<P>): Promise<Provider<P>> {
     return this.#discover(issuer, options, refreshProvider<P>);
   }
 
-  /** WebFinger only. A stranger chose the result: pass it to `discover` with `untrusted: true`. */
+  /**
+   * WebFinger only. A stranger chose the result: pass it to `discover` with `untrusted: true`.
+   * @example const issuer = await discovery.resolveIssuer('joe@example.com');
+   */
   async resolveIssuer(identifier: string, options: LookupOptions = NO_OPTIONS): Promise<string> {
     checkOptions(options, LOOKUP_CHECKS);
     return abortable(options.signal, () => issuerOf(this.#untrusted, identifier));
   }
 
-  /** From what a user typed, such as `joe@example.com`, to their provider, under the guard. */
+  /**
+   * From what a user typed, such as `joe@example.com`, to their provider, under the guard.
+   * @example const provider = await discovery.discoverByIdentifier('joe@example.com');
+   */
   discoverByIdentifier(identifier: string, options: IdentifierOptions = NO_OPTIONS): Promise<Provider> {
     try {
       if (options !== NO_OPTIONS) checkOptions(options, IDENTIFIER_CHECKS);
@@ -96,13 +109,19 @@ export class DiscoveryClient {
     }
   }
 
-  /** What the API at `url` says about itself (RFC 9728). The server chose the issuers in it. */
+  /**
+   * What the API at `url` says about itself (RFC 9728). The server chose the issuers in it.
+   * @example const { authorizationServers } = await discovery.resolveResource('https://api.example/mcp');
+   */
   async resolveResource(url: string, options: ResourceOptions = NO_OPTIONS): Promise<ResolvedResource> {
     const zone = this.#resourceZone(options);
     return abortable(options.signal, () => resolveResource(zone, url, options));
   }
 
-  /** From the URL of an API, such as an MCP server, to its authorization server. Under the guard by default. */
+  /**
+   * From the URL of an API, such as an MCP server, to its authorization server. Under the guard by default.
+   * @example const { provider, scopes } = await discovery.discoverByResource('https://api.example/mcp');
+   */
   discoverByResource(url: string, options: ResourceOptions = NO_OPTIONS): Promise<DiscoveredResource> {
     try {
       const zone = this.#resourceZone(options);
@@ -112,7 +131,10 @@ export class DiscoveryClient {
     }
   }
 
-  /** The public keys at the provider's current `jwks_uri`. To verify tokens, use `keysFor`, which sees a rotation. */
+  /**
+   * The public keys at the provider's current `jwks_uri`. To verify tokens, use `keysFor`, which sees a rotation.
+   * @example const { keys } = await discovery.discoverKeys(issuer);
+   */
   async discoverKeys(issuer: string, options?: KeyOptions): Promise<KeySet> {
     const keyring = this.#keyring(issuer, options);
     return abortable(options?.signal, () => keySetOf(keyring));
@@ -121,42 +143,51 @@ export class DiscoveryClient {
   /**
    * The function from a token's header to the provider's key, for jose's `jwtVerify`. Making it does no I/O.
    * It fails with `key_not_found` where the token is at fault, and with another code where the provider is.
+   * @example await jwtVerify(token, discovery.keysFor(issuer), { issuer, audience });
    */
   keysFor(issuer: string, options?: KeyOptions): KeyResolver {
     return createKeyResolver(this.#keyring(issuer, options), options?.signal);
   }
 
-  /** As `keysFor`, for the issuer that a token's `iss` names. With a predicate, `untrusted` defaults to `true`. */
+  /**
+   * As `keysFor`, for the issuer that a token's `iss` names. With a predicate, `untrusted` defaults to `true`.
+   * @example await jwtVerify(token, discovery.keysForAny(['https://a.example', 'https://b.example']), { audience });
+   */
   keysForAny(issuers: Issuers, options?: KeyOptions): AnyIssuerKeyResolver {
-    const [admitted, shared] = [keptIssuers(issuers), keptKeyOptions(options)];
-    if (typeof admitted === 'function')
-      return resolverForAdmitted(admitted, this.#zone(shared.untrusted ?? true), shared);
-    return resolverForListed(
-      Object.entries(admitted).map(([issuer, own]) => ({
-        zone: this.#zone(own?.untrusted ?? shared.untrusted),
-        issuer,
-        options: { ...shared, ...own },
-      })),
+    return resolverForAny(keptIssuers(issuers), keptKeyOptions(options), (isUntrusted) =>
+      this.#zone(isUntrusted),
     );
   }
 
-  /** `refresh`, for the key set: past freshness, the store and the cooldown. */
+  /**
+   * `refresh`, for the key set: past freshness, the store and the cooldown.
+   * @example await discovery.refreshKeys(issuer); // at start-up, or from a webhook
+   */
   async refreshKeys(issuer: string, options?: KeyOptions): Promise<KeySet> {
     const keyring = this.#keyring(issuer, options);
     return abortable(options?.signal, () => refreshKeySet(keyring));
   }
 
-  /** What memory holds of the metadata and keys of the same arguments. No I/O. */
+  /**
+   * What memory holds of the metadata and keys of the same arguments. No I/O.
+   * @example const { state, failingSince } = discovery.status(issuer).keys;
+   */
   status(issuer: string, options?: KeyOptions): ProviderStatus {
     return providerStatus(this.#keyring(issuer, options));
   }
 
-  /** Forgets the metadata and keys of the same arguments: in memory at once, then in the store. */
+  /**
+   * Forgets the metadata and keys of the same arguments: in memory at once, then in the store.
+   * @example await discovery.invalidate(issuer);
+   */
   async invalidate(issuer: string, options?: KeyOptions): Promise<void> {
     await forgetProvider(this.#keyring(issuer, options));
   }
 
-  /** Forgets everything in memory. The shared store is left alone. */
+  /**
+   * Forgets everything in memory. The shared store is left alone.
+   * @example discovery.clear();
+   */
   clear(): void {
     for (const { cache, memo } of [this.#trusted, this.#untrusted])
       for (const table of [cache, memo]) table.clear();
@@ -165,13 +196,17 @@ export class DiscoveryClient {
   /**
    * A `fetch` for openid-client, Auth.js or jose. It answers this provider's metadata URL from the cache,
    * and sends every other request through this client's connections: its CA, proxy and guard.
+   * @example const response = await discovery.fetchFor(issuer)(provider.endpoints.jwks);
    */
   fetchFor(issuer: string, options?: DiscoverOptions): ProviderFetch {
     const fetch = createProviderFetch(this.#lookup(issuer, options));
     return (input, init) => abortable(options?.signal, () => fetch(input, init));
   }
 
-  /** Ends requests under way and releases connections. Optional: an idle client keeps no process alive. */
+  /**
+   * Ends requests under way and releases connections. Optional: an idle client keeps no process alive.
+   * @example await discovery.close();
+   */
   async close(): Promise<void> {
     const closing = [this.#trusted, this.#untrusted].map(({ cache, channel }) => {
       cache.abandonFlights();

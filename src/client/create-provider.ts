@@ -9,6 +9,7 @@ import { CREATE_PROVIDER_CHECKS } from './call-options.js';
  * Validates metadata that you already have, for a provider that publishes none. No I/O; the document is copied.
  *
  * @throws DiscoveryError `invalid_metadata`, `invalid_issuer` or `insecure_url`
+ * @example const provider = createProvider({ issuer, token_endpoint: `${issuer}/token` }, { profile: 'oauth' });
  */
 export function createProvider<P extends Profile = 'oidc'>(
   document: unknown,

@@ -1,7 +1,10 @@
 import { type Advice, stepsOf } from './advice.js';
 import type { Jwk } from './jwk.js';
 
-/** Why a call failed. `docs/errors.md` gives the fix for each code. */
+/**
+ * Why a call failed. `docs/errors.md` gives the fix for each code.
+ * @example const worthAnAlert: DiscoveryErrorCode[] = ['issuer_mismatch', 'tls_error'];
+ */
 export type DiscoveryErrorCode =
   | 'invalid_issuer'
   | 'invalid_identifier'
@@ -25,13 +28,19 @@ export type DiscoveryErrorCode =
   | 'resource_not_found'
   | 'resource_mismatch';
 
-/** One reason why a metadata document was refused. */
+/**
+ * One reason why a metadata document was refused.
+ * @example if (error instanceof DiscoveryError) console.table(error.issues);
+ */
 export interface MetadataIssue {
   readonly member: string;
   readonly message: string;
 }
 
-/** Something that was tolerated, repaired or dropped. */
+/**
+ * Something that was tolerated, repaired or dropped.
+ * @example for (const { code, message } of provider.warnings) console.warn(code, message);
+ */
 export interface DiscoveryWarning {
   readonly code:
     | 'member_missing'
@@ -52,7 +61,7 @@ export interface DiscoveryWarning {
   readonly facts?: WarningFacts;
 }
 
-/** @internal A warning as data. */
+/** A warning as data. */
 export interface WarningFacts {
   readonly wording: Advice;
   /** What to do about it, where the wording ends with that. */
@@ -121,7 +130,10 @@ type NarrowedError = {
 
 const BRAND = Symbol.for('oidc-discovery-client.DiscoveryError');
 
-/** Every failure of discovery, told apart by `code`. The message ends with the `hint`. */
+/**
+ * Every failure of discovery, told apart by `code`. The message ends with the `hint`.
+ * @example if (error instanceof DiscoveryError && error.retryable) console.warn(error.hint);
+ */
 export class DiscoveryError extends Error {
   override readonly name = 'DiscoveryError';
   readonly code: DiscoveryErrorCode;

@@ -11,7 +11,10 @@ export interface EventSubject {
   readonly issuer?: string;
 }
 
-/** What `onEvent` receives, told apart by `type`. */
+/**
+ * What `onEvent` receives, told apart by `type`.
+ * @example const onEvent = (event: DiscoveryEvent) => event.type === 'error' && console.warn(event.error);
+ */
 export type DiscoveryEvent = (DocumentEvent & EventSubject) | ChangeEvent;
 
 type DocumentEvent =

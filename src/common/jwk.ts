@@ -1,4 +1,7 @@
-/** A public key (RFC 7517 §4), frozen. Other members, such as `n`, `x5c` or Entra's `issuer`, are kept. */
+/**
+ * A public key (RFC 7517 §4), frozen. Other members, such as `n`, `x5c` or Entra's `issuer`, are kept.
+ * @example const key: Jwk = await keysFor(issuer)({ alg: 'RS256', kid: 'a' });
+ */
 export interface Jwk {
   readonly kty: string;
   readonly kid?: string;

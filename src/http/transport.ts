@@ -97,7 +97,10 @@ export type FetchLike = (
   body: object | null;
 }>;
 
-/** The `fetch` that `fetchFor` returns. `body` is typed loosely, to fit each library's own idea of one. */
+/**
+ * The `fetch` that `fetchFor` returns. `body` is typed loosely, to fit each library's own idea of one.
+ * @example const guarded: ProviderFetch = discovery.fetchFor(issuer, { untrusted: true });
+ */
 export type ProviderFetch = (
   input: string | URL | Request,
   init?: Omit<RequestInit, 'body'> & { body?: unknown },

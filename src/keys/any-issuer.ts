@@ -12,16 +12,39 @@ import type { KeyResolver, TokenHeader } from './choice.js';
 import { createKeyResolver, type KeyringOptions, keyOf, keyringFor } from './lookup.js';
 import { issuerNamedBy, type UnverifiedToken } from './token-issuer.js';
 
-/** From a token to the one public key, of the issuer that it names, that can verify it. */
+/**
+ * From a token to the one public key, of the issuer that it names, that can verify it.
+ * @example const keys: AnyIssuerKeyResolver = keysForAny(['https://a.example', 'https://b.example']);
+ */
 export type AnyIssuerKeyResolver = (header: TokenHeader, token: UnverifiedToken) => Promise<Jwk>;
 
-export interface ListedIssuer {
+interface ListedIssuer {
   readonly zone: Zone;
   readonly issuer: string;
   readonly options: KeyringOptions;
 }
 
-export function resolverForListed(listed: readonly ListedIssuer[]): AnyIssuerKeyResolver {
+interface IssuerOptions extends KeyringOptions {
+  readonly untrusted?: boolean | undefined;
+}
+
+export function resolverForAny(
+  issuers: IsAllowed | Readonly<Record<string, IssuerOptions | undefined>>,
+  shared: IssuerOptions,
+  zoneOf: (isUntrusted: boolean | undefined) => Zone,
+): AnyIssuerKeyResolver {
+  if (typeof issuers === 'function')
+    return resolverForAdmitted(issuers, zoneOf(shared.untrusted ?? true), shared);
+  return resolverForListed(
+    Object.entries(issuers).map(([issuer, own]) => ({
+      zone: zoneOf(own?.untrusted ?? shared.untrusted),
+      issuer,
+      options: { ...shared, ...own },
+    })),
+  );
+}
+
+function resolverForListed(listed: readonly ListedIssuer[]): AnyIssuerKeyResolver {
   const resolvers = new Map<unknown, KeyResolver>();
   for (const { zone, issuer, options } of listed) {
     try {
@@ -43,7 +66,7 @@ export function resolverForListed(listed: readonly ListedIssuer[]): AnyIssuerKey
 }
 
 /** The predicate is asked for each token, so that a tenant who is removed is out at once. */
-export function resolverForAdmitted(
+function resolverForAdmitted(
   isAdmitted: IsAllowed,
   zone: Zone,
   options: KeyringOptions,

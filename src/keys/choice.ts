@@ -13,7 +13,10 @@ export interface TokenHeader {
   readonly 'x5t#S256'?: string | undefined;
 }
 
-/** From a token's header to the one public key that can verify it. */
+/**
+ * From a token's header to the one public key that can verify it.
+ * @example const keys: KeyResolver = keysFor(issuer);
+ */
 export type KeyResolver = (header: TokenHeader) => Promise<Jwk>;
 
 export interface Wanted {

@@ -15,7 +15,10 @@ import { quote } from '../common/text.js';
 
 export const KEY_SET_MEDIA_TYPES = ['application/json', 'application/jwk-set+json'];
 
-/** A provider's public keys. Deeply frozen, and the same object for as long as they are unchanged. */
+/**
+ * A provider's public keys. Deeply frozen, and the same object for as long as they are unchanged.
+ * @example const { keys, warnings }: KeySet = await discoverKeys(issuer);
+ */
 export interface KeySet {
   /** Typed mutable, although frozen, because jose's types take no other. */
   readonly keys: Jwk[];

@@ -2,7 +2,10 @@ import { type DocumentStatus, statusOf } from '../cache/status.js';
 import { type KeySet, keyIds } from './key-set.js';
 import type { Keyring } from './keyring.js';
 
-/** The health of one provider's documents in memory, as plain JSON. */
+/**
+ * The health of one provider's documents in memory, as plain JSON.
+ * @example const { metadata, keys }: ProviderStatus = status(issuer);
+ */
 export interface ProviderStatus {
   readonly metadata: DocumentStatus;
   readonly keys: DocumentStatus & {

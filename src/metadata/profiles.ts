@@ -22,7 +22,10 @@ export const PROFILES = {
   oauth: { required: [], expected: ['response_types_supported'] },
 } as const satisfies Record<string, ProfileRules>;
 
-/** `oidc`: an OpenID Provider. `workload`: a token issuer with no login. `oauth`: an RFC 8414 server. */
+/**
+ * `oidc`: an OpenID Provider. `workload`: a token issuer with no login. `oauth`: an RFC 8414 server.
+ * @example await discover('https://token.actions.githubusercontent.com', { profile: 'workload' });
+ */
 export type Profile = keyof typeof PROFILES;
 
 export type RequiredEndpoint<P extends Profile> = (typeof PROFILES)[P]['required'][number];

@@ -14,12 +14,18 @@ import {
   RULES,
 } from './schema.js';
 
-/** Endpoint URLs exactly as published. Those that the profile requires are always there. */
+/**
+ * Endpoint URLs exactly as published. Those that the profile requires are always there.
+ * @example const { authorization, jwks }: Endpoints = provider.endpoints;
+ */
 export type Endpoints<P extends Profile = 'oidc'> = P extends Profile
   ? { readonly [Name in EndpointName]?: string } & { readonly [Name in RequiredEndpoint<P>]: string }
   : never;
 
-/** A validated provider. Deeply frozen, and the same object for as long as its document is unchanged. */
+/**
+ * A validated provider. Deeply frozen, and the same object for as long as its document is unchanged.
+ * @example const provider: Provider = await discover(issuer);
+ */
 export interface Provider<P extends Profile = 'oidc'> {
   /** The published issuer, byte for byte. Compare a token's `iss` with this. */
   readonly issuer: string;
@@ -32,16 +38,24 @@ export interface Provider<P extends Profile = 'oidc'> {
    * An endpoint as a new `URL`. With `mtls`, its RFC 8705 alias if it has one.
    *
    * @throws DiscoveryError `endpoint_missing`
+   * @example const url = provider.requireEndpoint('endSession');
    */
   requireEndpoint(name: EndpointName, options?: { readonly mtls?: boolean | undefined }): URL;
-  /** Whether the list `<name>_supported`, or the specs' default for it, holds the value. */
+  /**
+   * Whether the list `<name>_supported`, or the specs' default for it, holds the value.
+   * @example provider.supports('code_challenge_methods', 'S256');
+   */
   supports(name: ListCapability, value: string): boolean;
-  /** The flag `<name>_supported`, or the specs' default for it. */
+  /**
+   * The flag `<name>_supported`, or the specs' default for it.
+   * @example provider.supports('backchannel_logout');
+   */
   supports(name: FlagCapability): boolean;
   /**
    * The issuer with Microsoft Entra's `{tenantid}` filled in; any other issuer as it is.
    *
    * @throws DiscoveryError `invalid_issuer` unless `tenantId` is a GUID
+   * @example provider.issuerFor('11111111-2222-4333-8444-555555555555');
    */
   issuerFor(tenantId: string): string;
 }

@@ -8,19 +8,28 @@ export type MemberName = keyof Members;
 
 type RegisteredMembers = MembersOf<Members>;
 
-/** A provider's validated document. Unknown members are kept, and no default is filled in. */
+/**
+ * A provider's validated document. Unknown members are kept, and no default is filled in.
+ * @example const { scopes_supported }: Metadata = provider.metadata;
+ */
 export interface Metadata extends RegisteredMembers {
   /** The provider's identifier, as it appears in the `iss` of its tokens (OIDC Discovery §3). */
   readonly issuer: string;
   readonly [member: string]: JsonValue | undefined;
 }
 
-/** Members that replace or add to the published ones. `null` removes one. */
+/**
+ * Members that replace or add to the published ones. `null` removes one.
+ * @example const overrides: MetadataOverrides = { end_session_endpoint: `${issuer}/logout` };
+ */
 export type MetadataOverrides = {
   readonly [Name in keyof Members]?: Readonly<RegisteredMembers[Name]> | null | undefined;
 } & { readonly issuer?: never; readonly [member: string]: unknown };
 
-/** A key of `provider.endpoints`. */
+/**
+ * A key of `provider.endpoints`.
+ * @example const urlOf = (name: EndpointName) => provider.requireEndpoint(name);
+ */
 export type EndpointName = Extract<Members[MemberName], { endpoint: string }>['endpoint'];
 
 type Capability<Kind> = {
@@ -31,9 +40,15 @@ type Capability<Kind> = {
     : never;
 }[MemberName];
 
-/** A `*_supported` member that holds a list, without the suffix. */
+/**
+ * A `*_supported` member that holds a list, without the suffix.
+ * @example const name: ListCapability = 'grant_types';
+ */
 export type ListCapability = Capability<'list'>;
-/** A `*_supported` member that holds a boolean, without the suffix. */
+/**
+ * A `*_supported` member that holds a boolean, without the suffix.
+ * @example const name: FlagCapability = 'backchannel_logout';
+ */
 export type FlagCapability = Capability<'flag'>;
 
 export interface MemberRule {

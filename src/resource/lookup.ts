@@ -18,7 +18,10 @@ import { resourceSource } from './source.js';
 import { parseResource } from './target.js';
 import { noServer, type ResolvedResource, type ResourceDocument } from './validate.js';
 
-/** A resource with its authorization server. */
+/**
+ * A resource with its authorization server.
+ * @example const { provider, resource }: DiscoveredResource = await discoverByResource('https://api.example');
+ */
 export interface DiscoveredResource extends ResolvedResource {
   /** The first listed server that `allowedIssuers` admits. */
   readonly provider: Provider<'oauth'>;

@@ -49,7 +49,10 @@ const MEMBERS = {
   organization_uri: link,
 };
 
-/** A resource's validated document. Unknown members are kept, and no default is filled in. */
+/**
+ * A resource's validated document. Unknown members are kept, and no default is filled in.
+ * @example const metadata: ResourceMetadata = (await resolveResource('https://api.example')).metadata;
+ */
 export interface ResourceMetadata extends MembersOf<typeof MEMBERS> {
   /** The resource's identifier (RFC 9728 §2). */
   readonly resource: string;

@@ -18,7 +18,10 @@ import { type ResourceTarget, reachHint } from './target.js';
 
 const SERVERS = 'authorization_servers';
 
-/** What an API says about itself (RFC 9728). Deeply frozen. */
+/**
+ * What an API says about itself (RFC 9728). Deeply frozen.
+ * @example const { resource, scopes }: ResolvedResource = await resolveResource('https://api.example');
+ */
 export interface ResolvedResource {
   /** The published identifier, byte for byte. Send this as the `resource` parameter. */
   readonly resource: string;

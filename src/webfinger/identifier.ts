@@ -3,7 +3,10 @@ import { createError } from '../common/failure.js';
 import { quote, typeName } from '../common/text.js';
 import { MAX_INPUT_LENGTH, normalizeHost } from '../common/url.js';
 
-/** What to ask WebFinger for, and whom. */
+/**
+ * What to ask WebFinger for, and whom.
+ * @example const { resource, host }: NormalizedIdentifier = normalizeIdentifier('joe@example.com');
+ */
 export interface NormalizedIdentifier {
   /** The URI that names the user, such as `acct:joe@example.com`. */
   readonly resource: string;
@@ -24,6 +27,7 @@ const ESCAPED_SPACE_OR_CONTROL = /%([01][\da-f]|20|7f)/i;
  * Turns what a user typed into a WebFinger resource and host (OIDC Discovery §2.1). No I/O.
  *
  * @throws DiscoveryError `invalid_identifier`
+ * @example normalizeIdentifier('joe@Example.com').resource; // 'acct:joe@example.com'
  */
 export function normalizeIdentifier(input: string): NormalizedIdentifier {
   if (typeof input !== 'string') throw invalid(`The identifier is ${typeName(input)}, not a string.`);

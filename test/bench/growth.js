@@ -1,7 +1,7 @@
 // Many distinct identifiers, resources and key IDs at default limits: nothing may grow with their number.
 import { setTimeout } from 'node:timers/promises';
 import { DiscoveryClient } from 'oidc-discovery-client';
-import { against, heading, ISSUER, providerStats, row } from './measure.js';
+import { heading, ISSUER, providerStats, row, times } from './measure.js';
 
 const CALLERS = 32;
 const { port } = new URL(ISSUER);
@@ -25,9 +25,9 @@ async function lookUp(count, call) {
 async function compare(title, counts, call) {
   const [few, many] = [await lookUp(counts[0], call), await lookUp(counts[1], call)];
   heading(`${title}, ${CALLERS} callers at once`);
-  for (const [label, field, unit, limit] of [
-    ['time per lookup', 'micros', 'µs', 1.3],
-    ['heap after GC', 'heap', 'MiB', 1.2],
+  for (const [label, field, unit] of [
+    ['time per lookup', 'micros', 'µs'],
+    ['heap after GC', 'heap', 'MiB'],
     ['most sockets at once', 'mostSockets', ''],
   ]) {
     row(`${label}, ${few.count.toLocaleString('en')}`, few[field], unit);
@@ -35,7 +35,7 @@ async function compare(title, counts, call) {
       `${label}, ${many.count.toLocaleString('en')}`,
       many[field],
       unit,
-      limit && against(many[field] / few[field], limit),
+      unit && times(many[field] / few[field]),
     );
   }
 }

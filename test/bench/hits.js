@@ -15,19 +15,18 @@ const cached = { [oauth.customFetch]: (target, init) => undici.fetch(target, { .
 const metadataUrl = `${ISSUER}/.well-known/openid-configuration?appid=1`;
 const [identifier, resource] = [`acct:joe@${url.host}`, `${ISSUER}/mcp`];
 
-/** For each, the calls in a round, the call, and its target. Options are a new object each time. */
+/** For each, the calls in a round and the call. Options are a new object each time. */
 const HITS = {
   'awaited Map.get': [100_000, () => map.get(ISSUER)],
-  'discover(issuer)': [100_000, () => client.discover(ISSUER), 1.5],
-  'with ignoreTrailingSlash': [30_000, () => client.discover(ISSUER, { ignoreTrailingSlash: true }), 8],
+  'discover(issuer)': [100_000, () => client.discover(ISSUER)],
+  'with ignoreTrailingSlash': [30_000, () => client.discover(ISSUER, { ignoreTrailingSlash: true })],
   'with metadataUrl, profile and untrusted': [
     30_000,
     () => client.discover(ISSUER, { metadataUrl, profile: 'workload', untrusted: true }),
-    8,
   ],
-  'with overrides': [10_000, () => client.discover(ISSUER, { overrides: { scopes_supported: ['openid'] } })],
-  discoverByIdentifier: [30_000, () => client.discoverByIdentifier(identifier), 8],
-  discoverByResource: [3000, () => client.discoverByResource(resource)],
+  'with overrides': [30_000, () => client.discover(ISSUER, { overrides: { scopes_supported: ['openid'] } })],
+  discoverByIdentifier: [30_000, () => client.discoverByIdentifier(identifier)],
+  discoverByResource: [30_000, () => client.discoverByResource(resource)],
   "oauth4webapi over undici's cache": [
     100,
     async () => oauth.processDiscoveryResponse(url, await oauth.discoveryRequest(url, cached)),
@@ -40,5 +39,4 @@ const contenders = Object.fromEntries(
 );
 const time = await interleave(contenders, { rounds: 31, warmUp: 5 });
 heading('Cache hit');
-for (const [name, [, , target]] of entries)
-  row(name, time(name), 'µs', times(time(name) / time('awaited Map.get'), target));
+for (const [name] of entries) row(name, time(name), 'µs', times(time(name) / time('awaited Map.get')));

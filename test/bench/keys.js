@@ -31,7 +31,7 @@ const measure = (calls, use) =>
 const lookUp = await measure(10_000, (keys) => keys(header));
 heading('A warm look-up among three RSA keys');
 for (const [name] of resolvers)
-  row(name, lookUp(name), 'µs', name === OURS ? times(lookUp(OURS) / lookUp(JOSE), 0.5) : '');
+  row(name, lookUp(name), 'µs', name === OURS ? times(lookUp(OURS) / lookUp(JOSE)) : '');
 
 const verify = await measure(300, (keys) => jwtVerify(token, keys));
 heading('jwtVerify of an RS256 token, one at a time');

@@ -18,7 +18,7 @@ try {
   // A process each, so that no part inherits another's heap or compiled code.
   for (const part of process.argv[2]
     ? [process.argv[2]]
-    : ['hits', 'misses', 'keys', 'frameworks', 'start-up', 'steady', 'growth']) {
+    : ['hits', 'misses', 'keys', 'frameworks', 'tenants', 'start-up', 'steady', 'growth']) {
     const env = { ...process.env, ISSUER, NODE_EXTRA_CA_CERTS };
     execFileSync(process.execPath, ['--expose-gc', `test/bench/${part}.js`], { env, stdio: 'inherit' });
   }

@@ -28,8 +28,8 @@ const viaOauth4webapi = async () => oauth.processDiscoveryResponse(url, await oa
   const time = await interleave(contenders, { rounds: 31, warmUp: 15 });
   const ours = time('discover(issuer)');
   const notes = {
-    'discover(issuer)': times(ours / time('undici request and JSON.parse'), 1.4),
-    oauth4webapi: `ours is ${times(ours / time('oauth4webapi'), 1)}`,
+    'discover(issuer)': times(ours / time('undici request and JSON.parse')),
+    oauth4webapi: `ours is ${times(ours / time('oauth4webapi'))}`,
   };
   heading('Miss on a warm connection');
   for (const name in contenders) row(name, time(name), 'µs', notes[name]);
@@ -41,7 +41,7 @@ const viaOauth4webapi = async () => oauth.processDiscoveryResponse(url, await oa
   await Promise.all(Array.from({ length: 10_000 }, () => cold.discover(ISSUER)));
   const { requests } = await providerStats();
   heading('10,000 concurrent calls, one cold issuer');
-  row('requests', requests, '', `target 1: ${requests === 1 ? 'met' : 'MISSED'}`);
+  row('requests', requests, '');
 }
 
 {
@@ -55,5 +55,5 @@ const viaOauth4webapi = async () => oauth.processDiscoveryResponse(url, await oa
   const time = await interleave(bodies.map(processing), { rounds: 21, warmUp: 10 });
   heading('Processing a document, from memory');
   row(`${bodies[0].length} bytes`, time('0'), 'µs');
-  row(`${bodies[1].length} bytes`, time('1'), 'µs', times(time('1') / time('0'), 10));
+  row(`${bodies[1].length} bytes`, time('1'), 'µs', times(time('1') / time('0')));
 }

@@ -36,6 +36,9 @@ server.listen(0, '127.0.0.1', async () => {
         () => response.writeHead(200, { ...headers, 'cache-control': 'max-age=2' }).end(slow),
         100,
       );
+    const tenant = /^(\/tenant-\d+)\/\.well-known/.exec(url)?.[1];
+    if (tenant)
+      return response.writeHead(200, headers).end(metadata.replace(`"${issuer}"`, `"${issuer}${tenant}"`));
     const body = others.find(([path]) => url.startsWith(path))?.[1] ?? metadata;
     response.writeHead(200, { ...headers, 'content-length': body.length }).end(body);
   });

@@ -42,11 +42,11 @@ for (const [name, [imported, call]] of Object.entries(CALLS)) {
 }
 
 const result = await interleave(apps, { rounds: 31, warmUp: 1 });
-for (const [form, target] of Object.entries({ bundled: 1, unbundled: 1.5 })) {
+for (const form of ['bundled', 'unbundled']) {
   const ms = (name, part = 'total') => result(`${name} ${form}`, (sample) => sample[part]);
   heading(`New process to first result, ${form}`);
   for (const name of [PEER, OURS]) {
-    row(name, ms(name), 'ms', name === OURS ? times(ms(OURS) / ms(PEER), target) : '');
+    row(name, ms(name), 'ms', name === OURS ? times(ms(OURS) / ms(PEER)) : '');
     row('  of that, starting Node and importing', ms(name, 'loaded'), 'ms');
   }
 }

@@ -6,12 +6,27 @@ import { heading, ISSUER, row } from './measure.js';
 
 const [CALLS, EVERY_MS] = [3000, 20];
 const issuer = `${ISSUER}/slow`;
-const [graceful, usual] = [new DiscoveryClient({ cache: { graceMs: 60_000 } }), new DiscoveryClient()];
+const clientWith = (cache) => {
+  const client = new DiscoveryClient({
+    cache,
+    onEvent: ({ type }) => type === 'fetch' && contender.requests++,
+  });
+  const contender = { call: () => client.discover(issuer), requests: 0 };
+  return contender;
+};
+const counted = (...args) => {
+  peer.requests++;
+  return fetch(...args);
+};
+const peer = {
+  call: () => oidc.discovery(new URL(issuer), 'app', undefined, undefined, { [oidc.customFetch]: counted }),
+  requests: 0,
+};
 const contenders = Object.entries({
-  'with graceMs': () => graceful.discover(issuer),
-  'by default': () => usual.discover(issuer),
-  'openid-client': () => oidc.discovery(new URL(issuer), 'app'),
-}).map(([name, call]) => ({ name, call, times: [], waited: 0 }));
+  'by default': clientWith({}),
+  'without refreshAhead': clientWith({ refreshAhead: false }),
+  'openid-client': peer,
+}).map(([name, contender]) => Object.assign(contender, { name, times: [], waited: 0 }));
 
 async function time(contender) {
   // A call that needs no network ends before the event loop turns.
@@ -36,7 +51,10 @@ for (let count = 1; count <= CALLS; count++) {
 await Promise.all(pending);
 
 heading(`${CALLS.toLocaleString('en')} steady calls after the first: the 99th percentile`);
-for (const { name, times, waited } of contenders) {
-  const target = name === 'with graceMs' ? `, target 0: ${waited === 0 ? 'met' : 'MISSED'}` : '';
-  row(name, times.sort((a, b) => a - b)[CALLS * 0.99], 'ms', `${waited} waited for the network${target}`);
-}
+for (const { name, times, waited, requests } of contenders)
+  row(
+    name,
+    times.sort((a, b) => a - b)[CALLS * 0.99],
+    'ms',
+    `${waited} waited for the network, ${requests} requests`,
+  );

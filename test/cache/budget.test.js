@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { runNode } from '../support/run.js';
 
 const MAX_BYTES = 2 * 1024 * 1024;
-// As docs/reference/caching.md states it.
+// As docs/caching.md states it.
 const MULTIPLE = 6;
 
 test.each([

@@ -18,31 +18,34 @@ import { createSigner } from '../support/tokens.js';
 const ENTRA = 'https://login.microsoftonline.com';
 const TENANT = '11111111-2222-4333-8444-555555555555';
 
-async function withKey(op, alg) {
-  const signer = await createSigner(alg);
+async function withKey(op) {
+  const signer = await createSigner('RS256');
   op.route('/jwks', { json: { keys: [signer.jwk] } });
   return (claims) => signer.sign({ iss: op.issuer, aud: 'my-api', sub: 'joe', ...claims });
 }
 
-describe('keys.md', () => {
-  test.each([
-    ['Keys', 'ES256'],
-    ['jsonwebtoken', 'ES256'],
-    ['jsonwebtoken', 'RS256'],
-  ])('%s verifies %s', async (heading, alg) => {
-    const { op, client } = await setUp();
-    const sign = await withKey(op, alg);
-    const { verify } = await recipe(
-      'keys.md',
+test('each of several keys that suit is tried', async () => {
+  const { op, client } = await setUp();
+  const signers = await Promise.all([1, 2, 3].map(() => createSigner('RS256', 'same')));
+  op.route('/jwks', { json: { keys: signers.slice(0, 2).map(({ jwk }) => jwk) } });
+  const given = { discovery: client, issuer: op.issuer, audience: 'my-api' };
+  const { verify } = await recipe('keys.md', 'Several keys suit', given);
+  const results = signers.map(async ({ sign }) => verify(await sign({ iss: op.issuer, aud: 'my-api' })));
+  expect((await Promise.allSettled(results)).map(({ status }) => status)).toEqual([
+    'fulfilled',
+    'fulfilled',
+    'rejected',
+  ]);
+});
+
+describe('many tenants', () => {
+  const follow = (heading, given, swaps) =>
+    recipe(
+      'guides/many-tenants.md',
       heading,
-      { discovery: client },
-      { 'https://op.example': op.issuer },
+      { discovery: createClient().client, audience: 'my-api', ...given },
+      swaps,
     );
-    expect((await verify(await sign())).sub).toBe('joe');
-    await expect(verify(await sign({ aud: 'other' }))).rejects.toThrow(/aud/);
-    await failure(verify(await (await createSigner()).sign()), 'key_not_found');
-    await expect(verify('junk')).rejects.toThrow();
-  });
 
   test("Entra's tenants are let in only if listed, under their own issuer and with a key for them", async () => {
     const template = `${ENTRA}/{tenantid}/v2.0`;
@@ -55,7 +58,7 @@ describe('keys.md', () => {
     const fetch = fakeFetch((url) =>
       url.endsWith('/jwks') ? { keys } : metadataFor(`${ENTRA}/common`, { issuer: template }),
     );
-    const { verify } = await recipe('keys.md', 'Many Entra tenants', {
+    const { verify } = await follow('Many Entra tenants', {
       discovery: createClient({ fetch }).client,
     });
     const token = (signer, tid, of = tid) => signer.sign({ tid, iss: `${ENTRA}/${of}/v2.0`, aud: 'my-api' });
@@ -69,19 +72,25 @@ describe('keys.md', () => {
     const [a, b, unlisted] = [await startServer(), await startServer(), await startServer()];
     const [signA, signB, signUnlisted] = await Promise.all([a, b, unlisted].map((op) => withKey(op)));
     const swaps = { 'https://a.example': a.issuer, 'https://b.example': b.issuer };
-    const { verify } = await recipe(
-      'keys.md',
-      'Several issuers',
-      { discovery: createClient().client },
-      swaps,
-    );
-    expect([(await verify(await signA())).iss, (await verify(await signB())).iss]).toEqual([
-      a.issuer,
-      b.issuer,
-    ]);
-    await failure(verify(await signA({ iss: b.issuer })), 'key_not_found');
-    await expect(verify(await signUnlisted())).rejects.toThrow('Unknown issuer');
+    const { authenticate } = await follow('A list of issuers', {}, swaps);
+    const statusOf = async (token) => {
+      const request = { method: 'GET', headers: { authorization: `Bearer ${await token}` } };
+      return (await new Promise((next) => authenticate(request, {}, next)))?.status ?? 200;
+    };
+    const tokens = [signA(), signB(), signA({ iss: b.issuer }), signUnlisted()];
+    expect(await Promise.all(tokens.map(statusOf))).toEqual([200, 200, 401, 401]);
     expect(unlisted.connections).toBe(0);
+  });
+
+  test('a tenant who is removed from the database is out at once', async () => {
+    const op = await startServer();
+    const [sign, tenants] = [await withKey(op), new Set([op.issuer])];
+    const { verify } = await follow('Tenants in a database', {
+      isTenant: async (issuer) => tenants.has(issuer),
+    });
+    expect((await verify(await sign())).payload.sub).toBe('joe');
+    tenants.clear();
+    await failure(verify(await sign()), 'issuer_not_allowed');
   });
 });
 

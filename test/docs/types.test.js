@@ -2,6 +2,7 @@ import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'nod
 import { resolve } from 'node:path';
 import { expect, test } from 'vitest';
 import { runNode } from '../support/run.js';
+import { publicExports } from '../types/declarations.js';
 
 const compile = (project) => runNode(['node_modules/typescript/bin/tsc', '--project', project]);
 
@@ -9,7 +10,33 @@ test('the type tests and the examples compile', async () => {
   expect(await compile('test/types')).toMatchObject({ stdout: '', status: 0 });
 });
 
-test('the code in the docs compiles', async () => {
+// What an example in TSDoc may use without saying where it is from, beside this package's exports.
+const IN_SCOPE = `
+  import fastifyJwt from '@fastify/jwt';
+  import { StreamableHTTPClientTransport, type OAuthClientProvider } from '@modelcontextprotocol/client';
+  import { expressjwt } from 'express-jwt';
+  import { jwk } from 'hono/jwk';
+  import { jwtVerify } from 'jose';
+  import jwt from 'jsonwebtoken';
+  import Keyv from 'keyv';
+  import koaJwt from 'koa-jwt';
+  import { ExtractJwt, Strategy } from 'passport-jwt';
+  declare const app: { use(middleware: unknown): void; register: import('fastify').FastifyInstance['register'] };
+  declare const verify: () => void;
+  declare const token: string, error: unknown, provider: Provider, serverUrl: URL, ownProvider: OAuthClientProvider;`;
+
+function examplesInTsdoc() {
+  const exported = publicExports();
+  const imports = exported.map(({ entry, name }) => `import { ${name} } from '${entry}';`);
+  const examples = exported.flatMap(({ text }) =>
+    [...text.matchAll(/\* @example(.*?)\*\//gs)].map(
+      ([, code]) => `{${code.replace(/^ *\* ?(```.*)?/gm, '')}}`,
+    ),
+  );
+  return [...imports, IN_SCOPE, ...examples].join('\n');
+}
+
+test('the code in the docs and in TSDoc compiles', async () => {
   const folder = 'node_modules/.cache/docs-code';
   const write = (name, content) => writeFileSync(`${folder}/${name}`, content);
   rmSync(folder, { recursive: true, force: true });
@@ -22,6 +49,8 @@ test('the code in the docs compiles', async () => {
   expect(blocks.length).toBeGreaterThan(0);
   for (const [index, [page, code]] of blocks.entries())
     write(`${page.replace(/\W/g, '-')}-${index}.mts`, code);
+
+  write('tsdoc.mts', examplesInTsdoc());
 
   // The docs take these as given.
   write(
