@@ -79,6 +79,13 @@ export function sharedUntil(entry: Entry<unknown>): number {
   return mayShare ? usableUntil(entry) : -Infinity;
 }
 
+/** False where the provider's headers keep its document out of the store, so that there is no point in looking. */
+export function mayBeStored(entry: Entry<unknown> | undefined): boolean {
+  return (
+    !entry || entry.hasMoved || entry.copy.refusal !== undefined || sharedUntil(entry) > entry.copy.receivedAt
+  );
+}
+
 // A failure while the copy was fresh says nothing about the time after it, unless Retry-After does.
 function standingFailure({ entry, failure }: CacheRecord<unknown>, now: number): Failure | undefined {
   if (!entry || !failure || failure.failedAt >= entry.freshUntil) return failure;

@@ -1,35 +1,19 @@
-import type { CreateMap } from '../common/bounded-map.js';
-import type { Emit } from '../common/events.js';
 import { createError } from '../common/failure.js';
 import { printable } from '../common/text.js';
 import type { Clock } from './clock.js';
 import { decide, isBackingOff, isDueEarly, pausingFailure, stateOf } from './decision.js';
 import type { Entry, Place, Source } from './entry.js';
 import { type Flight, Flights, type Outcome, type Purpose } from './flights.js';
-import type { FreshnessPolicy } from './freshness.js';
-import { type CacheParts, Load } from './load.js';
+import { Load } from './load.js';
 import { Memory } from './memory.js';
+import type { CacheParts, CacheSettings } from './parts.js';
 import { type CacheRecord, type Failure, withCooldown, withSuspension } from './record.js';
-import type { CacheStore, SharedStore } from './store.js';
+import type { SharedStore } from './store.js';
 import { Watermarks } from './watermarks.js';
 
 /** How often doubting callers have the store looked into. */
 const LOOK_INTERVAL_MS = 1000;
 const MAX_RESTARTS = 8;
-
-export interface CacheSettings {
-  readonly cache: FreshnessPolicy & {
-    readonly errorTtlMs: number;
-    readonly keyCooldownMs: number;
-    readonly maxEntries: number;
-    readonly maxBytes: number;
-    readonly store: CacheStore | undefined;
-  };
-  readonly createMap: CreateMap;
-  readonly clock: Clock;
-  /** `emit` is told if the host's hook throws. */
-  readonly waitUntil: ((work: Promise<unknown>, emit: Emit) => void) | undefined;
-}
 
 /** A private HTTP cache of validated documents. It carries out what `decide` says. */
 export class DocumentCache {

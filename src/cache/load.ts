@@ -2,12 +2,11 @@
 import type { Copy } from '../common/document.js';
 import { DiscoveryError } from '../common/errors.js';
 import { isRefusal } from '../common/failure.js';
-import type { Clock } from './clock.js';
-import { decide, pausingFailure, sharedUntil, stateOf } from './decision.js';
+import { decide, mayBeStored, pausingFailure, sharedUntil, stateOf } from './decision.js';
 import { createEntry, type Entry, isNewer, originTime, type Source, type Stamp } from './entry.js';
-import type { Flight, Flights, Outcome } from './flights.js';
+import type { Flight, Outcome } from './flights.js';
 import { freshnessOf } from './freshness.js';
-import type { Memory } from './memory.js';
+import type { CacheParts } from './parts.js';
 import {
   type CacheRecord,
   createFailure,
@@ -20,15 +19,6 @@ import {
 } from './record.js';
 import type { SharedStore, StoreRead } from './store.js';
 import type { Watermarks } from './watermarks.js';
-
-export interface CacheParts {
-  readonly memory: Memory;
-  readonly flights: Flights;
-  readonly store: SharedStore | undefined;
-  readonly watermarks: Watermarks | undefined;
-  readonly errorTtlMs: number;
-  readonly clock: Clock;
-}
 
 export class Load<T> {
   readonly #parts: CacheParts;
@@ -254,11 +244,4 @@ export class Load<T> {
   #record(): CacheRecord<T> {
     return this.#parts.memory.get(this.#source);
   }
-}
-
-/** False where the provider's headers keep its document out of the store, so that there is no point in looking. */
-function mayBeStored(entry: Entry<unknown> | undefined): boolean {
-  return (
-    !entry || entry.hasMoved || entry.copy.refusal !== undefined || sharedUntil(entry) > entry.copy.receivedAt
-  );
 }

@@ -51,14 +51,18 @@ export function canonicalJson(value: unknown): string {
 /** Deep equality, whatever the order of members. */
 export function isSameJson(one: unknown, other: unknown): boolean {
   if (one === other) return true;
-  if (typeof one !== 'object' || typeof other !== 'object' || !one || !other) return false;
-  if (Array.isArray(one) !== Array.isArray(other)) return false;
+  if (typeof one !== 'object') return false;
+  if (Array.isArray(one))
+    return (
+      Array.isArray(other) &&
+      one.length === other.length &&
+      one.every((item, at) => isSameJson(item, other[at]))
+    );
+  if (!one || !isRecord(other)) return false;
   const names = Object.keys(one);
   return (
     names.length === Object.keys(other).length &&
-    names.every(
-      (name) => Object.hasOwn(other, name) && isSameJson(Reflect.get(one, name), Reflect.get(other, name)),
-    )
+    names.every((name) => Object.hasOwn(other, name) && isSameJson((one as JsonObject)[name], other[name]))
   );
 }
 

@@ -40,8 +40,9 @@ export function createProviderFetch(lookup: ProviderLookup): ProviderFetch {
       return relay(zone.channel, request, maxBytes).catch((error) =>
         Promise.reject(explainUnreachable(error, lookup, zone)),
       );
-    return (await admit(zone.allowedIssuers, [lookup], (_lookup, allowed) => relayChecked(request, allowed)))
-      .response;
+    // A document at the root may name the host.
+    const work = (_lookup: unknown, allowed: string) => relayChecked(request, allowed);
+    return (await admit(zone.allowedIssuers, [lookup], work, true)).response;
   };
 }
 

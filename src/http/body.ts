@@ -7,7 +7,6 @@ import { fault } from './faults.js';
 import type { Transport } from './transport.js';
 import { header, type Receiver, type ResponseHead } from './transport.js';
 
-const MAX_CODINGS = 3;
 const OPTIONAL_BODY_MS = 500;
 /** Servers put these in Content-Encoding too. */
 const NO_CODING = /^(identity|none|binary|chunked|utf-?\d+|)$/;
@@ -60,7 +59,7 @@ export class ReplyReader implements Receiver {
     clearTimeout(this.#timer);
   }
 
-  finish(decoderFor: Transport['decoderFor']): Reply {
+  finish(decompress: Transport['decompress']): Reply {
     const { head } = this;
     if (!this.#rule) return head;
     const received = concatBytes(this.#chunks, this.#size);
@@ -71,34 +70,16 @@ export class ReplyReader implements Receiver {
     if (!declared || received.length === 0 || (head.mayBeDecoded && decodeUtf8(received) !== undefined))
       return asReceived;
 
-    const codings = declared.toLowerCase().split(/[\s,]+/);
-    let body = received;
-    for (const coding of codings
+    const codings = declared
+      .toLowerCase()
+      .split(/[\s,]+/)
       .filter((name) => !NO_CODING.test(name))
-      .reverse()
-      .slice(0, MAX_CODINGS)) {
-      const decode = decoderFor?.(coding);
-      if (!decode) return { ...asReceived, undecoded: coding };
-      let decoded: Uint8Array | undefined;
-      try {
-        decoded = decode(body, this.#rule.maxBytes);
-      } catch (cause) {
-        if (head.mayBeDecoded) return asReceived;
-        throw fault(
-          'invalid_response',
-          this.#url,
-          `got a body that is labelled ${coding} but does not decompress`,
-          {
-            cause,
-            ...bodyFault(head),
-            hint: 'The body is corrupt or cut off, or Content-Encoding is wrong; the server must correct it.',
-          },
-        );
-      }
-      if (!decoded) throw this.#tooLarge();
-      body = decoded;
-    }
-    return { body, ...head };
+      .reverse();
+    const result = decompress
+      ? decompress(asReceived, codings, this.#rule.maxBytes, this.#url)
+      : { body: received, undecoded: codings[0] };
+    if (!result) throw this.#tooLarge();
+    return { ...result, ...head };
   }
 
   #checkSize(size: number): void {
@@ -107,15 +88,12 @@ export class ReplyReader implements Receiver {
 
   #tooLarge(): Error {
     return fault('response_too_large', this.#url, `got a body of more than ${this.#rule?.maxBytes} bytes`, {
-      ...bodyFault(this.head),
+      ...UNUSABLE,
+      status: this.head.status,
       hint: [
         'Check the URL.',
         say`If the document really is that large, raise ${option('maxResponseBytes')}.`,
       ],
     });
   }
-}
-
-function bodyFault({ status }: ResponseHead) {
-  return { ...UNUSABLE, status };
 }

@@ -98,7 +98,7 @@ export class Channel {
       if (this.origins) reader.head = withPublicUrls(reader.head, this.origins, url);
       const { followedTo } = reader.head;
       if (followedTo) this.#checkUrl(checkRedirect(url, followedTo));
-      return reader.finish(transport.decoderFor);
+      return reader.finish(transport.decompress);
     } catch (error) {
       deadline.throwIfEnded();
       if (reader.isOptional && !reader.head.followedTo) return reader.head;

@@ -122,7 +122,7 @@ async function followRedirects(job: Job): Promise<Fetched> {
     const step = startStep(url, job);
     // Validators go only to the URL that issued them.
     const conditions = cached?.finalUrl === url.href ? conditionsFor(cached.headers) : undefined;
-    const extras = { ...(channel.transport.decoderFor && ACCEPT_ENCODING), ...conditions };
+    const extras = { ...(channel.transport.decompress && ACCEPT_ENCODING), ...conditions };
     try {
       const own = typeof ownHeaders === 'function' ? await askForHeaders(ownHeaders, url) : ownHeaders;
       if (own) Object.assign(job.secrets, own);

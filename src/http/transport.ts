@@ -37,8 +37,13 @@ export interface RootCause {
   readonly error: unknown;
 }
 
-/** Undoes one content coding, or gives nothing if the result would pass the limit. Throws for corrupt data. */
-export type Decoder = (bytes: Uint8Array, limit: number) => Uint8Array | undefined;
+/** Undoes content codings in turn, or gives nothing if the result would pass the limit. Throws for corrupt data. */
+export type Decompress = (
+  received: ResponseHead & { readonly body: Uint8Array },
+  codings: readonly string[],
+  maxBytes: number,
+  url: URL,
+) => { body: Uint8Array; undecoded?: string } | undefined;
 
 export interface Transport {
   /** Sends one request, having applied the guard to what its host name resolves to. */
@@ -46,7 +51,7 @@ export interface Transport {
   /** Releases idle connections. */
   close?(): Promise<void>;
   /** Absent where `fetch` asks for content codings and undoes them. */
-  readonly decoderFor?: (coding: string) => Decoder | undefined;
+  readonly decompress?: Decompress;
   /** A page sends no header that it can do without, and cannot see why a request failed. */
   readonly isBrowser?: boolean;
   /** What else may keep a request from arriving, such as a proxy that is needed. */

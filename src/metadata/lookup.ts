@@ -1,7 +1,7 @@
 // From a call's arguments to its provider.
 
 import type { Source } from '../cache/entry.js';
-import { asJsonObject } from '../common/json.js';
+import { copyJsonObject } from '../common/json.js';
 import { wrongOption } from '../common/options.js';
 import { admit } from '../zone/gate.js';
 import type { Zone } from '../zone/zone.js';
@@ -32,15 +32,20 @@ export function providerLookup(
   const { metadataUrl, profile = 'oidc', ignoreTrailingSlash = false } = options;
   // Anything but a string is refused further down.
   const input = typeof issuer === 'string' ? issuer.trim() : issuer;
-  const overrides = options.overrides && serialize(options.overrides);
   const name = metadataUrl?.trim() ?? input;
-  const args = [foundBy ?? profile, input, metadataUrl === undefined, ignoreTrailingSlash, overrides];
-  const known = zone.memo.get<ProviderLookup>(name, args);
+  const args = [foundBy ?? profile, input, metadataUrl === undefined, ignoreTrailingSlash, options.overrides];
+  let known = zone.memo.get<ProviderLookup>(name, args);
+  if (known) return known;
+
+  // The copy is safe from the app's changes, and may match where the original, with an `undefined` in it, did not.
+  const overrides = options.overrides && copyOverrides(options.overrides);
+  args.splice(-1, 1, overrides);
+  known = overrides && zone.memo.get(name, args);
   if (known) return known;
 
   const target = foundBy
-    ? { ...foundTarget(input, foundBy, ignoreTrailingSlash), overrides: copyOverrides(overrides) }
-    : parseTarget(input, { ...options, overrides: copyOverrides(overrides) }, zone.policy);
+    ? { ...foundTarget(input, foundBy, ignoreTrailingSlash), overrides }
+    : parseTarget(input, { ...options, overrides }, zone.policy);
   const source = metadataSource(zone, target);
   return zone.memo.put(name, args, { zone, source, ...target }, source);
 }
@@ -59,17 +64,8 @@ function cached({ zone, source }: ProviderLookup) {
   return zone.cache.get(source);
 }
 
-function serialize(overrides: object): string {
-  try {
-    return JSON.stringify(overrides) ?? 'null';
-  } catch {
-    throw wrongOption('overrides', OVERRIDES_RULE);
-  }
-}
-
-function copyOverrides(text: string | undefined) {
-  if (text === undefined) return undefined;
-  const copy = asJsonObject(JSON.parse(text));
+function copyOverrides(overrides: object) {
+  const copy = copyJsonObject(overrides);
   if (!copy || 'issuer' in copy) throw wrongOption('overrides', OVERRIDES_RULE);
   return copy;
 }

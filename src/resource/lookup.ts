@@ -43,7 +43,7 @@ interface ResourceLookup {
   /** Those of the challenge. */
   readonly scopes: readonly string[] | undefined;
   /** Weak, so that a result lives no longer than the two cached documents that it is made of. */
-  readonly results: WeakMap<ResourceDocument, WeakMap<object, DiscoveredResource>>;
+  readonly results: WeakMap<ResourceDocument, WeakMap<object, Promise<DiscoveredResource>>>;
 }
 
 /** The documents whose inexact issuer has been announced. */
@@ -116,7 +116,7 @@ function follow(
   document: ResourceDocument,
   overrides: object | undefined,
 ): Promise<DiscoveredResource> {
-  const { zone, results } = lookup;
+  const { zone } = lookup;
   const { authorizationServers, published } = document.resolved;
   const options = { ignoreTrailingSlash: !zone.settings.strict, overrides };
   const servers = authorizationServers.map((issuer) =>
@@ -124,20 +124,29 @@ function follow(
   );
   if (!isNotEmpty(servers)) throw noServer(document, zone.policy);
 
-  let listed = '';
-  const found = admit(zone.allowedIssuers, servers, ({ issuer }) => {
-    listed = issuer;
+  return admit(zone.allowedIssuers, servers, ({ issuer }) => {
     const server = providerLookup(zone, issuer, options, 'the resource');
-    const provider = zone.cache.get(server.source);
-    return published ? provider : provider.catch((error) => assumedProvider(error, server));
+    const entry = zone.cache.hit<object>(server.source);
+    if (entry) return resultOf(lookup, document, entry.value, issuer);
+    return zone.cache
+      .get(server.source)
+      .catch((error) => (published ? Promise.reject(error) : assumedProvider(error, server)))
+      .then((provider) => resultOf(lookup, document, provider, issuer));
   });
-  return found.then((provider) => {
-    const known = results.get(document)?.get(provider);
-    if (known) return known;
-    const result = combine(lookup, document, provider as Provider<'oauth'>, listed);
-    results.set(document, (results.get(document) ?? new WeakMap()).set(provider, result));
-    return result;
-  });
+}
+
+function resultOf(
+  lookup: ResourceLookup,
+  document: ResourceDocument,
+  provider: object,
+  listed: string,
+): Promise<DiscoveredResource> {
+  const { results } = lookup;
+  const known = results.get(document)?.get(provider);
+  if (known) return known;
+  const result = Promise.resolve(combine(lookup, document, provider as Provider<'oauth'>, listed));
+  results.set(document, (results.get(document) ?? new WeakMap()).set(provider, result));
+  return result;
 }
 
 function combine(

@@ -2,6 +2,7 @@
 // values, never by the identity of an object that its owner may change. Nothing here is state of a document.
 import { sideBudget, weigh } from '../cache/weight.js';
 import type { BoundedMap, CreateMap } from '../common/bounded-map.js';
+import { isSameJson } from '../common/json.js';
 
 const MAX_CALLS_A_NAME = 8;
 
@@ -22,8 +23,11 @@ export class Memo {
 
   /** `name` is the argument that tells most calls apart. The first of the other `args` names the kind of call. */
   get<T>(name: string, args: readonly unknown[]): T | undefined {
-    for (const call of this.#calls.get(name) ?? [])
-      if (call.args.every((known, index) => known === args[index])) return call.result as T;
+    for (const call of this.#calls.get(name) ?? []) {
+      let at = 0;
+      while (at < args.length && (call.args[at] === args[at] || isSameJson(call.args[at], args[at]))) at++;
+      if (at === args.length) return call.result as T;
+    }
     return undefined;
   }
 

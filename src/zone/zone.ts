@@ -1,4 +1,5 @@
-import { type CacheSettings, DocumentCache } from '../cache/document-cache.js';
+import { DocumentCache } from '../cache/document-cache.js';
+import type { CacheSettings } from '../cache/parts.js';
 import { SharedStore } from '../cache/store.js';
 import { AddressPolicy } from '../common/address.js';
 import type { Listener } from '../common/events.js';

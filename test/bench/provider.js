@@ -1,5 +1,6 @@
 // The benchmark's provider, in a process of its own. /stats gives its counts and resets them.
 import { createServer } from 'node:https';
+import { text } from 'node:stream/consumers';
 import { jrdFor, RESOURCE, WEBFINGER } from '../support/documents.js';
 import { createSigner } from '../support/tokens.js';
 import { documentFor } from './documents.js';
@@ -25,7 +26,13 @@ server.listen(0, '127.0.0.1', async () => {
   });
   const headers = { 'content-type': 'application/json', 'cache-control': 'max-age=3600' };
 
-  server.on('request', ({ url }, response) => {
+  server.on('request', async (request, response) => {
+    const { url } = request;
+    if (url === '/tokens') {
+      const issuers = (await text(request)).split(' ');
+      const tokens = issuers.map((iss) => signers[1].sign({ sub: 'joe', iss, aud: 'api' }));
+      return response.end(JSON.stringify(await Promise.all(tokens)));
+    }
     if (url === '/stats') {
       response.setHeader('connection', 'close').end(JSON.stringify(stats));
       return Object.assign(stats, { requests: 0, mostSockets: 0 });

@@ -1,10 +1,41 @@
-// zlib, and not DecompressionStream: that has no br, and no limit on what it puts out.
-import type { Decoder } from '../../http/transport.js';
+// zlib, and not InflateionStream: that has no br, and no limit on what it puts out.
+import { UNUSABLE } from '../../common/failure.js';
+import { fault } from '../../http/faults.js';
+import type { Decompress } from '../../http/transport.js';
 import { builtin } from './runtime.js';
 
-type Decompress = (bytes: Uint8Array, options: { maxOutputLength: number }) => Uint8Array;
+type Inflate = (bytes: Uint8Array, options: { maxOutputLength: number }) => Uint8Array;
 
-export function decoderFor(coding: string): Decoder | undefined {
+/** Gives nothing if the result would pass the limit. */
+type Decoder = (bytes: Uint8Array, limit: number) => Uint8Array | undefined;
+
+const MAX_CODINGS = 3;
+
+export const decompress: Decompress = (received, codings, maxBytes, url) => {
+  let body: Uint8Array | undefined = received.body;
+  for (const coding of codings.slice(0, MAX_CODINGS)) {
+    const decode = decoderFor(coding);
+    if (!decode) return { body: received.body, undecoded: coding };
+    try {
+      body = decode(body, maxBytes);
+    } catch (cause) {
+      if (received.mayBeDecoded) return { body: received.body };
+      const hint =
+        'The body is corrupt or cut off, or Content-Encoding is wrong; the server must correct it.';
+      const details = { cause, ...UNUSABLE, status: received.status, hint };
+      throw fault(
+        'invalid_response',
+        url,
+        `got a body that is labelled ${coding} but does not decompress`,
+        details,
+      );
+    }
+    if (!body) return undefined;
+  }
+  return { body };
+};
+
+function decoderFor(coding: string): Decoder | undefined {
   const decompress = decompressorFor(coding);
   if (!decompress) return undefined;
   return (bytes, limit) => {
@@ -19,7 +50,7 @@ export function decoderFor(coding: string): Decoder | undefined {
   };
 }
 
-function decompressorFor(coding: string): Decompress | undefined {
+function decompressorFor(coding: string): Inflate | undefined {
   const zlib = builtin('node:zlib');
   switch (coding) {
     case 'gzip':
@@ -33,7 +64,7 @@ function decompressorFor(coding: string): Decompress | undefined {
         (hasZlibHeader(bytes) ? zlib.inflateSync : zlib.inflateRawSync)(bytes, options);
     case 'zstd':
       // Node 22.15 and later.
-      return (zlib as { zstdDecompressSync?: Decompress }).zstdDecompressSync;
+      return (zlib as { zstdDecompressSync?: Inflate }).zstdDecompressSync;
     default:
       return undefined;
   }

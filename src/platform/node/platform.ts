@@ -8,7 +8,7 @@ import type { HttpRequest, Lookup, Receiver, Transport } from '../../http/transp
 import type { Platform, TransportOptions } from '../platform.js';
 import { readCertificates } from './certificates.js';
 import { type ConnectSettings, openSocket } from './connect.js';
-import { decoderFor } from './decoders.js';
+import { decompress } from './decoders.js';
 import { publish } from './diagnostics.js';
 import { sendByDispatcher } from './dispatcher.js';
 import { createLruMap } from './lru-map.js';
@@ -48,7 +48,7 @@ export const nodePlatform: Platform = {
 /** The app's `fetch` or dispatcher. */
 function borrowed(send: Send, lookup: Lookup, guard: Guard): Transport {
   return {
-    decoderFor,
+    decompress,
     routeHint: () => undefined,
     tlsHint: (cause) => tlsHint(cause, 'ignored'),
     socketHint,
@@ -88,7 +88,7 @@ function own(settings: ConnectSettings, option: string | undefined, guard: Guard
   return {
     send,
     close: () => pool.closeIdle(),
-    decoderFor,
+    decompress,
     routeHint: (url) => (isLoopbackHost(url.hostname) ? undefined : proxyHint(url, settings.proxy)),
     tlsHint: (cause) => settings.tls.hint(cause),
     socketHint,
