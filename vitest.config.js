@@ -9,7 +9,11 @@ const WEB_SUITES = [
   'resource/reports',
 ];
 
-const built = (file) => fileURLToPath(new URL(`dist/esm/${file}`, import.meta.url));
+// Coverage is of the source, so that a gap has a file and a line.
+const built = (file) =>
+  fileURLToPath(
+    new URL(process.env.COVERAGE ? `src/${file.replace(/js$/, 'ts')}` : `dist/esm/${file}`, import.meta.url),
+  );
 
 const project = (name, files, timeout, build = 'index') => ({
   extends: true,
@@ -31,6 +35,11 @@ const project = (name, files, timeout, build = 'index') => ({
 
 export default defineConfig({
   test: {
+    coverage: {
+      include: ['src/**/*.ts'],
+      reporter: ['text', 'json'],
+      reportsDirectory: 'node_modules/.cache/coverage',
+    },
     unstubEnvs: true,
     unstubGlobals: true,
     // Tests spend much of their time waiting for sockets, and loading the modules once a worker is enough.
