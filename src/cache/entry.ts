@@ -11,7 +11,7 @@ export interface Place {
   /** The key of the document that it depends on. The two are one entry, and are evicted together. */
   readonly parentKey?: string | undefined;
   /** Whether a copy is of this document, where that can change under one key. */
-  owns?(copy: Copy): boolean;
+  readonly owns?: ((copy: Copy) => boolean) | undefined;
 }
 
 /** A document as the cache sees it: a key, a way to load it and a way to judge it. */

@@ -1,7 +1,7 @@
 // A provider's keys: kept in step with its metadata, and fetched again for an unknown key. It has no state. Every
 // set comes from the cache after the last wait, and the cooldown is part of the cache's own record.
 
-import type { Source } from '../cache/entry.js';
+import type { Place, Source } from '../cache/entry.js';
 import type { Jwk } from '../common/jwk.js';
 import { within } from '../common/timing.js';
 import type { Profile } from '../metadata/profiles.js';
@@ -21,6 +21,9 @@ export class Keyring {
   /** Absent where the app gave the set's URL. */
   readonly metadata: Source<Provider<Profile>> | undefined;
 
+  /** The source has a getter, which makes V8 slow to read its other members. */
+  readonly #place: Place;
+
   constructor(
     zone: Zone,
     { issuer, alternative }: Applicant,
@@ -32,12 +35,13 @@ export class Keyring {
     this.zone = zone;
     this.source = source;
     this.metadata = metadata;
+    this.#place = { key: source.key, parentKey: source.parentKey, owns: source.owns };
   }
 
   /** The key set, if it can be had without waiting for anything. */
   atHand(): KeySet | undefined {
     const now = this.zone.settings.clock.now();
-    const entry = this.zone.cache.hit<KeySet>(this.source, now);
+    const entry = this.zone.cache.hit<KeySet>(this.#place, now);
     return entry && !this.#dueMetadata(now) ? entry.value : undefined;
   }
 

@@ -297,3 +297,49 @@ test.each([60, 600])(
     expect(eventsOf('error')).toMatchObject([{ source: 'background', error: { status: 503 } }]);
   },
 );
+
+test('a set whose jwks_uri moved while it was on its way is not handed out', async () => {
+  const { op, client } = await setUp();
+  const release = holdAt(op, setOf([A]));
+  const slow = client.refreshKeys(op.issuer);
+  await until(() => count(op) === 1);
+  op.route('/new', setOf([B]));
+  op.publish({ jwks_uri: `${op.issuer}/new` });
+  await client.refresh(op.issuer);
+  release();
+  expect((await slow).keys).toEqual([B.jwk]);
+});
+
+test('our slow answer does not replace a set that the provider dated later, from a peer whose clock is behind', async () => {
+  const { op, clock, store, join } = await startFleet();
+  const dated = (signer, second) => ({
+    ...setOf([signer]),
+    headers: { date: `Tue, 01 Jan 2030 00:00:0${second} GMT` },
+  });
+  const options = { jwksUri: `${op.issuer}/jwks` };
+  let answerRead;
+  const read = new Promise((resolve) => (answerRead = resolve));
+  const { client, eventsOf } = join({
+    cache: { store: { ...store, get: (key) => read.then(() => store.get(key)) } },
+  });
+  const release = holdAt(op, dated(A, 0));
+  const slow = client.discoverKeys(op.issuer, options);
+  await until(() => count(op) === 1);
+
+  op.route('/jwks', dated(B, 1));
+  await join({ now: () => clock.now() - 30_000 }).client.discoverKeys(op.issuer, options);
+  answerRead();
+  expect((await slow).keys).toEqual([B.jwk]);
+  release();
+  await until(() => eventsOf('fetch').length === 1);
+  expect(client.status(op.issuer, options).keys.ids).toEqual(['b']);
+});
+
+test('after clear(), the stored set that was in use is taken again', async () => {
+  const { op, join } = await startFleet();
+  op.route('/jwks', setOf([A]));
+  const { client } = join();
+  await client.discoverKeys(op.issuer);
+  client.clear();
+  expect([await client.keysFor(op.issuer)(A.header), count(op)]).toEqual([A.jwk, 1]);
+});

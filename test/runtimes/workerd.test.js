@@ -138,3 +138,13 @@ test('Hono takes good tokens and a rotation, and answers the rest with 401 or 50
   op.route('/jwks', { status: 503 });
   expect([await send(ec.sign(claims), 601_000), await send(ec.sign(claims), 7_200_000)]).toEqual([200, 503]);
 });
+
+test('checkProvider imports keys and checks signatures', async () => {
+  const op = await startServer();
+  const [rsa, forger] = [await createSigner('RS256', 'k'), await createSigner('RS256', 'k')];
+  op.route('/jwks', setOf([rsa]));
+  const ask = await startWorker(op);
+  const check = async (signer) =>
+    ask('/check', 0, 0, { authorization: await signer.sign({ iss: op.issuer }) });
+  expect([await check(rsa), await check(forger)]).toEqual([['note'], ['bad_signature']]);
+});

@@ -2,6 +2,7 @@ import { Hono } from 'hono';
 import { jwk } from 'hono/jwk';
 import { DiscoveryClient } from 'oidc-discovery-client';
 import { honoJwkKeys } from 'oidc-discovery-client/adapters';
+import { checkProvider } from 'oidc-discovery-client/check';
 import { playBehaviours } from './behaviours.js';
 
 // One client for all requests, with no option that helps it.
@@ -25,6 +26,14 @@ export default {
     if (pathname === '/behaviours') return Response.json(await playBehaviours(issuer));
 
     if (pathname === '/hono') return Response.json((await honoApi(issuer).fetch(request)).status);
+
+    if (pathname === '/check') {
+      const token = request.headers.get('authorization');
+      const { findings } = await checkProvider(issuer, { client: discovery, token });
+      return Response.json(
+        findings.filter(({ check }) => check !== 'cors').map(({ code, level }) => code ?? level),
+      );
+    }
 
     const patienceMs = Number(searchParams.get('patience'));
     const signal = pathname === '/abort' ? AbortSignal.timeout(patienceMs) : undefined;
