@@ -13,7 +13,7 @@ export function resolverOf(source: KeySource, more: readonly unknown[]): AnyIssu
   // Options would be ignored in silence, and jwks-rsa's are an object.
   if (more.length > 0 || (typeof source === 'object' && source !== null)) {
     throw new TypeError(
-      'An adapter takes one argument: an issuer, keysFor(issuer, options) or keysForAny(issuers, options).',
+      'An adapter takes one argument: an issuer, keysFor(issuer, options) or keysForAny(issuers, options). For the URL of a key set, pass keysFor(issuer, { jwksUri }).',
     );
   }
   return typeof source === 'function' ? source : keysFor(source);

@@ -19,7 +19,7 @@ export function checkIss({ iss, tid }: Members, provider: Provider<Profile>): Fi
   if (typeof iss !== 'string')
     return [tokenFailure('wrong_issuer', 'The token has no iss that is text.', OTHER_PROVIDER)];
   const [difference, fix] = differenceOf(iss, expected);
-  const message = `The token's iss is ${shown(iss)}, but the issuer is ${shown(expected)}: ${difference}.`;
+  const message = `The token's iss is ${shown(iss)}, but the issuer is ${shown(provider.issuer)}: ${difference}.`;
   return [tokenFailure('wrong_issuer', message, fix)];
 }
 

@@ -44,13 +44,24 @@ async function checkAlgorithms({ provider, keyFor }: Subject, keys: Jwk[]): Prom
   const listed = new Set(provider.metadata.id_token_signing_alg_values_supported);
   const advertised = [...listed].filter((alg) => ALGORITHMS.has(alg));
   const missing: string[] = [];
+  const ambiguous = new Set<string>();
   for (const alg of advertised) {
     // Asking for a key that cannot suit would count as an unknown key, and use up the app's refetch.
     const likely = keys.filter((key) => suits(key, alg)).slice(0, MAX_KEYS_TRIED);
-    if (!(await Promise.any(likely.map(({ kid }) => keyFor({ alg, kid }))).catch(() => undefined)))
+    // A key has the members by which a header names it.
+    await Promise.any(likely.map((key) => keyFor({ ...key, alg }))).catch(({ errors }: AggregateError) => {
       missing.push(alg);
+      if (errors.some((error) => error.candidates)) ambiguous.add(alg);
+    });
   }
   if (missing.length === 0) return [];
+  if (missing.length === advertised.length && ambiguous.size > 0)
+    return [
+      failure(
+        `Several keys suit ${[...ambiguous].join(', ')}, and no token can name one of them.`,
+        'The provider must give each key a kid of its own.',
+      ),
+    ];
 
   const message = `No key verifies ${missing.join(', ')}, which the provider lists for ID tokens.`;
   const usable = advertised.filter((alg) => !missing.includes(alg));

@@ -21,13 +21,36 @@ export const MAX_TOKEN_LENGTH = 64 * 1024;
 const MAX_SIGNATURE_WORDS = 128;
 // A terminal's colours and paste marks, a shell's line continuation, and what cannot be seen.
 const NOISE = /\p{Cc}\[[\d;]*[m~]|\\(?=\r?\n)|\p{Cf}/gu;
+const MAX_CANDIDATES = 16;
 // base64url of `{` and then a quote or white space.
-const COMPACT = /(?<![\w-])e(?:y[AIJ]|w[0ko])[\w.=\s-]*/;
+const START = /(?<![\w-])e(?:y[AIJ]|w[0ko])/g;
+// RFC 6749 §5.1, as JSON, a form or a variable. An API refuses the access token, so that comes first.
+const NAMED = ['access', 'id'].map(
+  (kind) => new RegExp(`\\b${kind}_?token[\\\\"']{0,2} ?[:=][\\s\\\\"']{0,8}(?=([\\w.~+/=-]+))`, 'i'),
+);
+// What a failed token request leaves behind.
+const NO_TOKEN = /^(?:[{<]|(?:authorization:\s*)?["']?(?:bearer\s*)?(?:null|undefined|none)?["']?$)/i;
 
 export function readPastedToken(pasted: string): PastedToken {
-  const text = tokenInResponse(pasted.replace(NOISE, '').trim());
-  if (/^(authorization:\s*)?["']?(bearer)?["']?$/i.test(text)) return { kind: 'none' };
-  const [compact = ''] = COMPACT.exec(text) ?? [];
+  const text = pasted
+    .replace(NOISE, '')
+    .replace(/%(20|22|3d)/gi, decodeURIComponent)
+    .trim();
+  const named = NAMED.map((name) => name.exec(text)).find((match) => match && !NO_TOKEN.test(match[1] ?? ''));
+  if (named) return readCompact(text.slice(named.index + named[0].length));
+
+  const candidates = [...text.matchAll(START)]
+    .slice(0, MAX_CANDIDATES)
+    .map(({ index }) => readCompact(text.slice(index)));
+  const found =
+    candidates.find((token) => 'header' in token) ?? candidates.find(({ kind }) => kind === 'broken');
+  return found ?? { kind: NO_TOKEN.test(text) ? 'none' : 'opaque' };
+}
+
+/** `text` begins with the token, and may go on. */
+function readCompact(text: string): PastedToken {
+  if (text.search(START) !== 0) return { kind: 'opaque' };
+  const [compact = ''] = /^[\w.=\s-]*/.exec(text) ?? [];
   const [first = '', second = '', third, fourth = ''] = compact.split('.');
   const [headerText, claimsText] = [first.replace(/\s/g, ''), second.replace(/\s/g, '')];
   const header = parsePart(headerText);
@@ -45,20 +68,9 @@ export function readPastedToken(pasted: string): PastedToken {
   return { kind: 'signed', header, claims, signedText: `${headerText}.${claimsText}`, signatures };
 }
 
-// RFC 6749 §5.1
-function tokenInResponse(text: string): string {
-  const response = parseObject(text);
-  const token = response?.access_token ?? response?.id_token;
-  return typeof token === 'string' ? token : text;
-}
-
 function parsePart(part: string): Members | undefined {
-  return parseObject(new TextDecoder().decode(decode(part)));
-}
-
-function parseObject(text: string): Members | undefined {
   try {
-    const value = JSON.parse(text);
+    const value = JSON.parse(new TextDecoder().decode(decode(part)));
     return typeof value === 'object' && value !== null && !Array.isArray(value) ? value : undefined;
   } catch {
     return undefined;

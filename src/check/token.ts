@@ -13,7 +13,7 @@ const COPY_AGAIN = 'Copy the whole token again.';
 const { note } = outcomesOf('token');
 
 const UNREADABLE: Record<Exclude<PastedToken['kind'], 'signed'>, Parameters<typeof tokenFailure>> = {
-  none: ['malformed', 'There is no token in the text.', COPY_AGAIN],
+  none: ['malformed', 'There is no token in the text.', 'Check that the request for it succeeded.'],
   broken: ['malformed', 'The token begins as a JWT, but is cut off or damaged.', COPY_AGAIN],
   opaque: [
     'opaque',

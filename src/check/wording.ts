@@ -30,6 +30,8 @@ const TRY_LATER = 'Try again in a moment.';
 const CHECK_ISSUER = "Compare the issuer, its path included, with the one in your provider's settings.";
 const REACHABLE = 'Check that the provider is up, and that its firewall admits requests from the internet.';
 
+const UNANSWERED: DiscoveryErrorCode[] = ['network_error', 'tls_error', 'timeout', 'overloaded'];
+
 const FIXES: Partial<Record<DiscoveryErrorCode, string>> = {
   invalid_issuer: "Enter the issuer as an https URL without a query, such as 'https://login.example.com'.",
   insecure_url: 'The provider must use https, for its redirects and for every URL that it publishes.',
@@ -37,9 +39,6 @@ const FIXES: Partial<Record<DiscoveryErrorCode, string>> = {
   issuer_not_allowed: 'Ask us to admit this provider.',
   invalid_metadata: "Have the provider's administrator correct its metadata.",
   too_many_redirects: "Have the provider's administrator end the loop of redirects.",
-  network_error: REACHABLE,
-  timeout: REACHABLE,
-  overloaded: TRY_LATER,
 };
 
 /** By the code of the runtime's own error, whose text may hold an address. */
@@ -69,7 +68,7 @@ function forCustomer(error: DiscoveryError, options?: DiscoverOptions): Words {
   const { code, url, status, retryable, facts } = error;
   const fix = FIXES[code] ?? CHECK_ISSUER;
   const isAboutUrl = ['invalid_issuer', 'insecure_url', 'blocked_address'].includes(code);
-  if (url !== undefined && status === undefined && !isAboutUrl) return unanswered(error, new URL(url).host);
+  if (url !== undefined && UNANSWERED.includes(code)) return unanswered(error, new URL(url).host);
   if (url === undefined && isAboutUrl && options?.metadataUrl !== undefined)
     return ['The issuer or the URL of its metadata is refused.', 'Each must be a public https URL.'];
   if (code === 'issuer_mismatch')

@@ -16,8 +16,8 @@ const MAX_AUDIENCES = 16;
 const [CTRL_C, CTRL_D, RETURN] = [3, 4, 13];
 const JWT = /(?<![\w-])eyJ[\w-]{8,}=*\.[\w-]*=*\./;
 // Messages mask the secrets in a URL's query.
-const MAY_HOLD_JWT = /^--(header|override)=|^--(resource|metadata-url)=https?:|=https?:\S*\/\.well-known\//;
-const OPAQUE = /^(?:(?:authorization: *)?bearer\s|ya29\.|[\da-f]{32,}$|(?=.*\d)[\w+/=~-]{32,}$)/i;
+const MAY_HOLD_JWT = /^--(header|override)=|^--(resource|metadata-url)=\S*\?|=https?:\S*\/\.well-known\//;
+const OPAQUE = /^(?:(?:authorization: *)?bearer\s|ya29\.|[\da-f-]{32,}$|[a-z\d]{40,}$|[a-z\d+/]{32,}=+$)/i;
 
 /** A process list and a shell's history show arguments, and so would our own messages. */
 export function refuseTokenArguments(args: readonly string[], positionals: readonly string[]): void {
@@ -30,8 +30,11 @@ export function refuseTokenArguments(args: readonly string[], positionals: reado
 }
 
 function isOpaque(text: string): boolean {
-  const isHostName = /^[a-z\d]+([-_][a-z\d]+)+$|\/\//.test(text);
-  return OPAQUE.test(text) && !isHostName;
+  const labels = /[:@]/.test(text) ? [] : (text.split('/')[0]?.split('.') ?? []);
+  // No host has a long name of both cases and digits.
+  const isRandom = (label: string) =>
+    label.length >= 20 && [/[A-Z]/, /[a-z]/, /[\d_]/].every((kind) => kind.test(label));
+  return OPAQUE.test(text) || labels.some(isRandom);
 }
 
 /** @throws TypeError for no token, or too much text */
@@ -41,7 +44,9 @@ export async function readToken(input: Input, prompt: Terminal): Promise<string>
   // PowerShell's > writes UTF-16.
   const text = bytes.toString(bytes[0] === 0xff ? 'utf16le' : 'utf8');
   if (readPastedToken(text).kind === 'none')
-    throw new TypeError('--token found no token on standard input. Pipe one in, or paste it at the prompt.');
+    throw new TypeError(
+      '--token found no token on standard input. Pipe one in, or paste it at the prompt. If a request was to get it, that has failed.',
+    );
   return text;
 }
 

@@ -15,7 +15,7 @@ import {
   isListOf,
 } from '../common/options.js';
 import { MAX_TIMER_MS } from '../common/timing.js';
-import { bareHost, normalizeHost, PROXY_PASSWORD_ADVICE, parseProxyUrl } from '../common/url.js';
+import { bareHost, normalizeHost } from '../common/url.js';
 import { isOriginMap } from '../http/internal-origins.js';
 import type { OwnHeaders } from '../http/own-headers.js';
 import { HEADERS_RULE, isHeaderMap } from '../http/own-headers.js';
@@ -162,11 +162,8 @@ export const CLIENT_CHECKS: Checks<ClientOptions> = {
     (value) => [value].flat().every(isTextOrBytes),
   ],
   lookup: callback,
-  proxy: [
-    `'env', false, or an http or https URL as a string, ${PROXY_PASSWORD_ADVICE}`,
-    (value) =>
-      value === 'env' || value === false || (typeof value === 'string' && parseProxyUrl(value) !== undefined),
-  ],
+  // The platform that has proxies checks the URL.
+  proxy: ["'env', false, or a URL as a string", (value) => value === false || typeof value === 'string'],
   dispatcher: ['an undici dispatcher', (value) => hasMethods(value, 'request')],
   fetch: ["a function, or 'global'", (value) => isFunction(value) || value === 'global'],
   waitUntil: callback,

@@ -102,13 +102,3 @@ export function withoutFinalDot(hostname: string): string {
 export function withoutFinalSlash(text: string): string {
   return text.endsWith('/') ? text.slice(0, -1) : text;
 }
-
-export const PROXY_PASSWORD_ADVICE = 'with any @, #, /, ? or \\ in its password percent-encoded';
-
-/** An `@` past the host means that a password ended the host early, and a part of it would be looked up. */
-export function parseProxyUrl(text: string): URL | undefined {
-  const url = parseUrl(text);
-  const isSound =
-    url && /^https?:$/.test(url.protocol) && !(url.pathname + url.search + url.hash).includes('@');
-  return isSound ? url : undefined;
-}

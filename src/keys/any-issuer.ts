@@ -111,6 +111,6 @@ function notAllowed(issuer: unknown, reason = 'is not admitted'): DiscoveryError
   const what =
     typeof issuer === 'string' ? `${quote(issuer)} ${reason}` : `is ${typeName(issuer)}, not a string`;
   return createError('issuer_not_allowed', `The token's iss ${what}.`, {
-    hint: 'Refuse the token. If you trust its issuer, admit exactly that string; a private one needs `untrusted: false`.',
+    hint: 'Refuse the token. If you trust its issuer, admit exactly that string; a private host must be in `allowPrivateNetwork`.',
   });
 }

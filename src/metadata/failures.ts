@@ -49,6 +49,8 @@ export function explainMetadataFailure(
   if (target.foundBy)
     return revise(error, { hint: [ownerHint(target), elsewhere, detourHint(policy)], facts });
   const hint = [
+    /\/(jwks[\w.]*|certs|keys)$/.test(target.issuer) &&
+      say`If that is a key set, pass it as ${option('jwksUri')}, with the tokens' iss as the issuer.`,
     target.issuer.includes(TENANT_TEMPLATE)
       ? say`A template is no address: pass the URL of the document under /common or /organizations as ${METADATA_URL}.`
       : ['Check the issuer, its path included.', elsewhere],

@@ -63,7 +63,7 @@ function diagnose({ issuer: expected, foundBy, alternative }: Target, actual: st
       advice:
         alternative || foundBy === 'the resource'
           ? undefined
-          : say`To accept both, pass ${option('ignoreTrailingSlash')}.`,
+          : say`To accept both, pass ${option('ignoreTrailingSlash')}${inCode`, and check tokens against the published one`}.`,
     };
   }
   if (expected.toLowerCase() === actual.toLowerCase()) return { difference: 'only the letter case differs' };

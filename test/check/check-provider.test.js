@@ -5,6 +5,7 @@ import { createAuthority } from '../support/certificates.js';
 import { createClient } from '../support/client.js';
 import { metadataFor, WELL_KNOWN } from '../support/documents.js';
 import { hang, redirectTo, startServer } from '../support/server.js';
+import { createSigner } from '../support/tokens.js';
 import { KEY, OPEN, startHealthy } from './support.js';
 
 const check = (issuer, options, clientOptions) =>
@@ -153,6 +154,7 @@ describe('for a customer', () => {
     ['a flaw under strict', publishing({ scopes_supported: 'a' }), /scopes_supported/, { strict: true }],
     ['a slash', (op) => `${op.issuer}/`, /trailing slash.*enter exactly/],
     ['an issuer off the list', () => {}, /admit/, { allowedIssuers: ['https://a.test'] }],
+    ['a page for keys', (op) => void op.route('/jwks', { body: '<html>' }), /HTML page.*administrator/],
     ['no keys', (op) => void op.route('/jwks', { status: 404 }), /HTTP 404.*administrator/],
     [
       'a dead endpoint',
@@ -191,4 +193,17 @@ describe('for a customer', () => {
     const { ok } = await check(op.issuer, { untrusted: true }, { allowPrivateNetwork: ['op.test'] });
     expect([ok, inside.connections]).toEqual([false, 0]);
   });
+});
+
+test('keys that only a thumbprint tells apart pass, and keys that nothing does are named so', async () => {
+  const [op, { jwk }] = [await startHealthy(), await createSigner('RS256')];
+  const publish = (...names) =>
+    op.route('/jwks', {
+      json: { keys: [KEY, jwk].map((key, at) => ({ ...key, kid: undefined, x5t: names[at] })) },
+      headers: OPEN,
+    });
+  publish('one', 'two');
+  expect((await check(op.issuer)).findings).toEqual([]);
+  publish();
+  expect(texts(await check(op.issuer))).toMatch(/^Several keys suit RS256/);
 });

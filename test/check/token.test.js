@@ -15,6 +15,7 @@ const failing = (code, wording) => [
   expect.objectContaining({ level: 'failure', code, message: expect.stringMatching(wording) }),
 ];
 const part = (value) => Buffer.from(JSON.stringify(value)).toString('base64url');
+const OTHER = `${part({ alg: 'HS256' })}.e30.c2ln`;
 const wrapped = (token, between) => token.match(/.{1,64}/g).join(between);
 
 test.each(['RS384', 'PS256', 'PS512', 'ES256', 'ES384', 'ES512', 'EdDSA'])('%s is verified', async (alg) => {
@@ -43,6 +44,13 @@ test.each([
   ['continued lines', (token) => wrapped(token, '\\\n')],
   ['a sentence', (token) => `It is ${wrapped(token, ' ')}. Why is it refused?`],
   ['colours and marks', (token) => `\ufeff\x1b[0;32m${wrapped(token, '\u200b')}\x1b[0m`],
+  [
+    'a response with its headers',
+    (token) => `HTTP/2 200\r\n\r\n{"id_token":"${OTHER}","access_token":"${token}"}%`,
+  ],
+  ['a form', (token) => `id_token=${OTHER}&access_token=${token}`],
+  ['a URL whose state is JSON', (token) => `https://app.test/cb#state=${part({ to: '/' })}&jwt=${token}`],
+  ['an escaped header', (token) => `Bearer%20${token}`],
   ['two tokens', (token) => `${token}\n${token}`],
 ])('a token is found in %s', async (_name, paste) => {
   const op = await startHealthy();
@@ -76,6 +84,7 @@ test("Entra's template, versions and Graph tokens are known", async () => {
   expect(await ask(await op.sign({ iss: `https://sts.windows.net/${tid}/`, tid }))).toEqual(
     failing('wrong_issuer', /v1/),
   );
+  expect(JSON.stringify(await ask(await op.sign({ iss: op.issuer, tid })))).not.toContain(tid);
   const graph = (await op.sign({ iss, tid })).replace(/^[^.]+/, part({ alg: 'RS256', kid: 'a', nonce: 'n' }));
   expect(await ask(graph)).toMatchObject([{ code: 'bad_signature', fix: expect.stringContaining('Graph') }]);
 });
@@ -95,6 +104,10 @@ test.each([
   ],
   ['crit', (token) => token.replace(/^[^.]+/, part({ alg: 'RS256', crit: ['x'] })), 'malformed', /crit/],
   ['dots but no JWT', () => 'ya29.a0Af.b', 'opaque', /opaque/],
+  ['an ID token beside it', (token) => `access_token: abc123\nid_token: ${token}`, 'opaque', /opaque/],
+  ["jq's null", () => 'null\n', 'malformed', /no token/],
+  ['undefined', () => 'Bearer undefined', 'malformed', /no token/],
+  ['an error response', () => '{"error":"invalid_client"}', 'malformed', /no token/],
   ['nothing', () => 'Bearer ', 'malformed', /no token/],
   ['too much', (token) => token.padEnd(65_537), 'malformed', /64 KiB/],
 ])('a token with %s fails', async (_name, spoil, code, wording) => {

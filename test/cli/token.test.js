@@ -151,12 +151,34 @@ describe('a token as an argument', () => {
     [['--ca', JWT, 'https://op.invalid']],
     [[`https://app.invalid/#id_token=${JWT}`]],
     [[OPAQUE]],
+    [[`ory_at_${OPAQUE}.${OPAQUE}`, '--timeout', 'never']],
+    [[`hvs.${OPAQUE}`, '--timeout', 'never']],
     [['--token', OPAQUE]],
   ])('is not shown, and the way is: %j', async (args) => {
     const { status, stdout, stderr } = await runHere(args);
     expect([status, stderr]).toEqual([2, expect.stringContaining('--token')]);
     expect((stdout + stderr).toLowerCase()).not.toMatch(/eyj|c2ln|vx9_/);
   });
+
+  test("is taken in a resource's query, where it is masked", async () => {
+    const op = await startHealthy({ name: '127.0.0.1' });
+    const { status, stdout, stderr } = await cli(
+      '--allow-private-network',
+      '--resource',
+      `${op.host}/mcp?token=${JWT}`,
+    );
+    expect([status, op.requests[0].url, stdout + stderr]).toEqual([
+      1,
+      `/mcp?token=${JWT}`,
+      expect.not.stringContaining(JWT),
+    ]);
+  });
+
+  test.each(['keycloak/realms/MyCompanyCustomerRealm2024', 'my-long-keycloak-service-name-number-1'])(
+    'is not seen in %s',
+    async (issuer) =>
+      expect((await runHere([issuer, '--timeout', 'never'])).stderr).toContain('--timeout must'),
+  );
 
   test('is taken in a header', async () => {
     const op = await startHealthy({ name: '127.0.0.1' });

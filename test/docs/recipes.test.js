@@ -1,4 +1,5 @@
 // The manual's recipes, run as they are printed.
+import { createServer } from 'node:http';
 import { Auth, skipCSRFCheck } from '@auth/core';
 import {
   DiscoveryClient,
@@ -7,12 +8,13 @@ import {
   keysFor,
   setDefaultClient,
 } from 'oidc-discovery-client';
+import { expressJwtSecret } from 'oidc-discovery-client/adapters';
 import { getGlobalDispatcher, setGlobalDispatcher } from 'undici';
 import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { createClient, failure, fakeFetch, setUp, toLoopback } from '../support/client.js';
 import { metadataFor, WELL_KNOWN } from '../support/documents.js';
 import { recipe } from '../support/recipes.js';
-import { authority, startServer } from '../support/server.js';
+import { authority, listen, startServer } from '../support/server.js';
 import { createSigner } from '../support/tokens.js';
 
 const ENTRA = 'https://login.microsoftonline.com';
@@ -178,4 +180,23 @@ describe('testing.md', () => {
     expect(await keys(signer.header)).toEqual(signer.jwk);
     expect(() => setDefaultClient({ retries: 0 })).toThrow(TypeError);
   });
+});
+
+test("the guide's error handler logs each reason, and keeps the headers", async () => {
+  const [{ op, client }, warn] = [await setUp(), vi.fn()];
+  const sign = await withKey(op);
+  const given = {
+    issuer: op.issuer,
+    audience: 'my-api',
+    expressJwtSecret: () => expressJwtSecret(client.keysFor(op.issuer)),
+  };
+  const { app } = await recipe('guides/protect-an-api.md', 'Express', given);
+  const { onError } = await recipe('guides/protect-an-api.md', 'What can go wrong', { console: { warn } });
+  const url = `http://127.0.0.1:${await listen(createServer(app.use(onError)))}`;
+  const send = async (token) => fetch(url, { headers: { authorization: `Bearer ${await token}` } });
+  expect((await send(sign({ exp: 1 }))).status).toBe(401);
+  op.route('/jwks', { status: 503 });
+  const { status, headers } = await send((await createSigner('RS256')).sign());
+  expect([status, headers.has('retry-after')]).toEqual([503, true]);
+  expect(warn.mock.calls).toEqual([['jwt expired'], [expect.stringContaining('HTTP 503')]]);
 });

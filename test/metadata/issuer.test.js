@@ -275,3 +275,13 @@ describe('the oauth profile', () => {
     expect((await strict()).warnings).toEqual([]);
   });
 });
+
+test("a key set's URL as the issuer is sent to jwksUri, which works", async () => {
+  const { op, client } = await setUp();
+  const jwksUri = `${op.issuer}/protocol/openid-connect/certs`;
+  op.route('/protocol/openid-connect/certs', { json: { keys: [] } });
+  expect((await failure(client.discoverKeys(jwksUri), 'http_error')).hint).toMatch(
+    /^If that is a key set.*`jwksUri`/,
+  );
+  expect((await client.discoverKeys(op.issuer, { jwksUri })).keys).toEqual([]);
+});

@@ -13,7 +13,7 @@ import { publish } from './diagnostics.js';
 import { sendByDispatcher } from './dispatcher.js';
 import { createLruMap } from './lru-map.js';
 import { ConnectionPool } from './pool.js';
-import { proxyFor, proxyHint } from './proxy.js';
+import { checkProxyOption, proxyFor, proxyHint } from './proxy.js';
 import { builtin, followsProxyVariables, isDeno, isNode, isOldDeno } from './runtime.js';
 import { socketHint } from './socket-hints.js';
 import { TlsClient } from './tls.js';
@@ -30,6 +30,7 @@ const systemLookup: Lookup = (hostname, options, callback) =>
 export const nodePlatform: Platform = {
   transports(options) {
     const { fetch, dispatcher, lookup = systemLookup } = options;
+    checkProxyOption(options.proxy);
     const tls = new TlsClient(readCertificates(options.ca));
     if (fetch) return (guard) => borrowed((...call) => sendByFetch(fetch, ...call), lookup, guard);
     if (dispatcher)

@@ -1,9 +1,13 @@
 // Which proxy a request goes through.
+
 import { type Hint, option, say } from '../../common/advice.js';
 import { inRanges, isAddressRange } from '../../common/ip.js';
-import { bareHost, PROXY_PASSWORD_ADVICE, parseProxyUrl, withoutFinalDot } from '../../common/url.js';
+import { wrongOption } from '../../common/options.js';
+import { bareHost, parseUrl, withoutFinalDot } from '../../common/url.js';
 import { fault } from '../../http/faults.js';
 import { variable } from './runtime.js';
+
+const PROXY_PASSWORD_ADVICE = 'with any @, #, /, ? or \\ in its password percent-encoded';
 
 export function portOf(url: URL): number {
   return Number(url.port || (url.protocol === 'https:' ? 443 : 80));
@@ -48,4 +52,17 @@ function isExcluded(url: URL, noProxy: string): boolean {
     if (isAddressRange(name)) return inRanges([name])(host);
     return name === '*' || host === name || host.endsWith(`.${name}`);
   });
+}
+
+export function checkProxyOption(proxy: string | false = false): void {
+  if (proxy !== false && proxy !== 'env' && !parseProxyUrl(proxy))
+    throw wrongOption('proxy', `'env', false, or an http or https URL as a string, ${PROXY_PASSWORD_ADVICE}`);
+}
+
+/** An `@` past the host means that a password ended the host early, and a part of it would be looked up. */
+function parseProxyUrl(text: string): URL | undefined {
+  const url = parseUrl(text);
+  const isSound =
+    url && /^https?:$/.test(url.protocol) && !(url.pathname + url.search + url.hash).includes('@');
+  return isSound ? url : undefined;
 }
