@@ -6,6 +6,7 @@ import { isAddressRange } from '../common/ip.js';
 import { isRecord } from '../common/json.js';
 import {
   boolean,
+  type Check,
   type Checks,
   callback,
   duration,
@@ -129,7 +130,8 @@ export const CACHE_DEFAULTS = {
 
 const isHostOrRange = (entry: string) =>
   isAddressRange(bareHost(entry)) || normalizeHost(entry) !== undefined;
-const isTextOrBytes = (value: unknown) => typeof value === 'string' || ArrayBuffer.isView(value);
+// Only Node has these, and the web build need not carry their rules.
+const byPlatform: Check = ['', () => true];
 
 export const CLIENT_CHECKS: Checks<ClientOptions> = {
   strict: boolean,
@@ -157,13 +159,9 @@ export const CLIENT_CHECKS: Checks<ClientOptions> = {
     "an object from public to internal origin, with no paths, such as { 'https://sso.example.com': 'http://keycloak:8080' }",
     isOriginMap,
   ],
-  ca: [
-    'PEM certificates (the content, not a path) as a string, a Buffer or a list',
-    (value) => [value].flat().every(isTextOrBytes),
-  ],
+  ca: byPlatform,
   lookup: callback,
-  // The platform that has proxies checks the URL.
-  proxy: ["'env', false, or a URL as a string", (value) => value === false || typeof value === 'string'],
+  proxy: byPlatform,
   dispatcher: ['an undici dispatcher', (value) => hasMethods(value, 'request')],
   fetch: ["a function, or 'global'", (value) => isFunction(value) || value === 'global'],
   waitUntil: callback,

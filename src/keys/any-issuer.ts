@@ -9,6 +9,7 @@ import { issuerFault, MAX_INPUT_LENGTH } from '../common/url.js';
 import { admit, ask, type IsAllowed } from '../zone/gate.js';
 import type { Zone } from '../zone/zone.js';
 import type { KeyResolver, TokenHeader } from './choice.js';
+import type { Keyring } from './keyring.js';
 import { createKeyResolver, type KeyringOptions, keyOf, keyringFor } from './lookup.js';
 import { issuerNamedBy, type UnverifiedToken } from './token-issuer.js';
 
@@ -71,6 +72,9 @@ function resolverForAdmitted(
   zone: Zone,
   options: KeyringOptions,
 ): AnyIssuerKeyResolver {
+  // Judging an issuer's URL costs more than all the rest.
+  const kind = [Symbol()];
+
   function faultOf(issuer: string): string | undefined {
     if (options.jwksUri !== undefined)
       return issuer.trim() && issuer.length <= MAX_INPUT_LENGTH ? undefined : 'is malformed';
@@ -82,12 +86,14 @@ function resolverForAdmitted(
 
   async function resolve(header: TokenHeader, issuer: unknown): Promise<Jwk> {
     if (typeof issuer !== 'string') throw notAllowed(issuer);
-    const fault = faultOf(issuer);
+    const known = zone.memo.get<Keyring>(issuer, kind);
+    const fault = known ? undefined : faultOf(issuer);
     if (fault || !(await ask(isAdmitted, issuer, 'keysForAny'))) throw notAllowed(issuer, fault);
     // Before anything is remembered of the issuer.
     await admit(zone.allowedIssuers, [{ issuer }], async (applicant) => applicant);
-    const key = keyOf(keyringFor(zone, issuer, options), header);
-    return key.catch((error) => throwAsRefusal(error, issuer));
+    const keyring = known ?? keyringFor(zone, issuer, options);
+    if (!known) zone.memo.put(issuer, kind, keyring, keyring.source);
+    return keyOf(keyring, header).catch((error) => throwAsRefusal(error, issuer));
   }
   return (header, token) => abortable(options.signal, () => resolve(header, issuerNamedBy(token)));
 }

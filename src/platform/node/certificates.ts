@@ -9,6 +9,11 @@ const LINE_BREAK = /\\+[nrt]|\s/g;
 
 /** The certificates of the `ca` option, each as clean PEM. */
 export function readCertificates(ca: Certificates | undefined): string[] {
+  if (
+    ca !== undefined &&
+    ![ca].flat().every((value) => typeof value === 'string' || ArrayBuffer.isView(value))
+  )
+    throw wrongOption('ca', 'PEM certificates (the content, not a path) as a string, a Buffer or a list');
   const texts = [ca ?? []].flat().map((pem) => Buffer.from(pem).toString('latin1'));
   if (!texts.every((text) => text.includes('-----BEGIN CERTIFICATE-----')))
     throw wrongOption('ca', 'PEM certificates: the content, not a path');

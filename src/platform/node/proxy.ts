@@ -54,8 +54,8 @@ function isExcluded(url: URL, noProxy: string): boolean {
   });
 }
 
-export function checkProxyOption(proxy: string | false = false): void {
-  if (proxy !== false && proxy !== 'env' && !parseProxyUrl(proxy))
+export function checkProxyOption(proxy: unknown = false): void {
+  if (proxy !== false && proxy !== 'env' && !(typeof proxy === 'string' && parseProxyUrl(proxy)))
     throw wrongOption('proxy', `'env', false, or an http or https URL as a string, ${PROXY_PASSWORD_ADVICE}`);
 }
 
