@@ -9,7 +9,7 @@ import { checkEndpoints } from './endpoints.js';
 import type { Finding, Outcome } from './finding.js';
 import { checkClockAndCors } from './headers.js';
 import { checkKeys } from './keys.js';
-import type { Subject } from './subject.js';
+import { plainFetch, type Subject } from './subject.js';
 import { checkToken } from './token.js';
 import { CUSTOMER, DEVELOPER, type Voice } from './wording.js';
 
@@ -114,16 +114,14 @@ function subjectOf(
   options: DiscoverOptions,
   provider: Provider<Profile>,
 ): Omit<Subject, 'voice'> {
-  const { untrusted, signal, metadataUrl } = options;
   const wellKnownUrl = `${provider.issuer.replace(/\/$/, '')}/.well-known/openid-configuration`;
   let keySet: ReturnType<Subject['keySet']> | undefined;
   return {
     provider,
-    // An issuer whose URLs nothing asks for, so that no answer comes from the cache.
-    fetch: client.fetchFor('https://unused.invalid', { untrusted, signal }),
+    fetch: plainFetch(client, options),
     keySet: () => (keySet ??= client.refreshKeys(issuer, options)),
     keyFor: client.keysFor(issuer, options),
-    urls: [metadataUrl?.trim() ?? client.status(issuer, options).metadata.url ?? wellKnownUrl],
+    urls: [options.metadataUrl?.trim() ?? client.status(issuer, options).metadata.url ?? wellKnownUrl],
   };
 }
 

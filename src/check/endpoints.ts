@@ -1,7 +1,6 @@
 import { DiscoveryError } from '../index.js';
 import { type Outcome, outcomesOf } from './finding.js';
 import type { Subject } from './subject.js';
-import { inWords } from './wording.js';
 
 const NO_TLS = "That port does not speak TLS. Turn TLS on there, or correct the provider's public URL.";
 const { ok, note, failure } = outcomesOf('endpoints');
@@ -34,7 +33,7 @@ async function checkOrigin({ fetch, voice }: Subject, origin: string, names: str
     );
   } catch (error) {
     if (!(error instanceof DiscoveryError)) throw error;
-    const [cause, fix] = inWords(error, voice);
+    const [cause, fix] = voice.failure(error);
     if (error.status === undefined)
       return failure(`${names.join(', ')}: ${cause}`, error.facts.symptom === 'not_tls' ? NO_TLS : fix);
   }

@@ -1,4 +1,12 @@
-import type { KeyResolver, KeySet, Profile, Provider, ProviderFetch } from '../index.js';
+import type {
+  DiscoverOptions,
+  DiscoveryClient,
+  KeyResolver,
+  KeySet,
+  Profile,
+  Provider,
+  ProviderFetch,
+} from '../index.js';
 import type { Voice } from './wording.js';
 
 /** What each check is given. */
@@ -13,4 +21,9 @@ export interface Subject {
   /** The URLs that led to the provider. The last is its metadata's. */
   readonly urls: readonly string[];
   readonly headersFor?: ((url: string) => Record<string, string>) | undefined;
+}
+
+/** Sends every request on, under the guard where that applies. The issuer is one whose URLs nothing asks for. */
+export function plainFetch(client: DiscoveryClient, { untrusted, signal }: DiscoverOptions): ProviderFetch {
+  return client.fetchFor('https://unused.invalid', { untrusted, signal });
 }

@@ -58,10 +58,13 @@ export function inWords(error: unknown, voice: Voice): Words {
   return voice.failure(error);
 }
 
+export function shortened(text: string): string {
+  return text.length > MAX_SHOWN_LENGTH ? `${text.slice(0, MAX_SHOWN_LENGTH)}…` : text;
+}
+
 /** Remote text in quotes: short, and without control characters. */
 export function shown(text: string): string {
-  const short = text.length > MAX_SHOWN_LENGTH ? `${text.slice(0, MAX_SHOWN_LENGTH)}…` : text;
-  return `'${short.replace(/[\p{C}`]|[^\S ]/gu, (character) => `\\u{${character.codePointAt(0)?.toString(16)}}`)}'`;
+  return `'${shortened(text).replace(/[\p{C}`]|[^\S ]/gu, (character) => `\\u{${character.codePointAt(0)?.toString(16)}}`)}'`;
 }
 
 function forCustomer(error: DiscoveryError, options?: DiscoverOptions): Words {

@@ -1,6 +1,7 @@
 // From flags to the SDK's options.
 import { readFileSync } from 'node:fs';
 import type { ClientOptions, DiscoverOptions, Profile } from '../index.js';
+import { decodeText } from './decode.js';
 import { FLAGS, type Flags, type Kind, misplacedFlags } from './flags.js';
 
 export interface Call {
@@ -96,8 +97,7 @@ function readCertificates(path: string): string {
   } catch (error) {
     throw new TypeError(`--ca cannot read its file: ${Object(error).message}`);
   }
-  // PowerShell's > writes UTF-16.
-  const text = bytes.toString(bytes[0] === 0xff ? 'utf16le' : 'utf8').replace(/^\uFEFF/, '');
+  const text = decodeText(bytes);
   if (!text.includes('BEGIN CERTIFICATE'))
     throw new TypeError('--ca takes a PEM file; that one holds no PEM certificate.');
   return text;

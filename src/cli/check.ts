@@ -1,6 +1,6 @@
 // --check and --token: `checkProvider`, in terms of flags.
 import { checkProvider } from '../check/check-provider.js';
-import type { Voice } from '../check/wording.js';
+import { DEVELOPER, type Voice } from '../check/wording.js';
 import type { DiscoveryClient } from '../index.js';
 import type { Call } from './call.js';
 import type { Found } from './find.js';
@@ -34,6 +34,6 @@ function voiceFor(call: Call): Voice {
   return {
     failure: ({ facts }) => [facts.problem, joined(fixFor(facts.advice, call))],
     advice: ({ facts }) => facts && reword(facts.wording, call),
-    ownClock: "this machine's",
+    ownClock: DEVELOPER.ownClock,
   };
 }

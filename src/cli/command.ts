@@ -7,7 +7,7 @@ import { find } from './find.js';
 import { parseFlags, printHelp } from './flags.js';
 import { printChecks, printFound, printKeys, printToken } from './report.js';
 import { type Output, Terminal } from './terminal.js';
-import { type Input, readToken, refuseTokenArguments, summarize } from './token.js';
+import { type Input, readToken, refuseJwts, refuseOpaqueTokens, summarize } from './token.js';
 import { Trace } from './trace.js';
 import { fixFor, joined, usageMessage } from './wording.js';
 
@@ -20,10 +20,9 @@ export async function runCommand(
 ): Promise<number> {
   const [out, err] = [new Terminal(stdout), new Terminal(stderr)];
   try {
-    // Before parsing too, whose errors quote arguments.
-    refuseTokenArguments(args, []);
+    refuseJwts(args);
     const { values: flags, positionals } = parseFlags(args);
-    refuseTokenArguments([], positionals);
+    refuseOpaqueTokens(positionals);
     if (flags.help) printHelp(out);
     else if (flags.version) out.line(version);
     else {

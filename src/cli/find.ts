@@ -1,5 +1,6 @@
 // From what the user gave to a provider, by one of the three ways.
 
+import { plainFetch } from '../check/subject.js';
 import { say, call as suggest } from '../common/advice.js';
 import { revise } from '../common/failure.js';
 import {
@@ -8,7 +9,6 @@ import {
   DiscoveryError,
   type Profile,
   type Provider,
-  type ProviderFetch,
   type ResolvedResource,
 } from '../index.js';
 import type { Call } from './call.js';
@@ -31,7 +31,7 @@ export async function find(discovery: DiscoveryClient, call: Call, trace: Trace)
     const provider = await discovery.discoverByIdentifier(subject, { ignoreTrailingSlash });
     return { provider, again: [provider.issuer, { untrusted, ignoreTrailingSlash }] };
   }
-  const challenge = await askForChallenge(plainFetch(discovery, call), subject, trace);
+  const challenge = await askForChallenge(plainFetch(discovery, options), subject, trace);
   const {
     provider,
     warnings: _,
@@ -65,9 +65,4 @@ async function withIssuerHint(
     return revise(error, { hint });
   }
   return error;
-}
-
-/** Sends every request on, under the guard where that applies. The issuer is one whose URLs nothing asks for. */
-function plainFetch(discovery: DiscoveryClient, { options: { untrusted } }: Call): ProviderFetch {
-  return discovery.fetchFor('https://unused.invalid', { untrusted });
 }

@@ -1,6 +1,8 @@
 // --token: reading one from standard input, refusing one as an argument, and what may be shown of it.
 import { timeOf } from '../check/claims.js';
 import { MAX_TOKEN_LENGTH, readPastedToken } from '../check/pasted-token.js';
+import { shortened } from '../check/wording.js';
+import { decodeText } from './decode.js';
 import type { Terminal } from './terminal.js';
 
 export interface Input extends AsyncIterable<Uint8Array | string> {
@@ -11,7 +13,6 @@ export interface Input extends AsyncIterable<Uint8Array | string> {
 export type TokenSummary = Record<string, string | number | string[]>;
 
 const TIMES = ['iat', 'nbf', 'exp'];
-const MAX_SHOWN_LENGTH = 256;
 const MAX_AUDIENCES = 16;
 const [CTRL_C, CTRL_D, RETURN] = [3, 4, 13];
 const JWT = /(?<![\w-])eyJ[\w-]{8,}=*\.[\w-]*=*\./;
@@ -19,14 +20,19 @@ const JWT = /(?<![\w-])eyJ[\w-]{8,}=*\.[\w-]*=*\./;
 const MAY_HOLD_JWT = /^--(header|override)=|^--(resource|metadata-url)=\S*\?|=https?:\S*\/\.well-known\//;
 const OPAQUE = /^(?:(?:authorization: *)?bearer\s|ya29\.|[\da-f-]{32,}$|[a-z\d]{40,}$|[a-z\d+/]{32,}=+$)/i;
 
-/** A process list and a shell's history show arguments, and so would our own messages. */
-export function refuseTokenArguments(args: readonly string[], positionals: readonly string[]): void {
-  const isToken = (text: string, index: number) =>
+// A process list and a shell's history show arguments, and so would our own messages.
+const TOKEN_AS_ARGUMENT =
+  'An argument looks like a token, so it is not shown. Give the issuer as the argument, and the token on standard input: oidc-discover --token <issuer> < token.txt';
+
+/** Before the flags are parsed, since those errors quote arguments. */
+export function refuseJwts(args: readonly string[]): void {
+  const isJwt = (text: string, index: number) =>
     JWT.test(text) && !MAY_HOLD_JWT.test(text.startsWith('--') ? text : `${args[index - 1]}=${text}`);
-  if (args.some(isToken) || positionals.some((text) => isOpaque(text.trim())))
-    throw new TypeError(
-      'An argument looks like a token, so it is not shown. Give the issuer as the argument, and the token on standard input: oidc-discover --token <issuer> < token.txt',
-    );
+  if (args.some(isJwt)) throw new TypeError(TOKEN_AS_ARGUMENT);
+}
+
+export function refuseOpaqueTokens(positionals: readonly string[]): void {
+  if (positionals.some((text) => isOpaque(text.trim()))) throw new TypeError(TOKEN_AS_ARGUMENT);
 }
 
 function isOpaque(text: string): boolean {
@@ -40,9 +46,7 @@ function isOpaque(text: string): boolean {
 /** @throws TypeError for no token, or too much text */
 export async function readToken(input: Input, prompt: Terminal): Promise<string> {
   if (input.isTTY) prompt.line('Paste the token and press Enter. It is not shown.');
-  const bytes = await readBytes(input);
-  // PowerShell's > writes UTF-16.
-  const text = bytes.toString(bytes[0] === 0xff ? 'utf16le' : 'utf8');
+  const text = decodeText(await readBytes(input));
   if (readPastedToken(text).kind === 'none')
     throw new TypeError(
       '--token found no token on standard input. Pipe one in, or paste it at the prompt. If a request was to get it, that has failed.',
@@ -72,17 +76,15 @@ export function summarize(text: string): TokenSummary {
   const token = readPastedToken(text);
   const { alg, kid } = ('header' in token && token.header) || {};
   const { iss, aud, iat, nbf, exp } = token.kind === 'signed' ? token.claims : {};
-  const short = (text: string) =>
-    text.length > MAX_SHOWN_LENGTH ? `${text.slice(0, MAX_SHOWN_LENGTH)}…` : text;
   const summary: TokenSummary = {};
   for (const [name, value] of Object.entries({ alg, kid, iss, aud, iat, nbf, exp })) {
     if (typeof value === 'number') summary[name] = value;
-    if (typeof value === 'string') summary[name] = short(value);
+    if (typeof value === 'string') summary[name] = shortened(value);
     if (name === 'aud' && Array.isArray(value))
       summary[name] = value
         .filter((item) => typeof item === 'string')
         .slice(0, MAX_AUDIENCES)
-        .map(short);
+        .map(shortened);
   }
   return summary;
 }

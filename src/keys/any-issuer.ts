@@ -19,35 +19,32 @@ import { issuerNamedBy, type UnverifiedToken } from './token-issuer.js';
  */
 export type AnyIssuerKeyResolver = (header: TokenHeader, token: UnverifiedToken) => Promise<Jwk>;
 
-interface ListedIssuer {
-  readonly zone: Zone;
-  readonly issuer: string;
-  readonly options: KeyringOptions;
-}
+type ZoneOf = (isUntrusted: boolean | undefined) => Zone;
+type ListedIssuers = Readonly<Record<string, IssuerOptions | undefined>>;
 
 interface IssuerOptions extends KeyringOptions {
   readonly untrusted?: boolean | undefined;
 }
 
 export function resolverForAny(
-  issuers: IsAllowed | Readonly<Record<string, IssuerOptions | undefined>>,
+  issuers: IsAllowed | ListedIssuers,
   shared: IssuerOptions,
-  zoneOf: (isUntrusted: boolean | undefined) => Zone,
+  zoneOf: ZoneOf,
 ): AnyIssuerKeyResolver {
   if (typeof issuers === 'function')
     return resolverForAdmitted(issuers, zoneOf(shared.untrusted ?? true), shared);
-  return resolverForListed(
-    Object.entries(issuers).map(([issuer, own]) => ({
-      zone: zoneOf(own?.untrusted ?? shared.untrusted),
-      issuer,
-      options: { ...shared, ...own },
-    })),
-  );
+  return resolverForListed(issuers, shared, zoneOf);
 }
 
-function resolverForListed(listed: readonly ListedIssuer[]): AnyIssuerKeyResolver {
+function resolverForListed(
+  listed: ListedIssuers,
+  shared: IssuerOptions,
+  zoneOf: ZoneOf,
+): AnyIssuerKeyResolver {
   const resolvers = new Map<unknown, KeyResolver>();
-  for (const { zone, issuer, options } of listed) {
+  for (const [issuer, own] of Object.entries(listed)) {
+    const zone = zoneOf(own?.untrusted ?? shared.untrusted);
+    const options = { ...shared, ...own };
     try {
       const keyring = keyringFor(zone, issuer, options);
       const resolve = createKeyResolver(keyring, options.signal);

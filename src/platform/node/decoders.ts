@@ -1,4 +1,4 @@
-// zlib, and not InflateionStream: that has no br, and no limit on what it puts out.
+// zlib, and not DecompressionStream: that has no br, and no limit on what it puts out.
 import { UNUSABLE } from '../../common/failure.js';
 import { fault } from '../../http/faults.js';
 import type { Decompress } from '../../http/transport.js';
@@ -36,11 +36,11 @@ export const decompress: Decompress = (received, codings, maxBytes, url) => {
 };
 
 function decoderFor(coding: string): Decoder | undefined {
-  const decompress = decompressorFor(coding);
-  if (!decompress) return undefined;
+  const inflate = inflateFor(coding);
+  if (!inflate) return undefined;
   return (bytes, limit) => {
     try {
-      return decompress(bytes, {
+      return inflate(bytes, {
         maxOutputLength: Math.min(limit, builtin('node:buffer').constants.MAX_LENGTH),
       });
     } catch (error) {
@@ -50,7 +50,7 @@ function decoderFor(coding: string): Decoder | undefined {
   };
 }
 
-function decompressorFor(coding: string): Inflate | undefined {
+function inflateFor(coding: string): Inflate | undefined {
   const zlib = builtin('node:zlib');
   switch (coding) {
     case 'gzip':
