@@ -10,7 +10,7 @@ export interface Place {
   readonly key: string;
   /** The key of the document that it depends on. The two are one entry, and are evicted together. */
   readonly parentKey?: string | undefined;
-  /** Whether a copy is of this document, where that can change under one key. */
+  /** Whether a copy is of this document, by what memory holds of the parent. */
   readonly owns?: ((copy: Copy) => boolean) | undefined;
 }
 

@@ -7,10 +7,12 @@ import { sideBudget } from './weight.js';
 interface Slot {
   readonly parent: CacheRecord<unknown>;
   readonly child: CacheRecord<unknown>;
+  /** The child's copy has been held against this parent. A change of either makes a new slot. */
+  isChecked: boolean;
 }
 
 const NOTHING: CacheRecord<never> = {};
-const EMPTY: Slot = { parent: NOTHING, child: NOTHING };
+const EMPTY: Slot = { parent: NOTHING, child: NOTHING, isChecked: true };
 
 /** The record of each document, within the bounds. A key always belongs to one kind of source, hence the cast. */
 export class Memory {
@@ -36,18 +38,22 @@ export class Memory {
 
   get<T>(place: Place): CacheRecord<T> {
     const { key, parentKey } = place;
-    const record = (
-      parentKey === undefined ? this.#slot(key).parent : this.#slot(parentKey).child
-    ) as CacheRecord<T>;
+    const slot = this.#slot(parentKey ?? key);
+    if (parentKey === undefined) return slot.parent as CacheRecord<T>;
+    const record = slot.child as CacheRecord<T>;
+    if (slot.isChecked) return record;
+    slot.isChecked = true;
     const { entry } = record;
-    if (!entry || place.owns?.(entry.copy) !== false || entry.hasMoved) return record;
+    if (!entry || entry.hasMoved || place.owns?.(entry.copy) !== false) return record;
     return this.set(place, withoutTrust(entry));
   }
 
   set<T>({ key, parentKey }: Place, record: CacheRecord<T>): CacheRecord<T> {
     const name = parentKey ?? key;
-    const { parent, child } = this.#slot(name);
-    const slot = parentKey === undefined ? { parent: record, child } : { parent, child: record };
+    let { parent, child } = this.#slot(name);
+    if (parentKey === undefined) parent = record;
+    else child = record;
+    const slot = { parent, child, isChecked: false };
     this.delete(name);
     (slot.parent.entry || slot.child.entry ? this.#withCopy : this.#withoutCopy).put(name, slot);
     return record;

@@ -37,13 +37,11 @@ export function providerKeySource(lookup: ProviderLookup): Source<KeySet> {
   const { cache, settings } = zone;
   const held = () => cache.recordOf<Provider<Profile>>(metadata);
 
-  let published = { as: '', href: '' };
   /** Where the metadata in memory says that the keys are, if there is any. */
   function currentUrl(): string | undefined {
     const provider = held().entry?.value;
-    const as = provider?.endpoints.jwks ?? '';
-    if (as !== published.as) published = { as, href: as && new URL(as).href };
-    return provider && published.href;
+    const published = provider?.endpoints.jwks;
+    return provider && (published ? new URL(published).href : '');
   }
 
   function downloadFor(provider: Provider<Profile>, attempt: Attempt): Promise<Fetched> {
