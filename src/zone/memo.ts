@@ -14,6 +14,9 @@ interface ParsedCall {
 
 export class Memo {
   readonly #calls: BoundedMap<ParsedCall[]>;
+  // Most apps make one call over and over, and it is already the most recently used.
+  #lastName: string | undefined;
+  #last: ParsedCall[] | undefined;
 
   constructor(createMap: CreateMap, { maxEntries, maxBytes }: { maxEntries: number; maxBytes: number }) {
     this.#calls = createMap(maxEntries, sideBudget(maxBytes), (calls) =>
@@ -23,7 +26,11 @@ export class Memo {
 
   /** `name` is the argument that tells most calls apart. The first of the other `args` names the kind of call. */
   get<T>(name: string, args: readonly unknown[]): T | undefined {
-    for (const call of this.#calls.get(name) ?? []) {
+    if (name !== this.#lastName) {
+      this.#lastName = name;
+      this.#last = this.#calls.get(name);
+    }
+    for (const call of this.#last ?? []) {
       let at = 0;
       while (at < args.length && (call.args[at] === args[at] || isSameJson(call.args[at], args[at]))) at++;
       if (at === args.length) return call.result as T;
@@ -34,6 +41,7 @@ export class Memo {
   put<T>(name: string, args: readonly unknown[], result: T, { url }: { url: string }, moreWeight = 0): T {
     // A result holds a few URLs and keys that are made of the arguments.
     const weight = weigh([name, args]) + 4 * url.length + moreWeight;
+    this.#lastName = this.#last = undefined;
     this.#calls.put(name, [
       { args, result, weight },
       ...(this.#calls.get(name) ?? []).slice(0, MAX_CALLS_A_NAME - 1),
@@ -42,6 +50,7 @@ export class Memo {
   }
 
   clear(): void {
+    this.#lastName = this.#last = undefined;
     this.#calls.clear();
   }
 }
