@@ -61,6 +61,8 @@ await Promise.all([
     target: 'es2022',
     outdir: 'dist/esm',
     plugins: [useWebSchemas],
+    // Inlines constants, which an app's minifier cannot do once bundling has made them `var`. Names are kept.
+    minifySyntax: true,
   }),
   build({ ...further, target: 'es2022', outdir: 'dist/esm', plugins: [useSdkAt('oidc-discovery-client')] }),
   build({

@@ -2,11 +2,10 @@
 
 import { type AddressPolicy, isLocalhostName } from '../common/address.js';
 import { type Hint, option, say } from '../common/advice.js';
-import { DiscoveryError } from '../common/errors.js';
 import { inRanges, ipFamily } from '../common/ip.js';
 import { bareHost, PRIVATE_HOST_HINT } from '../common/url.js';
-import { fault, rootCause, TESTING_HINT } from './faults.js';
-import type { HttpRequest, Lookup } from './transport.js';
+import { fault } from './faults.js';
+import type { Lookup } from './transport.js';
 
 const FAKE_DNS_RANGE = '198.18.0.0/15';
 
@@ -46,28 +45,6 @@ export async function permittedAddresses(
     say`Turn that off, or allow that range with ${option('allowPrivateNetwork')}.`,
   ];
   throw blockedAddress(url, isFake ? fakeDnsHint : PRIVATE_HOST_HINT);
-}
-
-/** Where someone else connects, the guard can only look ahead. */
-export async function checkAhead({ url, deadline }: HttpRequest, lookup: Lookup, guard: AddressPolicy) {
-  try {
-    await permittedAddresses(url, lookup, guard);
-  } catch (cause) {
-    if (cause instanceof DiscoveryError) throw cause;
-    const hint = [
-      'Check the host name.',
-      'The guard resolves names on this machine, even where something else connects.',
-      say`Pass a ${option('lookup')} that can resolve it.`,
-      say`If the proxy or transport keeps requests off your network, set ${option('allowPrivateNetwork', true)}.`,
-      TESTING_HINT,
-    ];
-    throw fault('network_error', url, `was not sent: ${rootCause(cause).text}`, {
-      cause,
-      retryable: true,
-      hint,
-    });
-  }
-  deadline.throwIfEnded();
 }
 
 // The address is left out: the message may be shown to the stranger who chose the name.

@@ -6,7 +6,7 @@ import { createPlainMap } from '../common/bounded-map.js';
 import { isWorkerd } from '../common/workerd.js';
 import { fault } from '../http/faults.js';
 import { globalFetch, sendByFetch } from '../http/fetch.js';
-import { checkAhead } from '../http/resolve.js';
+import { permittedAddresses } from '../http/resolve.js';
 import type { Transport } from '../http/transport.js';
 import type { Platform, TransportOptions } from './platform.js';
 
@@ -44,8 +44,9 @@ function createTransport(
     routeHint: () => (isBrowser ? CORS_HINT : undefined),
     async send(request, receiver) {
       if (guard?.needsLookup(request.url.hostname)) {
-        if (lookup) await checkAhead(request, lookup, guard);
+        if (lookup) await permittedAddresses(request.url, lookup, guard);
         else if (!isBoundary) throw cannotResolve(request.url);
+        request.deadline.throwIfEnded();
       }
       return sendByFetch(fetch, request, receiver, isBrowser);
     },

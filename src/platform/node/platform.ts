@@ -3,10 +3,10 @@
 import { type AddressPolicy, isLoopbackHost } from '../../common/address.js';
 import { fault, rootCause } from '../../http/faults.js';
 import { globalFetch, sendByFetch } from '../../http/fetch.js';
-import { checkAhead } from '../../http/resolve.js';
 import type { HttpRequest, Lookup, Receiver, Transport } from '../../http/transport.js';
 import type { Platform, TransportOptions } from '../platform.js';
 import { readCertificates } from './certificates.js';
+import { checkAhead } from './check-ahead.js';
 import { type ConnectSettings, openSocket } from './connect.js';
 import { decompress } from './decoders.js';
 import { publish } from './diagnostics.js';
