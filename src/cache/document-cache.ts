@@ -161,8 +161,13 @@ export class DocumentCache {
   }
 
   async #force<T>(source: Source<T>, purpose: Purpose, mayRepeat = true): Promise<T> {
-    // The app's own `refresh` does not settle for a request that a stranger's token sent earlier.
-    const joined = this.#underWay(source, (other) => other === purpose || other === 'refresh');
+    // A request that is already out may miss the withdrawal that the app's own `refresh` is called for.
+    const mustBeNew = purpose === 'refresh' && source.revokes;
+    const joined = this.#underWay(
+      source,
+      (other) =>
+        (other.purpose === purpose || other.purpose === 'refresh') && !(mustBeNew && other.phase === 'sent'),
+    );
     const outcome = await (joined ?? this.#start(source, purpose)).end();
     if (mayRepeat && wasSuspended(outcome)) return this.#force(source, purpose, false);
     if (outcome.failure) throw outcome.failure.error;
@@ -206,18 +211,16 @@ export class DocumentCache {
     if (!this.#parts.store) return undefined;
     const record = this.#memory.get(source);
     if (this.#clock.isWithin(record.lookedAt ?? -Infinity, LOOK_INTERVAL_MS))
-      return this.#underWay(source, (purpose) => purpose === 'look');
+      return this.#underWay(source, ({ purpose }) => purpose === 'look');
     this.#memory.set(source, { ...record, lookedAt: this.#clock.now() });
     return this.#start(source, 'look');
   }
 
   #underWay<T>(
     source: Source<T>,
-    serves = (purpose: Purpose): boolean => purpose !== 'look',
+    serves = ({ purpose }: Flight<T>): boolean => purpose !== 'look',
   ): Flight<T> | undefined {
-    const flight = this.#flights
-      .of<T>(source.key)
-      .findLast(({ isOpen, purpose }) => isOpen && serves(purpose));
+    const flight = this.#flights.of<T>(source.key).findLast((flight) => flight.isOpen && serves(flight));
     // On waking, a caller may come before the flight's own timer.
     if (!flight?.isOverdue(source.maxLoadMs)) return flight;
     this.#flights.abandon([source.key]);

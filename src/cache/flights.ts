@@ -18,11 +18,12 @@ const BOUNDED_WAIT_MS = 2000;
 export type Purpose = 'need' | 'early' | 'recheck' | 'refresh' | 'look';
 
 /**
- * - `reading`: it looks into the store. `asking`: its request is under way. Callers join it in these two.
+ * - `reading`: it looks into the store. `asking`: it is about to ask. `sent`: its request is under way. Callers
+ *   join it in these three.
  * - `answered`: its request is over, needless or overtaken. It may still be busy with the store.
  * - `abandoned`: it no longer changes the cache, and only answers the callers that it has.
  */
-const PHASES = ['reading', 'asking', 'answered', 'abandoned'] as const;
+const PHASES = ['reading', 'asking', 'sent', 'answered', 'abandoned'] as const;
 type Phase = (typeof PHASES)[number];
 
 /** `crash` is a throw that is no failure of discovery, such as one from the app's `now`. A `look` brings nothing. */
@@ -58,7 +59,7 @@ export class Flight<T = unknown> {
   }
 
   get isOpen(): boolean {
-    return this.phase === 'reading' || this.phase === 'asking';
+    return this.phase !== 'answered' && this.phase !== 'abandoned';
   }
 
   /** Whether it asks the origin whatever the cache or the store holds. */

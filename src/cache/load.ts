@@ -100,6 +100,8 @@ export class Load<T> {
         onSend() {
           flight.serial = flights.nextSerial();
           sent = { requestedAt: clock.now(), serial: flight.serial };
+          // Calls that were made together still share it.
+          queueMicrotask(() => flight.reach('sent'));
         },
       });
       flight.reach('answered');

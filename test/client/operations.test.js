@@ -1,7 +1,7 @@
 // What an operator has: status, refreshKeys, rotating headers and diagnostics.
 import { refreshKeys, setDefaultClient, status } from 'oidc-discovery-client';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { A, B, count, setOf, unknown, warm } from '../keys/support.js';
+import { A, B, count, holdAt, setOf, unknown, warm } from '../keys/support.js';
 import { createClient, failure, setUp, until } from '../support/client.js';
 import { metadataFor, RESOURCE, WELL_KNOWN } from '../support/documents.js';
 import { startFleet } from '../support/fleet.js';
@@ -82,6 +82,32 @@ describe('refreshKeys', () => {
     for (const member of [client, join().client])
       expect(await member.keysFor(op.issuer)(A.header)).toEqual(replaced);
     expect([count(op), count(op, WELL_KNOWN)]).toEqual([2, 1]);
+  });
+
+  describe.each(['metadata', 'jwksUri'])('by %s', (way) => {
+    const optionsFor = (op) => (way === 'jwksUri' ? { jwksUri: `${op.issuer}/jwks` } : {});
+
+    test('does not settle for a request that went out before the call', async () => {
+      const { op, client } = await setUp();
+      const release = holdAt(op, setOf([A]));
+      const first = client.refreshKeys(op.issuer, optionsFor(op));
+      await until(() => count(op) === 1);
+      op.route('/jwks', setOf([B]));
+      const second = client.refreshKeys(op.issuer, optionsFor(op));
+      release();
+      await first;
+      expect((await second).keys).toEqual([B.jwk]);
+      await failure(client.keysFor(op.issuer, optionsFor(op))(A.header), 'key_not_found');
+    });
+
+    test('calls that are made together share one request', async () => {
+      const { op, client } = await setUp();
+      op.route('/jwks', setOf([A]));
+      for (const requests of [1, 2]) {
+        await Promise.all(Array.from({ length: 50 }, () => client.refreshKeys(op.issuer, optionsFor(op))));
+        expect(count(op)).toBe(requests);
+      }
+    });
   });
 
   test('throws and keeps the copy', async () => {
