@@ -41,7 +41,10 @@ export function matchIssuer(
           advice,
           fault
             ? noWorkingCall(policy)
-            : [!policy.guard && mappingAdvice(actual, url), workingCall(actual, target, url, policy)],
+            : [
+                !policy.guard && mappingAdvice(actual, origins?.route(new URL(url))?.href ?? url),
+                workingCall(actual, target, url, policy),
+              ],
         ],
   ];
   const problem =

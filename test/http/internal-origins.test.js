@@ -74,6 +74,15 @@ test('the issuer is never rewritten, and the mismatch says what to set at the pr
   expect(hint).not.toContain('discover(');
 });
 
+test("another public name's mismatch offers a map to the same inside, which works", async () => {
+  const [{ op, client }, published] = [await start({}, 'http://localhost:8080'), 'https://login.example'];
+  op.publish({ issuer: published });
+  const { hint } = await failure(client.discover('http://localhost:8080'), 'issuer_mismatch');
+  expect(hint).toContain(`internalOrigins: { '${published}': '${op.issuer}' }`);
+  const mapped = createClient({ internalOrigins: { [published]: op.issuer } }).client;
+  expect((await mapped.discover(published)).issuer).toBe(published);
+});
+
 test('http is allowed for the origins that were written, and no other', async () => {
   const open = 'http://localhost:8080';
   const [{ op, client }, other] = [await start({}, open), await startServer({ scheme: 'http' })];
