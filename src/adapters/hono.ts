@@ -31,8 +31,14 @@ export function honoJwkKeys(
 ): (context: { req: { raw: { headers: HeaderList } } }) => Promise<NamedKey[]> {
   const resolve = resolverOf(source, none);
   return async ({ req }) => {
-    const keys = tokensToTry(req.raw.headers).map((token) =>
-      keyFor(resolve, token, (jwk) => importOnce(jwk, token.header)).then(
+    const keys = tokensToTry(req.raw.headers).map(({ token, rivals }) =>
+      keyFor(resolve, token, async (jwk) => {
+        // Where two issuers claim a `kid`, one's key could verify the other's token.
+        const theirs = rivals.map(({ payload }) => keyFor(resolve, { ...token, payload }, (key) => key));
+        if ((await Promise.all(theirs)).some((key) => key !== jwk))
+          throw new Error('Two issuers claim one kid.');
+        return importOnce(jwk, token.header);
+      }).then(
         (key) => [key],
         // With no key, Hono sends its own 401.
         (error: HttpError) => (error.status === 401 ? [] : Promise.reject(error)),
@@ -42,17 +48,18 @@ export function honoJwkKeys(
   };
 }
 
-/** At most one for each `kid`. Where two issuers claim a `kid`, one's key could verify the other's token. */
-function tokensToTry(headers: HeaderList): SentToken[] {
+/** At most one for each `kid`, with the tokens that have that `kid` and another `iss`. */
+function tokensToTry(headers: HeaderList): { token: SentToken; rivals: SentToken[] }[] {
   const [inHeaders, inCookies]: [SentToken[], SentToken[]] = [[], []];
   headers.forEach((value, name) => {
     if (name === 'cookie') inCookies.push(...value.split(';').map(cookieValue).flatMap(withKid));
     if (/^bearer\s/i.test(value)) inHeaders.push(...withKid(value.split(/\s+/)[1]));
   });
   const all = [...inHeaders, ...inCookies];
-  return (inHeaders.length > 0 ? inHeaders : inCookies).slice(0, MAX_TOKENS).filter((token) => {
-    const rivals = all.filter(({ header }) => header.kid === token.header.kid);
-    return rivals[0] === token && rivals.every(({ payload }) => payload?.iss === token.payload?.iss);
+  return (inHeaders.length > 0 ? inHeaders : inCookies).slice(0, MAX_TOKENS).flatMap((token) => {
+    const namesakes = all.filter(({ header }) => header.kid === token.header.kid);
+    const rivals = namesakes.filter(({ payload }) => payload?.iss !== token.payload?.iss);
+    return namesakes[0] === token && rivals.length < MAX_TOKENS ? { token, rivals } : [];
   });
 }
 

@@ -88,6 +88,16 @@ describe.each([
   });
 });
 
+test("Hono with one issuer is not put off by another issuer's cookie with the same kid", async () => {
+  const op = await startServer();
+  op.route('/jwks', setOf([ofA]));
+  const send = await startApi('Hono', createClient().client.keysFor(op.issuer), op.issuer);
+  const [own, other] = await Promise.all(
+    [op.issuer, 'https://other.example'].map((iss) => ofA.sign({ iss, aud: AUDIENCE })),
+  );
+  expect((await send({ authorization: `Bearer ${own}`, cookie: `id=${other}` })).status).toBe(200);
+});
+
 test("Fastify with a call's extractToken and claims alone takes no key on a decoy's word", async () => {
   const { send, good, forged } = await start('Fastify', { 'jwtVerify()': `jwtVerify({ ${OWN_HEADER} })` });
   for (const token of forged)
