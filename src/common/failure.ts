@@ -43,6 +43,8 @@ export function isSuccess(status = 0): boolean {
 }
 
 /** Whether a URL has answered with a success, and with something other than a document of the wanted kind. */
-export function isPage({ status, retryable, code }: DiscoveryError): boolean {
-  return isSuccess(status) && !retryable && code !== 'response_too_large';
+export function isPage({ status, retryable, code, facts }: DiscoveryError): boolean {
+  return (
+    isSuccess(status) && !retryable && (code !== 'response_too_large' || facts.symptom === 'other_format')
+  );
 }

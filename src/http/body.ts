@@ -87,9 +87,10 @@ export class ReplyReader implements Receiver {
   }
 
   #tooLarge(): Error {
+    const { status, headers } = this.head;
     return fault('response_too_large', this.#url, `got a body of more than ${this.#rule?.maxBytes} bytes`, {
-      ...UNUSABLE,
-      status: this.head.status,
+      status,
+      facts: { ...UNUSABLE.facts, symptom: /html/i.test(`${headers['content-type']}`) && 'other_format' },
       hint: [
         'Check the URL.',
         say`If the document really is that large, raise ${option('maxResponseBytes')}.`,

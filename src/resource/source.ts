@@ -5,6 +5,7 @@ import type { Fetched } from '../common/document.js';
 import { DiscoveryError } from '../common/errors.js';
 import { isOutage } from '../common/failure.js';
 import type { Flaw } from '../common/flaws.js';
+import type { JsonObject } from '../common/json.js';
 import { JSON_MEDIA_TYPES } from '../common/media-type.js';
 import { printable, quote } from '../common/text.js';
 import { inputFault, parseUrl } from '../common/url.js';
@@ -45,7 +46,13 @@ export function resourceSource(zone: Zone, target: ResourceTarget): Source<Resou
     if (followed && 'content' in followed) return followed;
     whyIgnored = followed?.reason;
     const explain = (error: DiscoveryError) => explainResourceFailure(error, target, followed);
-    return download(zone, { ...shared, urls: builtUrls, explain }, attempt);
+    return download(zone, { ...shared, urls: builtUrls, explain, checkKind }, attempt);
+  }
+
+  // A catch-all route may answer with JSON of its own.
+  function checkKind(document: JsonObject, url: string): void {
+    if (!('resource' in document || 'authorization_servers' in document))
+      validateResource(document, target, { strict: false, policy: zone.policy, url, flaws: [] });
   }
 
   function pointerFlaws(fetchedFrom: string): Flaw[] {

@@ -2,7 +2,7 @@
 
 import { call, type Hint, inCode, option, say } from '../common/advice.js';
 import type { DiscoveryError } from '../common/errors.js';
-import { createError, isPage, isRefusal } from '../common/failure.js';
+import { createError, isPage, isRefusal, revise } from '../common/failure.js';
 import { printable, quote, typeName } from '../common/text.js';
 import {
   DEVELOPMENT_HINT,
@@ -102,6 +102,9 @@ export function explainResourceFailure(
     say`If it publishes none, ask its owner for the authorization server's issuer, and discover that with ${option('profile', 'oauth')}.`,
     isUnpublished && say`For an MCP server of 2025-03-26, pass ${option('fallback', 'origin')}.`,
   ];
+  const symptom = isUnpublished && 'unpublished';
+  if (['invalid_metadata', 'response_too_large'].includes(error.code))
+    return revise(error, { hint: [error.facts.advice, hint], facts: { symptom } });
   // A pointer that is only down makes this an outage.
   const cause = miss?.error?.retryable ? miss.error : error;
   const { status, retryable, facts } = cause;
@@ -111,6 +114,6 @@ export function explainResourceFailure(
     retryable,
     hint,
     cause,
-    facts: { ...facts, symptom: isUnpublished && 'unpublished' },
+    facts: { ...facts, symptom },
   });
 }

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { createClient, failure } from '../support/client.js';
-import { metadataFor, OAUTH, RESOURCE } from '../support/documents.js';
+import { metadataFor, OAUTH, RESOURCE, WELL_KNOWN } from '../support/documents.js';
 import { startServer } from '../support/server.js';
 import { pointingTo, startResource } from './support.js';
 
@@ -27,6 +27,25 @@ describe("fallback: 'origin'", () => {
     },
   );
 
+  describe.each([
+    ['JSON', { json: { status: 'ok' } }],
+    ['a large page', { headers: { 'content-type': 'text/html' }, body: `<html>${' '.repeat(5000)}` }],
+  ])('behind a catch-all route that serves %s', (_name, reply) => {
+    test('is what the hint offers, and takes the default endpoints', async () => {
+      const { op, url, client } = await startOldServer({ maxResponseBytes: 4000 }, reply);
+      for (const path of [RESOURCE, OAUTH, WELL_KNOWN]) op.route(path, reply);
+      await expect(client.discoverByResource(url)).rejects.toThrow("`fallback: 'origin'`");
+      const { provider } = await client.discoverByResource(url, FALLBACK);
+      expect(provider.endpoints.token).toBe(`${op.issuer}/token`);
+    });
+
+    test('gives way to a document at the root', async () => {
+      const { op, url, client, describeAs } = await startOldServer({ maxResponseBytes: 4000 }, reply);
+      describeAs({ resource: op.issuer }, RESOURCE);
+      expect((await client.resolveResource(url, FALLBACK)).published).toBe(true);
+    });
+  });
+
   test('has the default endpoints where the origin publishes nothing either', async () => {
     const { op, url, client } = await startOldServer();
     op.reply({ status: 404 });
@@ -52,6 +71,13 @@ describe("fallback: 'origin'", () => {
     ['an outage', `${RESOURCE}/mcp`, { status: 503 }, 'http_error'],
     ['a mismatch', RESOURCE, { json: { resource: 'https://other.example' } }, 'resource_mismatch'],
     ['a broken document', RESOURCE, { body: '{"resource": "a",}' }, 'resource_not_found'],
+    [
+      'a document without its resource',
+      RESOURCE,
+      { json: { authorization_servers: [] } },
+      'invalid_metadata',
+    ],
+    ['a large document', RESOURCE, { json: { padding: ' '.repeat(2 ** 21) } }, 'response_too_large'],
     ['a pointer that is down', '/doc', { status: 503 }, 'resource_not_found'],
     ["the server's outage", OAUTH, { status: 503 }, 'http_error'],
     ["the server's mismatch", OAUTH, { json: metadataFor('https://other.example') }, 'issuer_mismatch'],
