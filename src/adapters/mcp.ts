@@ -1,6 +1,9 @@
 import { type DiscoveredResource, DiscoveryClient, type ResourceOptions } from '../index.js';
+import { challengeOf } from './mcp-challenge.js';
 
 type Fetch = (url: string | URL, init?: RequestInit) => Promise<Response>;
+
+const POINTER = /resource_metadata/i;
 
 /**
  * Those of `discoverByResource`, with `fallback` on unless it is `false`.
@@ -50,18 +53,29 @@ export function mcpDiscovery(serverUrl: string | URL, options: McpDiscoveryOptio
   const { client, fetch: ownFetch, fallback = 'origin', ...rest } = options;
   const server = new URL(serverUrl);
   const discovery = () => client ?? DiscoveryClient.default;
+  const clientFetch = (signal?: AbortSignal) =>
+    discovery().fetchFor(server.origin, { untrusted: rest.untrusted ?? true, signal });
   let { challenge, revalidate } = rest;
   // One result for a whole login, so that the code goes to the server that issued it.
   let login: Promise<DiscoveryState> | undefined;
   let endpoints: string[] = [];
 
+  async function find(): Promise<DiscoveredResource> {
+    const discover = () =>
+      discovery().discoverByResource(String(serverUrl), { ...rest, fallback, challenge, revalidate });
+    const found = await discover();
+    if (found.published || challenge !== undefined) return found;
+    // The challenge may point to a document. To guess instead would send a login's code to the MCP server.
+    const asked = await challengeOf(server, clientFetch(rest.signal));
+    challenge ??= asked;
+    return POINTER.test(challenge ?? '') ? discover() : found;
+  }
+
   function startLogin(): Promise<DiscoveryState> {
-    const started = discovery()
-      .discoverByResource(String(serverUrl), { ...rest, fallback, challenge, revalidate })
-      .then((found) => {
-        endpoints = Object.values(found.provider.endpoints).map(placeOf);
-        return stateOf(found);
-      });
+    const started = find().then((found) => {
+      endpoints = Object.values(found.provider.endpoints).map(placeOf);
+      return stateOf(found);
+    });
     started.catch(() => {
       if (login === started) login = undefined;
     });
@@ -78,15 +92,13 @@ export function mcpDiscovery(serverUrl: string | URL, options: McpDiscoveryOptio
   return {
     discoveryState: () => (login ??= startLogin()),
     async fetch(url, init) {
-      if (!isForServer(new URL(url)))
-        return discovery().fetchFor(server.origin, { untrusted: rest.untrusted ?? true })(url, init);
+      if (!isForServer(new URL(url))) return clientFetch()(url, init);
 
       const response = await (ownFetch ?? fetch)(url, init);
       if (response.status === 401 || response.status === 403) {
         const field = response.headers.get('www-authenticate');
         // A 403 that asks for more scope need not repeat where the metadata is.
-        if (/resource_metadata/i.test(field ?? '') || !/resource_metadata/i.test(challenge ?? ''))
-          challenge = field;
+        if (POINTER.test(field ?? '') || !POINTER.test(challenge ?? '')) challenge = field;
         [login, revalidate] = [undefined, true];
       }
       return response;

@@ -1,14 +1,9 @@
 // Asks a resource for its WWW-Authenticate header, as a client without a token would get it.
+import { PING } from '../adapters/mcp-challenge.js';
 import { DiscoveryError, type ProviderFetch } from '../index.js';
 import type { Trace } from './trace.js';
 
 const HEADERS = { accept: 'application/json' };
-// The one MCP request that does nothing, and may come before `initialize`.
-const PING = {
-  method: 'POST',
-  headers: { accept: 'application/json, text/event-stream', 'content-type': 'application/json' },
-  body: JSON.stringify({ jsonrpc: '2.0', id: 1, method: 'ping' }),
-};
 
 export async function askForChallenge(
   fetch: ProviderFetch,

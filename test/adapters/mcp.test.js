@@ -1,6 +1,6 @@
 import { mcpDiscovery } from 'oidc-discovery-client/adapters';
 import { Agent, fetch as undiciFetch } from 'undici';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { startResource } from '../resource/support.js';
 import { createClient, failure, toLoopback } from '../support/client.js';
 import { RESOURCE } from '../support/documents.js';
@@ -82,4 +82,39 @@ test("the server's answer streams through before it has ended", async () => {
   op.route('/mcp', (_request, response) => void response.writeHead(200).write('data: 1\n\n'));
   const { value } = await (await fetch(url)).body.getReader().read();
   expect(Buffer.from(value).toString()).toBe('data: 1\n\n');
+});
+
+describe("with no challenge seen, as in a login's callback on a new transport", () => {
+  async function startUnpublished(answer) {
+    const resource = await start();
+    resource.op.route(`${RESOURCE}/mcp`, { status: 404 }).set('/mcp', answer);
+    return resource;
+  }
+
+  test.each(['POST', 'HEAD'])(
+    'a server that points to its document on %s is not taken for an old one',
+    async (way) => {
+      const issuing = await startServer();
+      const { op, describeAs, discoveryState } = await startUnpublished(({ method }) =>
+        method === way
+          ? { status: 401, headers: { 'www-authenticate': `Bearer resource_metadata="${op.issuer}/prm"` } }
+          : { status: 405 },
+      );
+      describeAs({ authorization_servers: [issuing.issuer] }, '/prm');
+      expect((await discoveryState()).authorizationServerUrl).toBe(issuing.issuer);
+    },
+  );
+
+  test('no server is assumed while the one that could tell is down', async () => {
+    const { discoveryState } = await startUnpublished({ status: 503 });
+    expect((await failure(discoveryState(), 'http_error')).retryable).toBe(true);
+  });
+
+  test('a server that has published, or has challenged, is not asked again', async () => {
+    const [published, old] = [await start(), await startUnpublished({ status: 401 })];
+    await old.fetch(old.url);
+    await Promise.all([published.discoveryState(), old.discoveryState()]);
+    const asked = ({ paths }) => paths().filter((path) => path === '/mcp').length;
+    expect([asked(published), asked(old)]).toEqual([0, 1]);
+  });
 });
