@@ -11,7 +11,7 @@ import { checkClockAndCors } from './headers.js';
 import { checkKeys } from './keys.js';
 import { plainFetch, type Subject } from './subject.js';
 import { checkToken } from './token.js';
-import { CUSTOMER, DEVELOPER, type Voice } from './wording.js';
+import { CUSTOMER, DEVELOPER, issuerToEnter, type Voice } from './wording.js';
 
 /**
  * The options of `discover`, and two more.
@@ -47,7 +47,8 @@ export interface CheckResult<P extends Profile = 'oidc'> {
 }
 
 /** @internal From the command, which has found the provider already, and speaks of flags. */
-export interface Command extends Pick<Subject, 'provider' | 'voice' | 'urls' | 'headersFor'> {
+export interface Command
+  extends Pick<Subject, 'provider' | 'voice' | 'urls' | 'mappedOrigins' | 'headersFor'> {
   readonly isTokenOnly: boolean;
 }
 
@@ -127,13 +128,15 @@ function subjectOf(
 
 function failedDiscovery(error: DiscoveryError, voice: Voice, options: DiscoverOptions): Finding {
   const [message, fix] = voice.failure(error, options);
-  const { code, actualIssuer, facts } = error;
-  // The hint offers a call only for an issuer that would be accepted.
-  const isOffered = facts.advice.some(({ phrases }) =>
-    phrases.some((phrase) => Object(phrase).subject === actualIssuer),
-  );
-  const suggestion = actualIssuer !== undefined && isOffered && { suggestedIssuer: actualIssuer };
-  return { check: 'discovery', level: 'failure', message, fix, code, ...suggestion };
+  const suggestedIssuer = issuerToEnter(error);
+  return {
+    check: 'discovery',
+    level: 'failure',
+    message,
+    fix,
+    code: error.code,
+    ...(suggestedIssuer && { suggestedIssuer }),
+  };
 }
 
 function resultOf<P extends Profile>(outcomes: Outcome[], provider?: Provider<P>): CheckResult<P> {

@@ -2,7 +2,7 @@
 import type { Profile, Provider } from '../index.js';
 import { type Finding, tokenFailure } from './finding.js';
 import type { Members } from './pasted-token.js';
-import { shown, type Words } from './wording.js';
+import { shown, TENANT_TEMPLATE, type Words } from './wording.js';
 
 const SAME_PROVIDER = 'If both name one provider, it must publish the issuer that it writes into tokens.';
 const OTHER_PROVIDER =
@@ -15,7 +15,7 @@ const UNITS = [
 
 export function checkIss({ iss, tid }: Members, provider: Provider<Profile>): Finding[] {
   const expected = issuerOf(provider, tid);
-  if (iss === expected && !expected.includes('{tenantid}')) return [];
+  if (iss === expected && !expected.includes(TENANT_TEMPLATE)) return [];
   if (typeof iss !== 'string')
     return [tokenFailure('wrong_issuer', 'The token has no iss that is text.', OTHER_PROVIDER)];
   const [difference, fix] = differenceOf(iss, expected);
@@ -33,7 +33,7 @@ function issuerOf(provider: Provider<Profile>, tid: unknown): string {
 }
 
 function differenceOf(iss: string, expected: string): Words {
-  if (expected.includes('{tenantid}'))
+  if (expected.includes(TENANT_TEMPLATE))
     return ['that is a template, and the token has no tid to fill it with', OTHER_PROVIDER];
   if (iss === `${expected}/` || expected === `${iss}/`)
     return ['they differ only by a trailing slash', SAME_PROVIDER];

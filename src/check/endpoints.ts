@@ -24,7 +24,11 @@ function checkBrowserUrls({ provider, voice }: Subject): Outcome[] {
 }
 
 /** Asks for the root, since even a GET of an endpoint may do something. Any status is an answer. */
-async function checkOrigin({ fetch, voice }: Subject, origin: string, names: string[]): Promise<Outcome> {
+async function checkOrigin(
+  { fetch, voice, mappedOrigins }: Subject,
+  origin: string,
+  names: string[],
+): Promise<Outcome> {
   const ask = (method: string) => fetch(origin, { method, redirect: 'manual' });
   try {
     // Some servers hang up on HEAD.
@@ -37,6 +41,8 @@ async function checkOrigin({ fetch, voice }: Subject, origin: string, names: str
     if (error.status === undefined)
       return failure(`${names.join(', ')}: ${cause}`, error.facts.symptom === 'not_tls' ? NO_TLS : fix);
   }
+  if (mappedOrigins?.includes(origin))
+    return ok(`${origin} answers at its internal origin; the public one was not asked`);
   return origin.startsWith('https:')
     ? ok(`${origin} answers with valid TLS`)
     : note(`${origin} answers, without TLS.`, 'Use https outside development.');

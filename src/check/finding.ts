@@ -27,7 +27,7 @@ export interface Finding {
     | 'opaque'
     | 'malformed'
     | 'unsupported_alg';
-  /** For `issuer_mismatch`: the issuer that the provider publishes, where that would be accepted. */
+  /** For `issuer_mismatch`: the issuer that the provider publishes, where that is one that can be asked for. */
   readonly suggestedIssuer?: string;
 }
 

@@ -20,6 +20,8 @@ export interface Subject {
   readonly keyFor: KeyResolver;
   /** The URLs that led to the provider. The last is its metadata's. */
   readonly urls: readonly string[];
+  /** The public origins that are reached at an internal one. */
+  readonly mappedOrigins?: readonly string[];
   readonly headersFor?: ((url: string) => Record<string, string>) | undefined;
 }
 

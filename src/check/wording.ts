@@ -25,12 +25,16 @@ export const DEVELOPER: Voice = {
 
 export const CUSTOMER: Voice = { failure: forCustomer, advice: () => undefined, ownClock: 'ours' };
 
+export const TENANT_TEMPLATE = '{tenantid}';
+
 const MAX_SHOWN_LENGTH = 256;
+const NO_CLIENT_CERTIFICATE = 'It must not ask for a client certificate.';
 const TRY_LATER = 'Try again in a moment.';
 const CHECK_ISSUER = "Compare the issuer, its path included, with the one in your provider's settings.";
 const REACHABLE = 'Check that the provider is up, and that its firewall admits requests from the internet.';
 
 const UNANSWERED: DiscoveryErrorCode[] = ['network_error', 'tls_error', 'timeout', 'overloaded'];
+const HUNG_UP = ['UND_ERR_SOCKET', 'ECONNRESET', 'EPIPE'];
 
 const FIXES: Partial<Record<DiscoveryErrorCode, string>> = {
   invalid_issuer: "Enter the issuer as an https URL without a query, such as 'https://login.example.com'.",
@@ -43,6 +47,11 @@ const FIXES: Partial<Record<DiscoveryErrorCode, string>> = {
 
 /** By the code of the runtime's own error, whose text may hold an address. */
 const TLS_FAULTS: [code: RegExp, ...Words][] = [
+  [
+    /CERTIFICATE_REQUIRED|ALERT_BAD_CERTIFICATE/,
+    'wants a client certificate',
+    'Serve its documents without one.',
+  ],
   [/EXPIRED|NOT_YET_VALID/, 'has a TLS certificate that is out of date', 'Renew the certificate.'],
   [/ALTNAME|HOSTNAME/, 'has a TLS certificate for another name', 'Use a name that the certificate lists.'],
   [
@@ -74,11 +83,7 @@ function forCustomer(error: DiscoveryError, options?: DiscoverOptions): Words {
   if (url !== undefined && UNANSWERED.includes(code)) return unanswered(error, new URL(url).host);
   if (url === undefined && isAboutUrl && options?.metadataUrl !== undefined)
     return ['The issuer or the URL of its metadata is refused.', 'Each must be a public https URL.'];
-  if (code === 'issuer_mismatch')
-    return [
-      facts.problem,
-      "If the published issuer is your provider's, enter exactly that. Otherwise, have the provider's administrator correct it.",
-    ];
+  if (code === 'issuer_mismatch') return [facts.problem, mismatchFix(error)];
   if (retryable) return [code === 'overloaded' ? 'We are busy.' : facts.problem, TRY_LATER];
   if (status === 401 || status === 403)
     return [facts.problem, 'The provider must serve that URL to everyone, with no sign-in or firewall rule.'];
@@ -89,14 +94,38 @@ function forCustomer(error: DiscoveryError, options?: DiscoverOptions): Words {
   return [facts.problem, guess?.every((phrase) => typeof phrase === 'string') ? guess.join('') : fix];
 }
 
+/** The published issuer of a mismatch, where the hint offers a call for it. A template is no address. */
+export function issuerToEnter({ actualIssuer, facts }: DiscoveryError): string | undefined {
+  const isOffered = facts.advice.some(({ phrases }) =>
+    phrases.some((phrase) => Object(phrase).subject === actualIssuer),
+  );
+  return isOffered && !actualIssuer?.includes(TENANT_TEMPLATE) ? actualIssuer : undefined;
+}
+
+function mismatchFix(error: DiscoveryError): string {
+  if (issuerToEnter(error))
+    return "If the published issuer is your provider's, enter exactly that. Otherwise, have the provider's administrator correct it.";
+  return error.actualIssuer?.includes(TENANT_TEMPLATE)
+    ? `Enter the published issuer with your tenant's ID in place of ${TENANT_TEMPLATE}.`
+    : "Have the provider's administrator correct it: an issuer is a public https URL.";
+}
+
 // The SDK's own texts name the addresses that were tried, and the app's proxy.
 function unanswered({ code, cause, facts }: DiscoveryError, host: string): Words {
   const words = (what: string, fix: string): Words => [`${shown(host)} ${what}.`, fix];
   if (code === 'overloaded') return words('was not asked, since we are busy', TRY_LATER);
+  if (facts.symptom === 'own_proxy')
+    return words('was not reached, since our own proxy failed', 'Try again later, or tell us.');
   if (code === 'timeout') return words('did not answer in time', REACHABLE);
   if (facts.symptom === 'no_such_name')
     return words('was not found in DNS', 'Check the spelling of the host name, and that it is public.');
+  const reason = Object(cause).code;
+  // Under TLS 1.3, that is how a server refuses a client without a certificate.
+  if (HUNG_UP.includes(reason)) return words('hung up', `${REACHABLE} ${NO_CLIENT_CERTIFICATE}`);
   if (code !== 'tls_error') return words('could not be reached', REACHABLE);
-  const [, what, fix] = TLS_FAULTS.find(([pattern]) => pattern.test(Object(cause).code)) ?? [];
-  return words(what ?? 'failed in TLS', fix ?? 'Check that the port speaks TLS 1.2 or later.');
+  const [, what, fix] = TLS_FAULTS.find(([pattern]) => pattern.test(reason)) ?? [];
+  return words(
+    what ?? 'failed in TLS',
+    fix ?? `Check that the port speaks TLS 1.2 or later. ${NO_CLIENT_CERTIFICATE}`,
+  );
 }

@@ -1,5 +1,6 @@
 // From flags to the SDK's options.
 import { readFileSync } from 'node:fs';
+import { isOriginMap } from '../http/internal-origins.js';
 import type { ClientOptions, DiscoverOptions, Profile } from '../index.js';
 import { decodeText } from './decode.js';
 import { FLAGS, type Flags, type Kind, misplacedFlags } from './flags.js';
@@ -45,9 +46,7 @@ export function toCall(flags: Flags, positionals: string[]): Call {
       allowInsecureHttp: flags['allow-insecure-http'],
       allowPrivateNetwork: flags['allow-private-network'],
       headers: Object.fromEntries(flags.header?.map((pair) => split(pair, ':', 'header')) ?? []),
-      internalOrigins: Object.fromEntries(
-        flags['internal-origin']?.map((pair) => split(pair, '=', 'internal-origin')) ?? [],
-      ),
+      internalOrigins: toOrigins(flags['internal-origin']),
       ca: flags.ca === undefined ? undefined : readCertificates(flags.ca),
       timeoutMs: toNumber(flags.timeout),
       maxResponseBytes: toNumber(flags['max-response-bytes']),
@@ -65,16 +64,17 @@ export function toCall(flags: Flags, positionals: string[]): Call {
   };
 }
 
-function split(
-  pair: string,
-  separator: string,
-  flag: 'override' | 'header' | 'internal-origin',
-): [string, string] {
+function toOrigins(pairs: readonly string[] = []): Record<string, string> {
+  const origins = Object.fromEntries(pairs.map((pair) => pair.split(/=(.*)/s, 2)));
+  if (isOriginMap(origins)) return origins;
+  throw new TypeError(
+    '--internal-origin takes public=internal, with no paths, such as https://sso.example.com=http://keycloak:8080.',
+  );
+}
+
+function split(pair: string, separator: string, flag: 'override' | 'header'): [string, string] {
   const at = pair.indexOf(separator);
-  if (at < 1)
-    throw new TypeError(
-      `--${flag} takes ${flag === 'internal-origin' ? 'public=internal' : FLAGS[flag].value}.`,
-    );
+  if (at < 1) throw new TypeError(`--${flag} takes ${FLAGS[flag].value}.`);
   return [pair.slice(0, at).trim(), pair.slice(at + 1)];
 }
 

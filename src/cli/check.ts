@@ -25,6 +25,9 @@ export function runChecks(
       voice: voiceFor(call),
       urls: steps.filter(({ error, challenge }) => !error && challenge === undefined).map(({ url }) => url),
       headersFor: (url) => (!options.untrusted && new URL(url).origin === home ? headers : {}),
+      mappedOrigins: options.untrusted
+        ? []
+        : Object.keys(call.client.internalOrigins ?? {}).map((open) => new URL(open).origin),
       isTokenOnly: !call.flags.check,
     },
   );

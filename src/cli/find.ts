@@ -38,7 +38,8 @@ export async function find(discovery: DiscoveryClient, call: Call, trace: Trace)
     ...resource
   } = await discovery.discoverByResource(subject, { challenge, untrusted }).catch(async (error) => {
     trace.end();
-    throw await withIssuerHint(error, discovery, call);
+    // An MCP server of 2025-03-26 is an issuer too.
+    throw /bearer/i.test(challenge ?? '') ? error : await withIssuerHint(error, discovery, call);
   });
   return {
     provider,

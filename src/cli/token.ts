@@ -40,7 +40,9 @@ function isOpaque(text: string): boolean {
   // No host has a long name of both cases and digits.
   const isRandom = (label: string) =>
     label.length >= 20 && [/[A-Z]/, /[a-z]/, /[\d_]/].every((kind) => kind.test(label));
-  return OPAQUE.test(text) || labels.some(isRandom);
+  // Nor has a host and path so many capitals.
+  const isBase64 = /^[a-z\d+/]{32,}$/i.test(text) && text.replace(/[^A-Z]/g, '').length > text.length / 5;
+  return OPAQUE.test(text) || isBase64 || labels.some(isRandom);
 }
 
 /** @throws TypeError for no token, or too much text */

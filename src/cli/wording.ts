@@ -1,5 +1,11 @@
 // The SDK's hints name options and calls. Here they become flags and commands.
-import type { Advice, Phrase, Setting, Call as SuggestedCall } from '../common/advice.js';
+import {
+  type Advice,
+  type Phrase,
+  type Setting,
+  type Call as SuggestedCall,
+  wordsOf,
+} from '../common/advice.js';
 import { withoutSecrets } from '../common/text.js';
 import type { Call } from './call.js';
 import { FLAGS, type FlagName, misplacedFlags } from './flags.js';
@@ -17,6 +23,7 @@ const ALREADY_PASSED: Partial<Record<FlagName, string>> = {
 };
 // The suggested command states its own subject and URL, and must not show the secrets in headers.
 const NOT_REPEATED = ['metadata-url', 'ignore-trailing-slash', 'webfinger', 'header', 'resource'];
+const ONLY_FOR_APPS = /^(cache\.|fallback$|expectedResource$)/;
 // parseArgs goes on to advise on arguments that start with a dash, which no URL or address does.
 const DASH_ADVICE = /(?<=\.)\s(?=To specify|Did you forget)/;
 
@@ -76,8 +83,8 @@ function wordsFor(phrase: Phrase, { flags }: Call): string | undefined {
   if (typeof phrase === 'string') return phrase;
   if ('inCode' in phrase) return '';
   if (isWholeCall(phrase)) return 'this command:';
-  // Only the app can mend its own caching.
-  if ('option' in phrase && phrase.option.startsWith('cache.')) return `${phrase.option} in your app`;
+  if ('option' in phrase && ONLY_FOR_APPS.test(phrase.option))
+    return `${wordsOf({ phrases: [phrase] }).replaceAll('`', '')} in your app`;
   const flag = flagFor(phrase);
   const name = flag && (flags[flag] === undefined ? `--${flag}` : ALREADY_PASSED[flag]);
   const argument = 'option' in phrase && argumentFor(phrase);

@@ -94,6 +94,7 @@ export interface Facts {
   readonly symptom?:
     | 'refused_locally'
     | 'no_such_name'
+    | 'own_proxy'
     | 'not_tls'
     | 'other_format'
     | 'broken_json'

@@ -4,6 +4,7 @@ const UNPRINTABLE = /[\p{C}`]|[^\S ]/gu;
 const URL_WITHOUT_USERINFO = /^https?:\/\/(\[[^\]@]*\]|[^/?#@:]+)(:\d+)?[/?#]/i;
 const ACCOUNT_WITHOUT_PASSWORD = /^(acct|mailto):[^:]*$/i;
 const SECRET_PARAMETER = /([?&][\w-]{0,32}(?:token|secret|password|key|sig|signature|auth|code)=)[^&#]*/gi;
+const JWT = /(^|[^\w-])eyJ[\w-]+\.[\w-]*\.[\w.-]*/g;
 
 /** Remote or user text made fit for a message: short, without credentials or control characters. */
 export function printable(text: string): string {
@@ -15,9 +16,9 @@ export function printable(text: string): string {
   });
 }
 
-/** With a URL's password and its secret parameters masked. */
+/** With a URL's password, its secret parameters and any JWT masked. */
 export function withoutSecrets(text: string): string {
-  return maskUserinfo(text).replace(SECRET_PARAMETER, '$1***');
+  return maskUserinfo(text).replace(SECRET_PARAMETER, '$1***').replace(JWT, '$1***');
 }
 
 /** `printable` text as a JavaScript string literal, so that a hint can be pasted into code. */

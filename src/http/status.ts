@@ -94,8 +94,8 @@ export function retryAfterMs(headers: ResponseHeaders): number {
   return parseSeconds(retryAfter) ?? (parseHttpDate(retryAfter, sentAt) ?? sentAt) - sentAt;
 }
 
-// RFC 6749 §5.2; or else RFC 9457's `detail`, Kubernetes' `message` or Vault's `errors`. A server may repeat the
-// credentials that it refuses, so those are masked.
+// RFC 6749 §5.2; or else RFC 9457's `detail`, Kubernetes' `message`, Vault's `errors` or Okta's `errorSummary`.
+// A server may repeat the credentials that it refuses, so those are masked.
 function reasonsIn(body: string, ownHeaders: HeaderMap): { oauth: string; other: string } {
   const secrets = Object.values(ownHeaders).flatMap((value) => value.match(/\S{8,}/g) ?? []);
   const quoted = (parts: unknown[]) =>
@@ -105,9 +105,25 @@ function reasonsIn(body: string, ownHeaders: HeaderMap): { oauth: string; other:
         : [],
     );
   try {
-    const { error, error_description: description, detail, message, errors, title } = JSON.parse(body);
+    const {
+      error,
+      error_description: description,
+      detail,
+      message,
+      errors,
+      errorSummary,
+      title,
+    } = JSON.parse(body);
     const [first] = [errors].flat();
-    const [other = ''] = quoted([detail, message, error?.message, first, first?.message, title]);
+    const [other = ''] = quoted([
+      detail,
+      message,
+      error?.message,
+      first,
+      first?.message,
+      errorSummary,
+      title,
+    ]);
     const oauth = quoted([error, description]);
     return { oauth: (oauth.length === 1 && other ? [...oauth, other] : oauth).join(', '), other };
   } catch {

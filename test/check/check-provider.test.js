@@ -4,7 +4,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { createAuthority } from '../support/certificates.js';
 import { createClient } from '../support/client.js';
 import { metadataFor, WELL_KNOWN } from '../support/documents.js';
-import { hang, redirectTo, startServer } from '../support/server.js';
+import { authority, hang, redirectTo, startServer } from '../support/server.js';
 import { createSigner } from '../support/tokens.js';
 import { KEY, OPEN, startHealthy } from './support.js';
 
@@ -55,12 +55,17 @@ test.each([false, true])('the suggested issuer passes (untrusted: %s)', async (u
   expect((await check(findings[0].suggestedIssuer, { untrusted })).ok).toBe(true);
 });
 
-test.each(['javascript:alert(1)', 'http://op.test'])('%s is not suggested to a customer', async (issuer) => {
-  const op = await startHealthy();
-  op.publish({ issuer });
-  const [finding] = (await check(op.issuer, { untrusted: true })).findings;
-  expect([finding.code, finding.suggestedIssuer]).toEqual(['issuer_mismatch', undefined]);
-});
+const TEMPLATE = 'https://op.test/{tenantid}/v2.0';
+
+test.each(['javascript:alert(1)', 'http://op.test', TEMPLATE])(
+  '%s is not suggested to a customer',
+  async (issuer) => {
+    const op = await startHealthy();
+    op.publish({ issuer });
+    const [finding] = (await check(op.issuer, { untrusted: true })).findings;
+    expect([finding.code, finding.suggestedIssuer]).toEqual(['issuer_mismatch', undefined]);
+  },
+);
 
 test("a developer's fix names the option", async () => {
   const op = await startHealthy();
@@ -123,6 +128,9 @@ describe('for a customer', () => {
   const replying = (reply) => (op) => void op.reply(reply);
   const publishing = (members) => (op) => void op.publish(members, OPEN);
   const elsewhere = (options) => async () => (await startServer(options)).issuer;
+  const wantingCertificate = (maxVersion) =>
+    elsewhere({ certificate: { ...authority.issue(), requestCert: true, maxVersion } });
+  const JWT = 'eyJhbGciOiJSUzI1NiJ9.eyJzdWIiOiJqb2UifQ.c2lnbmF0dXJl';
   const notFound = (_name, _options, callback) =>
     callback(Object.assign(new Error('getaddrinfo ENOTFOUND'), { code: 'ENOTFOUND' }));
 
@@ -137,13 +145,16 @@ describe('for a customer', () => {
     [
       'a proxy that is down',
       (op) => op.stop(),
-      /could not be reached/,
+      /our own proxy.*tell us/,
       (op) => ({ proxy: `http://127.0.0.1:${op.port}` }),
     ],
     ['silence', replying(hang), /in time/, { timeoutMs: 200 }],
     ['a private CA', elsewhere({ certificate: createAuthority().issue() }), /not trusted/],
     ['another name', elsewhere({ name: 'other.example' }), /another name/],
     ['no TLS', async () => `https://${(await startServer({ scheme: 'http' })).host}`, /failed in TLS/],
+    ['a client certificate under TLS 1.3', wantingCertificate('TLSv1.3'), /client certificate/],
+    ['a client certificate under TLS 1.2', wantingCertificate('TLSv1.2'), /client certificate/],
+    ['a token', () => JWT, /'\*\*\*'/],
     ['404', replying({ status: 404 }), /no metadata.*Compare the issuer/],
     ['403', replying({ status: 403 }), /to everyone/, { headers: { a: 'b' } }],
     ['503', replying({ status: 503 }), /Try again/],
@@ -153,6 +164,12 @@ describe('for a customer', () => {
     ['a missing endpoint', publishing({ jwks_uri: undefined }), /jwks_uri is missing/],
     ['a flaw under strict', publishing({ scopes_supported: 'a' }), /scopes_supported/, { strict: true }],
     ['a slash', (op) => `${op.issuer}/`, /trailing slash.*enter exactly/],
+    [
+      'an issuer on http',
+      publishing({ issuer: 'http://op.test' }),
+      /administrator correct it: an issuer is a public https URL/,
+    ],
+    ['a template', publishing({ issuer: TEMPLATE }), /your tenant's ID/],
     ['an issuer off the list', () => {}, /admit/, { allowedIssuers: ['https://a.test'] }],
     ['a page for keys', (op) => void op.route('/jwks', { body: '<html>' }), /HTML page.*administrator/],
     ['no keys', (op) => void op.route('/jwks', { status: 404 }), /HTTP 404.*administrator/],

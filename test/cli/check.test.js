@@ -11,8 +11,8 @@ const RSA = { ...jwk('rsa', { modulusLength: 2048 }), kid: 'a' };
 const EC = { ...jwk('ec', { namedCurve: 'P-256' }), kid: 'b' };
 const OPEN = { 'access-control-allow-origin': '*' };
 
-async function startHealthy() {
-  const op = await start();
+async function startHealthy(options) {
+  const op = await start(options);
   op.publish({}, OPEN);
   op.route('/jwks', { json: { keys: [RSA] }, headers: OPEN });
   return op;
@@ -182,4 +182,29 @@ test("a workload's issuer is shown without the defaults of logins", async () => 
   const op = await startHealthy();
   expect((await cli(op.issuer)).stdout).toContain('authorization_code, implicit (by default)');
   expect((await cli('--check', '--profile', 'workload', op.issuer)).stdout).not.toContain('by default');
+});
+
+describe('--internal-origin', () => {
+  const PUBLIC = 'https://sso.example';
+
+  test('claims nothing of the public origin, which was not asked', async () => {
+    const op = await startHealthy({ scheme: 'http' });
+    op.publish({ issuer: PUBLIC });
+    const { status, stdout } = await cli('--check', '--internal-origin', `${PUBLIC}=${op.issuer}`, PUBLIC);
+    expect([status, unwrapped(stdout)]).toEqual([
+      0,
+      expect.stringContaining(`${PUBLIC} answers at its internal origin`),
+    ]);
+  });
+
+  test.each(['keycloak:8080', 'http://keycloak:8080/auth'])(
+    "refuses %s in the flag's syntax",
+    async (inside) => {
+      const { status, stderr } = await cli('--internal-origin', `${PUBLIC}=${inside}`, PUBLIC);
+      expect([status, stderr]).toEqual([
+        2,
+        expect.stringContaining('https://sso.example.com=http://keycloak:8080'),
+      ]);
+    },
+  );
 });

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { metadataFor, WELL_KNOWN } from '../support/documents.js';
-import { cli, runHere, start } from './support.js';
+import { cli, runHere, start, unwrapped } from './support.js';
 
 const resource = (...args) => cli('--allow-private-network', '--resource', ...args);
 
@@ -41,3 +41,17 @@ test.each(['oidc', 'oauth'])(
     expect((await runHere(args)).status).toBe(0);
   },
 );
+
+test.each(['/mcp', '/'])('an MCP server of 2025-03-26 at %s is told of the fallback', async (path) => {
+  const api = await start();
+  api.route(path, { status: 401, headers: { 'www-authenticate': 'Bearer' } });
+  const { stderr } = await resource(api.issuer + path);
+  expect(unwrapped(stderr)).toContain("pass fallback: 'origin' in your app");
+  expect(unwrapped(stderr)).not.toContain("not an API's");
+});
+
+test("a resource that names Entra's identifier is told of expectedResource", async () => {
+  const api = await start();
+  api.route('/.well-known/oauth-protected-resource', { json: { resource: 'api://a' } });
+  expect(unwrapped((await resource(api.issuer)).stderr)).toContain("expectedResource: 'api://a' in your app");
+});

@@ -154,22 +154,23 @@ describe('a token as an argument', () => {
     [[`ory_at_${OPAQUE}.${OPAQUE}`, '--timeout', 'never']],
     [[`hvs.${OPAQUE}`, '--timeout', 'never']],
     [['--token', OPAQUE]],
+    [['AQXd/c2lnSP+W41UPs5ioT/t8HEyODB4FqbkJ8LrV5mff4gPODzOYR', '--timeout', 'never']],
   ])('is not shown, and the way is: %j', async (args) => {
     const { status, stdout, stderr } = await runHere(args);
     expect([status, stderr]).toEqual([2, expect.stringContaining('--token')]);
     expect((stdout + stderr).toLowerCase()).not.toMatch(/eyj|c2ln|vx9_/);
   });
 
-  test("is taken in a resource's query, where it is masked", async () => {
+  test.each(['token', 'jwt'])("is taken as a resource's ?%s=, where it is masked", async (name) => {
     const op = await startHealthy({ name: '127.0.0.1' });
     const { status, stdout, stderr } = await cli(
       '--allow-private-network',
       '--resource',
-      `${op.host}/mcp?token=${JWT}`,
+      `${op.host}/mcp?${name}=${JWT}`,
     );
     expect([status, op.requests[0].url, stdout + stderr]).toEqual([
       1,
-      `/mcp?token=${JWT}`,
+      `/mcp?${name}=${JWT}`,
       expect.not.stringContaining(JWT),
     ]);
   });

@@ -9,6 +9,7 @@ import { authority, listen, startServer } from '../support/server.js';
 describe.each([
   [503, { errors: ['Vault is sealed'] }, "'Vault is sealed'"],
   [403, { kind: 'Status', message: 'forbidden: User "x"' }, `'forbidden: User "x"'`],
+  [403, { errorCode: 'E0000006', errorSummary: 'No permission' }, "'No permission'"],
   [400, { title: 'Bad', detail: 'No such tenant' }, "'No such tenant'"],
   [500, { error: { message: 'Down\u001b[2J' } }, "'Down\\u001b[2J'"],
 ])('the reason in a %i of %j', (status, json, quoted) => {

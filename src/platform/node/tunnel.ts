@@ -36,7 +36,8 @@ export async function openTunnel(socket: Socket, proxy: URL, url: URL): Promise<
 function refusal(url: URL, proxy: URL, status: number, retryAfterMs: number): DiscoveryError {
   return fault('network_error', url, `failed: the proxy ${proxy.host} answered ${status}`, {
     retryable: status === 408 || status === 429 || status >= 500,
-    facts: { retryAfterMs },
+    // Any other status may be the proxy's word that the provider cannot be reached.
+    facts: { retryAfterMs, symptom: status === 407 && 'own_proxy' },
     hint:
       status === 407
         ? 'Put the right user name and password in the proxy URL.'
@@ -56,6 +57,7 @@ export function proxyFault(error: unknown, url: URL, proxy: URL, tls: TlsClient)
     {
       cause: error,
       retryable: !isTls,
+      facts: { symptom: 'own_proxy' },
       hint: isTls ? tls.hint(root) : "Check the proxy's URL, and that the proxy is up.",
     },
   );
