@@ -160,24 +160,24 @@ export class DocumentCache {
     }
   }
 
-  async #force<T>(source: Source<T>, purpose: Purpose, mayRepeat = true): Promise<T> {
-    // A request that is already out may miss the withdrawal that the app's own `refresh` is called for.
+  async #force<T>(source: Source<T>, purpose: Purpose, restarts = 0): Promise<T> {
+    // A request that is already out, or a stored copy, may miss the withdrawal that the app's `refresh` is called for.
     const mustBeNew = purpose === 'refresh' && source.revokes;
-    const joined = this.#underWay(
-      source,
-      (other) =>
-        (other.purpose === purpose || other.purpose === 'refresh') && !(mustBeNew && other.phase === 'sent'),
-    );
-    const outcome = await (joined ?? this.#start(source, purpose)).end();
-    if (mayRepeat && wasSuspended(outcome)) return this.#force(source, purpose, false);
+    const serves = (other: Flight<T>) =>
+      (other.purpose === purpose || other.purpose === 'refresh') && !(mustBeNew && other.phase === 'sent');
+    const flight = this.#underWay(source, serves) ?? this.#start(source, purpose);
+    const outcome = await flight.end();
+    if (restarts === 0 && wasSuspended(outcome)) return this.#force(source, purpose, 1);
     if (outcome.failure) throw outcome.failure.error;
-    return this.#valueOf(source, outcome, 0);
+    return this.#valueOf(source, outcome, restarts, mustBeNew && flight.phase === 'abandoned');
   }
 
-  #valueOf<T>(source: Source<T>, { value, isOutdated, crash }: Outcome<T>, restarts: number): T | Promise<T> {
+  #valueOf<T>(source: Source<T>, outcome: Outcome<T>, restarts: number, mustAsk?: boolean): T | Promise<T> {
+    const { value, isOutdated, crash } = outcome;
     if (crash) throw crash.error;
     if (value && !(isOutdated && source.revokes)) return value;
-    if (restarts < MAX_RESTARTS) return this.#answer(source, restarts + 1);
+    if (restarts++ < MAX_RESTARTS)
+      return mustAsk ? this.#force(source, 'refresh', restarts) : this.#answer(source, restarts);
     throw createError(
       'overloaded',
       `${printable(source.url)} was forgotten each time that it was being fetched.`,

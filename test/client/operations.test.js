@@ -110,6 +110,18 @@ describe('refreshKeys', () => {
     });
   });
 
+  test('asks again after a clear, and does not take the stored set', async () => {
+    const { op, join } = await startFleet();
+    op.route('/jwks', setOf([A]));
+    await join().client.discoverKeys(op.issuer);
+    const [{ client }, release] = [join(), holdAt(op, setOf([B]))];
+    const refreshed = client.refreshKeys(op.issuer);
+    await until(() => count(op) === 2);
+    client.clear();
+    release();
+    expect((await refreshed).keys).toEqual([B.jwk]);
+  });
+
   test('throws and keeps the copy', async () => {
     const { op, client, keys } = await warm();
     op.route('/jwks', { status: 503 });

@@ -15,7 +15,7 @@ const command = fc.oneof(
   step('madeUp', { who }, 4),
   step('flood', { who }),
   step('busy', { who }, 2),
-  step('refresh', { who }),
+  step('refresh', { who }, 4),
   step('rotate', { adds: fc.boolean(), withdraws: fc.constantFrom(true, true, false) }, 6),
   step('move'),
   step(

@@ -205,9 +205,12 @@ export function createWorld({ policy, metadataPolicy, clocksDiffer }, seen) {
         }
       },
       refresh() {
-        const start = Date.now();
-        const listed = ({ keys }) => {
-          for (const { kid } of keys) handedOut(kid, start);
+        const [start, current] = [Date.now(), versions.length - 1];
+        const listed = (set) => {
+          for (const { kid } of set.keys) {
+            handedOut(kid, start);
+            check(keys[kid].until > current, 'a refresh gave a key that was withdrawn before it');
+          }
         };
         return client.refreshKeys(ISSUER).then(listed, () => {});
       },
