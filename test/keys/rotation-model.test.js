@@ -14,7 +14,7 @@ const command = fc.oneof(
   step('list', { who }, 3),
   step('madeUp', { who }, 4),
   step('flood', { who }),
-  step('busy', { who }, 2),
+  step('busy', { who }, 3),
   step('refresh', { who }, 4),
   step('rotate', { adds: fc.boolean(), withdraws: fc.constantFrom(true, true, false) }, 6),
   step('move'),
@@ -74,7 +74,7 @@ test.each([false, true])(
       fc.constantFrom('max-age=60', 'max-age=3600', 'no-store'),
       fc.array(command, { minLength: 50, maxLength: 80 }),
     ];
-    const numRuns = Number(process.env.MODEL_RUNS ?? 150);
+    const numRuns = Number(process.env.MODEL_RUNS ?? 200);
     await fc.assert(fc.asyncProperty(...runs, play), { seed: 20_261_223, numRuns, endOnFailure: true });
     for (const [outcome, count] of Object.entries(seen)) expect(count, outcome).toBeGreaterThan(5);
   },
