@@ -53,6 +53,31 @@ test('a cold client within stale-while-revalidate reads the store once before it
   expect(reads).toHaveLength(1);
 });
 
+test('a slow read of a copy from a peer whose clock is ahead does not displace a later answer', async () => {
+  const { op, clock, store, join } = await startFleet();
+  await join({ now: () => clock.now() + 20_000 }).client.discover(op.issuer);
+  const { get } = store;
+  let finishRead;
+  store.get = (key) => {
+    const old = get(key);
+    // No quicker read shows the client that copy first.
+    store.values.clear();
+    store.get = get;
+    return new Promise((resolve) => (finishRead = () => resolve(old)));
+  };
+  const { client } = join();
+  const call = client.discover(op.issuer);
+  await until(() => finishRead);
+
+  clock.advance(1);
+  op.publish({ version: 2 }, { 'cache-control': 'max-age=60' });
+  await client.refresh(op.issuer);
+  finishRead();
+  await call;
+  await new Promise(setImmediate);
+  expect((await client.discover(op.issuer)).metadata.version).toBe(2);
+});
+
 // Written by commit ed807f7, and never to be changed.
 const released = JSON.parse(readFileSync(new URL('released-values.json', import.meta.url), 'utf8'));
 
