@@ -67,11 +67,14 @@ test('metrics', async () => {
   const op = await startServer();
   op.route('/jwks', setOf([A]));
   onTestFinished(() => register.clear());
+  vi.useFakeTimers({ toFake: ['Date'] });
+  onTestFinished(() => vi.useRealTimers());
   const { discovery } = await follow('Metrics', { DiscoveryClient: clientClass(), issuer: op.issuer });
   expect(await register.metrics()).toContain('oidc_keys_usable_seconds 0');
   await discovery.discoverKeys(op.issuer);
+  vi.advanceTimersByTime(50_000);
   expect(await register.metrics()).toMatch(
-    /type="fetch",document="keys"} 1.*oidc_keys_usable_seconds 41\d\d/s,
+    /type="fetch",document="keys"} 1.*oidc_keys_usable_seconds 4150\b/s,
   );
 });
 
