@@ -115,3 +115,13 @@ test('Hono takes a token beside a cookie of another issuer that has the same key
   );
   expect((await send({ authorization: `Bearer ${ofFirst}`, cookie: `id=${ofSecond}` })).body).toBe(a.issuer);
 });
+
+test.each([
+  ['Token ', 'another scheme'],
+  ['a.b.c ', 'a scheme with dots'],
+  ['x\u00a0', 'a no-break space'],
+])("Hono 4.10.2 takes no key on a cookie's word for a token after %j (%s)", async (scheme) => {
+  const { send, good, forged } = await start('Hono', { "from 'hono": "from 'hono-oldest" });
+  for (const token of forged)
+    expect((await send({ authorization: scheme + token, cookie: `own=${good[0]}` })).status).toBe(401);
+});
