@@ -1,7 +1,7 @@
-import { DiscoveryError } from '../common/errors.js';
-import type { Emit } from '../common/events.js';
-import { createError } from '../common/failure.js';
 import { printable } from '../common/text.js';
+import { createError } from '../errors/create.js';
+import { DiscoveryError } from '../errors/discovery-error.js';
+import type { Emit } from '../events/events.js';
 import type { Clock } from './clock.js';
 import type { Entry } from './entry.js';
 import type { FreshnessPolicy } from './freshness.js';

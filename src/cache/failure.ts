@@ -1,5 +1,5 @@
 // A failed load, and for how long the origin is left alone after it.
-import type { DiscoveryError } from '../common/errors.js';
+import type { DiscoveryError } from '../errors/discovery-error.js';
 import type { Source } from './source.js';
 import { weigh } from './weight.js';
 

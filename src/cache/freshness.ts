@@ -1,9 +1,10 @@
 // How long a response may be reused by a private cache (RFC 9111, RFC 5861). Pure.
-import { option, say } from '../common/advice.js';
+
 import type { CachedResponse, KeptHeaders } from '../common/document.js';
-import type { LifetimeSource } from '../common/events.js';
-import type { Flaw } from '../common/flaws.js';
 import { parseHttpDate, parseSeconds } from '../common/http-date.js';
+import { option, say } from '../errors/advice.js';
+import type { Flaw } from '../errors/flaws.js';
+import type { LifetimeSource } from '../events/events.js';
 
 export interface FreshnessPolicy {
   readonly defaultTtlMs: number;

@@ -1,9 +1,9 @@
 // The steps of one load: the store, the origin, and the store again.
 import type { CachedResponse } from '../common/document.js';
-import { DiscoveryError } from '../common/errors.js';
-import { withError } from '../common/events.js';
-import { isRefusal } from '../common/failure.js';
 import { suspensionMs } from '../common/timing.js';
+import { isRefusal } from '../errors/create.js';
+import { DiscoveryError } from '../errors/discovery-error.js';
+import { withError } from '../events/events.js';
 import type { Clock } from './clock.js';
 import { createEntry, type Entry, mergeRefusals } from './entry.js';
 import { createFailure, type Failure } from './failure.js';

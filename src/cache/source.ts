@@ -1,8 +1,8 @@
 // What the cache needs to know about a kind of document. zone/source.ts builds these.
 import type { CachedResponse, Fetched } from '../common/document.js';
-import type { DiscoveryError } from '../common/errors.js';
-import type { Emit } from '../common/events.js';
-import type { Flaw } from '../common/flaws.js';
+import type { DiscoveryError } from '../errors/discovery-error.js';
+import type { Flaw } from '../errors/flaws.js';
+import type { Emit } from '../events/events.js';
 import type { FreshnessPolicy } from './freshness.js';
 
 export interface Source<T> {

@@ -1,7 +1,7 @@
 // The states of a cached response, and what a caller gets in each. Pure. docs/caching.md has the diagram.
 
-import type { DiscoveryError } from '../common/errors.js';
-import { isOutage } from '../common/failure.js';
+import { isOutage } from '../errors/create.js';
+import type { DiscoveryError } from '../errors/discovery-error.js';
 import type { Clock } from './clock.js';
 import type { Entry } from './entry.js';
 import type { Failure } from './failure.js';

@@ -1,6 +1,7 @@
 // A slot as an operator sees it.
-import type { DiscoveryErrorCode } from '../common/errors.js';
+
 import { withoutSecrets } from '../common/text.js';
+import type { DiscoveryErrorCode } from '../errors/discovery-error.js';
 import type { Clock } from './clock.js';
 import type { Slot } from './slot.js';
 import { currentFailure, pausingFailure, servesStale, stateOf, usableUntil } from './states.js';

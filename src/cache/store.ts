@@ -2,8 +2,8 @@
 
 import { BoundedMap } from '../common/bounded-map.js';
 import type { CachedResponse } from '../common/document.js';
-import type { Emit } from '../common/events.js';
 import { suspensionMs } from '../common/timing.js';
+import type { Emit } from '../events/events.js';
 import type { Clock } from './clock.js';
 import type { Source } from './source.js';
 import { decodeResponse, encodeResponse, FORMAT_VERSION } from './stored-value.js';

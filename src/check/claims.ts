@@ -1,8 +1,8 @@
 // The claims that need no key to judge: `iss`, `aud`, `exp` and `nbf`.
 import { compareIssuers } from '../common/issuers.js';
 import { TENANT_TEMPLATE } from '../common/leftovers.js';
-import { tokenHint } from '../common/provider-hints.js';
 import { quote } from '../common/text.js';
+import { tokenHint } from '../errors/provider-hints.js';
 import { type Finding, outcomesOf, tokenFailure } from './finding.js';
 import type { Members } from './pasted-token.js';
 import type { Subject } from './subject.js';

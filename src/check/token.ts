@@ -1,8 +1,8 @@
 // Why a provider's keys do not verify a token. No finding holds the token, or a claim but `iss`, `aud` and the times.
 
 import { ALGORITHMS } from '../common/algorithms.js';
-import { tokenHint } from '../common/provider-hints.js';
 import { quote } from '../common/text.js';
+import { tokenHint } from '../errors/provider-hints.js';
 import { DiscoveryError, type Jwk, type KeyResolver } from '../index.js';
 import { checkAudience, checkIss, checkIssuerAsGiven, checkTimes, lastNote } from './claims.js';
 import { type Finding, tokenFailure } from './finding.js';

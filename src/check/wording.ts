@@ -1,8 +1,9 @@
 // Who reads a finding decides its words: the app's developer, or the customer who typed the issuer.
-import { isCall, isSetting, stepsFor } from '../common/advice.js';
+
 import { propertyOf } from '../common/guards.js';
 import { TENANT_TEMPLATE } from '../common/leftovers.js';
 import { quote } from '../common/text.js';
+import { isCall, isSetting, stepsFor } from '../errors/advice.js';
 import {
   type DiscoverOptions,
   DiscoveryError,

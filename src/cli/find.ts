@@ -3,9 +3,9 @@
 import { findKeysOnly } from '../check/keys-only.js';
 import { type ProviderSettings, settingsOf } from '../check/settings.js';
 import { plainFetch } from '../check/subject.js';
-import { say, call as suggest } from '../common/advice.js';
-import { revise } from '../common/failure.js';
 import { propertyOf } from '../common/guards.js';
+import { say, call as suggest } from '../errors/advice.js';
+import { revise } from '../errors/create.js';
 import {
   type DiscoveryClient,
   DiscoveryError,

@@ -1,4 +1,6 @@
 // The SDK's hints name options and calls. Here they become flags and commands.
+
+import { withoutSecrets } from '../common/text.js';
 import {
   type Advice,
   isCall,
@@ -9,8 +11,7 @@ import {
   type Call as SuggestedCall,
   stepsFor,
   wordsOf,
-} from '../common/advice.js';
-import { withoutSecrets } from '../common/text.js';
+} from '../errors/advice.js';
 import type { Call } from './call.js';
 import { FLAGS, type FlagName, misplacedFlags } from './flags.js';
 

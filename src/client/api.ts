@@ -2,14 +2,14 @@
 
 export type { DocumentStatus } from '../cache/status.js';
 export type { CacheStore } from '../cache/store.js';
+export type { Jwk } from '../common/jwk.js';
 export {
   DiscoveryError,
   type DiscoveryErrorCode,
   type DiscoveryWarning,
   type MetadataIssue,
-} from '../common/errors.js';
-export type { DiscoveryEvent } from '../common/events.js';
-export type { Jwk } from '../common/jwk.js';
+} from '../errors/discovery-error.js';
+export type { DiscoveryEvent } from '../events/events.js';
 export type { ProviderFetch } from '../http/transport.js';
 export type { AnyIssuerKeyResolver, AnyIssuerKeyResolverWithControls } from '../keys/any-issuer.js';
 export type { KeySet } from '../keys/key-set.js';

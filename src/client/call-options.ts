@@ -2,8 +2,8 @@
 
 import { hasMethods } from '../common/guards.js';
 import { copyJsonObject, isRecord } from '../common/json.js';
-import { boolean, type Check, type Checks, checkOptions, isListOf, urlText } from '../common/options.js';
 import { quote } from '../common/text.js';
+import { boolean, type Check, type Checks, checkOptions, isListOf, urlText } from '../errors/options.js';
 import { OVERRIDES_RULE } from '../metadata/lookup.js';
 import { PROFILES, type Profile } from '../metadata/profiles.js';
 import type { MetadataOverrides } from '../metadata/schema.js';

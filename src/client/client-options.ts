@@ -1,10 +1,11 @@
 // The options of a client: their types, their defaults, and what each must be.
 
 import type { CacheStore } from '../cache/store.js';
-import type { DiscoveryEvent } from '../common/events.js';
 import { hasMethods, isFunction } from '../common/guards.js';
 import { isAddressRange } from '../common/ip.js';
 import { isRecord } from '../common/json.js';
+import { MAX_TIMER_MS } from '../common/timing.js';
+import { bareHost, normalizeHost } from '../common/url.js';
 import {
   boolean,
   type Check,
@@ -13,9 +14,8 @@ import {
   duration,
   integer,
   isListOf,
-} from '../common/options.js';
-import { MAX_TIMER_MS } from '../common/timing.js';
-import { bareHost, normalizeHost } from '../common/url.js';
+} from '../errors/options.js';
+import type { DiscoveryEvent } from '../events/events.js';
 import { isOriginMap } from '../http/internal-origins.js';
 import type { OwnHeaders } from '../http/own-headers.js';
 import { HEADERS_RULE, isHeaderMap } from '../http/own-headers.js';

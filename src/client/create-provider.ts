@@ -1,4 +1,4 @@
-import { checkOptions } from '../common/options.js';
+import { checkOptions } from '../errors/options.js';
 import type { Profile } from '../metadata/profiles.js';
 import type { Provider } from '../metadata/provider.js';
 import { providerFrom } from '../metadata/validate.js';

@@ -1,7 +1,7 @@
 import { Clock } from '../cache/clock.js';
-import { inCode, option, say } from '../common/advice.js';
-import { type Emit, shieldListener } from '../common/events.js';
-import { checkOptions, withDefaults, wrongCall } from '../common/options.js';
+import { inCode, option, say } from '../errors/advice.js';
+import { checkOptions, withDefaults, wrongCall } from '../errors/options.js';
+import { type Emit, shieldListener } from '../events/events.js';
 import { globalFetch } from '../http/fetch.js';
 import { tidyHeaders } from '../http/own-headers.js';
 import { platform } from '../platform/current.js';

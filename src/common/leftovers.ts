@@ -20,25 +20,9 @@ const UNSET_HOST =
   /^(?:undefined|null|none|nil|your[_-][\w-]+|__\w+__)(?::\d*)?$|:(?:undefined|null|none|NaN)$/i;
 const NOT_IN_A_HOST = /[$,;{}<>()*!&=+'"`|^]|%[a-z_]\w{2,64}%|\[object /i;
 
-/** The issuer is what remains without the match. */
-const SLIPS: readonly (readonly [RegExp, string])[] = [
-  [/["'`,;]+$/, 'The issuer has a stray character at its end: try'],
-  [/(?<!\/)\.well-known\/[\w.-]+$/, 'A slash is missing before .well-known. The issuer alone is'],
-  [/(\/[^/]+\/[^/]+)(?=\1\/?$)/, 'The end of the path is there twice: try'],
-];
-
-export const LEFTOVER_HINT =
-  'Fill in the real value, or check that the variable behind it is set and expanded.';
-
 /** Anywhere in the text. It may also be a real name, so this is only for a hint after a failure. */
 export function placeholderIn(url: string): string | undefined {
   return PLACEHOLDER.exec(url.replaceAll(TENANT_TEMPLATE, 'tenant'))?.[0];
-}
-
-/** What a settings file or a joined string has left in an issuer's path. Only for a hint after a failure. */
-export function slipHint(issuer: string): string | undefined {
-  const [pattern, words] = SLIPS.find(([pattern]) => pattern.test(issuer)) ?? [];
-  return pattern && `${words} ${quote(issuer.replace(pattern, ''))}.`;
 }
 
 /** Why the host can never resolve, although `new URL` may accept it. `reason` continues a sentence about the URL. */

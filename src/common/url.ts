@@ -1,4 +1,3 @@
-import { option, say } from './advice.js';
 import { hostLeftover } from './leftovers.js';
 
 export const MAX_INPUT_LENGTH = 2048;
@@ -7,10 +6,6 @@ const MAX_AUTHORITY_LENGTH = 300;
 
 /** RFC 9728 §3. */
 export const RESOURCE_PATH = '/.well-known/oauth-protected-resource';
-
-export const PRIVATE_HOST_HINT = say`If that host is yours, allow it with ${option('allowPrivateNetwork')}.`;
-
-export const DEVELOPMENT_HINT = say`For local development, set ${option('allowInsecureHttp')}.`;
 
 /** Which URLs a trust level accepts. */
 export interface UrlPolicy {

@@ -1,9 +1,9 @@
 // What a request through `fetchFor` means, given the endpoints in the provider's last known metadata.
 
-import { DiscoveryError } from '../common/errors.js';
-import { isClosed } from '../common/failure.js';
 import { isObject, propertyOf } from '../common/guards.js';
 import { parseUrl, withoutQuery } from '../common/url.js';
+import { isClosed } from '../errors/create.js';
+import { DiscoveryError } from '../errors/discovery-error.js';
 import type { Profile } from '../metadata/profiles.js';
 import type { Provider } from '../metadata/provider.js';
 

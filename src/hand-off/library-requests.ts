@@ -1,9 +1,9 @@
 // The requests that other libraries make for a provider's metadata through `fetchFor`.
 
-import { invalidMetadata } from '../common/flaws.js';
 import { propertyOf } from '../common/guards.js';
 import { wellKnownUrls } from '../common/issuers.js';
 import type { UrlPolicy } from '../common/url.js';
+import { invalidMetadata } from '../errors/flaws.js';
 import { metadataUrls, type Target } from '../metadata/issuer.js';
 import { matchIssuer } from '../metadata/mismatch.js';
 

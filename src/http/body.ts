@@ -1,8 +1,8 @@
 // Reads and decompresses a response body, within the size limit.
 
-import { option, say } from '../common/advice.js';
 import { concatBytes, decodeUtf8 } from '../common/bytes.js';
-import { UNUSABLE } from '../common/failure.js';
+import { option, say } from '../errors/advice.js';
+import { UNUSABLE } from '../errors/create.js';
 import { fault } from './faults.js';
 import type { Transport } from './transport.js';
 import { header, type Receiver, type ResponseHead } from './transport.js';

@@ -1,11 +1,11 @@
 import { name, version } from '../../package.json';
 import { onAbort } from '../common/abort.js';
-import type { Hint } from '../common/advice.js';
-import { option, say } from '../common/advice.js';
-import { DiscoveryError } from '../common/errors.js';
-import { revise } from '../common/failure.js';
 import type { UrlPolicy } from '../common/url.js';
 import { hasSafeScheme } from '../common/url.js';
+import type { Hint } from '../errors/advice.js';
+import { option, say } from '../errors/advice.js';
+import { revise } from '../errors/create.js';
+import { DiscoveryError } from '../errors/discovery-error.js';
 import { type BodyRule, type Reply, ReplyReader } from './body.js';
 import { Deadline } from './deadline.js';
 import { fault, transportFault } from './faults.js';

@@ -1,11 +1,11 @@
 // Turns low-level exceptions into errors that name the root cause and the fix.
 
 import { isLoopbackHost } from '../common/address.js';
-import { type Hint, inCode, option, say } from '../common/advice.js';
-import { DiscoveryError, type DiscoveryErrorCode } from '../common/errors.js';
-import { createError, type Particulars } from '../common/failure.js';
 import { propertyOf } from '../common/guards.js';
 import { printable } from '../common/text.js';
+import { type Hint, inCode, option, say } from '../errors/advice.js';
+import { createError, type Particulars } from '../errors/create.js';
+import { DiscoveryError, type DiscoveryErrorCode } from '../errors/discovery-error.js';
 import type { RootCause, Transport } from './transport.js';
 
 // Node names the certificate faults that it has no code for UNSPECIFIED. Deno and workerd give only text.

@@ -1,10 +1,10 @@
 // One GET of a JSON document: fallback URLs, around retries, around redirects, under one deadline.
 
 import type { CachedResponse, Fetched, KeptHeaders } from '../common/document.js';
-import { DiscoveryError } from '../common/errors.js';
-import { type Emit, withError } from '../common/events.js';
-import { isRefusal, isSuccess } from '../common/failure.js';
 import type { JsonObject } from '../common/json.js';
+import { isRefusal, isSuccess } from '../errors/create.js';
+import { DiscoveryError } from '../errors/discovery-error.js';
+import { type Emit, withError } from '../events/events.js';
 import type { BodyRule, Reply } from './body.js';
 import type { Channel } from './channel.js';
 import { conditionsFor, confirmedHeaders, keptHeaders } from './conditional.js';

@@ -1,9 +1,6 @@
 // From bytes to a JSON object. Errors name the cause and never show the body.
 
-import type { Hint } from '../common/advice.js';
 import { decodeUtf8 } from '../common/bytes.js';
-import type { Facts } from '../common/errors.js';
-import { UNUSABLE } from '../common/failure.js';
 import {
   countValues,
   isJsonObject,
@@ -14,6 +11,9 @@ import {
 } from '../common/json.js';
 import { mediaTypeOf } from '../common/media-type.js';
 import { printable, quote, typeName } from '../common/text.js';
+import type { Hint } from '../errors/advice.js';
+import { UNUSABLE } from '../errors/create.js';
+import type { Facts } from '../errors/discovery-error.js';
 import { fault } from './faults.js';
 
 /** The largest real document has about a tenth of this. */

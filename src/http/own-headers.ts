@@ -1,6 +1,7 @@
 // The `headers` option.
-import { option, say } from '../common/advice.js';
+
 import { isRecord } from '../common/json.js';
+import { option, say } from '../errors/advice.js';
 import { fault } from './faults.js';
 
 export type HeaderMap = Readonly<Record<string, string>>;

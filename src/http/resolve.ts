@@ -1,9 +1,10 @@
 // Name resolution, and the SSRF guard's check of what a name resolves to.
 
 import { type AddressPolicy, isLocalhostName } from '../common/address.js';
-import { type Hint, option, say } from '../common/advice.js';
 import { inRanges, ipFamily } from '../common/ip.js';
-import { bareHost, PRIVATE_HOST_HINT } from '../common/url.js';
+import { bareHost } from '../common/url.js';
+import { type Hint, option, say } from '../errors/advice.js';
+import { PRIVATE_HOST_HINT } from '../errors/url-hints.js';
 import { fault } from './faults.js';
 import type { Lookup } from './transport.js';
 

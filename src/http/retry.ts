@@ -1,5 +1,5 @@
-import type { DiscoveryError } from '../common/errors.js';
 import { within } from '../common/timing.js';
+import type { DiscoveryError } from '../errors/discovery-error.js';
 import type { Deadline } from './deadline.js';
 import { RETRIED_STATUSES } from './status.js';
 

@@ -1,11 +1,11 @@
 // The error for a response that brings no document.
 
-import { type Hint, option, say } from '../common/advice.js';
 import { decodeUtf8 } from '../common/bytes.js';
-import type { DiscoveryError, FailureKind } from '../common/errors.js';
 import { parseHttpDate, parseSeconds } from '../common/http-date.js';
 import { mediaTypeOf } from '../common/media-type.js';
 import { printable, quote } from '../common/text.js';
+import { type Hint, option, say } from '../errors/advice.js';
+import type { DiscoveryError, FailureKind } from '../errors/discovery-error.js';
 import type { Reply } from './body.js';
 import { keptHeaders } from './conditional.js';
 import { CLIENT_CERTIFICATE_HINT, fault } from './faults.js';

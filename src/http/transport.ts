@@ -1,5 +1,5 @@
 // One request and its response, as every transport takes and gives them.
-import type { Hint } from '../common/advice.js';
+import type { Hint } from '../errors/advice.js';
 import type { Deadline } from './deadline.js';
 
 export type ResponseHeaders = Record<string, string | string[] | undefined>;

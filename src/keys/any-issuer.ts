@@ -1,14 +1,15 @@
 // The keys of whichever admitted issuer a token names. Its `iss` is a stranger's text, and is never tidied.
 
 import { abortable } from '../common/abort.js';
-import { DiscoveryError } from '../common/errors.js';
-import { createError } from '../common/failure.js';
 import { propertyOf } from '../common/guards.js';
 import { compareIssuers, otherSpelling } from '../common/issuers.js';
 import type { Jwk } from '../common/jwk.js';
 import { decodeTokenPart } from '../common/jwt.js';
 import { quote, typeName } from '../common/text.js';
-import { issuerFault, MAX_INPUT_LENGTH, PRIVATE_HOST_HINT, type UrlFault } from '../common/url.js';
+import { issuerFault, MAX_INPUT_LENGTH, type UrlFault } from '../common/url.js';
+import { createError } from '../errors/create.js';
+import { DiscoveryError } from '../errors/discovery-error.js';
+import { PRIVATE_HOST_HINT } from '../errors/url-hints.js';
 import { admit, ask, type IsAllowed } from '../zone/gate.js';
 import type { Zone } from '../zone/zone.js';
 import { readHeader, type TokenHeader } from './choice.js';

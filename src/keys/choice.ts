@@ -1,11 +1,11 @@
 // Which key of a set can verify a token. The header is a stranger's input: it only chooses among the set's keys.
 
 import { ALGORITHMS } from '../common/algorithms.js';
-import { createError } from '../common/failure.js';
 import { propertyOf } from '../common/guards.js';
 import type { Jwk } from '../common/jwk.js';
-import { providerHint } from '../common/provider-hints.js';
 import { printable, quote, typeName } from '../common/text.js';
+import { createError } from '../errors/create.js';
+import { providerHint } from '../errors/provider-hints.js';
 import { type KeySet, keyIds, materialOf } from './key-set.js';
 
 /** The members of a token's header that choose its key. */

@@ -1,12 +1,12 @@
 // What a failure means for a JWKS, and for the app that answers a token with it.
 
-import type { Hint } from '../common/advice.js';
-import { forKeyCalls, option, say, wordsOf } from '../common/advice.js';
-import { DiscoveryError } from '../common/errors.js';
-import { createError, revise, UNUSABLE } from '../common/failure.js';
 import type { JsonObject } from '../common/json.js';
-import { providerHint } from '../common/provider-hints.js';
 import { printable } from '../common/text.js';
+import type { Hint } from '../errors/advice.js';
+import { forKeyCalls, option, say, wordsOf } from '../errors/advice.js';
+import { createError, revise, UNUSABLE } from '../errors/create.js';
+import { DiscoveryError } from '../errors/discovery-error.js';
+import { providerHint } from '../errors/provider-hints.js';
 
 /** The option that sets a JWKS's URL. */
 export type UrlOption = 'jwksUri' | 'overrides';

@@ -2,9 +2,9 @@
 
 import type { Attempt } from '../cache/source.js';
 import { isBackingOff, pausingFailure, stateOf } from '../cache/states.js';
-import { DiscoveryError } from '../common/errors.js';
-import { isClosed, revise } from '../common/failure.js';
 import { within } from '../common/timing.js';
+import { isClosed, revise } from '../errors/create.js';
+import { DiscoveryError } from '../errors/discovery-error.js';
 import type { ProviderLookup } from '../metadata/lookup.js';
 import type { Profile } from '../metadata/profiles.js';
 import type { Provider } from '../metadata/provider.js';

@@ -1,12 +1,12 @@
 // From a JWK Set as published (RFC 7517 §5) to the public keys in it.
 
 import { MIN_RSA_BITS } from '../common/algorithms.js';
-import type { DiscoveryWarning } from '../common/errors.js';
-import { asWarning, type Flaw, type ValidationContext } from '../common/flaws.js';
 import { canonicalJson, deepFreeze, isRecord, isSameJson } from '../common/json.js';
 import { type Jwk, MATERIAL } from '../common/jwk.js';
 import { decodeBase64Url } from '../common/jwt.js';
 import { quote } from '../common/text.js';
+import type { DiscoveryWarning } from '../errors/discovery-error.js';
+import { asWarning, type Flaw, type ValidationContext } from '../errors/flaws.js';
 
 export const KEY_SET_MEDIA_TYPES = ['application/json', 'application/jwk-set+json'];
 

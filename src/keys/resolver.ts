@@ -1,8 +1,8 @@
 // From a call's arguments to a keyring, and the public functions on top of it.
 
 import { abortable } from '../common/abort.js';
-import { createError } from '../common/failure.js';
 import type { Jwk } from '../common/jwk.js';
+import { createError } from '../errors/create.js';
 import { checkDocumentUrl } from '../metadata/issuer.js';
 import { type ProviderOptions, providerLookup } from '../metadata/lookup.js';
 import { admit } from '../zone/gate.js';

@@ -2,9 +2,9 @@
 
 import type { Attempt, Source } from '../cache/source.js';
 import type { Fetched } from '../common/document.js';
-import { DiscoveryError } from '../common/errors.js';
-import { isRefusal } from '../common/failure.js';
 import * as z from '../common/schemas.js';
+import { isRefusal } from '../errors/create.js';
+import { DiscoveryError } from '../errors/discovery-error.js';
 import { explainUnreachable } from '../metadata/internal-names.js';
 import type { ProviderLookup } from '../metadata/lookup.js';
 import { directKeySetKey, keySetKey } from '../zone/cache-keys.js';

@@ -1,13 +1,14 @@
 // Adds what a failed request means for a provider's metadata; the HTTP layer cannot know.
 
-import { call, type Hint, onlyFor, option, say } from '../common/advice.js';
-import type { DiscoveryError } from '../common/errors.js';
-import { isPage, revise } from '../common/failure.js';
 import { propertyOf } from '../common/guards.js';
 import { issuerOfPastedUrl } from '../common/issuers.js';
-import { LEFTOVER_HINT, placeholderIn, slipHint, TENANT_TEMPLATE } from '../common/leftovers.js';
-import { providerHint } from '../common/provider-hints.js';
+import { placeholderIn, TENANT_TEMPLATE } from '../common/leftovers.js';
 import { printable, quote } from '../common/text.js';
+import { call, type Hint, onlyFor, option, say } from '../errors/advice.js';
+import { isPage, revise } from '../errors/create.js';
+import type { DiscoveryError } from '../errors/discovery-error.js';
+import { providerHint } from '../errors/provider-hints.js';
+import { LEFTOVER_HINT, slipHint } from '../errors/url-hints.js';
 import type { Zone } from '../zone/zone.js';
 import { INTERNAL_ORIGINS_HINT, looksInternal, mappingHint } from './internal-names.js';
 import { detourHint, metadataUrls, ownerHint, RESOURCE_HINT, type Target } from './issuer.js';

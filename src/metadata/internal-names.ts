@@ -1,15 +1,15 @@
 // Signs that a provider is reached under another name than its issuer. Each leads to `internalOrigins`.
 
 import { isLoopbackHost } from '../common/address.js';
-import { type Advice, option, say } from '../common/advice.js';
-import { DiscoveryError } from '../common/errors.js';
-import { revise } from '../common/failure.js';
-import type { Flaw } from '../common/flaws.js';
 import { ipFamily } from '../common/ip.js';
 import type { JsonObject } from '../common/json.js';
 import { quote } from '../common/text.js';
 import type { UrlPolicy } from '../common/url.js';
 import { parseUrl } from '../common/url.js';
+import { type Advice, option, say } from '../errors/advice.js';
+import { revise } from '../errors/create.js';
+import { DiscoveryError } from '../errors/discovery-error.js';
+import type { Flaw } from '../errors/flaws.js';
 
 /** The part of a target that says where it is. */
 interface Addresses {

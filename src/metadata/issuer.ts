@@ -1,22 +1,21 @@
 // From what the caller asked for to the URLs to fetch and the issuers to accept.
 
-import { type Advice, type Call, call, type Hint, inCode, onlyFor, option, say } from '../common/advice.js';
-import type { DiscoveryError } from '../common/errors.js';
-import { createError } from '../common/failure.js';
 import { issuerOfPastedUrl, otherSpelling, wellKnownUrls } from '../common/issuers.js';
 import type { JsonObject } from '../common/json.js';
-import { LEFTOVER_HINT } from '../common/leftovers.js';
-import { providerHint } from '../common/provider-hints.js';
 import { quote, typeName } from '../common/text.js';
 import {
   inputFault,
   issuerFault,
   MAX_INPUT_LENGTH,
-  PRIVATE_HOST_HINT,
   RESOURCE_PATH,
   type UrlFault,
   type UrlPolicy,
 } from '../common/url.js';
+import { type Advice, type Call, call, type Hint, inCode, onlyFor, option, say } from '../errors/advice.js';
+import { createError } from '../errors/create.js';
+import type { DiscoveryError } from '../errors/discovery-error.js';
+import { providerHint } from '../errors/provider-hints.js';
+import { LEFTOVER_HINT, PRIVATE_HOST_HINT } from '../errors/url-hints.js';
 import { INTERNAL_ORIGINS_HINT } from './internal-names.js';
 import type { Profile } from './profiles.js';
 

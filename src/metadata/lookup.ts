@@ -2,7 +2,7 @@
 
 import type { Source } from '../cache/source.js';
 import { copyJsonObject } from '../common/json.js';
-import { wrongOption } from '../common/options.js';
+import { wrongOption } from '../errors/options.js';
 import { admit } from '../zone/gate.js';
 import type { Zone } from '../zone/zone.js';
 import { foundTarget, parseTarget, type Target, type TargetOptions } from './issuer.js';

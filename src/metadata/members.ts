@@ -1,5 +1,5 @@
 // Each registered member's type, default and endpoint name, written once. The public types derive from it.
-import { flag, keys, link, list, text, url } from '../common/members.js';
+import { flag, keys, link, list, text, url } from './member-kinds.js';
 
 const listOr = (...fallback: string[]) => ({ kind: 'list', fallback }) as const;
 const endpoint = <Name extends string>(name: Name) => ({ kind: 'url', endpoint: name }) as const;

@@ -1,11 +1,11 @@
 // Says how a published issuer differs from the one asked for, and which call would accept it.
 
-import { call, type Hint, inCode, onlyFor, option, say } from '../common/advice.js';
-import { createError, UNUSABLE } from '../common/failure.js';
 import { compareIssuers, type IssuerDifference, wellKnownUrls } from '../common/issuers.js';
 import { TENANT_TEMPLATE } from '../common/leftovers.js';
 import { printable, quote } from '../common/text.js';
 import { issuerFault, type UrlPolicy, withoutFinalSlash } from '../common/url.js';
+import { call, type Hint, inCode, onlyFor, option, say } from '../errors/advice.js';
+import { createError, UNUSABLE } from '../errors/create.js';
 import type { InternalOrigins } from '../http/internal-origins.js';
 import { isInternalName, mappingHint } from './internal-names.js';
 import { discoverCall, ownerHint, type Target } from './issuer.js';

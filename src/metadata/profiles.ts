@@ -1,5 +1,5 @@
-import { type Advice, option, say } from '../common/advice.js';
 import type { JsonObject } from '../common/json.js';
+import { type Advice, option, say } from '../errors/advice.js';
 import { ENDPOINT_MEMBERS, type EndpointName, type MemberName } from './schema.js';
 
 interface ProfileRules {

@@ -1,10 +1,10 @@
-import { option, say } from '../common/advice.js';
-import type { DiscoveryWarning } from '../common/errors.js';
-import { createError } from '../common/failure.js';
 import { GUID } from '../common/issuers.js';
 import { deepFreeze, isSameJson } from '../common/json.js';
 import { TENANT_TEMPLATE } from '../common/leftovers.js';
 import { quote } from '../common/text.js';
+import { option, say } from '../errors/advice.js';
+import { createError } from '../errors/create.js';
+import type { DiscoveryWarning } from '../errors/discovery-error.js';
 import { type Profile, type RequiredEndpoint, words } from './profiles.js';
 import {
   ENDPOINT_MEMBERS,

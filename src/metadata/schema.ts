@@ -1,6 +1,6 @@
 // The types and look-up tables that derive from the member table.
 import type { JsonValue } from '../common/json.js';
-import type { MembersOf, ValueOfKind } from '../common/members.js';
+import type { MembersOf, ValueOfKind } from './member-kinds.js';
 import { MEMBERS } from './members.js';
 
 type Members = typeof MEMBERS;

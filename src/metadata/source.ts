@@ -1,18 +1,18 @@
 // Describes a provider's metadata to the cache.
 
 import type { Attempt, Source } from '../cache/source.js';
-import type { DiscoveryError } from '../common/errors.js';
-import type { ValidationContext } from '../common/flaws.js';
 import { wellKnownUrls } from '../common/issuers.js';
 import type { JsonObject } from '../common/json.js';
 import { JSON_MEDIA_TYPES } from '../common/media-type.js';
-import { changedMembers } from '../common/members.js';
+import type { DiscoveryError } from '../errors/discovery-error.js';
+import type { ValidationContext } from '../errors/flaws.js';
 import { keysOnlyMetadataKey, metadataKey } from '../zone/cache-keys.js';
 import { createSource, download } from '../zone/source.js';
 import type { Zone } from '../zone/zone.js';
 import { explainMetadataFailure } from './failures.js';
 import { internalUrlFlaws } from './internal-names.js';
 import { metadataUrls, type Target } from './issuer.js';
+import { changedMembers } from './member-kinds.js';
 import { matchIssuer } from './mismatch.js';
 import type { Profile } from './profiles.js';
 import type { Provider } from './provider.js';
@@ -83,7 +83,7 @@ export function metadataSource(zone: Zone, target: Target, mayQueue = false): Me
     url: urls[0],
     subject: { document: 'metadata', issuer: target.issuer },
     mediaTypes,
-    rules: RULES,
+    isSame: (before, after) => changedMembers(before, after, RULES).length === 0,
     fetch,
     validate,
     onChange({ issuer, metadata }, previous) {

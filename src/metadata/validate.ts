@@ -1,4 +1,7 @@
-import { type Advice, type Hint, inCode, onlyFor, option, say } from '../common/advice.js';
+import { copyJsonObject, type JsonObject, MAX_NESTING } from '../common/json.js';
+import { quote, typeName } from '../common/text.js';
+import { parseUrl, urlFault } from '../common/url.js';
+import { type Advice, type Hint, inCode, onlyFor, option, say } from '../errors/advice.js';
 import {
   asWarning,
   type Flaw,
@@ -6,12 +9,10 @@ import {
   invalidMetadata,
   issuesAmong,
   type ValidationContext,
-} from '../common/flaws.js';
-import { copyJsonObject, type JsonObject, MAX_NESTING } from '../common/json.js';
-import { cleanMembers } from '../common/members.js';
-import { quote, typeName } from '../common/text.js';
-import { DEVELOPMENT_HINT, PRIVATE_HOST_HINT, parseUrl, urlFault } from '../common/url.js';
+} from '../errors/flaws.js';
+import { DEVELOPMENT_HINT, PRIVATE_HOST_HINT } from '../errors/url-hints.js';
 import { checkIssuer, detourHint, RESOURCE_HINT } from './issuer.js';
+import { cleanMembers } from './member-kinds.js';
 import { expectedMembers, missingEndpoints, type Profile, profileHint } from './profiles.js';
 import { buildProvider, type Provider } from './provider.js';
 import { type Metadata, RULES } from './schema.js';

@@ -1,7 +1,7 @@
 // All that differs between the Node build and the web build. Each entry point picks one.
 
 import type { AddressPolicy } from '../common/address.js';
-import type { Listener } from '../common/events.js';
+import type { Listener } from '../events/events.js';
 import type { OwnHeaders } from '../http/own-headers.js';
 import type { Certificates, DispatcherLike, FetchLike, Lookup, Transport } from '../http/transport.js';
 

@@ -1,8 +1,8 @@
 // The platform of the web build: the runtime's own fetch, and no way to resolve a name.
 
 import type { AddressPolicy } from '../common/address.js';
-import { option, say } from '../common/advice.js';
 import { isWorkerd } from '../common/workerd.js';
+import { option, say } from '../errors/advice.js';
 import { fault } from '../http/faults.js';
 import { globalFetch, sendByFetch } from '../http/fetch.js';
 import { permittedAddresses } from '../http/resolve.js';

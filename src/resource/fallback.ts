@@ -1,8 +1,9 @@
 // What MCP's revision of 2025-03-26 assumes of a server that publishes no metadata.
-import { DiscoveryError } from '../common/errors.js';
-import { asWarning, type Flaw } from '../common/flaws.js';
+
 import { deepFreeze } from '../common/json.js';
 import { quote } from '../common/text.js';
+import { DiscoveryError } from '../errors/discovery-error.js';
+import { asWarning, type Flaw } from '../errors/flaws.js';
 import type { ProviderLookup } from '../metadata/lookup.js';
 import { applyOverrides, validateMetadata } from '../metadata/validate.js';
 import { saysUnpublished } from './target.js';

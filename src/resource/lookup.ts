@@ -2,10 +2,10 @@
 
 import type { Source } from '../cache/source.js';
 import { stateOf } from '../cache/states.js';
-import { DiscoveryError } from '../common/errors.js';
-import { isOutage } from '../common/failure.js';
-import { asWarning } from '../common/flaws.js';
 import { quote } from '../common/text.js';
+import { isOutage } from '../errors/create.js';
+import { DiscoveryError } from '../errors/discovery-error.js';
+import { asWarning } from '../errors/flaws.js';
 import { foundTarget } from '../metadata/issuer.js';
 import { providerLookup } from '../metadata/lookup.js';
 import type { Provider } from '../metadata/provider.js';

@@ -1,12 +1,12 @@
 // Whether a document is about the resource that was asked for (RFC 9728 §3.3).
 
 import { isLoopbackHost } from '../common/address.js';
-import type { Hint } from '../common/advice.js';
-import { option, say } from '../common/advice.js';
-import { createError, UNUSABLE } from '../common/failure.js';
-import type { Flaw, ValidationContext } from '../common/flaws.js';
 import { printable, quote } from '../common/text.js';
 import { inputFault, parseUrl, RESOURCE_PATH, withoutFinalSlash } from '../common/url.js';
+import type { Hint } from '../errors/advice.js';
+import { option, say } from '../errors/advice.js';
+import { createError, UNUSABLE } from '../errors/create.js';
+import type { Flaw, ValidationContext } from '../errors/flaws.js';
 import { isInternalName } from '../metadata/internal-names.js';
 import type { ResourceTarget } from './target.js';
 

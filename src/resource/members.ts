@@ -1,6 +1,15 @@
 // Each registered member of a resource's metadata, written once. The public type derives from it.
 import type { JsonValue } from '../common/json.js';
-import { flag, keys, link, list, type MemberRules, type MembersOf, text, url } from '../common/members.js';
+import {
+  flag,
+  keys,
+  link,
+  list,
+  type MemberRules,
+  type MembersOf,
+  text,
+  url,
+} from '../metadata/member-kinds.js';
 
 const MEMBERS = {
   /** The issuers whose tokens it takes; the list may be partial (RFC 9728 §2). */

@@ -2,13 +2,14 @@
 
 import type { Attempt, Source } from '../cache/source.js';
 import type { Fetched } from '../common/document.js';
-import { DiscoveryError } from '../common/errors.js';
-import { isClosed, isOutage } from '../common/failure.js';
-import type { Flaw } from '../common/flaws.js';
 import type { JsonObject } from '../common/json.js';
 import { JSON_MEDIA_TYPES } from '../common/media-type.js';
 import { printable, quote } from '../common/text.js';
 import { inputFault, parseUrl } from '../common/url.js';
+import { isClosed, isOutage } from '../errors/create.js';
+import { DiscoveryError } from '../errors/discovery-error.js';
+import type { Flaw } from '../errors/flaws.js';
+import { changedMembers } from '../metadata/member-kinds.js';
 import { resourceKey } from '../zone/cache-keys.js';
 import { createSource, download } from '../zone/source.js';
 import type { Zone } from '../zone/zone.js';
@@ -65,7 +66,7 @@ export function resourceSource(zone: Zone, target: ResourceTarget): Source<Resou
     url: builtUrls[0],
     subject: { document: 'resource' },
     mediaTypes: JSON_MEDIA_TYPES,
-    rules: SET_RULES,
+    isSame: (before, after) => changedMembers(before, after, SET_RULES).length === 0,
     deadlines: 2,
     fetch,
     validate: (document, context) =>

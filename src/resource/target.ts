@@ -1,18 +1,11 @@
 // From an API's URL and its challenge to the URLs of its metadata (RFC 9728 §3.1, in the order of MCP).
 
-import { call, type Hint, inCode, option, say } from '../common/advice.js';
-import type { DiscoveryError } from '../common/errors.js';
-import { createError, isPage, isRefusal, revise } from '../common/failure.js';
 import { printable, quote, typeName } from '../common/text.js';
-import {
-  DEVELOPMENT_HINT,
-  inputFault,
-  MAX_INPUT_LENGTH,
-  PRIVATE_HOST_HINT,
-  RESOURCE_PATH,
-  type UrlFault,
-  type UrlPolicy,
-} from '../common/url.js';
+import { inputFault, MAX_INPUT_LENGTH, RESOURCE_PATH, type UrlFault, type UrlPolicy } from '../common/url.js';
+import { call, type Hint, inCode, option, say } from '../errors/advice.js';
+import { createError, isPage, isRefusal, revise } from '../errors/create.js';
+import type { DiscoveryError } from '../errors/discovery-error.js';
+import { DEVELOPMENT_HINT, PRIVATE_HOST_HINT } from '../errors/url-hints.js';
 import type { Challenge } from './challenge.js';
 
 export interface ResourceTarget {

@@ -1,17 +1,17 @@
-import { option, say } from '../common/advice.js';
-import type { DiscoveryError, DiscoveryWarning } from '../common/errors.js';
-import { createError } from '../common/failure.js';
+import { deepFreeze, type JsonObject } from '../common/json.js';
+import { quote, typeName } from '../common/text.js';
+import { issuerFault, type UrlPolicy } from '../common/url.js';
+import { option, say } from '../errors/advice.js';
+import { createError } from '../errors/create.js';
+import type { DiscoveryError, DiscoveryWarning } from '../errors/discovery-error.js';
 import {
   asWarning,
   type Flaw,
   invalidMetadata,
   issuesAmong,
   type ValidationContext,
-} from '../common/flaws.js';
-import { deepFreeze, type JsonObject } from '../common/json.js';
-import { cleanMembers } from '../common/members.js';
-import { quote, typeName } from '../common/text.js';
-import { issuerFault, type UrlPolicy } from '../common/url.js';
+} from '../errors/flaws.js';
+import { cleanMembers } from '../metadata/member-kinds.js';
 import { matchResource } from './match.js';
 import { type ResourceMetadata, RULES } from './members.js';
 import { type ResourceTarget, reachHint } from './target.js';

@@ -1,7 +1,7 @@
 import { ALGORITHMS } from '../common/algorithms.js';
 import { isObject, propertyOf } from '../common/guards.js';
-import { type Checks, checkOptions, wrongOption } from '../common/options.js';
 import { parseUrl } from '../common/url.js';
+import { type Checks, checkOptions, wrongOption } from '../errors/options.js';
 import { createRoutes, unknownUrl } from './routes.js';
 import { createSigningKey } from './signing-key.js';
 

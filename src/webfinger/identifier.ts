@@ -1,7 +1,7 @@
-import type { DiscoveryError } from '../common/errors.js';
-import { createError } from '../common/failure.js';
 import { quote, typeName } from '../common/text.js';
 import { MAX_INPUT_LENGTH, normalizeHost } from '../common/url.js';
+import { createError } from '../errors/create.js';
+import type { DiscoveryError } from '../errors/discovery-error.js';
 
 /**
  * What to ask WebFinger for, and whom.

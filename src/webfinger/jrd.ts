@@ -1,12 +1,13 @@
-import { type Hint, option, say, wordsOf } from '../common/advice.js';
-import type { DiscoveryError, DiscoveryWarning } from '../common/errors.js';
-import { createError, revise, UNUSABLE } from '../common/failure.js';
-import { asWarning, failsUnderStrict, type ValidationContext } from '../common/flaws.js';
 import { ISSUER_REL } from '../common/issuers.js';
 import type { JsonObject } from '../common/json.js';
 import { array, matches, object, optional, string, unknown } from '../common/schemas.js';
 import { printable, quote, typeName } from '../common/text.js';
-import { issuerFault, PRIVATE_HOST_HINT, type UrlPolicy } from '../common/url.js';
+import { issuerFault, type UrlPolicy } from '../common/url.js';
+import { type Hint, option, say, wordsOf } from '../errors/advice.js';
+import { createError, revise, UNUSABLE } from '../errors/create.js';
+import type { DiscoveryError, DiscoveryWarning } from '../errors/discovery-error.js';
+import { asWarning, failsUnderStrict, type ValidationContext } from '../errors/flaws.js';
+import { PRIVATE_HOST_HINT } from '../errors/url-hints.js';
 import type { NormalizedIdentifier } from './identifier.js';
 
 const LIKE_ISSUER_REL = /openid\.net\/specs\/(openid-)?connect\b.{0,16}\/issuer/i;

@@ -1,7 +1,7 @@
 // From what a user typed to an issuer, and on to its provider.
 import { statedTtlMs } from '../cache/freshness.js';
 import type { Source } from '../cache/source.js';
-import type { DiscoveryError } from '../common/errors.js';
+import type { DiscoveryError } from '../errors/discovery-error.js';
 import { getProvider, providerLookup } from '../metadata/lookup.js';
 import type { Provider } from '../metadata/provider.js';
 import { webfingerKey } from '../zone/cache-keys.js';

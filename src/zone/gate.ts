@@ -1,9 +1,9 @@
 // The one place that asks `allowedIssuers`.
 
-import { option, say } from '../common/advice.js';
-import { createError } from '../common/failure.js';
 import { otherSpelling } from '../common/issuers.js';
 import { quote } from '../common/text.js';
+import { option, say } from '../errors/advice.js';
+import { createError } from '../errors/create.js';
 
 const LIST = Symbol('list');
 

@@ -1,13 +1,12 @@
 // Describes a document to the cache. What every kind of document shares stands here.
 
-import type { Attempt, Parsed, Source } from '../cache/source.js';
+import type { Attempt, Source } from '../cache/source.js';
 import type { Fetched } from '../common/document.js';
-import { DiscoveryError, type DiscoveryWarning } from '../common/errors.js';
-import type { EventSubject } from '../common/events.js';
-import type { ValidationContext } from '../common/flaws.js';
-import type { JsonObject } from '../common/json.js';
-import { mediaTypeFlaws } from '../common/media-type.js';
-import { changedMembers, type MemberRules } from '../common/members.js';
+import { isSameJson, type JsonObject } from '../common/json.js';
+import { DiscoveryError, type DiscoveryWarning } from '../errors/discovery-error.js';
+import type { ValidationContext } from '../errors/flaws.js';
+import { mediaTypeFlaws } from '../errors/flaws.js';
+import type { EventSubject } from '../events/events.js';
 import { type DocumentRequest, getDocument } from '../http/get-document.js';
 import type { Zone } from './zone.js';
 
@@ -19,23 +18,19 @@ export interface DocumentKind<T> extends Pick<Source<T>, 'key' | 'url' | 'fetch'
   readonly subject: EventSubject;
   /** The media types that draw no warning. Absent if any will do. */
   readonly mediaTypes?: readonly string[];
-  /** Its registered members, whose lists are sets. */
-  readonly rules?: MemberRules;
+  /** Whether two documents say the same. By default, only the order of members may differ. */
+  readonly isSame?: (before: JsonObject, after: JsonObject) => boolean;
   /** How many deadlines one load can take in turn. */
   readonly deadlines?: number;
   validate(document: JsonObject, context: ValidationContext & { url: string }, previous: T | undefined): T;
   onChange?(value: T, previous: T): void;
 }
 
-const NO_RULES: MemberRules = new Map();
-
 export function createSource<T extends Validated>(
   { settings, policy }: Zone,
   kind: DocumentKind<T>,
 ): Source<T> {
-  const { key, url, subject, fetch, mediaTypes, rules = NO_RULES, deadlines = 1 } = kind;
-  const isUnchanged = ({ response }: Parsed<T>, document: JsonObject) =>
-    changedMembers(response.document, document, rules).length === 0;
+  const { key, url, subject, fetch, mediaTypes, isSame = isSameJson, deadlines = 1 } = kind;
   return {
     key,
     group: key,
@@ -51,7 +46,7 @@ export function createSource<T extends Validated>(
         ? [...mediaTypeFlaws(headers['content-type'], mediaTypes), ...caching]
         : caching;
       const value = kind.validate(document, { strict: settings.strict, policy, url, flaws }, previous?.value);
-      return previous && isUnchanged(previous, document) ? previous.value : value;
+      return previous && isSame(previous.response.document, document) ? previous.value : value;
     },
     announce(value, previous) {
       for (const warning of value.warnings) this.emit({ type: 'warning', url: this.url, warning });

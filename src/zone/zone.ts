@@ -1,9 +1,9 @@
 import { type CacheSettings, DocumentCache } from '../cache/document-cache.js';
 import { SharedStore } from '../cache/store.js';
 import { AddressPolicy } from '../common/address.js';
-import type { Listener } from '../common/events.js';
 import { canonicalJson } from '../common/json.js';
 import type { UrlPolicy } from '../common/url.js';
+import type { Listener } from '../events/events.js';
 import { Channel, type ChannelLimits, closed } from '../http/channel.js';
 import { InternalOrigins } from '../http/internal-origins.js';
 import type { OwnHeaders } from '../http/own-headers.js';

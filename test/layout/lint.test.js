@@ -14,6 +14,8 @@ const LAYERS = [
   ['zone'],
   ['platform'],
   ['cache', 'http'],
+  ['events'],
+  ['errors'],
   ['common'],
 ];
 
@@ -54,7 +56,8 @@ test('exactly the imports against the layout are refused', async () => {
       const name = join(from, `to-${to.replace('.', 'main')}.ts`);
       const path = `./${relative(from, join(to, 'index.js'))}`.replace('./../', '../');
       files[name] = `import type { A } from '${path}';\nexport type B = A;\n`;
-      const isAllowed = layerOf(from) === 1 ? ['.', 'common'].includes(to) : layerOf(to) > layerOf(from);
+      const isAllowed =
+        layerOf(from) === 1 ? ['.', 'errors', 'common'].includes(to) : layerOf(to) > layerOf(from);
       if (!isAllowed) wrong.push(name);
     }
   }

@@ -1,5 +1,5 @@
-import { inCode, option, say } from '../../common/advice.js';
-import { wrongCall, wrongOption } from '../../common/options.js';
+import { inCode, option, say } from '../../errors/advice.js';
+import { wrongCall, wrongOption } from '../../errors/options.js';
 import type { Certificates } from '../../http/transport.js';
 import { builtin } from './runtime.js';
 

@@ -1,6 +1,6 @@
 import type { AddressPolicy } from '../../common/address.js';
-import { inCode, option, say } from '../../common/advice.js';
-import { DiscoveryError } from '../../common/errors.js';
+import { inCode, option, say } from '../../errors/advice.js';
+import { DiscoveryError } from '../../errors/discovery-error.js';
 import { fault, isNotPermitted, permissionFault, rootCause, TESTING_HINT } from '../../http/faults.js';
 import { permittedAddresses } from '../../http/resolve.js';
 import type { HttpRequest, Lookup } from '../../http/transport.js';

@@ -1,6 +1,7 @@
 // zlib, and not DecompressionStream: that has no br, and no limit on what it puts out.
-import { UNUSABLE } from '../../common/failure.js';
+
 import { propertyOf } from '../../common/guards.js';
+import { UNUSABLE } from '../../errors/create.js';
 import { fault } from '../../http/faults.js';
 import type { Decompress } from '../../http/transport.js';
 import { builtin } from './runtime.js';

@@ -1,8 +1,8 @@
 // Every event goes to the diagnostics channel and, under NODE_DEBUG, to standard error.
 import type { Channel } from 'node:diagnostics_channel';
-import type { DiscoveryEvent } from '../../common/events.js';
 import { propertyOf } from '../../common/guards.js';
 import { printable } from '../../common/text.js';
+import type { DiscoveryEvent } from '../../events/events.js';
 import { builtin, variable } from './runtime.js';
 
 const NAME = 'oidc-discovery-client';

@@ -1,9 +1,9 @@
 // Which proxy a request goes through.
 
-import { type Hint, option, say } from '../../common/advice.js';
 import { inRanges, isAddressRange } from '../../common/ip.js';
-import { wrongOption } from '../../common/options.js';
 import { bareHost, parseUrl, withoutFinalDot } from '../../common/url.js';
+import { type Hint, option, say } from '../../errors/advice.js';
+import { wrongOption } from '../../errors/options.js';
 import { fault } from '../../http/faults.js';
 import { usesNodeEnvProxy, variable } from './runtime.js';
 

@@ -1,5 +1,5 @@
 // Network faults that only a runtime with sockets of its own reports.
-import { type Hint, inCode, option, say } from '../../common/advice.js';
+import { type Hint, inCode, option, say } from '../../errors/advice.js';
 import type { RootCause } from '../../http/transport.js';
 
 const HUNG_UP = /other side closed|ECONNRESET|EPIPE|socket hang up/;

@@ -1,6 +1,6 @@
-import { type Hint, option, say } from '../../common/advice.js';
 import { propertyOf } from '../../common/guards.js';
 import { quote } from '../../common/text.js';
+import { type Hint, option, say } from '../../errors/advice.js';
 import { CLIENT_CERTIFICATE_HINT } from '../../http/faults.js';
 import type { RootCause } from '../../http/transport.js';
 

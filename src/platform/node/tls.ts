@@ -2,10 +2,10 @@
 
 import type { Socket } from 'node:net';
 import type { SecureContext } from 'node:tls';
-import type { Hint } from '../../common/advice.js';
 import { isObject } from '../../common/guards.js';
 import { ipFamily } from '../../common/ip.js';
 import { bareHost, withoutFinalDot } from '../../common/url.js';
+import type { Hint } from '../../errors/advice.js';
 import type { Deadline } from '../../http/deadline.js';
 import type { RootCause } from '../../http/transport.js';
 import { builtin, isNode, variable } from './runtime.js';

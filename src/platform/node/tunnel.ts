@@ -1,7 +1,7 @@
 // A tunnel through a proxy (RFC 9110 §9.3.6), and the faults that are the proxy's own.
 import type { Socket } from 'node:net';
-import { DiscoveryError } from '../../common/errors.js';
-import { isSuccess } from '../../common/failure.js';
+import { isSuccess } from '../../errors/create.js';
+import { DiscoveryError } from '../../errors/discovery-error.js';
 import { fault, isNotPermitted, isTlsFault, permissionFault, rootCause } from '../../http/faults.js';
 import { retryAfterMs } from '../../http/status.js';
 import { portOf } from './proxy.js';

@@ -1,6 +1,6 @@
+import type { KeptHeaders } from '../common/document.js';
+import type { Jwk } from '../common/jwk.js';
 import { type Advice, stepsOf } from './advice.js';
-import type { KeptHeaders } from './document.js';
-import type { Jwk } from './jwk.js';
 
 /**
  * Why a call failed. `docs/errors.md` gives the fix for each code.

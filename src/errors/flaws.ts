@@ -1,9 +1,11 @@
 // A flaw becomes a warning, or under `strict` an error. The same rules hold for every document.
+
+import { mediaTypeOf } from '../common/media-type.js';
+import { printable, quote } from '../common/text.js';
+import type { UrlPolicy } from '../common/url.js';
 import { type Advice, type Hint, say, wordsOf } from './advice.js';
-import type { DiscoveryError, DiscoveryWarning, MetadataIssue, WarningFacts } from './errors.js';
-import { createError, UNUSABLE } from './failure.js';
-import { printable } from './text.js';
-import type { UrlPolicy } from './url.js';
+import { createError, UNUSABLE } from './create.js';
+import type { DiscoveryError, DiscoveryWarning, MetadataIssue, WarningFacts } from './discovery-error.js';
 
 export interface Flaw extends Pick<DiscoveryWarning, 'code' | 'member'>, Omit<WarningFacts, 'wording'> {
   /** What is wrong, without a full stop, so that an error can list several. */
@@ -60,4 +62,13 @@ export function invalidMetadata(
     issues,
     hint,
   });
+}
+
+export function mediaTypeFlaws(contentType: string | undefined, accepted: readonly string[]): Flaw[] {
+  const mediaType = mediaTypeOf(contentType);
+  if (accepted.includes(mediaType)) return [];
+  const label = mediaType ? `the media type ${quote(mediaType)}` : 'no media type';
+  return [
+    { code: 'wrong_media_type', clause: `The response has ${label}, where ${accepted[0]} is required` },
+  ];
 }

@@ -1,4 +1,4 @@
-import type { DiscoveryError, DiscoveryWarning } from './errors.js';
+import type { DiscoveryError, DiscoveryWarning } from '../errors/discovery-error.js';
 
 /** What decided how long a response stays fresh. */
 export type LifetimeSource =

@@ -1,10 +1,10 @@
 // The registered members of a metadata document: their kinds, their repair, and when two are the same.
 
-import type { Flaw } from './flaws.js';
-import { isJsonObject, isSameJson, type JsonObject, type JsonValue } from './json.js';
-import * as z from './schemas.js';
-import { quote, typeName } from './text.js';
-import { type UrlPolicy, urlFault } from './url.js';
+import { isJsonObject, isSameJson, type JsonObject, type JsonValue } from '../common/json.js';
+import * as z from '../common/schemas.js';
+import { quote, typeName } from '../common/text.js';
+import { type UrlPolicy, urlFault } from '../common/url.js';
+import type { Flaw } from '../errors/flaws.js';
 
 /** Lists are typed mutable, although frozen, because oauth4webapi's types take no other. */
 export interface ValueOfKind {

@@ -1,7 +1,7 @@
 // A hint is data: words, and among them what to set and what to call. The SDK puts those as code, the command as
 // flags, and `checkProvider` leaves them out for a customer.
-import { TENANT_TEMPLATE } from './leftovers.js';
-import { quote } from './text.js';
+import { TENANT_TEMPLATE } from '../common/leftovers.js';
+import { quote } from '../common/text.js';
 
 export type Value = string | boolean | { readonly [name: string]: Value | undefined };
 

@@ -1,8 +1,9 @@
 // A wrong or unknown option is a TypeError that names it. Values are not shown: some are secrets.
+
+import { isFunction } from '../common/guards.js';
+import { isRecord } from '../common/json.js';
+import { quote, typeName } from '../common/text.js';
 import { type Advice, inCode, option, say, wordsOf } from './advice.js';
-import { isFunction } from './guards.js';
-import { isRecord } from './json.js';
-import { quote, typeName } from './text.js';
 
 export type Check = readonly [wanted: string, passes: (value: unknown) => boolean];
 export type Checks<Options> = Record<keyof Options, Check>;

@@ -1,6 +1,6 @@
 // What we know of particular providers, from a pattern to a hint. It never changes a result.
 // The hints are plain words without option names, so that a customer can be shown them too.
-import { quote } from './text.js';
+import { quote } from '../common/text.js';
 
 /** `malformed`: the text is no issuer. `no_metadata`: it has no document. `pem_keys`: a JWKS URL serves PEM. */
 type Occasion = 'malformed' | 'no_metadata' | 'pem_keys' | TokenOccasion;

@@ -1,6 +1,6 @@
 // Making failures, and asking what they mean for a cached response.
 import { type Hint, stepsOf, wordsOf } from './advice.js';
-import { type Details, DiscoveryError, type DiscoveryErrorCode, type Facts } from './errors.js';
+import { type Details, DiscoveryError, type DiscoveryErrorCode, type Facts } from './discovery-error.js';
 
 export interface Particulars extends Omit<Details, 'hint'> {
   readonly hint: Hint;

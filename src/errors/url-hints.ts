@@ -1,0 +1,23 @@
+// Hints about a URL that more than one kind of document gives.
+import { quote } from '../common/text.js';
+import { option, say } from './advice.js';
+
+export const PRIVATE_HOST_HINT = say`If that host is yours, allow it with ${option('allowPrivateNetwork')}.`;
+
+export const DEVELOPMENT_HINT = say`For local development, set ${option('allowInsecureHttp')}.`;
+
+/** The issuer is what remains without the match. */
+const SLIPS: readonly (readonly [RegExp, string])[] = [
+  [/["'`,;]+$/, 'The issuer has a stray character at its end: try'],
+  [/(?<!\/)\.well-known\/[\w.-]+$/, 'A slash is missing before .well-known. The issuer alone is'],
+  [/(\/[^/]+\/[^/]+)(?=\1\/?$)/, 'The end of the path is there twice: try'],
+];
+
+export const LEFTOVER_HINT =
+  'Fill in the real value, or check that the variable behind it is set and expanded.';
+
+/** What a settings file or a joined string has left in an issuer's path. Only for a hint after a failure. */
+export function slipHint(issuer: string): string | undefined {
+  const [pattern, words] = SLIPS.find(([pattern]) => pattern.test(issuer)) ?? [];
+  return pattern && `${words} ${quote(issuer.replace(pattern, ''))}.`;
+}
