@@ -139,6 +139,7 @@ export class Loader<T> {
       canServeStale: stateOf(slot.entry, now) !== 'spent',
       isProbe: !load.isForced && !!slot.failure && servesStale(slot, now, currentFailure(slot, now)?.error),
       isRefresh: load.mode === 'refresh',
+      turn: { mayQueue: this.#source.mayQueue === true },
       emit: this.#source.emit,
       throwIfDropped: () => {
         if (!this.#isLive()) throw new Error('The load was dropped.');

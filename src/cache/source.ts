@@ -1,5 +1,5 @@
-// What the cache needs to know about a kind of document. zone/source.ts builds these.
-import type { CachedResponse, Fetched } from '../common/document.js';
+// What the cache needs to know about a kind of document. zone/create-source.ts builds these.
+import type { CachedResponse, Fetched, Turn } from '../common/document.js';
 import type { DiscoveryError } from '../errors/discovery-error.js';
 import type { Flaw } from '../errors/flaws.js';
 import type { Emit } from '../events/events.js';
@@ -16,6 +16,7 @@ export interface Source<T> {
   readonly lifetimes: FreshnessPolicy;
   /** The longest that `fetch` can take while the process runs. */
   readonly maxFetchMs: number;
+  readonly mayQueue?: boolean;
   readonly emit: Emit;
   fetch(attempt: Attempt): Promise<Fetched>;
   /** Validates a response, or throws. An unchanged document keeps its value, on whose identity callers rely. */
@@ -57,6 +58,7 @@ export interface Attempt {
   readonly isProbe: boolean;
   /** The app has called `refresh` or `refreshKeys`. */
   readonly isRefresh: boolean;
+  readonly turn: Turn;
   readonly emit: Emit;
   /** Throws if the load has been dropped, so that nothing more is sent for it. */
   throwIfDropped(): void;

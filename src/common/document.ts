@@ -46,3 +46,9 @@ export interface CachedResponse extends Content {
   /** Set once the origin has refused a later request for it. */
   readonly refusal?: Refusal | undefined;
 }
+
+/** How a load's requests wait for their turn under the SSRF guard. */
+export interface Turn {
+  /** Whether they queue for a free slot in place of failing with `overloaded`. */
+  readonly mayQueue: boolean;
+}

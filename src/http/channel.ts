@@ -6,13 +6,13 @@ import type { Hint } from '../errors/advice.js';
 import { option, say } from '../errors/advice.js';
 import { revise } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
+import { Slots } from './admission.js';
 import { type BodyRule, type Reply, ReplyReader } from './body.js';
 import { Deadline } from './deadline.js';
 import { fault, transportFault } from './faults.js';
 import type { InternalOrigins } from './internal-origins.js';
 import { checkRedirect } from './redirects.js';
 import { blockedAddress } from './resolve.js';
-import { Slots } from './slots.js';
 import type { HttpRequest, ResponseHead, Transport } from './transport.js';
 
 const USER_AGENT = `${name}/${version}`;

@@ -1,6 +1,6 @@
 // One GET of a JSON document: fallback URLs, around retries, around redirects, under one deadline.
 
-import type { CachedResponse, Fetched, KeptHeaders } from '../common/document.js';
+import type { CachedResponse, Fetched, KeptHeaders, Turn } from '../common/document.js';
 import type { JsonObject } from '../common/json.js';
 import { isRefusal, isSuccess } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
@@ -35,8 +35,7 @@ export interface DocumentRequest {
   /** A URL on the only origin that gets them. By default, the one that is asked for. */
   readonly home?: string | undefined;
   readonly cached: CachedResponse | undefined;
-  /** Under the SSRF guard, it waits for a free slot in place of failing with `overloaded`. */
-  readonly mayQueue?: boolean | undefined;
+  readonly turn: Turn;
   readonly retries: number;
   readonly maxBytes: number;
   /** Gets a `fetch` event for each request but the successful one. The cache emits that one, with its TTL. */
@@ -55,8 +54,7 @@ interface Job {
 }
 
 export function getDocument(channel: Channel, request: DocumentRequest): Promise<Fetched> {
-  const { mayQueue } = request;
-  return channel.run(request.urls[0], { mayQueue }, async (deadline) => {
+  return channel.run(request.urls[0], request.turn, async (deadline) => {
     const misses = new Map<string | undefined, DiscoveryError>();
     for (const url of request.urls) {
       const job = {

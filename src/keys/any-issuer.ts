@@ -13,7 +13,7 @@ import { PRIVATE_HOST_HINT } from '../errors/url-hints.js';
 import { admit, ask, type IsAllowed } from '../zone/gate.js';
 import type { Zone } from '../zone/zone.js';
 import { readHeader, type TokenHeader } from './choice.js';
-import { throwKeyError } from './failures.js';
+import { throwKeyError } from './jwks-errors.js';
 import type { KeySet } from './key-set.js';
 import type { Keyring, ProviderStatus } from './keyring.js';
 import { type KeyringOptions, keyringFor, withKeyring } from './resolver.js';

@@ -6,10 +6,10 @@ import { within } from '../common/timing.js';
 import { isClosed, revise } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
 import type { ProviderLookup } from '../metadata/lookup.js';
+import { type MetadataSource, metadataSourcesForKeys } from '../metadata/metadata-document.js';
 import type { Profile } from '../metadata/profiles.js';
 import type { Provider } from '../metadata/provider.js';
 import { revalidationLimitOf } from '../metadata/revalidation.js';
-import { type MetadataSource, metadataSourcesForKeys } from '../metadata/source.js';
 import type { Zone } from '../zone/zone.js';
 
 /** Half of what a token waits for a slow load, so that the JWKS request has time left. */

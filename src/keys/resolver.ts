@@ -8,11 +8,11 @@ import { type ProviderOptions, providerLookup } from '../metadata/lookup.js';
 import { admit } from '../zone/gate.js';
 import type { Zone } from '../zone/zone.js';
 import { readHeader, type TokenHeader } from './choice.js';
-import { throwKeyError } from './failures.js';
+import { directKeySource, providerKeySource } from './jwks-document.js';
+import { throwKeyError } from './jwks-errors.js';
 import { JwksLink } from './jwks-link.js';
 import type { KeySet } from './key-set.js';
 import { Keyring, type ProviderStatus } from './keyring.js';
-import { directKeySource, providerKeySource } from './source.js';
 
 /**
  * From a token's header to the one public key that can verify it.

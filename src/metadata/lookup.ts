@@ -6,9 +6,9 @@ import { wrongOption } from '../errors/options.js';
 import { admit } from '../zone/gate.js';
 import type { Zone } from '../zone/zone.js';
 import { foundTarget, parseTarget, type Target, type TargetOptions } from './issuer.js';
+import { metadataSource } from './metadata-document.js';
 import type { Profile } from './profiles.js';
 import type { Provider } from './provider.js';
-import { metadataSource } from './source.js';
 
 export const OVERRIDES_RULE = 'a JSON object of metadata members other than issuer';
 

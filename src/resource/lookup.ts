@@ -13,7 +13,7 @@ import { admit } from '../zone/gate.js';
 import type { Zone } from '../zone/zone.js';
 import { readChallenge } from './challenge.js';
 import { assumedProvider, assumedResource } from './fallback.js';
-import { resourceSource } from './source.js';
+import { resourceSource } from './resource-document.js';
 import { parseResource } from './target.js';
 import { noServer, type ResolvedResource, type ResourceDocument } from './validate.js';
 

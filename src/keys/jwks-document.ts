@@ -5,14 +5,14 @@ import type { Fetched } from '../common/document.js';
 import * as z from '../common/schemas.js';
 import { isRefusal } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
-import { explainUnreachable } from '../metadata/internal-names.js';
 import type { ProviderLookup } from '../metadata/lookup.js';
 import { directKeySetKey, keySetKey } from '../zone/cache-keys.js';
-import { createSource, type DocumentKind, download } from '../zone/source.js';
+import { createSource, type DocumentKind } from '../zone/create-source.js';
 import type { Zone } from '../zone/zone.js';
-import { explainKeysFailure, notAKeySet, type UrlOption } from './failures.js';
+import { downloadDirectKeys, downloadProviderKeys } from './download.js';
+import { notAKeySet, type UrlOption } from './jwks-errors.js';
 import type { JwksLink } from './jwks-link.js';
-import { KEY_SET_MEDIA_TYPES, type KeySet, readKeySet, rotation, withdraws } from './key-set.js';
+import { type KeySet, readKeySet, rotation, withdraws } from './key-set.js';
 import { limitsOf } from './refetch-limits.js';
 
 /** So that a withdrawn key stops working. */
@@ -21,27 +21,23 @@ const MAX_TTL_MS = 3_600_000;
 const STALE_IF_ANY_ERROR_MS = 600_000;
 
 const JWKS = z.object({ keys: z.array(z.unknown()) });
-const REQUEST = { mediaTypes: KEY_SET_MEDIA_TYPES, mayQueue: true };
 
 /** The JWKS at a URL that the app gave. */
 export function directKeySource(zone: Zone, issuer: string, url: string): Source<KeySet> {
-  const explain = (error: DiscoveryError) => explainKeysFailure(error, 'jwksUri');
-  const fetch = (attempt: Attempt) => download(zone, { ...REQUEST, urls: [url], explain }, attempt);
+  const fetch = (attempt: Attempt) => downloadDirectKeys(zone, url, attempt);
   return keySource(zone, { key: directKeySetKey(issuer, url), url, fetch }, issuer, 'jwksUri');
 }
 
 /** The JWKS at a provider's `jwks_uri`. Its load begins with the metadata, so a stored JWKS is of use by itself. */
 export function providerKeySource(lookup: ProviderLookup, link: JwksLink): Source<KeySet> {
   const { zone, source: metadata } = lookup;
-  const explain = (error: DiscoveryError) =>
-    explainUnreachable(explainKeysFailure(error, 'overrides'), lookup, zone);
 
   async function fetch(attempt: Attempt): Promise<Fetched> {
     const before = link.slot.entry;
     const url = await link.resolve(attempt);
     const after = link.slot.entry;
     try {
-      return await download(zone, { ...REQUEST, urls: [url], home: metadata.url, explain }, attempt);
+      return await downloadProviderKeys(lookup, url, attempt);
     } catch (error) {
       const isMissing =
         error instanceof DiscoveryError && (isRefusal(error) || error.facts.kind === 'unusable');
@@ -90,6 +86,7 @@ function keySource(
       },
     }),
     lifetimes: { ...cache, minTtlMs, maxTtlMs, maxUnconfirmedMs: MAX_TTL_MS, staleIfAnyErrorMs },
+    mayQueue: true,
     revokes: withdraws,
     beforeChange: (slot, previous, next) => limitsOf(slot, settings).recordChange(previous, next),
   };

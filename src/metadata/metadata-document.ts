@@ -1,15 +1,14 @@
 // Describes a provider's metadata to the cache.
 
-import type { Attempt, Source } from '../cache/source.js';
+import type { Source } from '../cache/source.js';
 import { wellKnownUrls } from '../common/issuers.js';
 import type { JsonObject } from '../common/json.js';
 import { JSON_MEDIA_TYPES } from '../common/media-type.js';
-import type { DiscoveryError } from '../errors/discovery-error.js';
 import type { ValidationContext } from '../errors/flaws.js';
 import { keysOnlyMetadataKey, metadataKey } from '../zone/cache-keys.js';
-import { createSource, download } from '../zone/source.js';
+import { createSource } from '../zone/create-source.js';
 import type { Zone } from '../zone/zone.js';
-import { explainMetadataFailure } from './failures.js';
+import { downloadMetadata } from './download.js';
 import { internalUrlFlaws } from './internal-names.js';
 import { metadataUrls, type Target } from './issuer.js';
 import { changedMembers } from './member-kinds.js';
@@ -45,8 +44,6 @@ export function metadataSourcesForKeys(
 export function metadataSource(zone: Zone, target: Target, mayQueue = false): MetadataSource {
   const { policy, settings } = zone;
   const urls = metadataUrls(target);
-  const mediaTypes = JSON_MEDIA_TYPES;
-  const explain = (error: DiscoveryError) => explainMetadataFailure(error, target, zone);
   function validate(document: JsonObject, context: ValidationContext & { url: string }) {
     const { origins } = zone.channel;
     if (typeof document.issuer === 'string')
@@ -63,32 +60,18 @@ export function metadataSource(zone: Zone, target: Target, mayQueue = false): Me
     });
   }
 
-  function fetch(attempt: Attempt) {
-    if (urls.length === 1) return download(zone, { urls, mediaTypes, mayQueue, explain }, attempt);
-    const { cached, canServeStale } = attempt;
-    const search = {
-      skipsPages: true,
-      // Where the cached document's own URL is down, serving it stale is a better answer than another URL's document.
-      skipsFailing: (url: string) => !canServeStale || (cached !== undefined && cached.url !== url),
-      checkKind(document: JsonObject, url: string) {
-        if (typeof document.issuer !== 'string')
-          validate(document, { strict: false, policy, url, flaws: [] });
-      },
-    };
-    return download(zone, { urls, mediaTypes, mayQueue, explain, ...search }, attempt);
-  }
-
-  return createSource(zone, {
+  const source = createSource(zone, {
     key: metadataKey(target),
     url: urls[0],
     subject: { document: 'metadata', issuer: target.issuer },
-    mediaTypes,
+    mediaTypes: JSON_MEDIA_TYPES,
     isSame: (before, after) => changedMembers(before, after, RULES).length === 0,
-    fetch,
+    fetch: (attempt) => downloadMetadata(zone, target, urls, validate, attempt),
     validate,
     onChange({ issuer, metadata }, previous) {
       const members = changedMembers(previous.metadata, metadata, RULES);
       if (members.length > 0) settings.emit({ type: 'changed', issuer, members });
     },
   });
+  return { ...source, mayQueue };
 }

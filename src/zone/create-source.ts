@@ -1,13 +1,11 @@
 // Describes a document to the cache. What every kind of document shares stands here.
 
-import type { Attempt, Source } from '../cache/source.js';
-import type { Fetched } from '../common/document.js';
+import type { Source } from '../cache/source.js';
 import { isSameJson, type JsonObject } from '../common/json.js';
-import { DiscoveryError, type DiscoveryWarning } from '../errors/discovery-error.js';
+import type { DiscoveryWarning } from '../errors/discovery-error.js';
 import type { ValidationContext } from '../errors/flaws.js';
 import { mediaTypeFlaws } from '../errors/flaws.js';
 import type { EventSubject } from '../events/events.js';
-import { type DocumentRequest, getDocument } from '../http/get-document.js';
 import type { Zone } from './zone.js';
 
 interface Validated {
@@ -53,37 +51,4 @@ export function createSource<T extends Validated>(
       if (previous) kind.onChange?.(value, previous);
     },
   };
-}
-
-interface Download
-  extends Pick<DocumentRequest, 'urls' | 'skipsPages' | 'skipsFailing' | 'checkKind' | 'home' | 'mayQueue'> {
-  readonly mediaTypes: readonly string[];
-  /** Adds what a failure means for this kind of document, which the HTTP layer cannot know. */
-  explain(error: DiscoveryError): DiscoveryError;
-}
-
-export function download(zone: Zone, what: Download, attempt: Attempt): Promise<Fetched> {
-  const { urls, skipsPages, skipsFailing, checkKind, home, mayQueue, explain } = what;
-  const { retries, maxResponseBytes: maxBytes } = zone.settings;
-  const { headers } = zone;
-  const request = {
-    urls,
-    skipsPages,
-    skipsFailing,
-    checkKind,
-    home,
-    mayQueue,
-    cached: attempt.cached,
-    accept: what.mediaTypes.join(', '),
-    headers,
-    hasHeaders: zone.settings.headers !== undefined,
-    retries: attempt.isProbe ? 0 : retries,
-    maxBytes,
-    emit: attempt.emit,
-  };
-  attempt.throwIfDropped();
-  attempt.onSend(urls[0]);
-  return getDocument(zone.channel, request).catch((error: unknown) => {
-    throw error instanceof DiscoveryError ? explain(error) : error;
-  });
 }

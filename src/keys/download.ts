@@ -1,0 +1,29 @@
+// The request for a JWKS.
+
+import type { Attempt } from '../cache/source.js';
+import type { Fetched } from '../common/document.js';
+import type { DiscoveryError } from '../errors/discovery-error.js';
+import { explainUnreachable } from '../metadata/internal-names.js';
+import type { ProviderLookup } from '../metadata/lookup.js';
+import { download } from '../zone/download.js';
+import type { Zone } from '../zone/zone.js';
+import { explainKeysFailure } from './jwks-errors.js';
+import { KEY_SET_MEDIA_TYPES as mediaTypes } from './key-set.js';
+
+/** From a URL that the app gave. */
+export function downloadDirectKeys(zone: Zone, url: string, attempt: Attempt): Promise<Fetched> {
+  const explain = (error: DiscoveryError) => explainKeysFailure(error, 'jwksUri');
+  return download(zone, { urls: [url], mediaTypes, explain }, attempt);
+}
+
+/** From the provider's `jwks_uri`. */
+export function downloadProviderKeys(
+  lookup: ProviderLookup,
+  url: string,
+  attempt: Attempt,
+): Promise<Fetched> {
+  const { zone, source: metadata } = lookup;
+  const explain = (error: DiscoveryError) =>
+    explainUnreachable(explainKeysFailure(error, 'overrides'), lookup, zone);
+  return download(zone, { urls: [url], mediaTypes, home: metadata.url, explain }, attempt);
+}

@@ -1,0 +1,40 @@
+// Sends the request of one load, with the zone's headers and limits.
+
+import type { Attempt } from '../cache/source.js';
+import type { Fetched } from '../common/document.js';
+import { DiscoveryError } from '../errors/discovery-error.js';
+import { type DocumentRequest, getDocument } from '../http/get-document.js';
+import type { Zone } from './zone.js';
+
+interface Download
+  extends Pick<DocumentRequest, 'urls' | 'skipsPages' | 'skipsFailing' | 'checkKind' | 'home'> {
+  readonly mediaTypes: readonly string[];
+  /** Adds what a failure means for this kind of document, which the HTTP layer cannot know. */
+  explain(error: DiscoveryError): DiscoveryError;
+}
+
+export function download(zone: Zone, what: Download, attempt: Attempt): Promise<Fetched> {
+  const { urls, skipsPages, skipsFailing, checkKind, home, explain } = what;
+  const { retries, maxResponseBytes: maxBytes } = zone.settings;
+  const { headers } = zone;
+  const request = {
+    urls,
+    skipsPages,
+    skipsFailing,
+    checkKind,
+    home,
+    turn: attempt.turn,
+    cached: attempt.cached,
+    accept: what.mediaTypes.join(', '),
+    headers,
+    hasHeaders: zone.settings.headers !== undefined,
+    retries: attempt.isProbe ? 0 : retries,
+    maxBytes,
+    emit: attempt.emit,
+  };
+  attempt.throwIfDropped();
+  attempt.onSend(urls[0]);
+  return getDocument(zone.channel, request).catch((error: unknown) => {
+    throw error instanceof DiscoveryError ? explain(error) : error;
+  });
+}
