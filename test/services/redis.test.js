@@ -2,6 +2,7 @@ import KeyvRedis from '@keyv/redis';
 import Keyv from 'keyv';
 import { createClient as createRedis } from 'redis';
 import { createClient as createRedis4 } from 'redis4';
+import { createClient as createRedis5 } from 'redis5';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { fleetCases } from '../cache/fleet-cases.js';
 import { createClient } from '../support/client.js';
@@ -70,7 +71,8 @@ describe('a fleet', () => fleetCases(async () => (await startRedis()).store));
 
 test.each([
   [4, createRedis4],
-  [5, createRedis],
+  [5, createRedis5],
+  [6, createRedis],
 ])('the recipe gives its keys a time to live with node-redis %i', async (_major, create) => {
   const { url, redis } = await startRedis();
   const op = await startServer();
