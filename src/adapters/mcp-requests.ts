@@ -1,5 +1,4 @@
 // The MCP SDK sends MCP messages and OAuth requests through one `fetch`. These rules tell them apart.
-import { propertyOf } from '../common/guards.js';
 import { withoutQuery } from '../common/url.js';
 
 /** Whether a request is MCP traffic, given the endpoints of the authorization server as far as they are known. */
@@ -17,36 +16,13 @@ export function isForMcpServer(
   return url.href === server.href && (isMessage || !isPost(init));
 }
 
-/** Whether this exchange got a token from that endpoint, or from where it redirects within its origin. */
-export async function isTokenSuccess(
-  url: URL,
-  init: RequestInit | undefined,
-  response: Response,
-  tokenEndpoint: string | undefined,
-): Promise<boolean> {
-  if (!tokenEndpoint || !isPost(init) || !response.ok) return false;
-  const { href, origin } = new URL(tokenEndpoint);
-  if (url.origin !== origin) return false;
-  // Some servers, GitHub among them, send an OAuth error with HTTP 200.
-  const body: unknown = await response
-    .clone()
-    .json()
-    .catch(() => undefined);
-  if (propertyOf(body, 'error') !== undefined) return false;
-  return grantTypeOf(init) !== null || (url.href === href && propertyOf(body, 'access_token') !== undefined);
-}
-
-export function grantTypeOf(init: RequestInit | undefined): string | null {
-  return formOf(init)?.get('grant_type') ?? null;
-}
-
-function formOf(init: RequestInit | undefined): URLSearchParams | undefined {
+export function formOf(init: RequestInit | undefined): URLSearchParams | undefined {
   if (init?.body instanceof URLSearchParams) return init.body;
   const type = new Headers(init?.headers).get('content-type') ?? '';
   if (!/^application\/x-www-form-urlencoded\b/i.test(type)) return undefined;
   return new URLSearchParams(typeof init?.body === 'string' ? init.body : '');
 }
 
-function isPost(init: RequestInit | undefined): boolean {
+export function isPost(init: RequestInit | undefined): boolean {
   return init?.method?.toUpperCase() === 'POST';
 }

@@ -2,7 +2,8 @@ import { parseUrl } from '../common/url.js';
 import { type DiscoveredResource, DiscoveryClient, type ResourceOptions } from '../index.js';
 import { challengeOf } from './mcp-challenge.js';
 import { type DiscoveryState, LoginState } from './mcp-login.js';
-import { grantTypeOf, isForMcpServer, isTokenSuccess } from './mcp-requests.js';
+import { type Exchange, outcomeOf } from './mcp-outcomes.js';
+import { isForMcpServer } from './mcp-requests.js';
 
 type Fetch = (url: string | URL, init?: RequestInit) => Promise<Response>;
 
@@ -48,9 +49,9 @@ export function mcpDiscovery(serverUrl: string | URL, options: McpDiscoveryOptio
   const clientFetch = (signal?: AbortSignal) =>
     discovery().fetchFor(server.origin, { untrusted: rest.untrusted ?? true, signal });
   let { challenge, revalidate } = rest;
-  /** Those of the authorization server that the SDK was last given. */
+  /** Of the authorization server that the SDK was last given. */
+  let metadata: Readonly<Record<string, unknown>> = {};
   let endpoints: readonly string[] = [];
-  let tokenEndpoint: string | undefined;
   const login = new LoginState(() => find().then(stateOf));
 
   async function find(): Promise<DiscoveredResource> {
@@ -65,29 +66,43 @@ export function mcpDiscovery(serverUrl: string | URL, options: McpDiscoveryOptio
   }
 
   async function sendToMcpServer(url: string | URL, init: RequestInit | undefined): Promise<Response> {
+    login.recordAuthorization(new Headers(init?.headers).get('authorization'));
     const response = await (ownFetch ?? fetch)(url, init);
     if (response.status === 401 || response.status === 403) {
       const field = response.headers.get('www-authenticate');
       // A 403 that asks for more scope need not repeat where the metadata is.
       if (hasPointer(field) || !hasPointer(challenge)) challenge = field;
-      revalidate = true;
-      login.markOutdated();
+      discoverAgain();
     }
     return response;
+  }
+
+  function discoverAgain(): void {
+    revalidate = true;
+    login.markOutdated();
+  }
+
+  async function record(exchange: Exchange): Promise<void> {
+    const outcome = await outcomeOf(exchange, metadata);
+    if (outcome) login.record(outcome);
+    if (outcome?.kind === 'not-registered') discoverAgain();
   }
 
   return {
     async discoveryState() {
       const state = await login.begin();
       endpoints = endpointsOf(state);
-      tokenEndpoint = state.authorizationServerMetadata.token_endpoint;
+      metadata = state.authorizationServerMetadata;
       return state;
     },
     async fetch(input, init) {
       const url = new URL(input);
       if (isForMcpServer(url, init, server, endpoints)) return sendToMcpServer(input, init);
-      const response = await clientFetch()(input, init);
-      if (await isTokenSuccess(url, init, response, tokenEndpoint)) login.finish(grantTypeOf(init));
+      const response = await clientFetch()(input, init).catch(async (error: unknown) => {
+        await record({ url, init });
+        throw error;
+      });
+      await record({ url, init, response });
       return response;
     },
   };

@@ -1,24 +1,10 @@
 import { mcpDiscovery } from 'oidc-discovery-client/adapters';
-import { Agent, fetch as undiciFetch } from 'undici';
 import { describe, expect, test } from 'vitest';
-import { startResource } from '../resource/support.js';
-import { createClient, failure, toLoopback } from '../support/client.js';
+import { createClient, failure } from '../support/client.js';
 import { RESOURCE } from '../support/documents.js';
 import { recipe } from '../support/recipes.js';
-import { authority, startServer } from '../support/server.js';
-
-// The app's own fetch, which must trust the test CA.
-const dispatcher = new Agent({ connect: { ca: authority.ca, lookup: toLoopback } });
-const appFetch = (url, init) => undiciFetch(url, { ...init, dispatcher });
-
-async function start(options, clientOptions) {
-  const resource = await startResource(clientOptions);
-  resource.op.route('/mcp', { status: 401, headers: { 'www-authenticate': 'Bearer' } });
-  return {
-    ...resource,
-    ...mcpDiscovery(resource.url, { client: resource.client, fetch: appFetch, ...options }),
-  };
-}
+import { startServer } from '../support/server.js';
+import { appFetch, SDKS, start, TOKENS } from './mcp-support.js';
 
 const authProviderFor = (issuer, members) => ({
   redirectUrl: 'https://app.example/callback',
@@ -33,7 +19,6 @@ const authProviderFor = (issuer, members) => ({
 });
 
 const grant = (grant_type) => ({ method: 'POST', body: new URLSearchParams({ grant_type }) });
-const TOKENS = { json: { access_token: 'a', token_type: 'Bearer' } };
 
 describe("a login's authorization server", () => {
   /** A login has begun at `first`, and the MCP server now lists `second`. */
@@ -114,11 +99,7 @@ describe("a login's authorization server", () => {
   });
 });
 
-describe.each([
-  ['2', '@modelcontextprotocol/client'],
-  ['1', '@modelcontextprotocol/sdk/client/auth.js'],
-  ['1.27.0', 'mcp-sdk-oldest/client/auth.js'],
-])('with SDK %s', (_version, module) => {
+describe.each(SDKS)('with SDK %s', (_version, module) => {
   test('the code and the verifier go to the server at which the login began', async () => {
     const { auth } = await import(module);
     const [first, second] = [await startServer(), await startServer()];
