@@ -5,8 +5,18 @@ import { explainUnreachable } from '../metadata/internal-names.js';
 import { getProvider, type ProviderLookup } from '../metadata/lookup.js';
 import { revalidateProvider } from '../metadata/revalidation.js';
 import { admit } from '../zone/gate.js';
-import { asksForJwks, isEndpointOf, isFailedConnection, suggestsMove } from './endpoints.js';
-import { checkPassedDocument, isWellKnownUrlOf, urlsAskedByLibraries } from './library-requests.js';
+import {
+  asksForJwks,
+  checkPassedDocument,
+  mayBeMetadataOf,
+  urlsAskedByLibraries,
+} from './library-requests.js';
+import {
+  answerSuggestsMove,
+  type EndpointKind,
+  endpointKindOf,
+  failureSuggestsMove,
+} from './moved-endpoints.js';
 import { relay } from './relay.js';
 
 /** `refetchKeys` gives the JWKS as for an unknown `kid`, since libraries do not say why they ask for it. */
@@ -20,20 +30,17 @@ export function createProviderFetch(
   const maxBytes = guard ? zone.settings.maxResponseBytes : Infinity;
   const lastKnownProvider = () => zone.cache.peek(lookup.source).entry?.value;
 
-  // The caller waits for this, so that a login which starts right after the failure has the new endpoint.
-  async function revalidateIfEndpoint(url: string): Promise<void> {
-    const provider = lastKnownProvider();
-    if (provider && isEndpointOf(url, provider)) await revalidateProvider(lookup);
-  }
-
-  /** Never sends a request twice: a code or a refresh token may be good only once. */
-  async function relayWatched(request: Request): Promise<Response> {
+  /**
+   * Never sends a request twice: a code or a refresh token may be good only once. The caller waits for a
+   * revalidation, so that a login which starts right after the failure has the new endpoint.
+   */
+  async function relayWatched(request: Request, kind: EndpointKind | undefined): Promise<Response> {
     try {
-      const response = await relay(zone.channel, request, maxBytes);
-      if (suggestsMove(response)) await revalidateIfEndpoint(request.url);
-      return response;
+      const answer = await relay(zone.channel, request, maxBytes);
+      if (kind && (await answerSuggestsMove(answer, kind))) await revalidateProvider(lookup);
+      return answer.response;
     } catch (error) {
-      const revalidation = isFailedConnection(error) && revalidateIfEndpoint(request.url);
+      const revalidation = kind && failureSuggestsMove(error) && revalidateProvider(lookup);
       if (!request.signal.aborted) await revalidation;
       throw explainUnreachable(error, lookup, zone);
     }
@@ -42,15 +49,15 @@ export function createProviderFetch(
   async function relayChecked(request: Request, issuer: string) {
     // A redirect that the library followed by itself would lead past the check.
     const redirect = request.redirect === 'manual' ? 'follow' : request.redirect;
-    const response = await relay(zone.channel, new Request(request, { redirect }), maxBytes);
+    const { response, copy } = await relay(zone.channel, new Request(request, { redirect }), maxBytes);
     // Read as the library will read it, so that no document parses for it and not for us.
     const document: unknown = response.ok
-      ? await response
-          .clone()
+      ? await copy()
           .json()
           .catch(() => undefined)
       : undefined;
-    if (document === undefined) return { response, issuer };
+    // A library that ignores the status, or parses more than JSON, must not find a document that we did not check.
+    if (document === undefined) return { response: withoutBody(response), issuer };
     const named = checkPassedDocument(document, request.url, lookup, zone.policy);
     const rewritten = origins?.publicDocument(document as JsonObject, new URL(request.url));
     return { response: rewritten ? jsonAt(request.url, rewritten) : response, issuer: named };
@@ -67,7 +74,8 @@ export function createProviderFetch(
       const { keys } = await abortable(request.signal, refetchKeys);
       return jsonAt(request.url, { keys });
     }
-    if (!isWellKnownUrlOf(lookup, request.url)) return relayWatched(request);
+    if (!mayBeMetadataOf(lookup, request.url))
+      return relayWatched(request, provider && endpointKindOf(request.url, provider));
     // A document at the root may name the host.
     const work = (_lookup: unknown, allowed: string) => relayChecked(request, allowed);
     return (await admit(zone.allowedIssuers, [lookup], work, true)).response;
@@ -76,4 +84,9 @@ export function createProviderFetch(
 
 function jsonAt(url: string, document: object): Response {
   return Object.defineProperty(Response.json(document), 'url', { value: url });
+}
+
+function withoutBody({ status, headers, url }: Response): Response {
+  const kept = [...headers].filter(([name]) => !name.startsWith('content-'));
+  return Object.defineProperty(new Response(null, { status, headers: kept }), 'url', { value: url });
 }

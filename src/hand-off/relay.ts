@@ -6,9 +6,17 @@ import { isRedirect, redirectTarget } from '../http/redirects.js';
 import type { HttpRequest, ResponseHead } from '../http/transport.js';
 
 const BODILESS_STATUSES = [204, 205, 304];
-const ORIGIN_BOUND_HEADER = /^(authorization|proxy-authorization|cookie|dpop|host)$/;
+/** Wider than the Fetch standard's list, so that an API key stays at its origin too. */
+export const CREDENTIAL_HEADER = /^(cookie|dpop)$|auth|key|token|secret/;
 
-export function relay(channel: Channel, request: Request, maxBytes: number): Promise<Response> {
+export interface Relayed {
+  /** For the library. */
+  readonly response: Response;
+  /** Another with the same body, for us to read. Unlike `clone`, it leaves the library's stream alone. */
+  copy(): Response;
+}
+
+export function relay(channel: Channel, request: Request, maxBytes: number): Promise<Relayed> {
   const first = new URL(request.url);
   const follows = (answer: ResponseHead) => request.redirect !== 'manual' && isRedirect(answer);
 
@@ -27,8 +35,10 @@ export function relay(channel: Channel, request: Request, maxBytes: number): Pro
         const isBodiless = request.method === 'HEAD' || BODILESS_STATUSES.includes(response.status);
         return isBodiless || follows(response) ? undefined : { maxBytes };
       });
-      if (!follows(reply))
-        return toResponse(reply, reply.followedTo ?? (followed > 0 ? next.url : undefined), first);
+      if (!follows(reply)) {
+        const response = toResponse(reply, reply.followedTo ?? (followed > 0 ? next.url : undefined), first);
+        return { response, copy: () => new Response(reply.body) };
+      }
       if (request.redirect === 'error') {
         const hint = "The request was made with redirect: 'error'; send it to the final URL.";
         throw fault('too_many_redirects', next.url, 'was redirected', { status: reply.status, hint });
@@ -45,7 +55,8 @@ function redirected(request: HttpRequest, status: number, url: URL): HttpRequest
   const leavesOrigin = url.origin !== request.url.origin;
   const kept = Object.entries(request.headers).filter(
     ([name]) =>
-      !(becomesGet && name.startsWith('content-')) && !(leavesOrigin && ORIGIN_BOUND_HEADER.test(name)),
+      !(becomesGet && name.startsWith('content-')) &&
+      !(leavesOrigin && (name === 'host' || CREDENTIAL_HEADER.test(name))),
   );
   return {
     ...request,

@@ -2,8 +2,9 @@
 import { describe, expect, test } from 'vitest';
 import { failure, setUp, until } from '../support/client.js';
 import { WELL_KNOWN } from '../support/documents.js';
-import { startServer } from '../support/server.js';
+import { redirectTo, startServer } from '../support/server.js';
 import { createSigner } from '../support/tokens.js';
+import { OLD_ANSWERS } from './old-answers.js';
 
 const FOR_A_DAY = { 'cache-control': 'max-age=86400' };
 const [first, second] = [await createSigner(), await createSigner()];
@@ -107,6 +108,12 @@ describe("a GET of the provider's jwks_uri", () => {
     await expect(fetch(`${op.issuer}/jwks`, { signal: controller.signal })).rejects.toBe('gone');
   });
 
+  test('is answered with a fragment too, so that no private key gets through', async () => {
+    const { op, fetch } = await start();
+    op.route('/jwks', { json: { keys: [first.jwk, { ...second.jwk, d: 'AQAB' }] } });
+    expect(await (await fetch(`${op.issuer}/jwks#keys`)).json()).toEqual({ keys: [first.jwk] });
+  });
+
   test('is sent on as it is with another method, a query or credentials', async () => {
     const { op, fetch, count } = await start();
     for (let round = 0; round < 3; round++) {
@@ -134,6 +141,16 @@ describe("a failure at one of the provider's endpoints", () => {
       expect(['/token', '/v2/token', WELL_KNOWN].map(count)).toEqual([1, 0, 2]);
     },
   );
+
+  describe.each(['manual', 'follow', 'error'])('with redirect: %s', (redirect) => {
+    test.each(Object.entries(OLD_ANSWERS))('%s is a sign of a move', async (_name, reply) => {
+      const { op, client, fetch } = await start();
+      op.route('/token', reply).set('/v2/token', { json: { access_token: 'a' } });
+      op.publish({ token_endpoint: `${op.issuer}/v2/token` });
+      await fetch(`${op.issuer}/token`, { method: 'POST', body: 'code=1', redirect }).catch(() => {});
+      expect((await client.discover(op.issuer)).endpoints.token).toBe(`${op.issuer}/v2/token`);
+    });
+  });
 
   test('does the same for a failed connection', async () => {
     const old = await startServer();
@@ -185,12 +202,37 @@ describe("a failure at one of the provider's endpoints", () => {
     expect(await client.discover(op.issuer)).toBe(provider);
   });
 
-  test("revalidates nothing for another status, another URL or the caller's abort", async () => {
-    const { op, fetch, count } = await start();
-    for (const status of [400, 401, 429, 500, 503]) {
-      op.route('/token', { status });
-      await post(fetch, `${op.issuer}/token`);
+  const challenging = (status, challenge) => ({ status, headers: { 'www-authenticate': challenge } });
+  test.each([
+    ['/token', { status: 400, json: { error: 'invalid_grant' } }],
+    ['/token', { status: 403, json: { error: 'invalid_grant' } }],
+    ['/token', { status: 404, json: { error: 'invalid_grant' } }],
+    ['/token', { status: 401, json: { error: 'invalid_client', timestamp: '2030', status: 401 } }],
+    ['/token', { status: 503, json: { error: 'temporarily_unavailable' } }],
+    ['/token', { json: { error: 'bad_verification_code' } }],
+    ['/token', challenging(401, 'Basic realm="op"')],
+    ['/token', { json: { access_token: 'a' } }],
+    ['/token', { body: 'access_token=a&token_type=bearer' }],
+    ['/me', { json: { sub: 'joe' } }],
+    ['/me', { body: 'e30.e30.c2ln', headers: { 'content-type': 'application/jwt' } }],
+    ['/me', challenging(403, 'Bearer error="insufficient_scope"')],
+    ['/revoke', { body: '', headers: { 'content-type': 'text/html' } }],
+    ['/authorize', redirectTo('/login')],
+    ['/authorize', { status: 400, body: '<html>' }],
+  ])('is not what %s answers with %j, which reaches the caller whole', async (path, reply) => {
+    const { op, client, clock, fetch, count } = await start();
+    op.publish({ userinfo_endpoint: `${op.issuer}/me`, revocation_endpoint: `${op.issuer}/revoke` });
+    await client.refresh(op.issuer);
+    op.route(path, reply);
+    for (let login = 0; login < 3; login++, clock.advance(11)) {
+      const response = await fetch(op.issuer + path, { method: 'POST', redirect: 'manual' });
+      expect(await response.text()).toBe(reply.body ?? JSON.stringify(reply.json) ?? '');
     }
+    expect(count(WELL_KNOWN)).toBe(2);
+  });
+
+  test("revalidates nothing for another URL or the caller's abort", async () => {
+    const { op, fetch, count } = await start();
     await fetch(`${op.issuer}/elsewhere`);
     const controller = new AbortController();
     op.route('/token', () => controller.abort('gone'));

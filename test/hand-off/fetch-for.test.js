@@ -3,6 +3,7 @@ import { discoverAuthorizationServerMetadata } from '@modelcontextprotocol/sdk/c
 import { exportJWK, generateKeyPair, SignJWT } from 'jose';
 import * as oidc from 'openid-client';
 import { describe, expect, test } from 'vitest';
+import { offline } from '../messages/support.js';
 import { createClient, failure, setUp } from '../support/client.js';
 import { metadataFor, OAUTH, WELL_KNOWN } from '../support/documents.js';
 import { redirectTo, startServer } from '../support/server.js';
@@ -53,7 +54,7 @@ test('redirects follow the request’s mode, and credentials stay at their origi
     client.fetchFor(op.issuer)(`${op.issuer}/a`, {
       method: 'POST',
       body: 'x',
-      headers: { authorization: 'a' },
+      headers: { authorization: 'a', 'x-api-key': 'a' },
       redirect,
     });
 
@@ -61,7 +62,8 @@ test('redirects follow the request’s mode, and credentials stay at their origi
   await failure(send('error'), 'too_many_redirects');
   expect(await send('follow')).toMatchObject({ status: 204, redirected: true, url: `${other.issuer}/b` });
   expect(other.requests).toMatchObject([{ method: 'GET', body: '' }]);
-  expect(other.requests[0].headers).not.toHaveProperty('authorization');
+  for (const name of ['authorization', 'x-api-key'])
+    expect(other.requests[0].headers).not.toHaveProperty(name);
 });
 
 test("an untrusted provider's endpoints are under the guard and the size limit", async () => {
@@ -129,6 +131,8 @@ describe("the issuer's other well-known documents", () => {
     `/t/${WELL_KNOWN}`,
     `/t${WELL_KNOWN}?p=1`,
     '/T/.well-known/oauth%2Dauthorization-server',
+    `/t${WELL_KNOWN}.json`,
+    `/t;v=1${WELL_KNOWN};jsessionid=1`,
   ])('pass the issuer check at %s', async (path) => {
     const { op, client } = await setUp();
     const issuer = `${op.issuer}/t`;
@@ -148,6 +152,34 @@ describe("the issuer's other well-known documents", () => {
     }
     answer({ json: metadataFor(issuer, { issuer: undefined }) });
     await failure(ask(), 'invalid_metadata');
+  });
+
+  test.each([
+    ["a folder above the issuer's", 'https://op.test/realms/t', `https://op.test/realms${WELL_KNOWN}`],
+    ['the host with a final dot', 'https://op.test', `https://op.test.${WELL_KNOWN}`],
+    [
+      'the metadataUrl with another query',
+      'https://op.test',
+      'https://op.test/doc?p=2',
+      'https://op.test/doc?p=1',
+    ],
+  ])('pass it at %s', async (_name, issuer, url, metadataUrl) => {
+    const { client } = offline(() => metadataFor('https://other.example'));
+    await failure(client.fetchFor(issuer, { metadataUrl })(url), 'issuer_mismatch');
+  });
+
+  test.each([
+    ['under a 404', { status: 404, json: metadataFor('https://other.example') }],
+    ['after a prefix', { body: `)]}'\n${JSON.stringify(metadataFor('https://other.example'))}` }],
+  ])('do not reach a lenient library unchecked %s', async (_name, reply) => {
+    const { op, client } = await setUp();
+    op.route(OAUTH, reply);
+    const response = await client.fetchFor(op.issuer)(op.issuer + OAUTH);
+    expect([response.status, response.url, await response.text()]).toEqual([
+      reply.status ?? 200,
+      op.issuer + OAUTH,
+      '',
+    ]);
   });
 
   test('keep the MCP SDK from taking another issuer', async () => {
