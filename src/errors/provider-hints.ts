@@ -1,9 +1,13 @@
 // What we know of particular providers, from a pattern to a hint. It never changes a result.
 // The hints are plain words without option names, so that a customer can be shown them too.
 import { quote } from '../common/text.js';
+import { MAX_INPUT_LENGTH, parseUrl } from '../common/url.js';
 
-/** `malformed`: the text is no issuer. `no_metadata`: it has no document. `pem_keys`: a JWKS URL serves PEM. */
-type Occasion = 'malformed' | 'no_metadata' | 'pem_keys' | TokenOccasion;
+/**
+ * - `malformed`: the text is no issuer. `no_metadata`: it has no document. `pem_keys`: a JWKS URL serves PEM.
+ * - `other_host`: the issuer is one of two that differ only in their host.
+ */
+type Occasion = 'malformed' | 'no_metadata' | 'pem_keys' | 'other_host' | TokenOccasion;
 type TokenOccasion = 'wrong_issuer' | 'unknown_key' | 'no_audience' | 'wrong_audience';
 
 interface ProviderHint {
@@ -18,7 +22,15 @@ interface ProviderHint {
 }
 
 const ANY = /^/;
+/** Only for a shape of URL that tells the provider. A test holds each such guess to nine in ten real providers. */
 const ENDPOINT = "That is one of the provider's endpoints; its issuer is probably {issuer}.";
+const ENTRA_ENDPOINT =
+  "That is one of the provider's endpoints: try {issuer}, whose metadata names the issuer.";
+const ADFS_TRUST = /^https?:\/\/([^/?#@]+)\/adfs\/services\/trust\/?$/i;
+const ADFS_JWKS = 'https://$1/adfs/discovery/keys';
+/** How the URL of an endpoint ends at many providers. What comes before it is often not the issuer. */
+const ANY_ENDPOINT =
+  /(?<!\/)(\/(oauth2?|connect|oidc))?(\/v\d(\.\d)?)?\/(authorize|authorization|auth|token|access_?token|userinfo|introspect|revoke|logout|endsession|jwks?(\.json)?|certs|keys)(\.oauth2)?\/?$/i;
 const B2C_POLICY =
   "Azure AD B2C has metadata for each policy (user flow), and none at a token's iss: give the policy's URL, {issuer}, as the URL of the metadata.";
 const GOOGLE_JWKS = 'Google has the same keys as a JWK Set at {issuer}.';
@@ -45,9 +57,14 @@ const PROVIDER_HINTS: readonly ProviderHint[] = [
   },
   {
     on: ['no_metadata'],
-    issuer: /^(https:\/\/cognito-idp\.[\w-]+\.amazonaws\.com)(?!\/[\w-]+_[^\W_]+(\/|$))(\/.*)?$/,
+    issuer: /^(https:\/\/(?:issuer-)?cognito-idp\.[\w-]+\.amazonaws\.com)(?!\/[\w-]+_[^\W_]+(\/|$))(\/.*)?$/,
     becomes: '$1/<user pool ID>',
     hint: "Cognito's issuer ends in the ID of the user pool, such as eu-west-1_AbCdEfGhI, not in its name or a client ID: {issuer}.",
+  },
+  {
+    on: ['other_host'],
+    issuer: /^https:\/\/(issuer-)?cognito-idp\.[\w-]+\.amazonaws\.com\//,
+    hint: "A Cognito user pool has its issuer on cognito-idp or, in the newer form, on issuer-cognito-idp. Use the one that is in your pool's tokens.",
   },
   {
     on: ['no_audience'],
@@ -71,9 +88,33 @@ const PROVIDER_HINTS: readonly ProviderHint[] = [
   },
   {
     on: ['no_metadata'],
+    issuer: /^(https:\/\/login\.microsoftonline\.\w+\/[\da-f-]{36})\/(oauth2|discovery)\/v2\.0(\/\w+)?\/?$/i,
+    becomes: '$1/v2.0',
+    hint: ENDPOINT,
+  },
+  // With a tenant's name, /common or a B2C policy in its path, that URL leads to the metadata but is not the issuer.
+  {
+    on: ['no_metadata'],
     issuer: /\/oauth2\/v2\.0(\/(authorize|token|logout|devicecode))?\/?$|\/discovery\/v2\.0\/keys$/,
     becomes: '/v2.0',
-    hint: ENDPOINT,
+    hint: ENTRA_ENDPOINT,
+  },
+  {
+    on: ['no_metadata'],
+    issuer: /^(https:\/\/login\.microsoftonline\.\w+\/[^/]+)\/(oauth2|discovery|openid)\/\w+\/?$/,
+    becomes: '$1',
+    hint: ENTRA_ENDPOINT,
+  },
+  {
+    on: ['no_metadata'],
+    issuer: /^https:\/\/[\w-]+\.ciamlogin\.com(\/v2\.0)?\/?$/,
+    becomes: 'https://<tenant ID>.ciamlogin.com/<tenant ID>/v2.0',
+    hint: "Entra External ID's issuer has the tenant's ID twice: {issuer}.",
+  },
+  {
+    on: ['other_host'],
+    issuer: /^https:\/\/[\w-]+\.ciamlogin\.com\//,
+    hint: "Entra External ID's issuer has the tenant's ID in its host, even where users sign in under the tenant's name.",
   },
   {
     on: ['no_metadata'],
@@ -83,7 +124,7 @@ const PROVIDER_HINTS: readonly ProviderHint[] = [
   },
   {
     on: ['unknown_key'],
-    issuer: /^https:\/\/(login\.microsoftonline\.\w+|sts\.windows\.net)\//,
+    issuer: /^https:\/\/(login\.microsoftonline\.\w+|sts\.windows\.net|[\w-]+\.ciamlogin\.com)\//,
     hint: ENTRA_APP_KEY,
   },
   { on: ['unknown_key'], issuer: ANY, claim: 'tid', hint: ENTRA_APP_KEY },
@@ -92,6 +133,26 @@ const PROVIDER_HINTS: readonly ProviderHint[] = [
     issuer: ANY,
     claim: 'tid',
     hint: "Ask Entra for one of your own API's scopes. Its v2 tokens name the API by its client ID, and its v1 tokens often by its api:// URI.",
+  },
+
+  // AD FS
+  {
+    on: ['no_metadata'],
+    issuer: ADFS_TRUST,
+    becomes: 'https://$1/adfs',
+    hint: 'AD FS has that iss only in its access tokens. Its issuer for logins and metadata is {issuer}.',
+  },
+  {
+    on: ['no_metadata'],
+    issuer: /(\/adfs)\/(oauth2|discovery|userinfo|ls)(\/.*)?$/i,
+    becomes: '$1',
+    hint: ENDPOINT,
+  },
+  {
+    on: ['wrong_issuer'],
+    issuer: ADFS_TRUST,
+    becomes: ADFS_JWKS,
+    hint: 'AD FS gives its access tokens an iss of their own. If that server is yours, use that iss as the issuer, with {issuer} as the URL of the JWKS.',
   },
 
   // Keycloak
@@ -139,7 +200,7 @@ const PROVIDER_HINTS: readonly ProviderHint[] = [
   {
     on: ['no_audience', 'wrong_audience'],
     issuer: /\/realms\/[^/]+$/,
-    hint: "Keycloak names your API in aud only with an audience mapper: add one to the client's scopes. Until then, only azp or client_id names the client.",
+    hint: "Keycloak names your API in aud if the client's scopes have an audience mapper for it, or if the token has one of your API's client roles. Add either.",
   },
 
   // Okta
@@ -152,7 +213,13 @@ const PROVIDER_HINTS: readonly ProviderHint[] = [
   {
     on: ['no_metadata'],
     issuer:
-      /(?:\/oauth2|(\/oauth2\/[^/]+))\/v1(\/(authorize|token|userinfo|keys|introspect|revoke|logout))?\/?$/,
+      /^(https?:\/\/[^/]+\/oauth2\/[^/]+)\/v1(\/(authorize|token|userinfo|keys|introspect|revoke|logout))?\/?$/,
+    becomes: '$1',
+    hint: ENDPOINT,
+  },
+  {
+    on: ['no_metadata'],
+    issuer: /(\.okta(?:preview|-emea)?\.com)\/oauth2\/v1(\/\w+)?\/?$/,
     becomes: '$1',
     hint: ENDPOINT,
   },
@@ -181,6 +248,11 @@ const PROVIDER_HINTS: readonly ProviderHint[] = [
     issuer: /(\.auth0\.com)\/.+/,
     becomes: '$1/',
     hint: "Auth0's issuer is the tenant's domain and a slash: {issuer}.",
+  },
+  {
+    on: ['other_host'],
+    issuer: /\.auth0\.com\/$/,
+    hint: "Auth0's issuer is the domain that was asked for the token, your custom domain or the tenant's own. Use one of them in the login and in the API.",
   },
 
   // Authentik
@@ -212,16 +284,30 @@ const PROVIDER_HINTS: readonly ProviderHint[] = [
     on: ['no_metadata'],
     issuer:
       /^https:\/\/(accounts\.google\.com\/.+|(oauth2|openidconnect)\.googleapis\.com.*|www\.googleapis\.com\/oauth2.*)/,
-    hint: "Google's issuer is 'https://accounts.google.com'.",
+    becomes: 'https://accounts.google.com',
+    hint: "Google's issuer is {issuer}.",
   },
 
-  // Any provider
+  // Apple and GitHub
   {
     on: ['no_metadata'],
-    issuer:
-      /(?<!\/)(\/(oauth2?|connect|oidc)(\/v\d)?)?\/(authorize|authorization|auth|token|access_token|userinfo|introspect|revoke|logout|endsession|jwks(\.json)?|certs|keys)\/?$/,
+    issuer: /(?<=^https:\/\/appleid\.apple\.com)\/auth\/.*/,
     becomes: '',
-    hint: "If that is one of the provider's endpoints, its issuer is probably {issuer}.",
+    hint: ENDPOINT,
+  },
+  {
+    on: ['no_metadata'],
+    issuer: /(?<=\/login\/oauth)\/(authorize|access_token)$/,
+    becomes: '',
+    hint: "That is one of the provider's endpoints. At GitHub, the issuer is {issuer}; at Gitea, it has no /login/oauth.",
+  },
+
+  // Duende IdentityServer and OpenIddict
+  {
+    on: ['no_metadata'],
+    issuer: /^(https?:\/\/[^/]+)\/connect\/(authorize|token|userinfo|endsession)$/,
+    becomes: '$1',
+    hint: ENDPOINT,
   },
 ];
 
@@ -230,13 +316,50 @@ export function providerHint(
   issuer: string,
   claims: Readonly<Record<string, unknown>> = {},
 ): string | undefined {
-  const row = PROVIDER_HINTS.find(
-    ({ on, issuer: pattern, claim }) =>
-      on.includes(occasion) && (!claim || claim in claims) && pattern.test(issuer),
-  );
-  return row?.hint.replace('{issuer}', () => quote(issuer.replace(row.issuer, row.becomes ?? '$&')));
+  const [row] = rowsFor(occasion, issuer, claims);
+  if (row) return row.hint.replace('{issuer}', () => quote(derive(row, issuer)));
+  const parents = occasion === 'no_metadata' ? parentsOfEndpoint(issuer) : [];
+  if (parents.length === 0) return undefined;
+  return `If that is one of the provider's endpoints, look for the issuer in a shorter URL: try ${parents.map(quote).join(' or ')}.`;
 }
 
 export function tokenHint(occasion: Occasion, claims: Readonly<Record<string, unknown>>): string | undefined {
   return typeof claims.iss === 'string' ? providerHint(occasion, claims.iss, claims) : undefined;
+}
+
+/** Why one provider may have two issuers that differ only in their host. */
+export function otherHostHint(one: string, other: string): string | undefined {
+  return providerHint('other_host', one) ?? providerHint('other_host', other);
+}
+
+/** Where the metadata may be for the URL of an endpoint or a console, likeliest first. Some are on another origin. */
+export function likelyIssuers(url: string): string[] {
+  // Keycloak's console has the realm in its fragment.
+  const bare = url.slice(0, MAX_INPUT_LENGTH).replace(url.includes('/console/#') ? /\?.*/s : /[?#].*/s, '');
+  const derived = rowsFor('no_metadata', bare).map((row) => derive(row, bare));
+  return [...new Set([...derived, ...parentsOfEndpoint(bare)])].filter(
+    (issuer) => issuer !== bare && !/[<#]/.test(issuer),
+  );
+}
+
+/** The JWKS of an issuer that is known to have no metadata. */
+export function knownJwksUrl(issuer: string): string | undefined {
+  return ADFS_TRUST.test(issuer) ? issuer.replace(ADFS_TRUST, ADFS_JWKS) : undefined;
+}
+
+function rowsFor(occasion: Occasion, issuer: string, claims: object = {}): ProviderHint[] {
+  return PROVIDER_HINTS.filter(
+    ({ on, issuer: pattern, claim }) =>
+      on.includes(occasion) && (!claim || claim in claims) && pattern.test(issuer),
+  );
+}
+
+function derive({ issuer: pattern, becomes = '$&' }: ProviderHint, issuer: string): string {
+  return issuer.replace(pattern, becomes);
+}
+
+// Without the usual end of an endpoint, without any path, and without the last segment.
+function parentsOfEndpoint(url: string): string[] {
+  const origin = ANY_ENDPOINT.test(url) && parseUrl(url) && /^\w+:\/\/[^/]+/.exec(url)?.[0];
+  return origin ? [...new Set([url.replace(ANY_ENDPOINT, ''), origin, url.replace(/\/[^/]+\/?$/, '')])] : [];
 }

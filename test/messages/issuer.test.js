@@ -115,7 +115,7 @@ describe.each([
   ['https://shop.eu.auth0.com/api/v2/', "'https://shop.eu.auth0.com/'"],
   ['https://id.example/application/o/authorize/', "'https://id.example/application/o/<application slug>/'"],
   ['https://oauth2.googleapis.com/token', "'https://accounts.google.com'"],
-  ['https://id.example/t/oauth/token', "probably 'https://id.example/t'"],
+  ['https://id.example/t/oauth/token', "try 'https://id.example/t' or 'https://id.example' or"],
 ])('a 404 at %s', (issuer, words) => {
   test('leads with the likely fix, for a developer and for a customer', async () => {
     const { client } = offline();
