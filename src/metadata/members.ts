@@ -84,6 +84,14 @@ export const MEMBERS = {
   introspection_endpoint_auth_methods_supported: list,
   /** Algorithms for client assertions at the introspection endpoint (RFC 8414 §2). */
   introspection_endpoint_auth_signing_alg_values_supported: list,
+  /** Gives a challenge for a client attestation's proof (draft-ietf-oauth-attestation-based-client-auth). */
+  challenge_endpoint: url,
+  /** Algorithms accepted for client attestations (draft-ietf-oauth-attestation-based-client-auth). */
+  client_attestation_signing_alg_values_supported: list,
+  /** Algorithms accepted for a client attestation's proof (draft-ietf-oauth-attestation-based-client-auth). */
+  client_attestation_pop_signing_alg_values_supported: list,
+  /** Accepted kinds of proof for a client attestation (draft-ietf-oauth-attestation-based-client-auth). */
+  client_attestation_pop_methods_supported: list,
   /** Whether access tokens can be bound to a client certificate; false if absent (RFC 8705 §3.3). */
   tls_client_certificate_bound_access_tokens: flag,
   /** Algorithms accepted for DPoP proofs (RFC 9449 §5.1). */
@@ -158,6 +166,8 @@ export const MEMBERS = {
   status_list_aggregation_endpoint: url,
   /** Token types that identity chaining may request (draft-ietf-oauth-identity-chaining §3). */
   identity_chaining_requested_token_types_supported: list,
+  /** Accepted profiles of authorization grants, such as ID-JAG (draft-ietf-oauth-identity-assertion-authz-grant). */
+  authorization_grant_profiles_supported: list,
   /** Documentation for developers (OIDC Discovery §3). */
   service_documentation: link,
   /** The provider's rules on how clients may use its data (OIDC Discovery §3). */

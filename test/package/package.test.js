@@ -276,7 +276,7 @@ describe('TypeScript 5', () => {
     const [declaration] = program.getSourceFile(file).statements[1].declarationList.declarations;
     const members = checker.getTypeAtLocation(declaration).getProperties();
     const undescribed = members.filter((member) => member.getDocumentationComment(checker).length === 0);
-    // IANA's 82 server members, and six that other specs define outside the registry.
-    expect([members.length, undescribed.map(({ name }) => name)]).toEqual([88, []]);
+    // IANA's 82 server members, and eleven that other specs define outside the registry.
+    expect([members.length, undescribed.map(({ name }) => name)]).toEqual([93, []]);
   });
 });
