@@ -52,6 +52,7 @@ export interface DiscoveryWarning {
     | 'not_cacheable'
     | 'key_dropped'
     | 'key_weak'
+    | 'no_signing_key'
     | 'resource_inexact'
     | 'issuer_inexact'
     | 'pointer_ignored'
@@ -72,6 +73,8 @@ export interface WarningFacts {
   readonly kid?: string | undefined;
   readonly exposesSecret?: boolean | undefined;
   readonly isTooShort?: boolean | undefined;
+  /** Its numbers cannot be a key of its type, so tokens that name it fail. */
+  readonly isMalformed?: boolean | undefined;
 }
 
 /**
@@ -103,6 +106,7 @@ export interface Facts {
     | 'broken_json'
     | 'wrong_tls'
     | 'unpublished'
+    | 'unfit_key'
     | false
     | undefined;
   /** No request went out: this client kept it back. */

@@ -4,9 +4,11 @@ import { ALGORITHMS } from '../common/algorithms.js';
 import { propertyOf } from '../common/guards.js';
 import type { Jwk } from '../common/jwk.js';
 import { printable, quote, typeName } from '../common/text.js';
+import { inCode } from '../errors/advice.js';
 import { createError } from '../errors/create.js';
 import { providerHint } from '../errors/provider-hints.js';
-import { type KeySet, keyIds, materialOf } from './key-set.js';
+import { describeMember, unfitMember } from './key-fitness.js';
+import { hasSigningKey, type KeySet, keyIds, materialOf } from './key-set.js';
 
 /** The members of a token's header that choose its key. */
 export interface TokenHeader {
@@ -24,8 +26,15 @@ export interface Wanted {
   readonly thumbprints: readonly (readonly [member: string, value: string])[];
 }
 
+/** Whose JWKS it is, and where, for a message. */
+interface KeySetName {
+  readonly issuer: string;
+  readonly url: string;
+}
+
 const THUMBPRINTS = ['x5t#S256', 'x5t'];
 const MAX_IDS_SHOWN = 5;
+const REFUSE = 'Refuse the token.';
 
 /** @throws DiscoveryError `key_not_found` for a header that no key could ever match */
 export function readHeader(header: unknown): Wanted {
@@ -49,7 +58,8 @@ export function readHeader(header: unknown): Wanted {
 export function candidates({ keys }: KeySet, { alg, kid, thumbprints }: Wanted): Jwk[] {
   let suitable: Jwk[] = [];
   // Not `filter`, which is several times slower on a frozen array.
-  for (const key of keys) if ((kid === undefined || key.kid === kid) && !whyNot(key, alg)) suitable.push(key);
+  for (const key of keys)
+    if ((kid === undefined || key.kid === kid) && !unfitMember(key, alg)) suitable.push(key);
   for (const [member, value] of thumbprints) {
     const matching = suitable.filter((key) => unpadded(key[member]) === unpadded(value));
     // A key that states no thumbprint may still be the one.
@@ -62,32 +72,8 @@ function unpadded(thumbprint: unknown): unknown {
   return typeof thumbprint === 'string' ? thumbprint.split('=', 1)[0] : thumbprint;
 }
 
-/** The member that keeps a key from verifying the wanted algorithm, if one does. */
-function whyNot(key: Jwk, wanted: string | undefined): string | undefined {
-  const alg = wanted ?? algorithmOf(key);
-  const { kty, crv } = ALGORITHMS.get(alg) ?? {};
-  const { use = 'sig', key_ops: operations = ['verify'], ext = true } = key;
-  if (use !== 'sig') return 'use';
-  if (key.kty !== kty) return 'kty';
-  if (crv && key.crv !== crv) return 'crv';
-  // Some providers misspell the `alg` of a signing key, which only matters where the header has one.
-  const ignoresAlg = wanted === undefined && key.use === 'sig';
-  // Only its `alg` says what an AKP key is.
-  if (key.alg === undefined ? kty === 'AKP' : key.alg !== alg && !ignoresAlg) return 'alg';
-  // jose throws a bare TypeError for a repeated operation, and for an `ext` that is no boolean.
-  if (operations.length !== 1 || operations[0] !== 'verify') return 'key_ops';
-  return typeof ext === 'boolean' ? undefined : 'ext';
-}
-
-/** The key's own algorithm, or else one that suits its type. */
-function algorithmOf(key: Jwk): unknown {
-  if (ALGORITHMS.has(key.alg)) return key.alg;
-  return [...ALGORITHMS].find(([, { kty, crv }]) => kty === key.kty && (!crv || crv === key.crv))?.[0];
-}
-
 /** @throws DiscoveryError `key_not_found` */
-export function choose(set: KeySet, wanted: Wanted, from: { issuer: string; url: string }): Jwk {
-  const { alg, kid, thumbprints } = wanted;
+export function choose(set: KeySet, wanted: Wanted, from: KeySetName): Jwk {
   const suitable = candidates(set, wanted);
   const distinct =
     suitable.length > 1
@@ -95,40 +81,72 @@ export function choose(set: KeySet, wanted: Wanted, from: { issuer: string; url:
       : suitable;
   const [key] = distinct;
   if (key && distinct.length === 1) return key;
-
-  const { issuer, url } = from;
-  const [member, name] = thumbprints[0] ?? ['kid', kid];
-  const what = `for ${alg ?? 'signatures'}${name === undefined ? '' : ` with the ${member} ${quote(name)}`} at ${printable(url)}`;
-  if (key) {
-    const cause = 'the provider must give each key a kid of its own, and name it in its tokens';
-    throw notFound(`${quote(issuer)} has several keys ${what}.`, cause, Object.freeze(distinct));
-  }
-  const problem = `${quote(issuer)} has no key ${what}. ${nearestMiss(set, wanted)}`;
-  if (set.keys.length === 0)
-    throw notFound(problem, 'the provider has no usable signing key, and must be given one');
-  const known = providerHint('unknown_key', issuer);
-  if (known) throw createError('key_not_found', problem, { hint: ['Refuse the token.', known] });
-  throw notFound(problem, 'check that this issuer signs them, and that its jwks_uri lists the key');
+  throw key ? severalKeys(distinct, wanted, from) : noKey(set, wanted, from);
 }
 
-function nearestMiss({ keys, warnings }: KeySet, { alg, kid }: Wanted): string {
-  const named = keys.find((key) => kid !== undefined && key.kid === kid);
-  const member = named && whyNot(named, alg);
-  if (member)
-    return `The key with that kid has the ${member} ${printable(JSON.stringify(named[member] ?? null)).replaceAll('"', "'")}.`;
+function severalKeys(keys: Jwk[], wanted: Wanted, { issuer, url }: KeySetName): Error {
+  return createError('key_not_found', `${quote(issuer)} has several keys ${describe(wanted, url)}.`, {
+    candidates: Object.freeze(keys),
+    hint: [
+      REFUSE,
+      ifGoodTokensFail('the provider must give each key a kid of its own, and name it in its tokens'),
+      inCode`Until it does, try each key in \`error.candidates\`.`,
+    ],
+  });
+}
+
+function noKey(set: KeySet, wanted: Wanted, { issuer, url }: KeySetName): Error {
+  const unfit = unfitKey(set, wanted);
+  const problem = `${quote(issuer)} has no key ${describe(wanted, url)}. ${unfit?.reason ?? describeSet(set)}`;
+  const facts = { symptom: unfit && ('unfit_key' as const) };
+  if (!hasSigningKey(set)) {
+    const hint = `The provider has no usable signing key, and must ${unfit?.fix ?? 'publish one'}.`;
+    return createError('key_not_found', problem, { retryable: true, hint, facts });
+  }
+  const fix = unfit
+    ? ifGoodTokensFail(`the provider must ${unfit.fix}`)
+    : (providerHint('unknown_key', issuer) ??
+      ifGoodTokensFail('check that this issuer signs them, and that its jwks_uri lists the key'));
+  return createError('key_not_found', problem, { hint: [REFUSE, fix], facts });
+}
+
+function describe({ alg, kid, thumbprints }: Wanted, url: string): string {
+  const [member, name] = thumbprints[0] ?? ['kid', kid];
+  return `for ${alg ?? 'signatures'}${name === undefined ? '' : ` with the ${member} ${quote(name)}`} at ${printable(url)}`;
+}
+
+/** Where the provider has published the key that the token means, but in a form that cannot verify it. */
+function unfitKey(
+  { keys, warnings }: KeySet,
+  { alg, kid }: Wanted,
+): { reason: string; fix: string } | undefined {
+  const meant = keys.filter((key) => (kid === undefined ? keys.length === 1 : key.kid === kid));
+  const key = meant.find(({ use }) => use !== 'enc') ?? meant[0];
+  const member = key && unfitMember(key, alg);
+  if (member) {
+    const reason = `${kid === undefined ? 'Its only key' : 'The key with that kid'} ${describeMember(key, member)}.`;
+    return { reason, fix: `correct that key's ${member} in its JWKS` };
+  }
   const dropped = warnings.find(
     ({ code, facts }) => code === 'key_dropped' && kid !== undefined && facts?.kid === kid,
   );
-  if (dropped) return dropped.message;
-  if (keys.length === 0) return `The set is empty. ${warnings[0]?.message ?? ''}`.trim();
+  return dropped && { reason: dropped.message, fix: 'correct or replace that key' };
+}
+
+function describeSet({ keys, warnings }: KeySet): string {
+  const dropped = warnings.find(({ code }) => code === 'key_dropped');
+  if (keys.length === 0) return dropped?.message ?? 'The set is empty.';
+  const unusable = warnings.find(({ code }) => code === 'no_signing_key');
+  if (unusable) return unusable.message;
   const ids = keyIds(keys);
   if (ids.length === 0) return 'Its keys have no IDs.';
   return `Its key IDs are ${ids.slice(0, MAX_IDS_SHOWN).map(quote).join(', ')}${ids.length > MAX_IDS_SHOWN ? ' and more' : ''}.`;
 }
 
-function notFound(problem: string, cause?: string, candidates?: readonly Jwk[]): Error {
-  return createError('key_not_found', problem, {
-    candidates,
-    hint: ['Refuse the token.', cause && `If good tokens fail this way, ${cause}.`],
-  });
+function ifGoodTokensFail(fix: string): string {
+  return `If good tokens fail this way, ${fix}.`;
+}
+
+function notFound(problem: string): Error {
+  return createError('key_not_found', problem, { hint: REFUSE });
 }

@@ -3,10 +3,11 @@
 import { MIN_RSA_BITS } from '../common/algorithms.js';
 import { canonicalJson, deepFreeze, isRecord, isSameJson } from '../common/json.js';
 import { type Jwk, MATERIAL } from '../common/jwk.js';
-import { decodeBase64Url } from '../common/jwt.js';
 import { quote } from '../common/text.js';
 import type { DiscoveryWarning } from '../errors/discovery-error.js';
 import { asWarning, type Flaw, type ValidationContext } from '../errors/flaws.js';
+import { unfitMember } from './key-fitness.js';
+import { rsaBits } from './key-material.js';
 
 export const KEY_SET_MEDIA_TYPES = ['application/json', 'application/jwk-set+json'];
 
@@ -17,7 +18,7 @@ export const KEY_SET_MEDIA_TYPES = ['application/json', 'application/jwk-set+jso
 export interface KeySet {
   /** Typed mutable, although frozen, because jose's types take no other. */
   readonly keys: Jwk[];
-  /** What was dropped, and which keys are weak. */
+  /** What was dropped, which keys are weak, and whether none can verify a token. */
   readonly warnings: readonly DiscoveryWarning[];
 }
 
@@ -39,23 +40,25 @@ export function readKeySet(
   const flaws = [...responseFlaws];
   for (const entry of entries) {
     const key = tidied(entry);
-    const bits = rsaBits(key);
-    const tooShort = `is an RSA key of only ${bits} bits, so the provider must replace it with one of ${MIN_RSA_BITS} or more`;
-    const wrong =
-      whatIsWrong(key) ?? (bits < (strict ? MIN_RSA_BITS : MIN_TOLERATED_RSA_BITS) ? tooShort : undefined);
-    if (!wrong) {
+    const flaw = flawOf(key, strict);
+    if (flaw?.code !== 'key_dropped') {
       const text = canonicalJson(key);
       keys.set(text, known.get(text) ?? (key as Jwk));
     }
-    if ((wrong || bits < MIN_RSA_BITS) && flaws.length < MAX_WARNINGS)
-      flaws.push(wrong ? flawOf(key, 'key_dropped', wrong) : flawOf(key, 'key_weak', tooShort));
+    if (flaw && flaws.length < MAX_WARNINGS) flaws.push(flaw);
   }
 
+  const kept = [...keys.values()];
   const warnings = flaws.map(asWarning);
   const hasSameKeys = keys.size === known.size && [...keys.keys()].every((text) => known.has(text));
   const texts = (list: readonly DiscoveryWarning[]) => list.map(({ message }) => message).sort();
   if (previous && hasSameKeys && isSameJson(texts(warnings), texts(previous.warnings))) return previous;
-  return deepFreeze({ keys: [...keys.values()], warnings });
+  return deepFreeze({ keys: kept, warnings });
+}
+
+/** Whether any token at all could get a key of the set. If not, that is the provider's fault. */
+export function hasSigningKey({ keys }: Pick<KeySet, 'keys'>): boolean {
+  return keys.some((key) => !unfitMember(key, undefined));
 }
 
 /** Equal for two JWKs that are one public key. */
@@ -127,20 +130,22 @@ function whatIsWrong(key: Members): string | undefined {
   return broken && `has no usable ${broken}`;
 }
 
-/** The size of an RSA key's modulus, and `Infinity` for any other key. */
-function rsaBits({ kty, n }: Members): number {
-  const modulus = kty === 'RSA' && typeof n === 'string' ? decodeBase64Url(n) : undefined;
-  if (!modulus) return Infinity;
-  // Some providers write leading zeros.
-  const first = modulus.findIndex((byte) => byte !== 0);
-  return first < 0 ? 0 : 8 * (modulus.length - first) - (Math.clz32(modulus[first] ?? 0) - 24);
-}
-
-function flawOf(key: Members, code: Flaw['code'], problem: string): Flaw {
+function flawOf(key: Members, strict: boolean): Flaw | undefined {
   const kid = typeof key.kid === 'string' ? key.kid : undefined;
-  const name = kid ? `The key ${quote(kid)}` : 'An entry of the JWKS';
-  const facts = { kid, exposesSecret: hasPrivateMembers(key), isTooShort: rsaBits(key) < MIN_RSA_BITS };
-  return { code, member: 'keys', clause: `${name} ${problem}`, ...facts };
+  const flaw = (code: Flaw['code'], problem: string, facts: Partial<Flaw>): Flaw => {
+    const clause = `${kid ? `The key ${quote(kid)}` : 'An entry of the JWKS'} ${problem}`;
+    return { code, member: 'keys', clause, kid, ...facts };
+  };
+  const wrong = whatIsWrong(key);
+  if (wrong) return flaw('key_dropped', wrong, { exposesSecret: hasPrivateMembers(key) });
+
+  const bits = rsaBits(key);
+  if (bits >= MIN_RSA_BITS) return undefined;
+  return flaw(
+    strict || bits < MIN_TOLERATED_RSA_BITS ? 'key_dropped' : 'key_weak',
+    `is an RSA key of only ${bits} bits, so the provider must replace it with one of ${MIN_RSA_BITS} or more`,
+    { isTooShort: true },
+  );
 }
 
 // An empty `oth` holds no secret.
