@@ -2,6 +2,7 @@ import { hasMethods, propertyOf } from '../common/guards.js';
 import { type ClientOptions, DiscoveryClient } from '../index.js';
 import type { TestProvider } from './provider.js';
 import { UNKNOWN_URL, unknownUrl } from './routes.js';
+import { scopedStore } from './store-scope.js';
 
 // The SSRF guard gets a public address for every name, in place of DNS. Nothing connects to it.
 const PUBLIC_ADDRESS = { address: '1.1.1.1', family: 4 };
@@ -9,7 +10,8 @@ const PUBLIC_ADDRESS = { address: '1.1.1.1', family: 4 };
 /**
  * A client that reaches these providers and nothing else. It makes no retries, and has no cooldown and no pause after
  * a failure, so a test sees `rotate()` and `recover()` at once. `options` can bring those back. Options for the
- * route to a provider, such as `proxy` and `internalOrigins`, are ignored.
+ * route to a provider, such as `proxy` and `internalOrigins`, are ignored. In a `cache.store`, it shares values only with
+ * clients of the same providers. It admits their issuers even on http or a private host, which production may refuse.
  *
  * @example setDefaultClient(createTestClient([await createTestProvider({ issuer })]));
  */
@@ -28,7 +30,12 @@ export function createTestClient(
     allowPrivateNetwork: urls.map(({ hostname }) => hostname),
     lookup: (_name, _options, callback) => callback(null, [PUBLIC_ADDRESS]),
     ...options,
-    cache: { keyCooldownMs: 0, errorTtlMs: 0, ...options.cache },
+    cache: {
+      keyCooldownMs: 0,
+      errorTtlMs: 0,
+      ...options.cache,
+      store: scopedStore(options.cache?.store, providers),
+    },
     fetch: (url, init) => fetchFromAny(providers, url, init),
     proxy: undefined,
     dispatcher: undefined,

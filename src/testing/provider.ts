@@ -2,8 +2,10 @@ import { ALGORITHMS } from '../common/algorithms.js';
 import { isObject, propertyOf } from '../common/guards.js';
 import { parseUrl } from '../common/url.js';
 import { type Checks, checkOptions, wrongOption } from '../errors/options.js';
+import { createInvalidTokens, type InvalidTokens } from './invalid-tokens.js';
 import { createRoutes, unknownUrl } from './routes.js';
-import { createSigningKey } from './signing-key.js';
+import { createSigningKey, type SigningKey } from './signing-key.js';
+import { nowInSeconds } from './token.js';
 
 /**
  * Options of `createTestProvider`.
@@ -30,8 +32,13 @@ export interface TestProvider {
   readonly requests: string[];
   /** Answers the provider's own URLs, and rejects for any other. */
   fetch(input: string | URL | { readonly url: string }, init?: unknown): Promise<Response>;
-  /** A JWT from the newest key. `iss`, `iat` and `exp` (in an hour) are filled in unless given. */
-  sign(claims?: object): Promise<string>;
+  /**
+   * A JWT from the newest key. `iss`, `iat` and `exp` (in an hour) are filled in unless given.
+   * `header` adds to its header, as in `{ typ: 'at+jwt' }`.
+   */
+  sign(claims?: object, header?: object): Promise<string>;
+  /** Tokens that every sound API refuses. Each differs in one fault from what `sign` gives for the same arguments. */
+  invalidTokens(claims?: object, header?: object): Promise<InvalidTokens>;
   /** Publishes a new key and signs with it from now on. `keepOld: false` withdraws the earlier keys. */
   rotate(options?: { keepOld?: boolean | undefined }): Promise<void>;
   /** Answers every request with this status, by default 503, until `recover()`. */
@@ -67,9 +74,15 @@ export async function createTestProvider(options: TestProviderOptions): Promise<
   if (issuer === undefined) throw wrongOption('issuer', ISSUER_RULE);
   let key = await createSigningKey(alg);
   let published = [key.jwk];
+  let unpublishedKey: SigningKey | undefined;
   let failure: number | undefined;
   const requests: string[] = [];
   const replyTo = createRoutes(issuer, alg, metadata, () => ({ keys: published }));
+
+  function withDefaults(claims: object | undefined): object {
+    const iat = nowInSeconds();
+    return { iss: issuer, iat, exp: iat + TOKEN_LIFETIME_SECONDS, ...claims };
+  }
 
   return {
     issuer,
@@ -87,9 +100,10 @@ export async function createTestProvider(options: TestProviderOptions): Promise<
       if (response.ok) for (const [name, value] of Object.entries(headers)) response.headers.set(name, value);
       return response;
     },
-    sign(claims) {
-      const iat = Math.floor(Date.now() / 1000);
-      return key.sign({ iss: issuer, iat, exp: iat + TOKEN_LIFETIME_SECONDS, ...claims });
+    sign: (claims, header) => key.sign(withDefaults(claims), header),
+    async invalidTokens(claims, header) {
+      unpublishedKey ??= await createSigningKey(alg);
+      return createInvalidTokens(key, unpublishedKey, withDefaults(claims), header);
     },
     async rotate({ keepOld = true } = {}) {
       key = await createSigningKey(alg);

@@ -1,9 +1,14 @@
 import { ALGORITHMS, MIN_RSA_BITS } from '../common/algorithms.js';
+import { base64, createToken } from './token.js';
 
 export interface SigningKey {
   /** The public half, as the JWKS lists it. */
   readonly jwk: object;
-  sign(claims: object): Promise<string>;
+  readonly kid: string;
+  /** `header` adds to the token's header, or replaces its members. The signature is this key's whatever it says. */
+  sign(claims: object, header?: object): Promise<string>;
+  /** The public half as PEM text (SPKI), spelled as Node and OpenSSL do. */
+  exportPem(): Promise<string>;
 }
 
 const RSA = { modulusLength: MIN_RSA_BITS, publicExponent: Uint8Array.of(1, 0, 1) };
@@ -24,19 +29,14 @@ export async function createSigningKey(alg: string): Promise<SigningKey> {
 
   return {
     jwk: { ...material, kid, alg, use: 'sig' },
-    async sign(claims) {
-      const input = [{ alg, kid, typ: 'JWT' }, claims]
-        .map((part) => base64Url(utf8(JSON.stringify(part))))
-        .join('.');
-      const signature = await crypto.subtle.sign(parameters, pair.privateKey, utf8(input));
-      return `${input}.${base64Url(new Uint8Array(signature))}`;
+    kid,
+    sign: (claims, header) =>
+      createToken({ alg, kid, typ: 'JWT', ...header }, claims, (input) =>
+        crypto.subtle.sign(parameters, pair.privateKey, input),
+      ),
+    async exportPem() {
+      const lines = base64(await crypto.subtle.exportKey('spki', pair.publicKey)).replace(/.{1,64}/g, '$&\n');
+      return `-----BEGIN PUBLIC KEY-----\n${lines}-----END PUBLIC KEY-----\n`;
     },
   };
-}
-
-const utf8 = (text: string) => new TextEncoder().encode(text);
-
-function base64Url(bytes: Uint8Array): string {
-  const binary = Array.from(bytes, (byte) => String.fromCharCode(byte)).join('');
-  return btoa(binary).replaceAll('+', '-').replaceAll('/', '_').replaceAll('=', '');
 }

@@ -2,6 +2,7 @@ import dns from 'node:dns';
 import { readFileSync } from 'node:fs';
 import net from 'node:net';
 import { decodeJwt, jwtVerify } from 'jose';
+import { DiscoveryClient } from 'oidc-discovery-client';
 import { checkProvider } from 'oidc-discovery-client/check';
 import * as kit from 'oidc-discovery-client/testing';
 import { beforeEach, expect, onTestFinished, test, vi } from 'vitest';
@@ -153,6 +154,7 @@ test('a wrong call is a TypeError that names the mistake', async () => {
   const op = await createProvider();
   for (const providers of [op, [Promise.resolve(op)]])
     expect(() => createTestClient(providers)).toThrow('a list of providers');
+  expect(() => createTestClient([op], { cache: { store: {} } })).toThrow('store');
   expect(() => op.fail(200)).toThrow(TypeError);
 });
 
@@ -162,4 +164,32 @@ test('an international host name works where URL.canParse refuses it, as it can 
   const issuer = 'https://bücher.example';
   const client = createTestClient([await createTestProvider({ issuer, alg: 'ES256' })]);
   expect((await client.discoverKeys(issuer)).keys).toHaveLength(1);
+});
+
+test("the app's store is shared only among clients of the same providers", async () => {
+  const [op, other, successor] = [
+    await createProvider(),
+    await createProvider({ issuer: 'https://b.example' }),
+    await createProvider(),
+  ];
+  const [cache, token] = [{ store: new Map() }, await op.sign()];
+  const verify = (client) => jwtVerify(token, client.keysFor(issuer));
+  await verify(createTestClient([op, other], { cache }));
+  op.fail();
+  await verify(createTestClient([other, op], { cache }));
+
+  await failure(verify(createTestClient([successor, other], { cache })), 'key_not_found');
+  await failure(verify(new DiscoveryClient({ cache, fetch: successor.fetch })), 'key_not_found');
+  await createTestClient([op, other], { cache }).invalidate(issuer);
+  await failure(verify(createTestClient([op, other], { cache })), 'http_error');
+});
+
+test("a test client takes no real key from the app's store, and deletes none", async () => {
+  const [real, cache] = [await createProvider(), { store: new Map() }];
+  await new DiscoveryClient({ cache, fetch: real.fetch }).discoverKeys(issuer);
+  const stored = [...cache.store];
+  const client = createTestClient([await createProvider()], { cache });
+  await failure(jwtVerify(await real.sign(), client.keysFor(issuer)), 'key_not_found');
+  await client.invalidate(issuer);
+  expect([...cache.store]).toEqual(expect.arrayContaining(stored));
 });
