@@ -1,3 +1,4 @@
+import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 
@@ -22,6 +23,8 @@ const project = (name, files, timeout, build = 'index') => ({
     alias: [
       { find: /^(oidc-discovery-client|(\.\.\/)+index\.js)$/, replacement: built(`${build}.js`) },
       { find: /^oidc-discovery-client\/(\w+)$/, replacement: built('$1/index.js') },
+      // Vite would pick another build than Node gives to Yoga, which knows its errors by their class.
+      { find: /^graphql$/, replacement: createRequire(import.meta.url).resolve('graphql') },
     ],
   },
   test: {

@@ -14,7 +14,12 @@ serve(async (request) => {
   const token = /^Bearer (.+)$/i.exec(request.headers.get('authorization') ?? '')?.[1];
   if (!token) return toHttpError().getResponse();
   try {
-    const { payload } = await jwtVerify(token, keys, { issuer, audience, algorithms: ['RS256'] });
+    const { payload } = await jwtVerify(token, keys, {
+      issuer,
+      audience,
+      algorithms: ['RS256'],
+      requiredClaims: ['exp'],
+    });
     return Response.json({ subject: payload.sub });
   } catch (error) {
     console.warn(String(error));

@@ -13,7 +13,7 @@ const COMPLETE_FORM = ['header', 'payload', 'signature', 'input'];
  * ```ts
  * app.register(fastifyJwt, {
  *   secret: fastifyJwtSecret(issuer),
- *   verify: { allowedIss: issuer, allowedAud: audience, requiredClaims: ['iss', 'aud'], algorithms: ['RS256'] },
+ *   verify: { allowedIss: issuer, allowedAud: audience, requiredClaims: ['iss', 'aud', 'exp'], algorithms: ['RS256'] },
  * });
  * ```
  */

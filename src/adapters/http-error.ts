@@ -1,6 +1,6 @@
 import { DiscoveryError } from '../index.js';
 import { WrongLibraryError } from './call-forms.js';
-import { causeChain, rememberReason } from './causes.js';
+import { causeChain, maskTokens, rememberReason } from './causes.js';
 import { isMissingToken } from './missing-token.js';
 
 /**
@@ -14,7 +14,7 @@ export interface HttpError extends Error {
   readonly headers: Record<string, string>;
   /** As in RFC 6750 and RFC 6749. For a request with no token, it is express-jwt's `credentials_required`. */
   readonly code: 'invalid_token' | 'credentials_required' | 'temporarily_unavailable';
-  /** The reason, or an error whose own `cause` is the reason. Log it, and do not show it. */
+  /** The reason, or an error whose own `cause` is the reason. Log it, and do not show it. No message in it quotes the token. */
   readonly cause: unknown;
   getResponse(): Response;
 }
@@ -60,8 +60,17 @@ export function toHttpError(error?: unknown): HttpError {
   const chain = causeChain(error);
   // Loggers print only the first few causes, so a library's wrapper around the reason is left out.
   const cause = chain.slice(1).findLast(isHttpError)?.cause ?? chain[0]?.originalError ?? error;
+  maskTokens(cause);
   if (isServersFault(chain)) return unavailable(cause);
-  return createHttpError(isMissingToken(chain.at(-1) ?? error) ? MISSING_TOKEN : INVALID_TOKEN, cause);
+  // An adapter's own answer stands, whatever its reason looks like.
+  const isMissing = isMissingToken(chain.find(isHttpError) ?? chain.at(-1) ?? error);
+  return createHttpError(isMissing ? MISSING_TOKEN : INVALID_TOKEN, cause);
+}
+
+/** For a token that was sent. Apps let requests without one through as guests, so it must not pass for none. */
+export function refusalOfToken(error: unknown): HttpError {
+  const refusal = toHttpError(error);
+  return refusal.code === MISSING_TOKEN.code ? createHttpError(INVALID_TOKEN, error) : refusal;
 }
 
 export function unavailable(cause: unknown): HttpError {

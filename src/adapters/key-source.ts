@@ -2,7 +2,7 @@
 
 import { isObject } from '../common/guards.js';
 import { type AnyIssuerKeyResolver, DiscoveryError, type Jwk, type KeyResolver, keysFor } from '../index.js';
-import { toHttpError, unavailable } from './http-error.js';
+import { refusalOfToken, toHttpError, unavailable } from './http-error.js';
 
 /**
  * An issuer, which stands for the top-level `keysFor(issuer)`, or a result of `keysFor` or `keysForAny`.
@@ -47,7 +47,7 @@ export async function keyFor<Key>(
   } catch (error) {
     // Our resolvers, which have controls, throw nothing else but the reason of the app's `signal`: any value at all.
     const isAborted = 'refresh' in resolve && !(error instanceof DiscoveryError);
-    throw isAborted ? unavailable(error) : toHttpError(error);
+    throw isAborted ? unavailable(error) : refusalOfToken(error);
   }
   try {
     return await convert(jwk);

@@ -7,7 +7,7 @@ import { expect, onTestFinished, test, vi } from 'vitest';
 import { A, setOf, warm } from '../keys/support.js';
 import { runNode } from '../support/run.js';
 import { createSigner } from '../support/tokens.js';
-import { AUDIENCE, startApi } from './apis.js';
+import { AUDIENCE, claimsOf, FRAMEWORKS, startApi } from './apis.js';
 
 const { expressJwtSecret, fastifyJwtSecret, honoJwkKeys, jsonwebtokenKey, publicKeyPem, toHttpError } =
   adapters;
@@ -166,4 +166,27 @@ test("Hono's imported keys keep no request's AsyncLocalStorage context alive", a
   expect((await runNode(['--expose-gc', '--input-type=module', '-e', script])).stdout).toBe(
     '1 undefined a\n',
   );
+});
+
+test.each([undefined, new Error('Token not found')])(
+  "a token does not pass for none when the app's own resolver rejects with %s",
+  async (reason) => {
+    const secret = expressJwtSecret(() => Promise.reject(reason));
+    const error = await secret({}, { header: A.header, payload: {} }).catch((refusal) => refusal);
+    expect([error.code, toHttpError(error).code]).toEqual(['invalid_token', 'invalid_token']);
+  },
+);
+
+test("a resolver with only 0.4's controls, or none, serves every framework", async () => {
+  const { op, keys } = await warm();
+  const bare = (header) => keys(header);
+  const older = Object.assign((header) => keys(header), {
+    refresh: keys.refresh,
+    status: keys.status,
+    invalidate: keys.invalidate,
+  });
+  const token = await A.sign(claimsOf(op.issuer));
+  for (const framework of FRAMEWORKS)
+    for (const resolver of [bare, older])
+      expect((await (await startApi(framework, resolver, op.issuer))(token)).status, framework).toBe(200);
 });

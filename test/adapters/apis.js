@@ -12,6 +12,7 @@ import { recipe } from '../support/recipes.js';
 import { listen } from '../support/server.js';
 
 export const AUDIENCE = 'https://api.example';
+export const claimsOf = (iss) => ({ iss, aud: AUDIENCE, exp: 4_100_000_000 });
 export const GUIDE = 'guides/protect-an-api.md';
 
 const verifying = ({ verify }, { onError }) =>
@@ -19,6 +20,11 @@ const verifying = ({ verify }, { onError }) =>
     async (request, response) => response.send((await verify(request.headers.authorization?.slice(7))).iss),
     onError,
   );
+
+const viaHono = ({ app }) =>
+  getRequestListener(app.get('/', (context) => context.text(context.get('jwtPayload').iss)).fetch, {
+    overrideGlobalObjects: false,
+  });
 
 const LISTENERS = {
   Express: ({ app }, { onError }) =>
@@ -53,10 +59,8 @@ const LISTENERS = {
     return app.routing;
   },
   Koa: ({ app }) => app.use((context) => Object.assign(context, { body: context.state.user.iss })).callback(),
-  Hono: ({ app }) =>
-    getRequestListener(app.get('/', (context) => context.text(context.get('jwtPayload').iss)).fetch, {
-      overrideGlobalObjects: false,
-    }),
+  Hono: viaHono,
+  'Hono with jose': viaHono,
   async hapi({ server }) {
     server.route({ method: 'GET', path: '/', handler: ({ auth }) => auth.credentials.iss });
     await server.initialize();
@@ -86,6 +90,11 @@ export const OLD_VERSIONS = [
   ['Fastify', '9.0.0', importing('@fastify/jwt', 'fastify-jwt9')],
   ['Koa', '4.0.0', importing('koa-jwt', 'koa-jwt-oldest')],
   ['Hono', '4.10.2', importing('hono', 'hono-oldest')],
+  [
+    'Hono with jose',
+    '4.10.2 and 5.9.2',
+    { ...importing('hono', 'hono-oldest'), ...importing('jose', 'jose-oldest') },
+  ],
   ['jsonwebtoken', '8.5', importing('jsonwebtoken', 'jsonwebtoken8')],
   ['jose', '5.9.2', importing('jose', 'jose-oldest')],
 ];
@@ -115,6 +124,7 @@ export async function startApi(framework, keys, issuer, swaps = {}) {
   };
   const changes = {
     'keysFor(issuer)': 'source',
+    "keysForAny(['https://a.example', 'https://b.example'])": 'source',
     '(issuer)': '(source)',
     "['RS256']": "['RS256', 'ES256']",
     'logger: true': 'logger: { stream: { write: log } }',
@@ -130,14 +140,14 @@ export async function startApi(framework, keys, issuer, swaps = {}) {
     log,
   });
   const send = await serve(listener);
-  return async (token) => ({ ...(await send(token)), log: lines.splice(0).join('\n') });
+  return async (...request) => ({ ...(await send(...request)), log: lines.splice(0).join('\n') });
 }
 
 export async function serve(listener) {
   const port = await listen(createServer(listener));
-  return async (token) => {
+  return async (token, path = '/') => {
     const headers = typeof token === 'string' ? { authorization: `Bearer ${token}` } : token;
-    const [response] = await once(get(`http://127.0.0.1:${port}`, { headers }), 'response');
+    const [response] = await once(get(`http://127.0.0.1:${port}${path}`, { headers }), 'response');
     const body = await text(response);
     return {
       status: response.statusCode,

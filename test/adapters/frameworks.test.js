@@ -1,11 +1,21 @@
 import { createHmac, createPublicKey } from 'node:crypto';
 import fc from 'fast-check';
+import { createTestClient, createTestProvider } from 'oidc-discovery-client/testing';
 import { describe, expect, test } from 'vitest';
 import { setOf } from '../keys/support.js';
 import { setUp } from '../support/client.js';
 import { hang } from '../support/server.js';
 import { createSigner } from '../support/tokens.js';
-import { AUDIENCE, encode, FOR_ONE_ISSUER, FRAMEWORKS, madeUp, OLD_VERSIONS, startApi } from './apis.js';
+import {
+  AUDIENCE,
+  claimsOf,
+  encode,
+  FOR_ONE_ISSUER,
+  FRAMEWORKS,
+  madeUp,
+  OLD_VERSIONS,
+  startApi,
+} from './apis.js';
 
 const [rsa, ec, next, forger] = await Promise.all([
   createSigner('RS256', 'rsa'),
@@ -13,6 +23,7 @@ const [rsa, ec, next, forger] = await Promise.all([
   createSigner('ES256', 'next'),
   createSigner('ES256', 'ec'),
 ]);
+const provider = await createTestProvider({ issuer: 'https://op.example' });
 const offCurve = { jwk: { ...ec.jwk, kid: 'broken', x: ec.jwk.y } };
 
 function signedWithPublicKey(claims) {
@@ -23,6 +34,7 @@ function signedWithPublicKey(claims) {
 
 const BAD_TOKENS = {
   junk: () => 'junk',
+  'an opaque token': () => 'opaque-secret-of-another-service',
   'junk with dots': () => 'a.b.c',
   'a null header': (claims) => madeUp(null, claims),
   'a header that is a list': (claims) => madeUp([], claims),
@@ -38,9 +50,9 @@ const BAD_TOKENS = {
   forged: (claims) => forger.sign(claims),
   expired: (claims) => rsa.sign({ ...claims, exp: 1000 }),
   'another audience': (claims) => rsa.sign({ ...claims, aud: 'https://other.example' }),
-  'no audience': ({ iss }) => rsa.sign({ iss }),
+  'no audience': (claims) => rsa.sign({ ...claims, aud: undefined }),
   'another issuer': (claims) => rsa.sign({ ...claims, iss: 'https://other.example' }),
-  'no issuer': ({ aud }) => rsa.sign({ aud }),
+  'no issuer': (claims) => rsa.sign({ ...claims, iss: undefined }),
   'a longer audience': (claims) => rsa.sign({ ...claims, aud: `${claims.aud}.test` }),
   'a longer issuer': (claims) => rsa.sign({ ...claims, iss: `${claims.iss}/other` }),
   'not yet valid': (claims) => rsa.sign({ ...claims, nbf: 4_000_000_000 }),
@@ -57,6 +69,7 @@ const REASONS = {
   expired: /expired|"exp"/i,
   'another audience': /audience|\baud\b/i,
   'another issuer': /issuer|\biss\b/i,
+  'not yet valid': /before|not active|nbf|active at/i,
   'an unknown kid': /has no key/,
   'metadata 403': /HTTP 403/,
   'metadata of another issuer': /other\.example/,
@@ -92,11 +105,15 @@ function expectAnswer({ log, ...answer }, status, name, headers = HEADERS[status
 describe.each([...FRAMEWORKS.map((name) => [name, 'newest', {}]), ...OLD_VERSIONS])(
   '%s, %s',
   (framework, version, swaps) => {
+    // That snippet leaves the check of the issuer to keysForAny.
+    const keysOf = (client, issuer) =>
+      framework === 'Hono with jose' ? client.keysForAny([issuer]) : client.keysFor(issuer);
+
     async function start(options) {
       const { op, client, clock } = await setUp(options);
       op.route('/jwks', setOf([rsa, ec, offCurve]));
-      const send = await startApi(framework, client.keysFor(op.issuer), op.issuer, swaps);
-      return { op, client, clock, send, claims: { iss: op.issuer, aud: AUDIENCE } };
+      const send = await startApi(framework, keysOf(client, op.issuer), op.issuer, swaps);
+      return { op, client, clock, send, claims: claimsOf(op.issuer) };
     }
 
     test('takes RS256 and ES256, follows a rotation, and lives through an outage', async () => {
@@ -115,11 +132,29 @@ describe.each([...FRAMEWORKS.map((name) => [name, 'newest', {}]), ...OLD_VERSION
       expect(await statuses(next, rsa, ec)).toEqual([200, 200, 503]);
     });
 
-    test('answers each bad token with 401', async () => {
+    test('answers each bad token with 401, and logs none', async () => {
       const { send, claims } = await start();
       expectAnswer(await send({}), 401, 'no token', { 'www-authenticate': 'Bearer' });
-      for (const [name, make] of Object.entries(BAD_TOKENS))
-        expectAnswer(await send(await make(claims)), 401, name);
+      for (const [name, make] of Object.entries(BAD_TOKENS)) {
+        const token = await make(claims);
+        const answer = await send(token);
+        expectAnswer(answer, 401, name);
+        if (token.length > 20) expect(answer.log, name).not.toContain(token.slice(-20));
+      }
+    });
+
+    test("refuses all of the test kit's invalid tokens", async () => {
+      const { issuer } = provider;
+      const send = await startApi(framework, keysOf(createTestClient([provider]), issuer), issuer, swaps);
+      expect((await send(await provider.sign({ aud: AUDIENCE }))).status).toBe(200);
+      for (const [name, token] of Object.entries(await provider.invalidTokens({ aud: AUDIENCE })))
+        expectAnswer(await send(token), 401, name);
+    });
+
+    test('treats a token without exp as the guide says', async () => {
+      const { send, claims } = await start();
+      const { status } = await send(await rsa.sign({ ...claims, exp: undefined }));
+      expect(status).toBe(/Fastify|jose/.test(framework) ? 401 : 200);
     });
 
     test('answers each outage with 503, and junk still with 401', async () => {

@@ -4,7 +4,7 @@ import { setOf } from '../keys/support.js';
 import { createClient } from '../support/client.js';
 import { startServer } from '../support/server.js';
 import { createSigner } from '../support/tokens.js';
-import { AUDIENCE, FOR_ONE_ISSUER, FRAMEWORKS, OLD_VERSIONS, startApi } from './apis.js';
+import { AUDIENCE, claimsOf, FOR_ONE_ISSUER, FRAMEWORKS, OLD_VERSIONS, startApi } from './apis.js';
 
 const [ofA, ofB] = [await createSigner('ES256', 'k'), await createSigner('ES256', 'k')];
 
@@ -16,7 +16,7 @@ async function start(framework, swaps) {
   // Hono takes a pattern where the others take a list.
   const accepted = framework === 'Hono' ? /^https:/ : issuers;
   const send = await startApi(framework, createClient().client.keysForAny(issuers), accepted, swaps);
-  const [asA, asB] = issuers.map((iss) => ({ iss, aud: AUDIENCE }));
+  const [asA, asB] = issuers.map(claimsOf);
   const shaped = { header: ofA.header, payload: asA, signature: 'x', input: 'x.y' };
   return {
     send,
@@ -28,7 +28,7 @@ async function start(framework, swaps) {
       ofA.sign({ ...asB, payload: (await ofA.sign(asA)).split('.')[1] }),
       ofA.sign(shaped),
       ofA.sign({ ...asB, iss: issuers }),
-      ofA.signText(`{"iss":"${a.issuer}","aud":"${AUDIENCE}","iss":"${b.issuer}"}`),
+      ofA.signText(`{"iss":"${a.issuer}","aud":"${AUDIENCE}","exp":${asB.exp},"iss":"${b.issuer}"}`),
       ofA.signText(JSON.stringify(JSON.stringify(asB))),
       ofA.signText(`\uFEFF${JSON.stringify(asB)}`),
     ]),

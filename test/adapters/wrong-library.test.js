@@ -102,10 +102,14 @@ const LIBRARIES = {
     'publicKeyPem',
     async (provider, token) => {
       const logged = [];
+      // Yoga 5 passes a text and the error, and Yoga 6 an object with the error.
+      const error = (...args) =>
+        logged.push(args.find((arg) => arg instanceof Error) ?? Object.values(args[0])[0]);
+      const logging = { debug() {}, info() {}, warn() {}, error, child: () => logging };
       const yoga = createYoga({
         schema: await issuerSchema(({ jwt }) => jwt.payload.iss),
         plugins: [useJWT({ signingKeyProviders: [provider], tokenVerification: { algorithms } })],
-        logging: { debug() {}, info() {}, warn() {}, error: (_text, error) => logged.push(error) },
+        logging,
       });
       const response = await yoga.fetch('http://api/graphql?query={issuer}', { headers: headersOf(token) });
       if (!response.ok) throw logged[0] ?? new Error('Refused.');
