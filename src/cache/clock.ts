@@ -10,6 +10,18 @@ const STORED_LIFETIME_MS = 7_200_000;
 // Read at each call, so that fake timers installed later are seen.
 const systemClock = () => Date.now();
 
+/** One reading of the clock. */
+export interface Moment {
+  readonly now: number;
+  /** When the wall clock was last set back. */
+  readonly setBackAt: number;
+}
+
+/** Whether a wait that began at `since` still lasts. One that began before the clock was set back does not. */
+export function isWithin({ now, setBackAt }: Moment, since: number, durationMs: number): boolean {
+  return now < since + durationMs && since > setBackAt;
+}
+
 export class Clock {
   readonly #read: () => number;
   #lastWall = -Infinity;
@@ -29,9 +41,8 @@ export class Clock {
     return wall + this.#offset;
   }
 
-  /** Whether a pause still lasts. One that began before the clock was set back does not. */
-  isWithin(since: number, durationMs: number): boolean {
-    return this.now() < since + durationMs && since > this.#setBackAt;
+  moment(): Moment {
+    return { now: this.now(), setBackAt: this.#setBackAt };
   }
 
   toWall(time: number): number {

@@ -3,14 +3,14 @@ import { createError } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
 import type { Emit } from '../events/events.js';
 import type { Clock } from './clock.js';
-import type { Entry } from './entry.js';
 import type { FreshnessPolicy } from './freshness.js';
 import { Load, type LoadMode, type Outcome } from './load.js';
 import { Loader, type LoaderContext } from './loader.js';
 import { Memory } from './memory.js';
 import type { Slot } from './slot.js';
+import { type Snapshot, snapshotOf } from './snapshot.js';
 import type { Source } from './source.js';
-import { currentFailure, isBackingOff, pausingFailure, servesStale, stateOf } from './states.js';
+import { type DocumentStatus, statusOf } from './status.js';
 import type { CacheStore, SharedStore } from './store.js';
 
 export interface CacheSettings {
@@ -39,18 +39,20 @@ export class DocumentCache {
   constructor(settings: CacheSettings, store: SharedStore | undefined) {
     const { clock, cache } = settings;
     this.#settings = settings;
-    const peek = this.peek.bind(this);
-    this.#context = { memory: new Memory(cache), store, clock, errorTtlMs: cache.errorTtlMs, peek };
+    const slotOf = this.#slotOf.bind(this);
+    this.#context = { memory: new Memory(cache), store, clock, errorTtlMs: cache.errorTtlMs, slotOf };
   }
 
-  /** What memory holds about a document, brought up to date. No I/O. */
-  peek<T>(source: Source<T>): Slot<T> {
-    const { memory } = this.#context;
-    const slot = memory.get<T>(source);
-    const { load } = slot;
-    slot.reconcile(source);
-    if (slot.load !== load) memory.save(source, slot);
-    return slot;
+  /** What memory holds about a document. No I/O. */
+  snapshot<T, Notes>(source: Source<T, Notes>): Snapshot<T, Notes> {
+    const { memory, clock } = this.#context;
+    return snapshotOf(memory.peek<T>(source).upToDate(source), clock.moment());
+  }
+
+  /** The same, for an operator. */
+  status<T>(source: Source<T>): DocumentStatus {
+    const { memory, clock } = this.#context;
+    return statusOf(memory.peek<T>(source).upToDate(source), clock);
   }
 
   /** The cached document while it is fresh. Otherwise a new one, or the stale one where the rules allow it. */
@@ -58,60 +60,82 @@ export class DocumentCache {
     const { clock } = this.#settings;
     let ownError: DiscoveryError | undefined;
     for (let restarts = 0; ; ) {
-      const slot = this.peek(source);
+      const slot = this.#slotOf(source);
+      const { entry } = slot;
       const now = clock.now();
-      const state = stateOf(slot.entry, now);
-      if (slot.entry && state === 'fresh') return this.#serveFresh(source, slot, slot.entry, now);
+      const state = slot.state(now);
+      if (entry && state === 'fresh') {
+        this.#countCall(source, slot, now);
+        return entry.value;
+      }
 
-      const error = ownError ?? currentFailure(slot, now)?.error;
-      if (slot.entry && servesStale(slot, now, error)) {
-        const { value } = slot.entry;
-        if (!slot.load && !ownError && !isBackingOff(slot, clock)) this.#startLoad(source, slot, 'get');
+      const error = ownError ?? slot.currentFailure(now)?.error;
+      if (entry && slot.servesStale(now, error)) {
+        if (!slot.load && !ownError && !slot.hold(clock.moment())) this.#startLoad(source, slot, 'get');
         source.emit({ type: 'stale', url: source.url, error });
-        return value;
+        return entry.value;
       }
       if (ownError) throw ownError;
 
       const load = slot.load ?? this.#startLoad(source, slot, 'get');
       await load.waitForChange(state === 'spent' ? 'lost' : 'slow');
       const { outcome } = load;
-      // A read of the store alone answers nobody: it only changes the slot.
+      // A read of the store alone answers nobody. It only changes the slot.
       if (!outcome || load.mode === 'store') continue;
       if (startsOver(source, outcome, restarts++) || outcome === 'dropped') continue;
-      if ('entry' in outcome) return countCall(outcome.entry);
+      if ('value' in outcome) {
+        slot.calls++;
+        return outcome.value;
+      }
       // The app's own throw, such as one from its clock, is no reason to serve stale.
       if (!(outcome.error instanceof DiscoveryError)) throw outcome.error;
       ownError = outcome.error;
     }
   }
 
-  /** Asks the origin although the cached response may be fresh, and throws if that fails. */
-  async refresh<T>(source: Source<T>, mode: 'refresh' | 'revalidate' = 'refresh'): Promise<T> {
-    // A request that was sent before the app's call may have missed the withdrawal that the call is about.
-    const { load: earlier } = this.peek(source);
-    const tooEarly = mode === 'refresh' && source.revokes && earlier?.isSent ? earlier : undefined;
-    for (let restarts = 0; ; restarts++) {
-      const slot = this.peek(source);
-      const paused = mode === 'revalidate' && pausingFailure(slot, this.#settings.clock);
-      if (paused && paused.retryAfterMs > 0) throw paused.error;
+  /** Counts a call that was answered from a fresh snapshot, as `get` would have. It may start a refresh. */
+  countCall<T>(source: Source<T>, { takenAt }: Snapshot<T>): void {
+    this.#countCall(source, this.#context.memory.get<T>(source), takenAt.now);
+  }
 
-      const live = slot.load;
-      const isShared = live?.isForced && live !== tooEarly;
-      if (live && !isShared && live.generation >= MAX_GENERATION) {
-        // A storm of refreshes must let some load finish, so this one goes next.
-        await this.#outcomeOf(source, live);
-        continue;
-      }
-      const outcome = await this.#outcomeOf(source, isShared ? live : this.#startLoad(source, slot, mode));
-      if (startsOver(source, outcome, restarts) || outcome === 'dropped') continue;
-      if ('entry' in outcome) return outcome.entry.value;
-      throw outcome.error;
-    }
+  /** The app's own request for a new response. Nothing holds it back, and it throws if it fails. */
+  refresh<T>(source: Source<T>): Promise<T> {
+    const { load } = this.#slotOf(source);
+    return this.#force(source, 'refresh', source.refreshesAnew && load?.isSent ? load : undefined);
+  }
+
+  /** Asks the origin although the cached response may be fresh. The caller has decided that this is allowed now. */
+  refetch<T>(source: Source<T>): Promise<T> {
+    return this.#force(source, 'refetch', undefined);
+  }
+
+  /** As `refetch`, but during a Retry-After it throws the failure that brought it. */
+  async revalidate<T>(source: Source<T>): Promise<T> {
+    const { hold, failure } = this.snapshot(source);
+    if (hold === 'retry_after') throw failure?.error;
+    return this.refetch(source);
+  }
+
+  /** Resolves when the live load ends or has become slow, or when its read of the store has changed something. */
+  async untilLoadChanges<T>(source: Source<T>): Promise<void> {
+    await this.#slotOf(source).load?.waitForChange('slow');
+  }
+
+  /** Resolves when the live load is over, whatever came of it. */
+  untilLoadEnds<T>(source: Source<T>): Promise<void> | undefined {
+    return this.#slotOf(source).load?.done;
+  }
+
+  /** Replaces the notes that are kept with a document. */
+  note<T, Notes>(source: Source<T, Notes>, notes: Notes): void {
+    const slot = this.#slotOf(source);
+    slot.notes = notes;
+    this.#context.memory.save(source, slot);
   }
 
   /** Takes a peer's newer response from the shared store, if there is one. Any other load reads the store by itself. */
   async readStore<T>(source: Source<T>): Promise<void> {
-    const slot = this.peek(source);
+    const slot = this.#slotOf(source);
     const load = slot.load ?? this.#startLoad(source, slot, 'store');
     if (load.mode === 'store') await this.#outcomeOf(source, load);
   }
@@ -138,13 +162,40 @@ export class DocumentCache {
     this.#context.store?.stopWaiting();
   }
 
-  #serveFresh<T>(source: Source<T>, slot: Slot<T>, entry: Entry<T>, now: number): T {
-    const isDue = now >= entry.refreshFrom && entry.calls >= CALLS_BEFORE_REFRESH_AHEAD;
-    if (isDue && !entry.wasRefreshedAhead && !slot.load && !slot.limits?.isCoolingDown) {
-      entry.wasRefreshedAhead = true;
-      this.#startLoad(source, slot, 'get');
+  /** The slot, brought up to date and marked as used. */
+  #slotOf<T>(source: Source<T>): Slot<T> {
+    const { memory } = this.#context;
+    const slot = memory.get<T>(source);
+    const current = slot.upToDate(source);
+    if (current === slot) return slot;
+    if (!current.load) slot.endLoad('dropped');
+    memory.save(source, Object.assign(slot, current));
+    return slot;
+  }
+
+  #countCall<T>(source: Source<T>, slot: Slot<T>, now: number): void {
+    const isDue = slot.calls++ >= CALLS_BEFORE_REFRESH_AHEAD && now >= (slot.entry?.refreshFrom ?? Infinity);
+    if (!isDue || slot.wasRefreshedAhead || slot.load || source.delaysRefreshAhead?.(slot.notes)) return;
+    slot.wasRefreshedAhead = true;
+    this.#startLoad(source, slot, 'get');
+  }
+
+  /** Shares a forced load that is in flight, unless that is the one that came `tooEarly`. */
+  async #force<T>(source: Source<T>, mode: LoadMode, tooEarly: Load<T> | undefined): Promise<T> {
+    for (let restarts = 0; ; restarts++) {
+      const slot = this.#slotOf(source);
+      const live = slot.load;
+      const isShared = live?.isForced && live !== tooEarly;
+      if (live && !isShared && live.generation >= MAX_GENERATION) {
+        // A storm of refreshes must let some load finish, so this one goes next.
+        await this.#outcomeOf(source, live);
+        continue;
+      }
+      const outcome = await this.#outcomeOf(source, isShared ? live : this.#startLoad(source, slot, mode));
+      if (startsOver(source, outcome, restarts) || outcome === 'dropped') continue;
+      if ('value' in outcome) return outcome.value;
+      throw outcome.error;
     }
-    return countCall(entry);
   }
 
   /** Drops the live load, if there is one. Its callers wait for the new one. */
@@ -162,14 +213,9 @@ export class DocumentCache {
   }
 
   async #outcomeOf<T>(source: Source<T>, load: Load<T>): Promise<Outcome<T>> {
-    while (this.peek(source).load === load) await load.waitForChange('lost');
+    while (this.#slotOf(source).load === load) await load.waitForChange('lost');
     return load.outcome ?? 'dropped';
   }
-}
-
-function countCall<T>(entry: Entry<T>): T {
-  entry.calls++;
-  return entry.value;
 }
 
 /** Callers start over after a dropped load, and once after a load that timed out in a suspended process. */

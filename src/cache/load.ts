@@ -1,21 +1,19 @@
 // A load as its callers see it: something to wait for.
 import { MAX_TIMER_MS } from '../common/timing.js';
 import { isWorkerd } from '../common/workerd.js';
-import type { Entry } from './entry.js';
 
-/** After this long, callers who can be served stale stop waiting. The load goes on. */
 export const SLOW_LOAD_MS = 2000;
 
 /**
- * - `get`: the store first, then the origin unless a failure has paused requests.
- * - `revalidate`: the origin, although the response may be fresh. Callers share one that is in flight.
- * - `refresh`: the same for the app's own call, which no Retry-After holds back.
+ * - `get`: the store first, and then the origin, unless a failure has paused requests.
+ * - `refetch`: the origin, although the response may be fresh. Callers share one that is in flight.
+ * - `refresh`: the same, for the app's own call.
  * - `store`: the store alone.
  */
-export type LoadMode = 'get' | 'revalidate' | 'refresh' | 'store';
+export type LoadMode = 'get' | 'refetch' | 'refresh' | 'store';
 
 /** After `dropped`, the load's callers start over. */
-export type Outcome<T> = { readonly entry: Entry<T> } | { readonly error: unknown } | 'dropped';
+export type Outcome<T> = { readonly value: T } | { readonly error: unknown } | 'dropped';
 
 export class Load<T> {
   readonly mode: LoadMode;
@@ -40,7 +38,7 @@ export class Load<T> {
   }
 
   get isForced(): boolean {
-    return this.mode === 'revalidate' || this.mode === 'refresh';
+    return this.mode === 'refetch' || this.mode === 'refresh';
   }
 
   get isSent(): boolean {
@@ -88,6 +86,11 @@ export class Load<T> {
       this.#waiters.add(wake);
     });
     this.#throwIfClosed();
+  }
+
+  end(outcome: Outcome<T>): void {
+    this.outcome = outcome;
+    this.notify();
   }
 
   notify(): void {

@@ -5,20 +5,19 @@ import { isRefusal } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
 import { withError } from '../events/events.js';
 import type { Clock } from './clock.js';
-import { createEntry, type Entry, mergeRefusals } from './entry.js';
-import { createFailure, type Failure } from './failure.js';
 import type { Load, Outcome } from './load.js';
 import type { Memory } from './memory.js';
-import type { Slot } from './slot.js';
-import type { Attempt, Source } from './source.js';
 import {
-  currentFailure,
+  createEntry,
+  createFailure,
+  type Entry,
+  type Failure,
   mayBeStored,
-  pausingFailure,
-  servesStale,
-  stateOf,
+  mergeRefusals,
+  type Slot,
   storableUntil,
-} from './states.js';
+} from './slot.js';
+import type { Attempt, Source } from './source.js';
 import { MAX_STORE_WAITS_MS, type SharedStore, STORE_WAIT_MS, type StoreRead } from './store.js';
 import { isLaterThanAnswer } from './watermarks.js';
 
@@ -27,7 +26,7 @@ export interface LoaderContext {
   readonly store: SharedStore | undefined;
   readonly clock: Clock;
   readonly errorTtlMs: number;
-  peek<T>(source: Source<T>): Slot<T>;
+  slotOf<T>(source: Source<T>): Slot<T>;
 }
 
 export class Loader<T> {
@@ -56,7 +55,7 @@ export class Loader<T> {
     const source = this.#source;
     this.#load.expectEndWithin(STORE_WAIT_MS + source.maxFetchMs + suspensionMs(source.maxFetchMs));
     const outcome = await this.#steps().then(
-      (): Outcome<T> => (this.#slot.entry ? { entry: this.#slot.entry } : 'dropped'),
+      (): Outcome<T> => (this.#slot.entry ? { value: this.#slot.entry.value } : 'dropped'),
       (error: unknown) => ({ error }),
     );
     // A serverless instance may freeze as soon as its caller has the result.
@@ -72,26 +71,26 @@ export class Loader<T> {
     const slot = this.#slot;
     const { isForced, mode } = this.#load;
     const before = slot.entry;
-    const isFresh = () => stateOf(slot.entry, clock.now()) === 'fresh';
+    const isFresh = () => slot.state(clock.now()) === 'fresh';
     // Callers who join a forced load can still be served from the store, so that is read alongside the request.
     const read = mayBeStored(before) && !(isForced && isFresh()) ? this.#readStore() : undefined;
     // Even with no read, this lets calls that are made together share the request.
     await (isForced ? undefined : read?.inTime);
     if (!this.#isLive()) return;
     if (isForced) return this.#fetch();
-    if (mode === 'store' || (slot.entry !== before && isFresh())) return;
+    if (mode === 'store' || (slot.entry?.response !== before?.response && isFresh())) return;
 
-    const paused = pausingFailure(slot, clock);
+    const paused = slot.pausingError(clock.moment());
     this.#load.notify();
     if (!paused) return this.#fetch();
-    await this.#lastResort(paused.error, read ?? this.#readStore());
-    throw paused.error;
+    await this.#lastResort(paused, read ?? this.#readStore());
+    throw paused;
   }
 
   async #fetch(): Promise<void> {
     const { clock } = this.#context;
     const [source, slot] = [this.#source, this.#slot];
-    const before = slot.entry;
+    const before = slot.entry?.response;
     let answer: Entry<T>;
     try {
       answer = await this.#request();
@@ -103,7 +102,7 @@ export class Loader<T> {
     this.#hasAnswer = true;
     this.#load.expectEndWithin(MAX_STORE_WAITS_MS);
     // A late read from the store may have brought a peer's later response.
-    if (slot.entry && slot.entry !== before && isLaterThanAnswer(source, slot.entry, answer)) return;
+    if (slot.entry && slot.entry.response !== before && isLaterThanAnswer(source, slot.entry, answer)) return;
     // The write starts first, so that an `invalidate` from an event listener comes after it.
     if (mayBeStored(answer) || mayBeStored(slot.entry)) this.#writeStore(answer, clock.now());
     this.#commit(answer);
@@ -136,8 +135,8 @@ export class Loader<T> {
     return {
       cached: slot.entry?.noStore ? undefined : slot.entry?.response,
       lastUrl: slot.entry?.hasMoved ? undefined : slot.entry?.response.url,
-      canServeStale: stateOf(slot.entry, now) !== 'spent',
-      isProbe: !load.isForced && !!slot.failure && servesStale(slot, now, currentFailure(slot, now)?.error),
+      canServeStale: slot.state(now) !== 'spent',
+      isProbe: !load.isForced && !!slot.failure && slot.servesStale(now),
       isRefresh: load.mode === 'refresh',
       turn: { mayQueue: this.#source.mayQueue === true },
       emit: this.#source.emit,
@@ -189,11 +188,10 @@ export class Loader<T> {
       if (this.#failure) slot.setFailure(this.#failure);
     }
 
-    // Merge the refusal flags of memory and store.
+    // Memory and the store each learn of a refusal that only the other knew.
+    if (!slot.entry || slot.entry.hasMoved || !this.#isLive()) return;
+    if (slot.entry.response.requestedAt === stored.requestedAt) slot.refuse(stored.refusal);
     const { entry } = slot;
-    if (!entry || entry.hasMoved || !this.#isLive()) return;
-    if (entry.response.requestedAt === stored.requestedAt)
-      entry.refusal = mergeRefusals(entry.refusal, stored.refusal);
     const storeLacksFlag = mergeRefusals(stored.refusal, entry.refusal) !== stored.refusal;
     if (storeLacksFlag && stored.requestedAt <= entry.response.requestedAt) this.#writeStore(entry, now);
     if (this.#askedAt > -Infinity) this.#load.notify();
@@ -208,8 +206,8 @@ export class Loader<T> {
     const [source, slot] = [this.#source, this.#slot];
     const previous = slot.entry;
     const hasChanged = entry.value !== previous?.value;
-    if (previous && !previous.hasMoved && hasChanged)
-      source.beforeChange?.(slot, previous.value, entry.value);
+    if (previous && !previous.hasMoved && hasChanged && source.notesAfterChange)
+      slot.notes = source.notesAfterChange(slot.notes, previous, entry.value);
     slot.setEntry(entry);
     this.#context.memory.save(source, slot);
     this.#store?.watermarks.advance(source, entry, previous, this.#context.clock.now());
@@ -218,10 +216,10 @@ export class Loader<T> {
 
   #callersFail(error: DiscoveryError): boolean {
     const now = this.#context.clock.now();
-    return stateOf(this.#slot.entry, now) !== 'fresh' && !servesStale(this.#slot, now, error);
+    return this.#slot.state(now) !== 'fresh' && !this.#slot.servesStale(now, error);
   }
 
   #isLive(): boolean {
-    return this.#context.peek(this.#source).load === this.#load;
+    return this.#context.slotOf(this.#source).load === this.#load;
   }
 }

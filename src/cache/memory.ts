@@ -2,7 +2,7 @@
 import { BoundedMap } from '../common/bounded-map.js';
 import { Slot } from './slot.js';
 import type { Source } from './source.js';
-import { sideBudget } from './weight.js';
+import { sideBudget, weigh } from './weight.js';
 
 type Place = Pick<Source<unknown>, 'key' | 'group' | 'isProvider'>;
 type Group = Map<string, Slot<unknown>>;
@@ -25,6 +25,12 @@ export class Memory {
   get<T>(place: Place): Slot<T> {
     const slot = this.#groupOf(place)?.get(place.key) ?? this.#loading.get(place.key)?.slot ?? new Slot();
     return slot as Slot<T>;
+  }
+
+  /** As `get`, but it does not count as a use. */
+  peek<T>(place: Place): Slot<T> {
+    const group = this.#poolOf(place).peek(place.group) ?? this.#failures.peek(place.group);
+    return (group?.get(place.key) ?? this.#loading.get(place.key)?.slot ?? new Slot()) as Slot<T>;
   }
 
   /** Call this after each change of a slot, so that it is weighed again. */
@@ -69,9 +75,9 @@ export class Memory {
 function createPool(maxEntries: number, maxBytes: number): BoundedMap<Group> {
   return new BoundedMap<Group>(maxEntries, maxBytes, (group, name) => {
     let [needed, extra] = [name.length, 0];
-    for (const { entry, failure, limits } of group.values()) {
+    for (const { entry, failure, notes } of group.values()) {
       needed += entry?.weight ?? 0;
-      extra += (failure?.weight ?? 0) + (limits?.weight ?? 0);
+      extra += (failure?.weight ?? 0) + (notes ? weigh(notes) : 0);
     }
     // A large error must not push out the response that is served in its place.
     return Math.max(needed, Math.min(needed + extra, maxBytes));

@@ -5,7 +5,8 @@ import type { Flaw } from '../errors/flaws.js';
 import type { Emit } from '../events/events.js';
 import type { FreshnessPolicy } from './freshness.js';
 
-export interface Source<T> {
+/** `Notes` is plain data that a higher layer keeps with the document. It lives and dies with the cache entry. */
+export interface Source<T, Notes = unknown> extends Policies<T, Notes> {
   readonly key: string;
   /** The documents of one group, such as a provider's metadata and JWKS, are evicted and deleted together. */
   readonly group: string;
@@ -23,27 +24,34 @@ export interface Source<T> {
   parse(response: CachedResponse, flaws: Flaw[], previous: Parsed<T> | undefined): T;
   /** Emits the events for a value that differs from the cached one. */
   announce(value: T, previous: T | undefined): void;
+}
+
+/** The ways in which the cache treats one kind of document differently from another. Each is off unless it is set. */
+export interface Policies<T, Notes> {
+  /** The app's `refresh` sends a request of its own, since one that was sent earlier may have missed a change. */
+  readonly refreshesAnew?: boolean;
+  /**
+   * Callers are served stale without waiting while a failure is known. This long after a retry became due, the
+   * failure is too old for that, and the next caller waits for the origin.
+   */
+  readonly failureLastsMs?: number;
+  /** A peer's clock may differ from ours, so a stored response must also be recent by the origin's `Date`. */
+  readonly distrustsPeerClocks?: boolean;
   /** Whether `next` withdraws something that `previous` granted. The store must then not bring it back. */
-  revokes?(previous: T, next: T): boolean;
+  withdraws?(previous: T, next: T): boolean;
   /** Whether the document that links to this one now names another URL than `url`, or has answered 410. */
   checkLink?(url: string): 'moved' | 'gone' | undefined;
-  /** Lets a higher layer note a change in the slot's `limits`. */
-  beforeChange?(slot: { limits: SlotLimits | undefined }, previous: T, next: T): void;
-  /** For an error response that may itself be cached. */
+  /** The notes to keep once `next` has replaced `previous`. */
+  notesAfterChange?(notes: Notes | undefined, previous: Parsed<T>, next: T): Notes;
+  /** Whether the refresh ahead of expiry is put off for now. */
+  delaysRefreshAhead?(notes: Notes | undefined): boolean;
+  /** How long an error is repeated, for an error response that may itself be cached. */
   errorTtlMs?(error: DiscoveryError): number;
 }
 
 export interface Parsed<T> {
   readonly response: CachedResponse;
   readonly value: T;
-}
-
-/** A higher layer's limits on its own refetches, which live and die with the document's slot. */
-export interface SlotLimits {
-  /** Counts under `maxBytes`. */
-  readonly weight: number;
-  /** While this is set, the document is not refreshed ahead of expiry. */
-  readonly isCoolingDown?: boolean;
 }
 
 /** What `Source.fetch` is told about one load. */
@@ -54,14 +62,14 @@ export interface Attempt {
   readonly lastUrl: string | undefined;
   /** Whether a stale response can be served if this load meets an outage. */
   readonly canServeStale: boolean;
-  /** The origin is known to be down, and nobody is waiting: a retry would only add to its load. */
+  /** The origin is known to be down and nobody is waiting, so a retry would only add to its load. */
   readonly isProbe: boolean;
-  /** The app has called `refresh` or `refreshKeys`. */
+  /** The app itself has asked for a refresh. */
   readonly isRefresh: boolean;
   readonly turn: Turn;
   readonly emit: Emit;
   /** Throws if the load has been dropped, so that nothing more is sent for it. */
   throwIfDropped(): void;
-  /** Call this as a request goes out, which is what places its answer in time. */
+  /** Call this as a request goes out. The cache orders responses by the time of their request. */
   onSend(url: string): void;
 }

@@ -3,8 +3,7 @@
 import { withoutSecrets } from '../common/text.js';
 import type { DiscoveryErrorCode } from '../errors/discovery-error.js';
 import type { Clock } from './clock.js';
-import type { Slot } from './slot.js';
-import { currentFailure, pausingFailure, servesStale, stateOf, usableUntil } from './states.js';
+import { type Slot, usableUntil } from './slot.js';
 
 /**
  * What memory holds of one document. Times are in milliseconds since 1970.
@@ -50,10 +49,9 @@ export function statusOf(slot: Slot<unknown>, clock: Clock): DocumentStatus {
 }
 
 function stateFor(slot: Slot<unknown>, clock: Clock): DocumentStatus['state'] {
-  const now = clock.now();
-  const state = stateOf(slot.entry, now);
-  if (state === 'fresh' || state === 'spent') return state;
-  if (servesStale(slot, now, currentFailure(slot, now)?.error)) return state;
+  const moment = clock.moment();
+  const state = slot.state(moment.now);
+  if (state === 'fresh' || state === 'spent' || slot.servesStale(moment.now)) return state;
   // Nothing stale is served for a certificate fault, and after a suspension a caller waits as in standby.
-  return pausingFailure(slot, clock) ? 'spent' : 'standby';
+  return slot.pausingError(moment) ? 'spent' : 'standby';
 }

@@ -4,7 +4,7 @@
 import { BoundedMap } from '../common/bounded-map.js';
 import type { CachedResponse } from '../common/document.js';
 import { parseHttpDate } from '../common/http-date.js';
-import type { Entry } from './entry.js';
+import type { Entry } from './slot.js';
 import type { Source } from './source.js';
 import { MAX_CLOCK_SKEW_MS } from './stored-value.js';
 import { sideBudget } from './weight.js';
@@ -28,12 +28,13 @@ export class Watermarks {
     this.#marks = new BoundedMap(MAX_MARKS, sideBudget(maxBytes), (_mark, key) => MARK_WEIGHT + key.length);
   }
 
-  admits({ key, revokes }: Source<unknown>, stored: CachedResponse, now: number): boolean {
+  admits({ key, distrustsPeerClocks }: Source<unknown>, stored: CachedResponse, now: number): boolean {
     const mark = this.#marks.get(key);
     const { requestedAt } = stored;
     if (!mark || requestedAt === mark.inUse) return true;
     // The writer's clock may be ahead of ours.
-    const mayBeOlder = revokes && (requestedAt > now || dateOf(stored) < (mark.date ?? -Infinity));
+    const mayBeOlder =
+      distrustsPeerClocks && (requestedAt > now || dateOf(stored) < (mark.date ?? -Infinity));
     return requestedAt > mark.barredUpTo && !mayBeOlder;
   }
 
@@ -43,7 +44,7 @@ export class Watermarks {
     previous: Entry<T> | undefined,
     now: number,
   ): void {
-    if (previous && source.revokes?.(previous.value, value)) this.bar(source, now);
+    if (previous && source.withdraws?.(previous.value, value)) this.bar(source, now);
     const barredUpTo = Math.max(this.#marks.get(source.key)?.barredUpTo ?? -Infinity, response.requestedAt);
     this.#marks.put(source.key, { barredUpTo, inUse: response.requestedAt, date: dateOf(response) });
   }
@@ -55,14 +56,21 @@ export class Watermarks {
   }
 
   /** Bars all that was requested until `time`: for keys, even by a peer whose clock is as far ahead as it may be. */
-  bar({ key, revokes }: Source<unknown>, time: number): void {
-    this.#marks.put(key, { barredUpTo: time + (revokes ? MAX_CLOCK_SKEW_MS : 0) });
+  bar({ key, distrustsPeerClocks }: Source<unknown>, time: number): void {
+    this.#marks.put(key, { barredUpTo: time + (distrustsPeerClocks ? MAX_CLOCK_SKEW_MS : 0) });
   }
 }
 
 /** Whether a stored response is later than our own answer. For keys the Date header counts too: a peer's clock may be behind. */
-export function isLaterThanAnswer<T>({ revokes }: Source<T>, stored: Entry<T>, answer: Entry<T>): boolean {
-  return stored.askedAt > answer.askedAt || (!!revokes && dateOf(stored.response) > dateOf(answer.response));
+export function isLaterThanAnswer<T>(
+  { distrustsPeerClocks }: Source<T>,
+  stored: Entry<T>,
+  answer: Entry<T>,
+): boolean {
+  return (
+    stored.askedAt > answer.askedAt ||
+    (distrustsPeerClocks === true && dateOf(stored.response) > dateOf(answer.response))
+  );
 }
 
 /** The origin's clock is the only one that a whole fleet shares. NaN if it is unknown. */

@@ -28,7 +28,7 @@ export function createProviderFetch(
   const metadataUrls = urlsAskedByLibraries(lookup);
   const { guard, origins } = zone.channel;
   const maxBytes = guard ? zone.settings.maxResponseBytes : Infinity;
-  const lastKnownProvider = () => zone.cache.peek(lookup.source).entry?.value;
+  const lastKnownProvider = () => zone.cache.snapshot(lookup.source).cached?.value;
 
   /**
    * Never sends a request twice: a code or a refresh token may be good only once. The caller waits for a

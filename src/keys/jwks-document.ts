@@ -12,46 +12,51 @@ import type { Zone } from '../zone/zone.js';
 import { downloadDirectKeys, downloadProviderKeys } from './download.js';
 import { notAKeySet, type UrlOption } from './jwks-errors.js';
 import type { JwksLink } from './jwks-link.js';
-import { type KeySet, readKeySet, rotation, withdraws } from './key-set.js';
-import { limitsOf } from './refetch-limits.js';
+import { type KeySet, keyIds, readKeySet, rotation, withdraws } from './key-set.js';
+import { afterChange, type History, isCoolingDown, NO_HISTORY } from './unknown-kid.js';
 
 /** So that a withdrawn key stops working. */
 const MAX_TTL_MS = 3_600_000;
 /** jwks-rsa and jose keep keys this long whatever the provider says, so a restart never fails their users. */
 const STALE_IF_ANY_ERROR_MS = 600_000;
 
+/** After this much idle time the provider may be back, with a key withdrawn, so the next token waits for it. */
+const FAILURE_LASTS_MS = 10_000;
+
+export type JwksSource = Source<KeySet, History>;
+
 const JWKS = z.object({ keys: z.array(z.unknown()) });
 
 /** The JWKS at a URL that the app gave. */
-export function directKeySource(zone: Zone, issuer: string, url: string): Source<KeySet> {
+export function directKeySource(zone: Zone, issuer: string, url: string): JwksSource {
   const fetch = (attempt: Attempt) => downloadDirectKeys(zone, url, attempt);
   return keySource(zone, { key: directKeySetKey(issuer, url), url, fetch }, issuer, 'jwksUri');
 }
 
 /** The JWKS at a provider's `jwks_uri`. Its load begins with the metadata, so a stored JWKS is of use by itself. */
-export function providerKeySource(lookup: ProviderLookup, link: JwksLink): Source<KeySet> {
+export function providerKeySource(lookup: ProviderLookup, link: JwksLink): JwksSource {
   const { zone, source: metadata } = lookup;
 
   async function fetch(attempt: Attempt): Promise<Fetched> {
-    const before = link.slot.entry;
+    const before = link.cached;
     const url = await link.resolve(attempt);
-    const after = link.slot.entry;
+    const after = link.cached;
     try {
       return await downloadProviderKeys(lookup, url, attempt);
     } catch (error) {
       const isMissing =
         error instanceof DiscoveryError && (isRefusal(error) || error.facts.kind === 'unusable');
       // If that shows a new `jwks_uri`, the cache drops this load and its callers start over.
-      if (isMissing && (after === before || after?.isFromStore)) await link.recheckUrl();
+      if (isMissing && (after?.response === before?.response || after?.isFromStore)) await link.recheckUrl();
       throw error;
     }
   }
 
   const kind = { key: keySetKey(metadata.key), url: metadata.url, deadlines: 4, fetch };
   return {
-    ...keySource(zone, kind, lookup.issuer, 'overrides', () => link.slot.entry?.value.issuer),
+    ...keySource(zone, kind, lookup.issuer, 'overrides', () => link.cached?.value.issuer),
     get url() {
-      const published = link.slot.entry?.value.endpoints.jwks;
+      const published = link.cached?.value.endpoints.jwks;
       return published ? new URL(published).href : metadata.url;
     },
     group: metadata.group,
@@ -65,9 +70,9 @@ function keySource(
   issuer: string,
   urlOption: UrlOption,
   publishedIssuer?: () => string | undefined,
-): Source<KeySet> {
+): JwksSource {
   const { settings } = zone;
-  const { cache, emit } = settings;
+  const { cache, clock, emit } = settings;
   // Anyone can send tokens, so no header may make each of them cost a request.
   const minTtlMs = Math.min(Math.max(cache.minTtlMs, cache.keyCooldownMs), MAX_TTL_MS);
   const maxTtlMs = Math.max(Math.min(cache.maxTtlMs, MAX_TTL_MS), minTtlMs);
@@ -87,7 +92,14 @@ function keySource(
     }),
     lifetimes: { ...cache, minTtlMs, maxTtlMs, maxUnconfirmedMs: MAX_TTL_MS, staleIfAnyErrorMs },
     mayQueue: true,
-    revokes: withdraws,
-    beforeChange: (slot, previous, next) => limitsOf(slot, settings).recordChange(previous, next),
+    refreshesAnew: true,
+    failureLastsMs: FAILURE_LASTS_MS,
+    distrustsPeerClocks: true,
+    withdraws,
+    notesAfterChange(history = NO_HISTORY, { value, response }, next) {
+      const change = { before: keyIds(value.keys), after: keyIds(next.keys), seenAt: response.receivedAt };
+      return afterChange(history, change, clock.now());
+    },
+    delaysRefreshAhead: (history = NO_HISTORY) => isCoolingDown(history, clock.moment(), cache.keyCooldownMs),
   };
 }

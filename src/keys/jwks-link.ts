@@ -1,19 +1,29 @@
 // Where a provider's JWKS is: the `jwks_uri` of the last metadata that it gave.
 
+import { isWithin } from '../cache/clock.js';
+import type { Snapshot } from '../cache/snapshot.js';
 import type { Attempt } from '../cache/source.js';
-import { isBackingOff, pausingFailure, stateOf } from '../cache/states.js';
 import { within } from '../common/timing.js';
 import { isClosed, revise } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
 import type { ProviderLookup } from '../metadata/lookup.js';
-import { type MetadataSource, metadataSourcesForKeys } from '../metadata/metadata-document.js';
+import {
+  type MetadataNotes,
+  type MetadataSource,
+  metadataSourcesForKeys,
+} from '../metadata/metadata-document.js';
 import type { Profile } from '../metadata/profiles.js';
 import type { Provider } from '../metadata/provider.js';
-import { revalidationLimitOf } from '../metadata/revalidation.js';
+import { countRevalidation, mayRevalidate } from '../metadata/revalidation.js';
 import type { Zone } from '../zone/zone.js';
 
 /** Half of what a token waits for a slow load, so that the JWKS request has time left. */
 const METADATA_WAIT_MS = 1000;
+
+interface Current {
+  readonly source: MetadataSource;
+  readonly metadata: Snapshot<Provider<Profile>, MetadataNotes>;
+}
 
 export class JwksLink {
   /** The source of `discover`, then the fallbacks for a provider that has keys but no login. */
@@ -29,15 +39,15 @@ export class JwksLink {
     return this.#current().source;
   }
 
-  get slot() {
-    return this.#current().slot;
+  get cached() {
+    return this.#current().metadata.cached;
   }
 
-  /** See `Source.checkLink`. */
+  /** See `Policies.checkLink`. */
   check(url: string): 'moved' | 'gone' | undefined {
-    const { entry, isGone } = this.slot;
-    const published = entry?.value.endpoints.jwks;
-    if (entry && published !== url && (!published || new URL(published).href !== url)) return 'moved';
+    const { cached, isGone } = this.#current().metadata;
+    const published = cached?.value.endpoints.jwks;
+    if (cached && published !== url && (!published || new URL(published).href !== url)) return 'moved';
     return isGone ? 'gone' : undefined;
   }
 
@@ -45,13 +55,13 @@ export class JwksLink {
   async resolve(attempt: Attempt): Promise<string> {
     const { cache } = this.#zone;
     const lastUrl = () => {
-      const { entry, isGone } = this.slot;
-      return !isGone && (entry ? entry.value.endpoints.jwks : attempt.lastUrl);
+      const { cached, isGone } = this.#current().metadata;
+      return !isGone && (cached ? cached.value.endpoints.jwks : attempt.lastUrl);
     };
-    if (attempt.isRefresh && !this.#isFresh()) {
+    if (attempt.isRefresh && this.#current().metadata.state !== 'fresh') {
       const refreshed = this.#load((source) => cache.refresh(source)).catch(() => {});
       await (lastUrl() ? within(METADATA_WAIT_MS, refreshed) : refreshed);
-    } else if (lastUrl()) await this.#refreshBriefly();
+    } else if (lastUrl()) await this.#refreshBriefly(this.#current());
     attempt.throwIfDropped();
     const url = lastUrl();
     return url ? new URL(url).href : (await this.provider()).requireEndpoint('jwks').href;
@@ -69,38 +79,36 @@ export class JwksLink {
   /** For a token whose JWKS is fresh. Metadata that forbids caching is fetched once per cooldown, not once per token. */
   refreshIfDue(): Promise<unknown> | undefined {
     const { cache, settings } = this.#zone;
-    const { source, slot } = this.#current();
-    const { entry, load } = slot;
+    const current = this.#current();
+    const { state, cached, load, takenAt } = current.metadata;
     // This counts as a use of the metadata, so that it is refreshed ahead of expiry too.
-    if (stateOf(entry, settings.clock.now()) === 'fresh') return void cache.get(source).catch(() => {});
-    const isRecent =
-      entry && settings.clock.isWithin(entry.response.receivedAt, settings.cache.keyCooldownMs);
-    return isRecent || load ? undefined : this.#refreshBriefly();
+    if (state === 'fresh') return void cache.countCall(current.source, current.metadata);
+    const isRecent = cached && isWithin(takenAt, cached.response.receivedAt, settings.cache.keyCooldownMs);
+    return isRecent || load ? undefined : this.#refreshBriefly(current);
   }
 
   /** For a JWKS that is missing at its URL: it may have moved since the metadata was cached. */
   async recheckUrl(): Promise<void> {
-    const { cache, settings } = this.#zone;
-    const { slot } = this;
-    if (slot.load || pausingFailure(slot, settings.clock)) return slot.load?.done;
+    const { cache } = this.#zone;
+    const { source, metadata } = this.#current();
+    const { load, hold, cached } = metadata;
+    if (load || (hold && hold !== 'back_off')) return cache.untilLoadEnds(source);
     // A `jwks_uri` that differs in each response, as a signed one does, must not be chased.
-    const limit = revalidationLimitOf(slot, settings.clock);
-    if (limit.isReached) return;
-    const before = slot.entry?.value.endpoints.jwks;
-    await this.#load((source) => cache.refresh(source, 'revalidate')).catch(() => {});
-    if (slot.entry?.value.endpoints.jwks !== before) limit.count();
+    if (!mayRevalidate(metadata)) return;
+    await this.#load((source) => cache.revalidate(source)).catch(() => {});
+    const hasMoved = cache.snapshot(source).cached?.value.endpoints.jwks !== cached?.value.endpoints.jwks;
+    if (hasMoved) countRevalidation(this.#zone, source);
   }
 
   /** Keys do not fail with their metadata, wait for it only briefly, and not at all while it hangs. */
-  #refreshBriefly(): Promise<unknown> | undefined {
-    const { clock, cache } = this.#zone.settings;
-    const { slot } = this;
-    const { failure, load } = slot;
-    const hasJustFailed = failure && clock.isWithin(failure.failedAt, cache.keyCooldownMs);
-    if (this.#isFresh() || hasJustFailed || isBackingOff(slot, clock) || load?.isSlow) return undefined;
+  #refreshBriefly({ metadata }: Current): Promise<unknown> | undefined {
+    const { cache, settings } = this.#zone;
+    const { state, failure, hold, load, takenAt } = metadata;
+    const hasJustFailed = failure && isWithin(takenAt, failure.failedAt, settings.cache.keyCooldownMs);
+    if (state === 'fresh' || hasJustFailed || hold || load?.isSlow) return undefined;
     const revalidated = this.provider().then(
       // In grace, the stale metadata comes at once.
-      () => this.slot.load?.done,
+      () => cache.untilLoadEnds(this.source),
       (error: Error) => {
         if (!isClosed(error)) this.source.emit({ type: 'error', source: 'background', error });
       },
@@ -128,19 +136,15 @@ export class JwksLink {
     throw reported;
   }
 
-  /** The source that has answered last, and its slot. */
-  #current() {
-    const withSlot = (source: MetadataSource) => ({ source, slot: this.#zone.cache.peek(source) });
-    const main = withSlot(this.sources[0]);
-    if (main.slot.entry && !main.slot.failure) return main;
-    const askedAt = ({ slot }: typeof main) => slot.entry?.askedAt ?? -Infinity;
+  /** The source that has answered last. */
+  #current(): Current {
+    const read = (source: MetadataSource) => ({ source, metadata: this.#zone.cache.snapshot(source) });
+    const main = read(this.sources[0]);
+    if (main.metadata.cached && !main.metadata.failure) return main;
+    const askedAt = ({ metadata }: Current) => metadata.cached?.askedAt ?? -Infinity;
     return this.sources
-      .map(withSlot)
+      .map(read)
       .reduce((latest, other) => (askedAt(other) > askedAt(latest) ? other : latest));
-  }
-
-  #isFresh(): boolean {
-    return stateOf(this.slot.entry, this.#zone.settings.clock.now()) === 'fresh';
   }
 }
 

@@ -1,9 +1,7 @@
-// One issuer's keys: from the cache, and refetched for an unknown `kid`. All state is in the cache's slots.
+// One issuer's keys: from the cache, and refetched for an unknown `kid`. All state is in the cache.
 
-import { SLOW_LOAD_MS } from '../cache/load.js';
-import type { Source } from '../cache/source.js';
-import { pausingFailure, stateOf } from '../cache/states.js';
-import { type DocumentStatus, statusOf } from '../cache/status.js';
+import { SLOW_LOAD_MS } from '../cache/snapshot.js';
+import type { DocumentStatus } from '../cache/status.js';
 import type { Jwk } from '../common/jwk.js';
 import { within } from '../common/timing.js';
 import { isClosed } from '../errors/create.js';
@@ -11,9 +9,10 @@ import { DiscoveryError } from '../errors/discovery-error.js';
 import type { IssuerCandidate } from '../zone/gate.js';
 import type { Zone } from '../zone/zone.js';
 import { candidates, choose, type Wanted } from './choice.js';
+import type { JwksSource } from './jwks-document.js';
 import type { JwksLink } from './jwks-link.js';
 import { type KeySet, keyIds } from './key-set.js';
-import { limitsOf, RECENT_KID_MS, type RefetchLimits } from './refetch-limits.js';
+import { afterFailure, afterMiss, decide, type History, NO_HISTORY, type Search } from './unknown-kid.js';
 
 /**
  * The health of one provider's documents in memory, as plain JSON.
@@ -27,15 +26,23 @@ export interface ProviderStatus {
   };
 }
 
+type HasKey = (set: KeySet) => boolean;
+
+/** A JWKS that a call has waited for, and that lacks its key. */
+interface Miss {
+  readonly by: NonNullable<Search['missedBy']>;
+  readonly set: KeySet;
+}
+
 export class Keyring {
   readonly zone: Zone;
   readonly issuer: string;
   readonly alternative: string | undefined;
   /** Absent where the app gave the JWKS's URL. */
   readonly link: JwksLink | undefined;
-  readonly #source: Source<KeySet>;
+  readonly #source: JwksSource;
 
-  constructor(zone: Zone, { issuer, alternative }: IssuerCandidate, source: Source<KeySet>, link?: JwksLink) {
+  constructor(zone: Zone, { issuer, alternative }: IssuerCandidate, source: JwksSource, link?: JwksLink) {
     this.zone = zone;
     this.issuer = issuer;
     this.alternative = alternative;
@@ -43,42 +50,44 @@ export class Keyring {
     this.#source = source;
   }
 
-  async keySet(before = this.#entry()): Promise<KeySet> {
-    const { cache, settings } = this.zone;
-    const wasFresh = stateOf(before, settings.clock.now()) === 'fresh';
-    const set = await cache.get(this.#source);
-    // A load from the origin has seen to the metadata by itself.
-    const needsLink = wasFresh || (this.#entry()?.isFromStore && this.#freshness() === 'fresh');
-    const revalidation = needsLink && this.link?.refreshIfDue();
+  async keySet(before = this.#snapshot()): Promise<KeySet> {
+    const { cache } = this.zone;
+    let set = before.state === 'fresh' && before.cached?.value;
+    if (set) cache.countCall(this.#source, before);
+    else {
+      set = await cache.get(this.#source);
+      // A load from the origin has seen to the metadata by itself.
+      const { state, cached } = this.#snapshot();
+      if (state !== 'fresh' || !cached?.isFromStore) return set;
+    }
+    const revalidation = this.link?.refreshIfDue();
     if (!revalidation) return set;
     await revalidation;
-    return this.#entry()?.value ?? cache.get(this.#source);
+    return this.#snapshot().cached?.value ?? cache.get(this.#source);
   }
 
   async keyFor(wanted: Wanted): Promise<Jwk> {
     const hasKey = (set: KeySet) => candidates(set, wanted).length > 0;
-    const before = this.#entry();
-    if (!before || hasKey(before.value)) {
+    const before = this.#snapshot();
+    const known = before.cached;
+    let missed: Miss | undefined;
+    if (!known || hasKey(known.value)) {
       const set = await this.keySet(before);
-      const after = set === before?.value || hasKey(set) ? undefined : this.#entry();
+      const after = set === known?.value || hasKey(set) ? undefined : this.#snapshot().cached;
       if (!after) return choose(set, wanted, this);
-      if (after !== before && !after.isFromStore) {
-        // A JWKS that this very call has fetched counts as its refetch. Only a key that was seen lately gets more.
-        this.#limits().recordMiss(wanted.kid, after.askedAt);
-        const wasSeenLately = before && after.askedAt < before.response.receivedAt + RECENT_KID_MS;
-        if (!wasSeenLately) return choose(set, wanted, this);
-      }
+      if (after.response !== known?.response && !after.isFromStore)
+        missed = this.#miss(wanted.kid, 'load', set);
     }
-    return choose(await this.#refetch(hasKey, wanted.kid), wanted, this);
+    return choose(await this.#search(hasKey, wanted.kid, missed), wanted, this);
   }
 
   /** For a library that asks for the JWKS without saying why. Any new key counts as the one that it wants. */
   async keySetForLibrary(): Promise<KeySet> {
-    const before = this.#entry()?.value;
+    const before = this.#snapshot().cached?.value;
     if (!before) return this.keySet();
-    const refetch = this.#refetch(({ keys }) => keys.some((key) => !before.keys.includes(key)), undefined);
-    const isInTime = this.#freshness() === 'spent' || (await within(SLOW_LOAD_MS, refetch));
-    return isInTime ? refetch.catch((error) => this.#keySetInPlaceOf(error)) : this.keySet();
+    const search = this.#search(({ keys }) => keys.some((key) => !before.keys.includes(key)), undefined);
+    const isInTime = this.#snapshot().state === 'spent' || (await within(SLOW_LOAD_MS, search));
+    return isInTime ? search.catch((error) => this.#keySetInPlaceOf(error)) : this.keySet();
   }
 
   refresh(): Promise<KeySet> {
@@ -90,11 +99,11 @@ export class Keyring {
   }
 
   status(): ProviderStatus {
-    const { cache, settings } = this.zone;
-    const slot = cache.peek(this.#source);
+    const { cache } = this.zone;
+    const ids = keyIds(this.#snapshot().cached?.value.keys ?? []);
     return {
-      metadata: this.link ? statusOf(this.link.slot, settings.clock) : { state: 'missing' },
-      keys: { ...statusOf(slot, settings.clock), ids: keyIds(slot.entry?.value.keys ?? []) },
+      metadata: this.link ? cache.status(this.link.source) : { state: 'missing' },
+      keys: { ...cache.status(this.#source), ids },
     };
   }
 
@@ -102,71 +111,75 @@ export class Keyring {
     return this.#source.url;
   }
 
-  /** Refetches the JWKS for an unknown `kid`, as far as the limits allow. */
-  async #refetch(hasKey: (set: KeySet) => boolean, kid: string | undefined): Promise<KeySet> {
+  /** Looks further for a key that the cached JWKS lacks, by the steps that unknown-kid.ts decides on. */
+  async #search(hasKey: HasKey, kid: Search['kid'], missed?: Miss): Promise<KeySet> {
     const { cache, settings } = this.zone;
-    const giveUpAt = performance.now() + SLOW_LOAD_MS;
+    const rules = { cooldownMs: settings.cache.keyCooldownMs, hasStore: settings.cache.store !== undefined };
+    const startedAt = performance.now();
     for (;;) {
-      const slot = cache.peek(this.#source);
-      const { load } = slot;
-      if (load?.isSent && !load.isForced && !load.isSlow) {
-        // A made-up `kid` must not have a good request dropped, and that request may bring the key.
-        await load.waitForChange('slow');
-        if (this.#holds(hasKey)) return this.keySet();
-        continue;
-      }
-      const isPaused = (pausingFailure(slot, settings.clock)?.retryAfterMs ?? 0) > 0;
-      if (!load?.isForced && (isPaused || !this.#limits().takeRefetch(kid, !!slot.failure)))
-        return this.#withoutRefetch(hasKey);
-      try {
-        const set = await cache.refresh(this.#source, 'revalidate');
-        if (hasKey(set)) return set;
-        const limits = this.#limits();
-        limits.recordMiss(kid, this.#entry()?.askedAt ?? settings.clock.now());
-        if (!limits.isRecentKid(kid) || performance.now() >= giveUpAt) return set;
-      } catch (error) {
-        if (!(error instanceof DiscoveryError) || isClosed(error)) throw error;
-        if (!error.facts.isUnsent && error.facts.kind !== 'suspended') this.#limits().recordFailure();
-        return this.#cachedOrThrow(hasKey, error);
+      const search = { kid, missedBy: missed?.by, waitedMs: performance.now() - startedAt };
+      const { step, history } = decide(search, this.#snapshot(), rules);
+      if (history) cache.note(this.#source, history);
+      switch (step) {
+        case 'wait':
+          await cache.untilLoadChanges(this.#source);
+          if (this.#holds(hasKey)) return this.keySet();
+          break;
+        case 'refetch':
+          try {
+            const set = await cache.refetch(this.#source);
+            if (hasKey(set)) return set;
+            missed = this.#miss(kid, 'refetch', set);
+          } catch (error) {
+            return this.#afterFailedRefetch(hasKey, error);
+          }
+          break;
+        case 'read_store':
+          await cache.readStore(this.#source);
+          return this.#withoutRequest(hasKey);
+        case 'refuse':
+          return missed?.set ?? this.#withoutRequest(hasKey);
       }
     }
   }
 
-  /** The origin may not be asked, but a peer may have put a newer JWKS into the shared store. */
-  async #withoutRefetch(hasKey: (set: KeySet) => boolean): Promise<KeySet> {
-    const { cache, settings } = this.zone;
-    const { load } = cache.peek(this.#source);
-    const readsStore = load ?? (settings.cache.store && this.#limits().takeStoreRead());
-    if (readsStore) await cache.readStore(this.#source);
-    const { failure } = cache.peek(this.#source);
-    return failure ? this.#cachedOrThrow(hasKey, failure.error) : cache.get(this.#source);
+  #miss(kid: Search['kid'], by: Miss['by'], set: KeySet): Miss {
+    const { cached, takenAt } = this.#snapshot();
+    this.#updateHistory((history) => afterMiss(history, kid, cached?.askedAt ?? takenAt.now));
+    return { by, set };
   }
 
-  /** While the provider fails, nobody can tell that a `kid` is made up. */
-  #cachedOrThrow(hasKey: (set: KeySet) => boolean, error: DiscoveryError): Promise<KeySet> {
+  #afterFailedRefetch(hasKey: HasKey, error: unknown): Promise<KeySet> {
+    if (!(error instanceof DiscoveryError) || isClosed(error)) throw error;
+    const wasProviders = !error.facts.isUnsent && error.facts.kind !== 'suspended';
+    if (wasProviders) this.#updateHistory((history) => afterFailure(history, this.zone.settings.clock.now()));
+    return this.#cachedOrThrow(hasKey, error);
+  }
+
+  #withoutRequest(hasKey: HasKey): Promise<KeySet> {
+    const { failure } = this.#snapshot();
+    return failure ? this.#cachedOrThrow(hasKey, failure.error) : this.zone.cache.get(this.#source);
+  }
+
+  /** While the provider fails, nobody can tell that a `kid` is made up, so the caller gets that failure. */
+  #cachedOrThrow(hasKey: HasKey, error: DiscoveryError): Promise<KeySet> {
     return this.#holds(hasKey) ? this.keySet() : Promise.reject(error);
   }
 
-  #holds(hasKey: (set: KeySet) => boolean): boolean {
-    const entry = this.#entry();
-    return !!entry && hasKey(entry.value);
+  #holds(hasKey: HasKey): boolean {
+    const { cached } = this.#snapshot();
+    return !!cached && hasKey(cached.value);
   }
 
   #keySetInPlaceOf(error: unknown): Promise<KeySet> {
-    return isClosed(error) || this.#freshness() === 'spent' ? Promise.reject(error) : this.keySet();
+    return isClosed(error) || this.#snapshot().state === 'spent' ? Promise.reject(error) : this.keySet();
   }
 
-  #limits(): RefetchLimits {
-    return limitsOf(this.zone.cache.peek(this.#source), this.zone.settings);
+  #updateHistory(update: (history: History) => History): void {
+    this.zone.cache.note(this.#source, update(this.#snapshot().notes ?? NO_HISTORY));
   }
 
-  /** The cached JWKS, fresh or not, unless `jwks_uri` has moved since. */
-  #entry() {
-    const { entry } = this.zone.cache.peek(this.#source);
-    return entry?.hasMoved ? undefined : entry;
-  }
-
-  #freshness() {
-    return stateOf(this.#entry(), this.zone.settings.clock.now());
+  #snapshot() {
+    return this.zone.cache.snapshot(this.#source);
   }
 }

@@ -104,6 +104,6 @@ function checkAllowed(keyring: Keyring): Promise<unknown> {
   const { zone, link, alternative } = keyring;
   // Only the metadata tells which of two spellings the provider uses.
   return admit(zone.allowedIssuers, [keyring], async () =>
-    alternative && link ? (link.slot.entry?.value ?? link.provider()) : keyring,
+    alternative && link ? (link.cached?.value ?? link.provider()) : keyring,
   );
 }

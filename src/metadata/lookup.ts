@@ -1,12 +1,11 @@
 // From a call's arguments to its provider.
 
-import type { Source } from '../cache/source.js';
 import { copyJsonObject } from '../common/json.js';
 import { wrongOption } from '../errors/options.js';
 import { admit } from '../zone/gate.js';
 import type { Zone } from '../zone/zone.js';
 import { foundTarget, parseTarget, type Target, type TargetOptions } from './issuer.js';
-import { metadataSource } from './metadata-document.js';
+import { type MetadataSource, metadataSource } from './metadata-document.js';
 import type { Profile } from './profiles.js';
 import type { Provider } from './provider.js';
 
@@ -15,7 +14,7 @@ export const OVERRIDES_RULE = 'a JSON object of metadata members other than issu
 /** A provider as one set of arguments names it: whom to ask for, and how its document is fetched and cached. */
 export interface ProviderLookup extends Target {
   readonly zone: Zone;
-  readonly source: Source<Provider<Profile>>;
+  readonly source: MetadataSource;
 }
 
 export interface ProviderOptions extends Omit<TargetOptions, 'overrides'> {

@@ -18,7 +18,12 @@ import type { Provider } from './provider.js';
 import { RULES } from './schema.js';
 import { applyOverrides, validateMetadata } from './validate.js';
 
-export type MetadataSource = Source<Provider<Profile>>;
+export interface MetadataNotes {
+  /** When it was last revalidated because a URL in it seemed to have moved. */
+  readonly revalidatedAt: number;
+}
+
+export type MetadataSource = Source<Provider<Profile>, MetadataNotes>;
 
 /**
  * Where a key look-up finds `jwks_uri`: the document of `discover`, whose cache entry it shares. The fallbacks need
@@ -73,5 +78,5 @@ export function metadataSource(zone: Zone, target: Target, mayQueue = false): Me
       if (members.length > 0) settings.emit({ type: 'changed', issuer, members });
     },
   });
-  return { ...source, mayQueue };
+  return { ...source, mayQueue } as MetadataSource;
 }

@@ -1,45 +1,26 @@
 // Revalidates metadata ahead of its expiry, when a URL in it seems to have moved.
-import type { Clock } from '../cache/clock.js';
-import { SLOW_LOAD_MS } from '../cache/load.js';
-import type { SlotLimits } from '../cache/source.js';
+import { isWithin } from '../cache/clock.js';
+import { SLOW_LOAD_MS, type Snapshot } from '../cache/snapshot.js';
 import { within } from '../common/timing.js';
+import type { Zone } from '../zone/zone.js';
 import type { ProviderLookup } from './lookup.js';
+import type { MetadataNotes, MetadataSource } from './metadata-document.js';
 
 const INTERVAL_MS = 10_000;
 
-/** Allows one revalidation per interval. */
-class RevalidationLimit implements SlotLimits {
-  readonly weight = 0;
-  readonly #clock: Clock;
-  #lastAt = -Infinity;
-
-  constructor(clock: Clock) {
-    this.#clock = clock;
-  }
-
-  get isReached(): boolean {
-    return this.#clock.isWithin(this.#lastAt, INTERVAL_MS);
-  }
-
-  count(): void {
-    this.#lastAt = this.#clock.now();
-  }
+/** One revalidation is allowed per interval. */
+export function mayRevalidate({ takenAt, notes }: Snapshot<unknown, MetadataNotes>): boolean {
+  return !notes || !isWithin(takenAt, notes.revalidatedAt, INTERVAL_MS);
 }
 
-export function revalidationLimitOf(
-  slot: { limits: SlotLimits | undefined },
-  clock: Clock,
-): RevalidationLimit {
-  const limit = slot.limits instanceof RevalidationLimit ? slot.limits : new RevalidationLimit(clock);
-  slot.limits = limit;
-  return limit;
+export function countRevalidation({ cache, settings }: Zone, source: MetadataSource): void {
+  cache.note(source, { revalidatedAt: settings.clock.now() });
 }
 
 /** For an endpoint that has failed. It waits for the answer only briefly, and never rejects. */
 export async function revalidateProvider({ zone, source }: ProviderLookup): Promise<void> {
-  const slot = zone.cache.peek(source);
-  const limit = revalidationLimitOf(slot, zone.settings.clock);
-  if (!slot.entry || limit.isReached) return;
-  limit.count();
-  await within(SLOW_LOAD_MS, zone.cache.refresh(source, 'revalidate'));
+  const snapshot = zone.cache.snapshot(source);
+  if (!snapshot.cached || !mayRevalidate(snapshot)) return;
+  countRevalidation(zone, source);
+  await within(SLOW_LOAD_MS, zone.cache.revalidate(source));
 }

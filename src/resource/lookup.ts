@@ -1,7 +1,6 @@
 // From an API's URL to what it says about itself, and on to its authorization server.
 
 import type { Source } from '../cache/source.js';
-import { stateOf } from '../cache/states.js';
 import { quote } from '../common/text.js';
 import { isOutage } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
@@ -83,12 +82,12 @@ async function documentOf(
   { zone, url, source }: ResourceLookup,
   { revalidate, fallback }: ResourceLookupOptions,
 ) {
-  const { cache, settings } = zone;
+  const { cache } = zone;
   try {
-    return await (revalidate ? cache.refresh(source, 'revalidate') : cache.get(source));
+    return await (revalidate ? cache.revalidate(source) : cache.get(source));
   } catch (error) {
     if (!(error instanceof DiscoveryError)) throw error;
-    const canServeStale = stateOf(cache.peek(source).entry, settings.clock.now()) !== 'spent';
+    const canServeStale = cache.snapshot(source).state !== 'spent';
     if (revalidate && isOutage(error) && canServeStale) return cache.get(source);
     if (!fallback || error.facts.symptom !== 'unpublished') throw error;
     const document = assumedResource(url);

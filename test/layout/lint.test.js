@@ -63,3 +63,13 @@ test('exactly the imports against the layout are refused', async () => {
   }
   expect(await refused('noRestrictedImports', files)).toEqual(wrong.sort());
 });
+
+test("the cache's slots and loads are refused in every other folder", async () => {
+  const files = {};
+  for (const from of [...LAYERS.flat(), 'platform/node'].filter((folder) => folder !== 'cache'))
+    for (const name of ['slot', 'load']) {
+      const path = `./${relative(from, `cache/${name}.js`)}`.replace('./../', '../');
+      files[join(from, `${name}.ts`)] = `import type { A } from '${path}';\nexport type B = A;\n`;
+    }
+  expect([...new Set(await refused('noRestrictedImports', files))]).toEqual(Object.keys(files).sort());
+});
