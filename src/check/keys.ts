@@ -26,11 +26,14 @@ export async function checkKeys(subject: Subject): Promise<Outcome[]> {
 
   // `checkMaterial` reports the weak keys that were kept.
   const dropped = set.warnings
-    .filter(({ code }) => code !== 'key_weak')
+    .filter(({ code }) => code === 'key_dropped')
     .map(({ message, facts }) => {
       if (facts?.exposesSecret)
         return failure(message, 'Anyone can sign tokens with it: replace that key at the provider now.');
-      return (facts?.isTooShort ? failure : note)(message, 'Have the provider correct or remove that entry.');
+      return (facts?.isTooShort || facts?.isMalformed ? failure : note)(
+        message,
+        'Have the provider correct or remove that entry.',
+      );
     });
   const signing = set.keys.filter(({ use = 'sig' }) => use === 'sig');
   if (signing.length === 0) {
