@@ -1,5 +1,7 @@
 import { abortable } from '../common/abort.js';
 import type { JsonObject } from '../common/json.js';
+import { decodeTokenPart } from '../common/jwt.js';
+import { membersOf } from '../common/oauth-error.js';
 import type { ProviderFetch } from '../http/transport.js';
 import { explainUnreachable } from '../metadata/internal-names.js';
 import { getProvider, type ProviderLookup } from '../metadata/lookup.js';
@@ -17,18 +19,22 @@ import {
   endpointKindOf,
   failureSuggestsMove,
 } from './moved-endpoints.js';
-import { relay } from './relay.js';
+import { type Relayed, relay } from './relay.js';
 
-/** `refetchKeys` gives the JWKS as for an unknown `kid`, since libraries do not say why they ask for it. */
+/**
+ * Libraries do not say why they ask for the JWKS. So `refetchKeys` gets the unverified header of the last ID token that
+ * was relayed, if there was one. It only decides whether a refetch is worth it.
+ */
 export function createProviderFetch(
   lookup: ProviderLookup,
-  refetchKeys: () => Promise<{ keys: readonly object[] }>,
+  refetchKeys: (header?: unknown) => Promise<{ keys: readonly object[] }>,
 ): ProviderFetch {
   const { zone } = lookup;
   const metadataUrls = urlsAskedByLibraries(lookup);
   const { guard, origins } = zone.channel;
   const maxBytes = guard ? zone.settings.maxResponseBytes : Infinity;
   const lastKnownProvider = () => zone.cache.snapshot(lookup.source).cached?.value;
+  let idTokenHeader: unknown;
 
   /**
    * Never sends a request twice: a code or a refresh token may be good only once. The caller waits for a
@@ -38,6 +44,7 @@ export function createProviderFetch(
     try {
       const answer = await relay(zone.channel, request, maxBytes);
       if (kind && (await answerSuggestsMove(answer, kind))) await revalidateProvider(lookup);
+      if (kind === 'token' && answer.response.ok) idTokenHeader = await idTokenHeaderOf(answer);
       return answer.response;
     } catch (error) {
       const revalidation = kind && failureSuggestsMove(error) && revalidateProvider(lookup);
@@ -71,7 +78,7 @@ export function createProviderFetch(
     }
     const provider = lastKnownProvider();
     if (provider && asksForJwks(request, provider)) {
-      const { keys } = await abortable(request.signal, refetchKeys);
+      const { keys } = await abortable(request.signal, () => refetchKeys(idTokenHeader));
       return jsonAt(request.url, { keys });
     }
     if (!mayBeMetadataOf(lookup, request.url))
@@ -80,6 +87,11 @@ export function createProviderFetch(
     const work = (_lookup: unknown, allowed: string) => relayChecked(request, allowed);
     return (await admit(zone.allowedIssuers, [lookup], work, true)).response;
   };
+}
+
+async function idTokenHeaderOf({ copy }: Relayed): Promise<unknown> {
+  const { id_token: idToken } = membersOf(await copy().text());
+  return typeof idToken === 'string' ? decodeTokenPart(idToken.split('.', 1)[0] ?? '') : undefined;
 }
 
 function jsonAt(url: string, document: object): Response {
