@@ -1,5 +1,6 @@
 import { name, version } from '../../package.json';
 import { abortable } from '../common/abort.js';
+import type { Listener } from '../events/events.js';
 import { createProviderFetch } from '../hand-off/fetch-for.js';
 import type { ProviderFetch } from '../http/transport.js';
 import { type AnyIssuerKeyResolverWithControls, resolverForAny } from '../keys/any-issuer.js';
@@ -218,11 +219,19 @@ export class DiscoveryClient {
     return this.#trusted.settings.untrusted;
   }
 
-  /** @internal A client on the same connections, whose cache is thrown away with it. Do not close it. */
-  scratch({ headers = true } = {}): DiscoveryClient {
+  /** @internal */
+  get timeoutMs(): number {
+    return this.#trusted.settings.timeoutMs;
+  }
+
+  /**
+   * @internal A client on the same connections, whose cache is thrown away with it. Do not close it.
+   * `onEvent` hears its events, beside the app's listener.
+   */
+  scratch({ headers = true, onEvent }: { headers?: boolean; onEvent?: Listener } = {}): DiscoveryClient {
     const client = new DiscoveryClient();
-    client.#trusted = scratchZone(this.#trusted, headers);
-    client.#untrusted = scratchZone(this.#untrusted, headers);
+    client.#trusted = scratchZone(this.#trusted, headers, onEvent);
+    client.#untrusted = scratchZone(this.#untrusted, headers, onEvent);
     return client;
   }
 

@@ -81,9 +81,18 @@ export function closeZone({ cache, channel }: Zone): Promise<void> {
 }
 
 /** The same connections with an empty cache and no store, for calls that must leave nothing behind. */
-export function scratchZone(zone: Zone, sendsHeaders: boolean): Zone {
+export function scratchZone(zone: Zone, sendsHeaders: boolean, listener: Listener | undefined): Zone {
   const own = sendsHeaders ? zone.settings.headers : undefined;
-  const settings = { ...zone.settings, headers: own, cache: { ...zone.settings.cache, store: undefined } };
+  const emit: Listener = (event) => {
+    listener?.(event);
+    zone.settings.emit(event);
+  };
+  const settings = {
+    ...zone.settings,
+    emit,
+    headers: own,
+    cache: { ...zone.settings.cache, store: undefined },
+  };
   const cache = new DocumentCache(settings, undefined);
   return { ...zone, settings, headers: own && zone.headers, cache, memo: new Memo(settings.cache) };
 }

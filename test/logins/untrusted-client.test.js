@@ -57,7 +57,15 @@ const WAYS_OUT = {
 // An issuer that a token names is the token's fault.
 const refusalOf = (row) => (row.startsWith('keysForAny') ? 'issuer_not_allowed' : 'blocked_address');
 const ALWAYS_GUARDED = ['resolveIssuer', 'discoverByIdentifier'];
-const WITHOUT_REQUESTS = ['constructor', 'isUntrusted', 'status', 'invalidate', 'clear', 'close'];
+const WITHOUT_REQUESTS = [
+  'constructor',
+  'isUntrusted',
+  'timeoutMs',
+  'status',
+  'invalidate',
+  'clear',
+  'close',
+];
 
 async function startProvider(name) {
   const op = await startServer({ name });
