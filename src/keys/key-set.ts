@@ -6,8 +6,8 @@ import { type Jwk, MATERIAL } from '../common/jwk.js';
 import { quote } from '../common/text.js';
 import type { DiscoveryWarning } from '../errors/discovery-error.js';
 import { asWarning, type Flaw, type ValidationContext } from '../errors/flaws.js';
-import { unfitMember } from './key-fitness.js';
-import { rsaBits } from './key-material.js';
+import { describeMember, unfitMember } from './key-fitness.js';
+import { materialFault, rsaBits } from './key-material.js';
 
 export const KEY_SET_MEDIA_TYPES = ['application/json', 'application/jwk-set+json'];
 
@@ -49,6 +49,7 @@ export function readKeySet(
   }
 
   const kept = [...keys.values()];
+  if (!hasSigningKey({ keys: kept })) flaws.splice(MAX_WARNINGS - 1, Infinity, noSigningKey(kept));
   const warnings = flaws.map(asWarning);
   const hasSameKeys = keys.size === known.size && [...keys.keys()].every((text) => known.has(text));
   const texts = (list: readonly DiscoveryWarning[]) => list.map(({ message }) => message).sort();
@@ -59,6 +60,16 @@ export function readKeySet(
 /** Whether any token at all could get a key of the set. If not, that is the provider's fault. */
 export function hasSigningKey({ keys }: Pick<KeySet, 'keys'>): boolean {
   return keys.some((key) => !unfitMember(key, undefined));
+}
+
+function noSigningKey(keys: readonly Jwk[]): Flaw {
+  // A key for encryption is meant to be unfit, so another one says more.
+  const key = keys.find(({ use }) => use !== 'enc') ?? keys[0];
+  const member = key && unfitMember(key, undefined);
+  const reason = member
+    ? `: ${key.kid ? `the key ${quote(key.kid)}` : 'a key'} ${describeMember(key, member)}`
+    : '';
+  return { code: 'no_signing_key', member: 'keys', clause: `The JWKS has no usable signing key${reason}` };
 }
 
 /** Equal for two JWKs that are one public key. */
@@ -138,6 +149,8 @@ function flawOf(key: Members, strict: boolean): Flaw | undefined {
   };
   const wrong = whatIsWrong(key);
   if (wrong) return flaw('key_dropped', wrong, { exposesSecret: hasPrivateMembers(key) });
+  const fault = materialFault(key as Jwk);
+  if (fault) return flaw('key_dropped', `is no ${key.kty} key: ${fault}`, { isMalformed: true });
 
   const bits = rsaBits(key);
   if (bits >= MIN_RSA_BITS) return undefined;

@@ -57,7 +57,7 @@ test.each([
     keys(RSA, { ...EC, x: EC.y }),
     'failure',
     'keys',
-    /cannot be imported/,
+    /not a point on P-256/,
   ],
   [
     'no CORS header behind a redirect of the keys',

@@ -97,6 +97,8 @@ describe.skipIf(sets.length === 0)('real key sets', () => {
     const { client, keys } = providerWith(set, headers);
     const weakKeys = { intuit: 1, yahoo: 4 }[name] ?? 0;
     const warnings = Array(weakKeys).fill(expect.objectContaining({ code: 'key_weak' }));
+    // Its keys have an empty key_ops, so jose finds none either.
+    if (name === 'smartadserver') warnings.push(expect.objectContaining({ code: 'no_signing_key' }));
     expect(await client.discoverKeys(ISSUER)).toEqual({ keys: set.keys, warnings });
     const local = createLocalJWKSet(set);
     for (const kid of [undefined, ...set.keys.map((key) => key.kid)]) {
