@@ -5,6 +5,7 @@ import { existsSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import { delimiter, join } from 'node:path';
 import { onTestFinished, vi } from 'vitest';
+import { tempFolder } from '../support/run.js';
 
 export async function freePort() {
   const server = createServer();
@@ -56,4 +57,9 @@ export async function startDaemon(program, args, port, options) {
   };
   await vi.waitUntil(isUp, { interval: 10, timeout: 60_000 });
   return daemon;
+}
+
+export function startRedisServer(port) {
+  const args = ['--bind', '127.0.0.1', '--port', `${port}`, '--save', '', '--dir', tempFolder()];
+  return startDaemon('redis-server', args, port);
 }

@@ -7,17 +7,17 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { fleetCases } from '../cache/fleet-cases.js';
 import { createClient } from '../support/client.js';
 import { recipe } from '../support/recipes.js';
-import { runNode, tempFile, tempFolder } from '../support/run.js';
+import { runNode, tempFile } from '../support/run.js';
 import { authority, startServer } from '../support/server.js';
 import { createSigner } from '../support/tokens.js';
-import { freePort, startDaemon } from './daemon.js';
+import { freePort, startRedisServer } from './daemon.js';
 
 async function startRedis() {
   const port = await freePort();
-  const args = ['--bind', '127.0.0.1', '--port', `${port}`, '--save', '', '--dir', tempFolder()];
-  const daemon = await startDaemon('redis-server', args, port);
+  const daemon = await startRedisServer(port);
   const url = `redis://127.0.0.1:${port}`;
   const store = new Keyv(new KeyvRedis(url));
+  store.on('error', () => {});
   const redis = await store.store.getClient();
   onTestFinished(() => redis.isOpen && redis.destroy());
   return { daemon, url, redis, store, join: () => createClient({ cache: { store } }) };
