@@ -44,8 +44,8 @@ export function maskTokens(error: unknown): void {
   }
 }
 
-function causeOf({ name, message, cause, originalError }: Thrown): unknown {
+function causeOf({ name, message, cause, originalError, innerError }: Thrown): unknown {
   if (WITHOUT_CAUSE.includes(name)) return reasons?.get(String(message).slice(-KEY_LENGTH));
-  // The second is koa-jwt's.
-  return cause ?? originalError;
+  // The second is koa-jwt's, and the third njwt's.
+  return cause ?? originalError ?? innerError;
 }

@@ -91,6 +91,8 @@ const OUTAGES = {
   'keys 401': (op) => op.route('/jwks', { status: 401 }),
   'keys 500': (op) => op.route('/jwks', { status: 500 }),
   'keys that are no set': (op) => op.route('/jwks', { json: {} }),
+  'an empty JWKS': (op) => op.route('/jwks', setOf([])),
+  'only a key for encryption': (op) => op.route('/jwks', setOf([{ jwk: { ...rsa.jwk, use: 'enc' } }])),
   'no server': (op) => op.stop(),
 };
 
@@ -130,6 +132,18 @@ describe.each([...FRAMEWORKS.map((name) => [name, 'newest', {}]), ...OLD_VERSION
       await op.stop();
       clock.advance(601);
       expect(await statuses(next, rsa, ec)).toEqual([200, 200, 503]);
+    });
+
+    test('answers with 503 once the JWKS has become empty, until it has keys again', async () => {
+      const { op, client, clock, send, claims } = await start();
+      const token = await rsa.sign(claims);
+      expect((await send(token)).status).toBe(200);
+      op.route('/jwks', setOf([]));
+      await client.keysFor(op.issuer).refresh();
+      expectAnswer(await send(token), 503, 'empty');
+      op.route('/jwks', setOf([rsa]));
+      clock.advance(11);
+      expect((await send(token)).status).toBe(200);
     });
 
     test('answers each bad token with 401, and logs none', async () => {

@@ -1,9 +1,13 @@
 // What the guide for APIs says beside its table of frameworks, and its table for moving from jwks-rsa.
 import { createPublicKey } from 'node:crypto';
+import { promisify } from 'node:util';
 import express from 'express';
 import { UnauthorizedError } from 'express-jwt';
+import * as jose4 from 'jose4';
 import jwksRsa from 'jwks-rsa';
-import { expressJwtSecret, publicKeyPem } from 'oidc-discovery-client/adapters';
+import njwt from 'njwt';
+import { expressJwtSecret, publicKeyPem, toHttpError } from 'oidc-discovery-client/adapters';
+import { createTestClient, createTestProvider } from 'oidc-discovery-client/testing';
 import { Agent } from 'undici';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { A, B, count, setOf, unknown, warm } from '../keys/support.js';
@@ -161,5 +165,37 @@ describe('from jwks-rsa', () => {
     const secret = expressJwtSecret((await warm()).keys);
     const error = await secret({}, { header: unknown(), payload: {} }).catch((reason) => reason);
     expect([error.name, error instanceof UnauthorizedError]).toEqual(['UnauthorizedError', false]);
+  });
+});
+
+describe('publicKeyPem in other libraries', () => {
+  async function start() {
+    const provider = await createTestProvider({ issuer: 'https://op.example' });
+    const keys = createTestClient([provider]).keysFor(provider.issuer);
+    provider.fail();
+    return { provider, keys, pemFor: publicKeyPem(keys), token: await provider.sign() };
+  }
+
+  test('njwt wraps an outage in an error of its own, and toHttpError finds it', async () => {
+    const { provider, pemFor, token } = await start();
+    const verifier = njwt
+      .createVerifier()
+      .setSigningAlgorithm('RS256')
+      .withKeyResolver((kid, done) => pemFor(kid).then((pem) => done(null, pem), done));
+    const verify = () => promisify(verifier.verify).call(verifier, token);
+    const error = await verify().catch((reason) => reason);
+    expect([error.name, error.innerError.status]).toEqual(['JwtParseError', 503]);
+    expect(toHttpError(error)).toMatchObject({ status: 503, cause: { code: 'http_error' } });
+    provider.recover();
+    expect((await verify()).body.iss).toBe(provider.issuer);
+  });
+
+  test('jose 4 takes no JWK, but a key that it has imported', async () => {
+    const { provider, keys, pemFor, token } = await start();
+    const key = async (header) => jose4.importSPKI(await pemFor(header), header.alg);
+    expect((await jose4.jwtVerify(token, key).catch(toHttpError)).status).toBe(503);
+    provider.recover();
+    expect((await jose4.jwtVerify(token, key)).payload.iss).toBe(provider.issuer);
+    await expect(jose4.jwtVerify(token, keys)).rejects.toThrow(TypeError);
   });
 });

@@ -1,5 +1,6 @@
 // The manual's recipes, run as they are printed.
 
+import { readFileSync } from 'node:fs';
 import Fastify from 'fastify';
 import {
   DiscoveryClient,
@@ -16,6 +17,7 @@ import { A, setOf } from '../keys/support.js';
 import { createClient, failure, fakeFetch, setUp, toLoopback } from '../support/client.js';
 import { jrdFor, metadataFor, WEBFINGER, WELL_KNOWN } from '../support/documents.js';
 import { recipe } from '../support/recipes.js';
+import { runNode, tempFile } from '../support/run.js';
 import { authority, startServer } from '../support/server.js';
 import { createSigner } from '../support/tokens.js';
 
@@ -132,8 +134,7 @@ describe('testing.md', () => {
     return { runBeforeEach, ...(heading && (await recipe('testing.md', heading, { issuer, jwksUri }))) };
   }
 
-  test("the test kit's example passes against the Express snippet", async () => {
-    const send = await startApi('Express', issuer, issuer);
+  async function runExample(send) {
     const statusOf = async (token) => (await send(token)).status;
     let run;
     await recipe('testing.md', 'Test your app', {
@@ -143,6 +144,25 @@ describe('testing.md', () => {
       test: (_name, body) => (run = body),
     });
     await run();
+  }
+
+  test("the test kit's example passes against the Express snippet", async () => {
+    await runExample(await startApi('Express', issuer, issuer));
+  });
+
+  const verifyOptions = '{ publicKey, issuer, audience,';
+  test.each([
+    ['forgedSignature', { 'await jwt.verifyAsync(token, {': 'jwt.decode(token, {' }],
+    [
+      'algNone',
+      { '  try {': "  if (jwt.decode(token, { complete: true }).header.alg === 'none') return {};\n  try {" },
+    ],
+    ['wrongAudience', { [verifyOptions]: '{ publicKey, issuer,' }],
+    ['wrongIssuer', { [verifyOptions]: '{ publicKey, audience,' }],
+    ['expired', { [verifyOptions]: `${verifyOptions} ignoreExpiration: true,` }],
+    ['notYetValid', { [verifyOptions]: `${verifyOptions} ignoreNotBefore: true,` }],
+  ])("the test kit's example fails an API that would take %s, and says so", async (name, flaw) => {
+    await expect(runExample(await startApi('@nestjs/jwt', issuer, issuer, flaw))).rejects.toThrow(name);
   });
 
   test("mock-jwks's tokens pass", async () => {
@@ -163,7 +183,20 @@ describe('testing.md', () => {
       .reply(200, setOf([A]).json);
     expect(await keysFor(issuer)(A.header)).toEqual(A.jwk);
     runBeforeEach();
-    expect((await failure(keysFor(issuer)(A.header), 'network_error')).message).toMatch(/nock/i);
+    await expect(keysFor(issuer)(A.header)).rejects.toThrow(/nock/i);
+  });
+
+  // In a process of its own, since nock patches Node's modules.
+  test("nock sees the package's own connections from version 15", async () => {
+    const op = await startServer({ name: '127.0.0.1' });
+    const code = `import nock from 'nock';
+      import { discover } from 'oidc-discovery-client';
+      nock('${op.issuer}').get('${WELL_KNOWN}').reply(200, ${JSON.stringify(metadataFor(op.issuer, { isMock: true }))});
+      console.log('isMock' in (await discover('${op.issuer}')).metadata);`;
+    const env = { NODE_EXTRA_CA_CERTS: tempFile(authority.ca) };
+    const { stdout, stderr } = await runNode(['--input-type=module', '--eval', code], { env });
+    const { version } = JSON.parse(readFileSync('node_modules/nock/package.json', 'utf8'));
+    expect(stdout, stderr).toBe(`${Number.parseInt(version, 10) >= 15}\n`);
   });
 
   test('msw sees WebFinger and the metadata', async () => {

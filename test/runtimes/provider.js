@@ -59,7 +59,8 @@ export async function startProvider(name = '127.0.0.1') {
     store: ['/stored/token', ...store.keys()],
     keys: ['1', '2'],
     resource: ['', ['a'], '/plain'],
-    testKit: [503, true, true],
+    testKit: [503, true, true, ['wrongAudience', 'expired', 'notYetValid']],
+    testKitAlgorithms: [8, 8, 8, 8],
     fetchFor: 'a=1',
   };
   return { op, expected };

@@ -14,17 +14,15 @@ module.exports = async function kitJob({ setDefaultClient }, { expressJwtSecret 
     statuses.push((await new Promise((next) => authenticate(request, {}, next)))?.status ?? 200);
   }
 
-  const [provider, stranger] = [
-    await kit.createTestProvider({ issuer }),
-    await kit.createTestProvider({ issuer }),
-  ];
+  const provider = await kit.createTestProvider({ issuer });
   setDefaultClient(kit.createTestClient([provider]));
   provider.fail(503);
   await send(provider.sign(claims));
   provider.recover();
   await send(provider.sign(claims));
-  await send(provider.sign({ ...claims, exp: 1 }));
-  await send(stranger.sign(claims));
+  const { expired, unknownKid } = await provider.invalidTokens(claims);
+  await send(expired);
+  await send(unknownKid);
   await provider.rotate();
   await send(provider.sign(claims));
   return statuses.join(' ');

@@ -53,9 +53,9 @@ export async function playBehaviours(origin, options = {}) {
     async testKit() {
       const issuer = 'https://kit.example';
       const provider = await createTestProvider({ issuer });
-      const keys = createTestClient([provider]).keysForAny(() => true);
-      async function verify() {
-        const token = await provider.sign();
+      const keys = createTestClient([provider]).keysForAny((other) => other === issuer);
+      async function verify(signed = provider.sign()) {
+        const token = await signed;
         const [header, payload, signature] = token.split('.');
         const decode = (part) => atob(part.replaceAll('-', '+').replaceAll('_', '/'));
         const bytes = (text) => Uint8Array.from(text, (character) => character.charCodeAt(0));
@@ -69,7 +69,18 @@ export async function playBehaviours(origin, options = {}) {
       provider.recover();
       const first = await verify();
       await provider.rotate();
-      return [outage, first, await verify()];
+      const wellSigned = [];
+      for (const [name, token] of Object.entries(await provider.invalidTokens()))
+        if (await verify(token).catch(() => false)) wellSigned.push(name);
+      return [outage, first, await verify(), wellSigned];
+    },
+    async testKitAlgorithms() {
+      const counts = [];
+      for (const alg of ['PS256', 'ES256', 'ES384', 'EdDSA']) {
+        const provider = await createTestProvider({ issuer: 'https://kit.example', alg });
+        counts.push(new Set(Object.values(await provider.invalidTokens())).size);
+      }
+      return counts;
     },
     async fetchFor() {
       const response = await create().fetchFor(`${origin}/plain`)(`${origin}/echo`, {
