@@ -21,13 +21,14 @@ import { runNode, tempFile } from '../support/run.js';
 import { authority, startServer } from '../support/server.js';
 import { createSigner } from '../support/tokens.js';
 
+const FAR_FUTURE = 4_100_000_000;
 const ENTRA = 'https://login.microsoftonline.com';
 const TENANT = '11111111-2222-4333-8444-555555555555';
 
 async function withKey(op) {
   const signer = await createSigner('RS256');
   op.route('/jwks', { json: { keys: [signer.jwk] } });
-  return (claims) => signer.sign({ iss: op.issuer, aud: 'my-api', sub: 'joe', ...claims });
+  return (claims) => signer.sign({ iss: op.issuer, aud: 'my-api', exp: FAR_FUTURE, sub: 'joe', ...claims });
 }
 
 test('each of several keys that suit is tried', async () => {
@@ -36,7 +37,9 @@ test('each of several keys that suit is tried', async () => {
   op.route('/jwks', { json: { keys: signers.slice(0, 2).map(({ jwk }) => jwk) } });
   const given = { discovery: client, issuer: op.issuer, audience: 'my-api' };
   const { verify } = await recipe('keys.md', 'Several keys suit', given);
-  const results = signers.map(async ({ sign }) => verify(await sign({ iss: op.issuer, aud: 'my-api' })));
+  const results = signers.map(async ({ sign }) =>
+    verify(await sign({ iss: op.issuer, aud: 'my-api', exp: FAR_FUTURE })),
+  );
   expect((await Promise.allSettled(results)).map(({ status }) => status)).toEqual([
     'fulfilled',
     'fulfilled',
@@ -67,7 +70,8 @@ describe('many tenants', () => {
     const { verify } = await follow('Many Entra tenants', {
       discovery: createClient({ fetch }).client,
     });
-    const token = (signer, tid, of = tid) => signer.sign({ tid, iss: `${ENTRA}/${of}/v2.0`, aud: 'my-api' });
+    const token = (signer, tid, of = tid) =>
+      signer.sign({ tid, iss: `${ENTRA}/${of}/v2.0`, aud: 'my-api', exp: FAR_FUTURE });
     expect((await verify(await token(shared, TENANT))).tid).toBe(TENANT);
     await expect(verify(await token(shared, stranger))).rejects.toMatchObject({
       status: 401,
