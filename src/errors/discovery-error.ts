@@ -73,7 +73,7 @@ export interface WarningFacts {
   readonly kid?: string | undefined;
   readonly exposesSecret?: boolean | undefined;
   readonly isTooShort?: boolean | undefined;
-  /** Its numbers cannot be a key of its type, so tokens that name it fail. */
+  /** Its numbers are misspelled, so tokens that name it fail. */
   readonly isMalformed?: boolean | undefined;
 }
 

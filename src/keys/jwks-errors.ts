@@ -39,8 +39,8 @@ function diagnose(document: JsonObject, url: string, urlOption: UrlOption): [wha
   // Authentik sends {} until it is given a signing key.
   if (values.every((value) => value === null))
     return [
-      'has no list of keys',
-      'The provider has no signing key, and may sign with the client secret (HS256) instead: choose an RSA or EC signing key in its settings.',
+      'is an empty object, so the provider has no signing key',
+      'It may sign with the client secret (HS256) instead: give it an RSA or EC signing key in its settings.',
     ];
   if (values.some((value) => typeof value === 'string' && value.startsWith('-----BEGIN'))) {
     const fix =

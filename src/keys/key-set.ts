@@ -7,7 +7,7 @@ import { quote } from '../common/text.js';
 import type { DiscoveryWarning } from '../errors/discovery-error.js';
 import { asWarning, type Flaw, type ValidationContext } from '../errors/flaws.js';
 import { describeMember, unfitMember } from './key-fitness.js';
-import { materialFault, rsaBits } from './key-material.js';
+import { misspelling, rsaBits } from './key-material.js';
 
 export const KEY_SET_MEDIA_TYPES = ['application/json', 'application/jwk-set+json'];
 
@@ -149,10 +149,10 @@ function flawOf(key: Members, strict: boolean): Flaw | undefined {
   };
   const wrong = whatIsWrong(key);
   if (wrong) return flaw('key_dropped', wrong, { exposesSecret: hasPrivateMembers(key) });
-  const fault = materialFault(key as Jwk);
+  const fault = misspelling(key as Jwk);
   if (fault) return flaw('key_dropped', `is no ${key.kty} key: ${fault}`, { isMalformed: true });
 
-  const bits = rsaBits(key);
+  const bits = rsaBits(key as Jwk);
   if (bits >= MIN_RSA_BITS) return undefined;
   return flaw(
     strict || bits < MIN_TOLERATED_RSA_BITS ? 'key_dropped' : 'key_weak',

@@ -3,14 +3,13 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { setTimeout } from 'node:timers/promises';
 import { DiscoveryClient } from 'oidc-discovery-client';
 import { jrdFor, metadataFor, RESOURCE, WEBFINGER, WELL_KNOWN } from '../support/documents.js';
-import { keyNamed } from '../support/tokens.js';
 
 async function fetch(url) {
   const { origin } = new URL(url);
   if (origin.includes('down')) return new Response(null, { status: 503 });
   if (url.includes(WEBFINGER)) return Response.json(jrdFor(origin));
   if (url.includes(RESOURCE)) return Response.json({ resource: origin, authorization_servers: [origin] });
-  const keys = [keyNamed('a')];
+  const keys = [{ kty: 'EC', crv: 'P-256', x: 'x', y: 'y', kid: 'a' }];
   return Response.json(url.includes(WELL_KNOWN) ? metadataFor(origin) : { keys });
 }
 

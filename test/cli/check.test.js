@@ -57,7 +57,7 @@ test.each([
     keys(RSA, { ...EC, x: EC.y }),
     'failure',
     'keys',
-    /not a point on P-256/,
+    /cannot be imported/,
   ],
   [
     'no CORS header behind a redirect of the keys',

@@ -2,11 +2,10 @@
 import { afterEach, beforeEach, vi } from 'vitest';
 import { createClient } from '../support/client.js';
 import { metadataFor, WELL_KNOWN } from '../support/documents.js';
-import { keyNamed } from '../support/tokens.js';
 
 export const ISSUER = 'https://op.example';
 export const header = (kid) => ({ alg: 'ES256', kid });
-export const jwk = keyNamed;
+export const jwk = (kid) => ({ kty: 'EC', crv: 'P-256', x: kid, y: 'y', kid });
 export const advance = (seconds) => vi.advanceTimersByTimeAsync(seconds * 1000);
 /** A function that answers `ms` after it is called. */
 export const after = (ms, answer) => (key) =>

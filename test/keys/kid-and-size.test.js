@@ -29,21 +29,17 @@ describe('a kid alone', () => {
 });
 
 const rsa = generateKeyPairSync('rsa', { modulusLength: 512 }).publicKey.export({ format: 'jwk' });
-/** The least number of that size that has no small factor, as a modulus has none. */
-function modulus(bits, leadingZeros = 0) {
-  let n = 2n ** BigInt(bits - 1) + 1n;
-  while (Array.from({ length: 1000 }, (_, index) => BigInt(index + 2)).some((factor) => n % factor === 0n))
-    n += 2n;
-  return Buffer.from('00'.repeat(leadingZeros) + n.toString(16), 'hex').toString('base64url');
-}
+/** Only the length of the modulus matters here. */
+const modulus = (...bytes) =>
+  Buffer.from(bytes.flatMap(([byte, length]) => Array(length).fill(byte))).toString('base64url');
 
 test.each([
   ['512', rsa.n, 'key_dropped', 'key_dropped'],
-  ['1023', modulus(1023), 'key_dropped', 'key_dropped'],
-  ['1024', modulus(1024), 'key_weak', 'key_dropped'],
-  ['1024, behind leading zeros', modulus(1024, 128), 'key_weak', 'key_dropped'],
-  ['2047', modulus(2047), 'key_weak', 'key_dropped'],
-  ['2048', modulus(2048), undefined, undefined],
+  ['1023', modulus([0x7f, 128]), 'key_dropped', 'key_dropped'],
+  ['1024', modulus([0x80, 128]), 'key_weak', 'key_dropped'],
+  ['1024, behind leading zeros', modulus([0, 128], [0x80, 128]), 'key_weak', 'key_dropped'],
+  ['2047', modulus([0x7f, 256]), 'key_weak', 'key_dropped'],
+  ['2048', modulus([0x80, 256]), undefined, undefined],
 ])('an RSA key of %s bits', async (_bits, n, lenient, underStrict) => {
   for (const [strict, code] of [
     [false, lenient],

@@ -225,7 +225,7 @@ describe('the key IDs that have vanished', () => {
     for (const [keys, kid] of [
       [first, 'x'.repeat(4000)],
       [first, 'a'],
-      [second, 'y'.repeat(8000)],
+      [second, 'y'.repeat(4000)],
     ]) {
       op.kids = [kid];
       await keys.refresh();

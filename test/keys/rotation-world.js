@@ -2,7 +2,6 @@
 import { DiscoveryClient } from 'oidc-discovery-client';
 import { vi } from 'vitest';
 import { metadataFor } from '../support/documents.js';
-import { keyNamed } from '../support/tokens.js';
 
 const ISSUER = 'https://op.example';
 const [COOLDOWN_MS, TIMEOUT_MS, FLOOD_MS] = [10_000, 10_000, 25_000];
@@ -45,7 +44,7 @@ export function createWorld({ policy, metadataPolicy, clocksDiffer }, seen) {
       return Response.json(document, { status: metadata.status, headers: headers(metadataPolicy) });
     if (url !== document.jwks_uri) return new Response(null, { status: 404 });
     const set = {
-      keys: versions.at(-1).map((kid) => keyNamed(`${kid}`)),
+      keys: versions.at(-1).map((kid) => ({ kty: 'EC', crv: 'P-256', x: `${kid}`, y: 'y', kid: `${kid}` })),
     };
     return Response.json(set, { headers: headers(policy) });
   }

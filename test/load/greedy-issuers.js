@@ -2,14 +2,13 @@
 import { setTimeout } from 'node:timers/promises';
 import { DiscoveryClient } from 'oidc-discovery-client';
 import { metadataFor, WELL_KNOWN } from '../support/documents.js';
-import { keyNamed } from '../support/tokens.js';
 
 const [part, issuers, cache] = [process.argv[2], Number(process.argv[3]), JSON.parse(process.argv[4])];
 let [serial, visits, keyRequests] = [0, 0, 0];
 /** Text that no other issuer shares. */
 const filler = (length, character = 'x') => Buffer.from(`${serial++}`.padEnd(length, character)).toString();
 const many = (length, make) => Array.from({ length }, (_, index) => make(index));
-const key = (members) => ({ ...keyNamed('a'), ...members });
+const key = (members) => ({ kty: 'EC', crv: 'P-256', x: 'x', y: 'y', kid: 'a', ...members });
 const NULLS = ['userinfo', 'registration', 'revocation', 'introspection', 'end_session'].map(
   (name) => `${name}_endpoint`,
 );

@@ -4,7 +4,6 @@ import { DiscoveryClient } from 'oidc-discovery-client';
 import { fakeFetch } from '../support/client.js';
 import { jrdFor, metadataFor, RESOURCE, WEBFINGER, WELL_KNOWN } from '../support/documents.js';
 import { hang, inTurn, redirectTo, startServer } from '../support/server.js';
-import { keyNamed } from '../support/tokens.js';
 
 export const CORS = { 'access-control-allow-origin': '*' };
 
@@ -17,7 +16,7 @@ export async function startProvider(name = '127.0.0.1') {
   const route = (path, ...replies) => op.route(path, inTurn(...replies.map(open)));
   const document = (tenant, members) => ({ json: metadataFor(`${op.issuer}/${tenant}`, members) });
   const keys = (...kids) => ({
-    json: { keys: kids.map(keyNamed) },
+    json: { keys: kids.map((kid) => ({ kty: 'EC', crv: 'P-256', x: kid, y: kid, kid })) },
   });
 
   route(`/plain${WELL_KNOWN}`, document('plain'));
