@@ -1,20 +1,15 @@
 import { hasMethods, isObject } from '../common/guards.js';
 import { wellKnownUrls } from '../common/issuers.js';
-import { printable, quote } from '../common/text.js';
-import {
-  type DiscoverOptions,
-  DiscoveryClient,
-  type DiscoveryError,
-  type Profile,
-  type Provider,
-} from '../index.js';
+import { type DiscoverOptions, DiscoveryClient, type Profile, type Provider } from '../index.js';
+import { type Answer, askProvider, updateLiveCache } from './answer.js';
 import { asResult, isFailure } from './attempt.js';
-import { type Finding, findingsAmong, outcomesOf } from './finding.js';
+import { failedDiscovery, NO_LOGIN, refusedPair } from './discovery-findings.js';
+import { type Finding, findingsAmong, passes } from './finding.js';
 import { findKeysOnly } from './keys-only.js';
 import { runChecks } from './run-checks.js';
-import { givenMetadataUrl, type Offer, offerAfter, type ProviderSettings, settingsOf } from './settings.js';
+import { givenMetadataUrl, type Offer, offerAfter, offerInPlaceOf, type ProviderSettings, settingsOf } from './settings.js';
 import { subjectOf } from './subject.js';
-import { CUSTOMER, DEVELOPER, type Voice } from './wording.js';
+import { CUSTOMER, DEVELOPER } from './wording.js';
 
 /**
  * The options of `discover`, and two more.
@@ -42,22 +37,17 @@ export interface CheckOptions<P extends Profile = Profile> extends DiscoverOptio
 export interface CheckResult<P extends Profile = 'oidc'> {
   /** Whether no finding is a failure. */
   readonly ok: boolean;
-  /** Absent when discovery failed. */
+  /** Absent when the `discovery` check failed. */
   readonly provider?: Provider<P>;
-  /** What to save: `discover` has passed with it. After a mismatch it is an offer, and `ok` stays false. */
+  /** What to save: `discover` has passed with it. After an `issuer_mismatch` it is an offer, and `ok` stays false. */
   readonly settings?: ProviderSettings;
   readonly findings: readonly Finding[];
 }
 
-const NO_LOGIN = outcomesOf('discovery').note(
-  'The provider publishes keys, but no OpenID Connect login.',
-  'An API that checks its tokens needs nothing more.',
-);
-
 /**
  * Asks a provider for its metadata and keys now, and tests its endpoints, clock and CORS. The token endpoint gets an
  * empty POST; all other requests are GET or HEAD. Under `untrusted`, the texts are fit for the customer who typed the
- * issuer. It rejects only for a wrong call or an abort.
+ * issuer. It rejects only for a wrong call or an abort. To save a customer's provider, use `checkConnection`.
  *
  * @example
  * ```ts
@@ -73,7 +63,7 @@ export async function checkProvider<P extends Profile = 'oidc'>(
   const result = await check(client, issuer, discoverOptions, token).finally(() =>
     options.signal?.throwIfAborted(),
   );
-  return { ok: result.findings.every(({ level }) => level !== 'failure'), ...result };
+  return { ok: passes(result.findings), ...result };
 }
 
 // The client checks the rest.
@@ -92,70 +82,40 @@ async function check<P extends Profile>(
   options: DiscoverOptions<P>,
   token: string | undefined,
 ): Promise<Omit<CheckResult<P>, 'ok'>> {
-  const voice = (options.untrusted ?? client.isUntrusted) ? CUSTOMER : DEVELOPER;
-  async function findingsOf(client: DiscoveryClient, provider: Provider<Profile>, options: DiscoverOptions) {
+  const isUntrusted = options.untrusted ?? client.isUntrusted;
+  const voice = isUntrusted ? CUSTOMER : DEVELOPER;
+  async function findingsOf({ scratch, provider, options }: Omit<Answer, 'given' | 'urls'>) {
     const metadataUrl =
       givenMetadataUrl(issuer, options) ??
-      client.status(issuer, options).metadata.url ??
+      scratch.status(issuer, options).metadata.url ??
       wellKnownUrls(provider.issuer)[0];
-    const subject = { ...subjectOf(client, issuer, options, provider), voice, urls: [metadataUrl] };
+    const subject = { ...subjectOf(scratch, issuer, options, provider), voice, urls: [metadataUrl] };
     return findingsAmong(await runChecks(subject, { token }));
   }
 
-  // Anyone may press "Test connection", so a check takes no room in the cache. An entry that is there is refreshed.
-  const scratch = client.scratch();
-  const asking = isCached(client, issuer, options) ? client : scratch;
-  const found = await asking.refresh(issuer, options).catch(asResult);
-  if (!isFailure(found))
-    return {
-      provider: found,
-      settings: settingsOf(found, issuer, options),
-      findings: await findingsOf(asking, found, options),
-    };
+  const answer = await askProvider(client, issuer, options);
+  if (isFailure(answer)) {
+    // Whoever brings a token owns an API, and needs no login.
+    const scratch = client.scratch();
+    const keysOnly = token !== undefined && (await findKeysOnly(scratch, issuer, options, answer));
+    if (keysOnly) return { findings: [NO_LOGIN, ...(await findingsOf({ ...keysOnly, scratch }))] };
 
-  // Whoever brings a token owns an API, and needs no login.
-  const keysOnly = token !== undefined && (await findKeysOnly(scratch, issuer, options, found));
-  if (keysOnly)
-    return { findings: [NO_LOGIN, ...(await findingsOf(scratch, keysOnly.provider, keysOnly.options))] };
-
-  const offer = await offerAfter(found, options, client);
-  const { settings } = offer;
-  return { ...(settings && { settings }), findings: [failedDiscovery(found, voice, options, offer)] };
-}
-
-function isCached(client: DiscoveryClient, issuer: string, options: DiscoverOptions): boolean {
-  try {
-    return client.status(issuer, options).metadata.state !== 'missing';
-  } catch {
-    // `refresh` reports what is wrong with the arguments.
-    return false;
+    const offer = await offerAfter(answer, options, client);
+    return withOffer(failedDiscovery(answer, voice, options, offer), offer);
   }
+
+  const { provider } = answer;
+  const settings = settingsOf(answer, isUntrusted);
+  if (!settings) {
+    const offer = await offerInPlaceOf(answer, client);
+    return withOffer(refusedPair(answer, offer), offer);
+  }
+
+  const findings = await findingsOf(answer);
+  if (passes(findings)) await updateLiveCache(client, issuer, options, answer).catch(asResult);
+  return { provider, settings, findings };
 }
 
-function failedDiscovery(
-  error: DiscoveryError,
-  voice: Voice,
-  options: DiscoverOptions,
-  { settings, suggestedIssuer }: Offer,
-): Finding {
-  const [message, fix] = voice.failure(error, options);
-  return {
-    check: 'discovery',
-    level: 'failure',
-    message,
-    fix: settings ? offerInWords(settings, error) : fix,
-    code: error.code,
-    ...(suggestedIssuer && { suggestedIssuer }),
-  };
-}
-
-function offerInWords({ issuer, metadataUrl }: ProviderSettings, { url = '' }: DiscoveryError): string {
-  if (metadataUrl)
-    return `If ${quote(issuer)} is your provider's issuer, save it together with the URL of its metadata, ${printable(metadataUrl)}, since it has no metadata of its own.`;
-  // A query may choose a policy or an app's own keys.
-  const query = /\?.+/.exec(url)?.[0];
-  const withQuery = query
-    ? ` To keep the query, enter ${quote(wellKnownUrls(issuer)[0] + query)} instead.`
-    : '';
-  return `If that is your provider, enter exactly ${quote(issuer)}, which its own metadata confirms.${withQuery}`;
+function withOffer(failure: Finding, { confirmed }: Offer) {
+  return { ...(confirmed && { settings: confirmed.settings }), findings: [failure] };
 }

@@ -51,6 +51,11 @@ export function findingsAmong(outcomes: readonly Outcome[]): Finding[] {
 }
 
 /** @internal */
+export function passes(outcomes: readonly Outcome[]): boolean {
+  return outcomes.every(({ level }) => level !== 'failure');
+}
+
+/** @internal */
 export function tokenFailure(code: NonNullable<Finding['code']>, message: string, fix: string): Finding {
   return { check: 'token', level: 'failure', message, fix, code };
 }

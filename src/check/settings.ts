@@ -1,16 +1,8 @@
 // What an app should save of a pasted URL, and what may be offered when its document names another issuer.
 import { issuerOfPastedUrl, wellKnownUrls } from '../common/issuers.js';
-import { MAX_REDIRECTS, parseUrl } from '../common/url.js';
-import type {
-  DiscoverOptions,
-  DiscoveryClient,
-  DiscoveryError,
-  Profile,
-  Provider,
-  ProviderFetch,
-} from '../index.js';
-import { asResult, isFailure } from './attempt.js';
-import { plainFetch } from './subject.js';
+import type { DiscoverOptions, DiscoveryClient, DiscoveryError } from '../index.js';
+import { type Answer, askProvider } from './answer.js';
+import { isFailure } from './attempt.js';
 import { issuerToEnter } from './wording.js';
 
 /**
@@ -18,8 +10,8 @@ import { issuerToEnter } from './wording.js';
  *
  * @example
  * ```ts
- * const { settings } = await checkProvider(pasted, { untrusted: true });
- * if (settings) await discover(settings.issuer, { metadataUrl: settings.metadataUrl, untrusted: true });
+ * const result = await checkConnection(pasted);
+ * if (result.ok) await discover(result.settings.issuer, { metadataUrl: result.settings.metadataUrl, untrusted: true });
  * ```
  */
 export interface ProviderSettings {
@@ -28,9 +20,15 @@ export interface ProviderSettings {
   readonly metadataUrl?: string;
 }
 
+/** @internal Settings, with the answer that has confirmed them. */
+export interface Confirmed {
+  readonly settings: ProviderSettings;
+  readonly answer: Answer;
+}
+
 /** @internal */
 export interface Offer {
-  readonly settings?: ProviderSettings;
+  readonly confirmed?: Confirmed;
   /** The published issuer, unless it is known not to work alone. */
   readonly suggestedIssuer?: string;
 }
@@ -40,22 +38,37 @@ export function givenMetadataUrl(given: string, { metadataUrl }: DiscoverOptions
   return metadataUrl?.trim() ?? (issuerOfPastedUrl(given.trim()) && given.trim());
 }
 
-/** @internal The shortest settings that make the request which has just passed, and expect its exact issuer. */
-export function settingsOf(
-  { issuer }: Provider<Profile>,
-  given: string,
-  options: DiscoverOptions,
-): ProviderSettings {
-  const metadataUrl = givenMetadataUrl(given, options) ?? wellKnownUrls(given.trim(), options.profile)[0];
-  const isUsual = new URL(metadataUrl).href === wellKnownUrls(issuer, options.profile)[0];
-  // Alone, such an issuer would be read as a pasted URL.
-  return isUsual && !issuer.includes('/.well-known') ? { issuer } : { issuer, metadataUrl };
+/** @internal The first URL that the call asked for. */
+export function askedUrlOf({ given, options }: Pick<Answer, 'given' | 'options'>): string {
+  return givenMetadataUrl(given, options) ?? wellKnownUrls(given.trim(), options.profile)[0];
 }
 
 /**
- * @internal After a mismatch. Any document can name any issuer, so only the issuer's own origin can confirm it.
- * An origin that the caller did not name must not get the app's headers.
+ * @internal The shortest settings that make the request which has just passed, and expect its exact issuer.
+ * Nothing, if they would let the author of a document speak for someone else's issuer.
  */
+export function settingsOf(
+  answer: Omit<Answer, 'scratch'>,
+  isUntrusted: boolean,
+): ProviderSettings | undefined {
+  const { provider, options } = answer;
+  const [{ issuer }, metadataUrl] = [provider, askedUrlOf(answer)];
+  const isUsual = new URL(metadataUrl).href === wellKnownUrls(issuer, options.profile)[0];
+  // Alone, such an issuer would be read as a pasted URL.
+  if (isUsual && !issuer.includes('/.well-known')) return { issuer };
+  const isDevelopersOwn = options.metadataUrl !== undefined && !isUntrusted;
+  return isDevelopersOwn || staysOnOrigin(answer, metadataUrl) ? { issuer, metadataUrl } : undefined;
+}
+
+// Any document can name any issuer. An open redirect on the issuer's origin serves anyone's document, and so does an
+// upload there; its author then needs a `jwks_uri` elsewhere to sign tokens.
+function staysOnOrigin({ provider, urls }: Pick<Answer, 'provider' | 'urls'>, metadataUrl: string): boolean {
+  const { issuer, endpoints } = provider;
+  const { origin } = new URL(issuer);
+  return [metadataUrl, ...urls, endpoints.jwks ?? issuer].every((url) => new URL(url).origin === origin);
+}
+
+/** @internal After a mismatch. Only the origin of the published issuer can confirm it. */
 export async function offerAfter(
   mismatch: DiscoveryError,
   options: DiscoverOptions,
@@ -63,31 +76,34 @@ export async function offerAfter(
 ): Promise<Offer> {
   const [issuer, metadataUrl] = [issuerToEnter(mismatch), mismatch.url];
   if (mismatch.code !== 'issuer_mismatch' || issuer === undefined || metadataUrl === undefined) return {};
+  return offerFor(issuer, metadataUrl, options, client);
+}
+
+/** @internal For an answer that `settingsOf` has refused. */
+export function offerInPlaceOf(answer: Answer, client: DiscoveryClient): Promise<Offer> {
+  return offerFor(answer.provider.issuer, askedUrlOf(answer), answer.options, client);
+}
+
+/** For an issuer that the document at `metadataUrl` names: that issuer alone, or else the pair. */
+async function offerFor(
+  issuer: string,
+  metadataUrl: string,
+  options: DiscoverOptions,
+  client: DiscoveryClient,
+): Promise<Offer> {
   // `discover` would read it as a pasted URL, and so ask for another issuer's document.
   if (issuerOfPastedUrl(issuer)) return {};
-  const { origin } = new URL(metadataUrl);
-  const isSameOrigin = new URL(issuer).origin === origin;
-  const asking = client.scratch({ headers: isSameOrigin });
-  const attempt = (metadataUrl?: string) =>
-    asking.refresh(issuer, { ...options, metadataUrl, ignoreTrailingSlash: false }).catch(asResult);
+  const isSameOrigin = new URL(issuer).origin === new URL(metadataUrl).origin;
+  // An origin that the caller did not name must not get the app's headers.
+  const ask = (metadataUrl?: string) =>
+    askProvider(client, issuer, { ...options, metadataUrl, ignoreTrailingSlash: false }, { headers: isSameOrigin });
 
-  const alone = await attempt();
-  if (!isFailure(alone))
-    return alone.issuer === issuer ? { settings: { issuer }, suggestedIssuer: issuer } : {};
+  const alone = await ask();
+  if (!isFailure(alone)) return { confirmed: { settings: { issuer }, answer: alone }, suggestedIssuer: issuer };
   if (alone.status !== 404 && alone.status !== 410)
     return alone.code === 'issuer_mismatch' ? {} : { suggestedIssuer: issuer };
 
-  if (!isSameOrigin || !(await staysOnOrigin(plainFetch(client, options), metadataUrl))) return {};
-  return isFailure(await attempt(metadataUrl)) ? {} : { settings: { issuer, metadataUrl } };
-}
-
-// Through an open redirect, a URL on the issuer's origin would serve anyone's document.
-async function staysOnOrigin(fetch: ProviderFetch, url: string, hopsLeft = MAX_REDIRECTS): Promise<boolean> {
-  const headers = { accept: 'application/json' };
-  const response = await fetch(url, { redirect: 'manual', headers }).catch(asResult);
-  if (isFailure(response)) return false;
-  if (response.status < 300 || response.status >= 400) return response.ok;
-  const current = new URL(url);
-  const next = parseUrl(response.headers.get('location') ?? '', current);
-  return next?.origin === current.origin && hopsLeft > 0 && staysOnOrigin(fetch, next.href, hopsLeft - 1);
+  const pair = isSameOrigin && (await ask(metadataUrl));
+  if (!pair || isFailure(pair) || !staysOnOrigin(pair, metadataUrl)) return {};
+  return { confirmed: { settings: { issuer, metadataUrl }, answer: pair } };
 }

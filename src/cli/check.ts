@@ -38,7 +38,7 @@ export async function offerFor(
   call: Call,
   error: DiscoveryError,
 ): Promise<ProviderSettings | undefined> {
-  return call.kind === 'issuer' ? (await offerAfter(error, call.options, client)).settings : undefined;
+  return call.kind === 'issuer' ? (await offerAfter(error, call.options, client)).confirmed?.settings : undefined;
 }
 
 function voiceFor(call: Call): Voice {

@@ -22,7 +22,8 @@ export interface Found {
   /** Absent with --jwks-uri. */
   readonly provider?: Provider<Profile>;
   readonly resource?: Omit<ResolvedResource, 'warnings'>;
-  readonly settings?: ProviderSettings;
+  /** Absent too for a pair of issuer and URL that is not safe to save. */
+  readonly settings?: ProviderSettings | undefined;
   /** The arguments that lead to the same keys again. */
   readonly issuer: string;
   readonly options: KeyOptions;
@@ -39,7 +40,9 @@ export async function find(discovery: DiscoveryClient, call: Call, trace: Trace)
   if (kind === 'issuer') {
     try {
       const provider = await discovery.discover(subject, options);
-      return { provider, settings: settingsOf(provider, subject, options), issuer: subject, options };
+      const urls = trace.steps.map(({ url }) => url);
+      const settings = settingsOf({ provider, given: subject, options, urls }, untrusted === true);
+      return { provider, settings, issuer: subject, options };
     } catch (error) {
       const keysOnly = flags.token && (await findKeysOnly(discovery, subject, options, error));
       if (keysOnly) return { ...keysOnly, issuer: subject };

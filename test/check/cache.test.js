@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { offline } from '../messages/support.js';
 import { createClient } from '../support/client.js';
 import { metadataFor, WELL_KNOWN } from '../support/documents.js';
-import { KEY, OPEN, startHealthy } from './support.js';
+import { KEY, OPEN, OTHER_KEY, startHealthy } from './support.js';
 
 const MISSING = { metadata: { state: 'missing' }, keys: { state: 'missing', ids: [] } };
 
@@ -54,6 +54,38 @@ test.each([
     });
     expect((await client.discoverKeys(op.issuer)).keys).toEqual([KEY]);
   }
+});
+
+test.each([WELL_KNOWN, '/jwks'])(
+  'a check that meets a passing 403 at %s leaves the entry its stale window',
+  async (path) => {
+    const [op, { client, clock }] = [await startHealthy(), createClient({ untrusted: true })];
+    await client.discoverKeys(op.issuer);
+    const before = client.status(op.issuer);
+    op.route(path, { status: 403 });
+    expect((await checkProvider(op.issuer, { client })).ok).toBe(false);
+    expect(client.status(op.issuer)).toEqual(before);
+    await op.stop();
+    clock.advance(601);
+    expect((await client.discover(op.issuer)).issuer).toBe(op.issuer);
+    expect((await client.discoverKeys(op.issuer)).keys).toEqual([KEY]);
+  },
+);
+
+test('a check that fails at the keys does not pass its metadata on', async () => {
+  const [op, { client }] = [await startHealthy(), createClient()];
+  const provider = await client.discover(op.issuer);
+  op.publish({ jwks_uri: `${op.issuer}/absent` });
+  expect((await checkProvider(op.issuer, { client })).ok).toBe(false);
+  expect(await client.discover(op.issuer)).toBe(provider);
+});
+
+test('keys that were there follow what a passing check has seen', async () => {
+  const [op, { client }] = [await startHealthy(), createClient()];
+  await client.discoverKeys(op.issuer);
+  op.route('/jwks', { json: { keys: [OTHER_KEY] } });
+  await checkProvider(op.issuer, { client });
+  expect(client.status(op.issuer).keys.ids).toEqual([OTHER_KEY.kid]);
 });
 
 test('an entry that was there follows what the check has seen', async () => {

@@ -104,6 +104,45 @@ describe.each([false, true])('after a mismatch (untrusted: %s)', (untrusted) => 
   });
 });
 
+describe('a pair that leaves the origin of its issuer is not in the settings:', () => {
+  const leaving = {
+    'a redirect that comes back': (op, other, document) => {
+      other.route('/hop', redirectTo(`${op.issuer}/back`));
+      op.route('/back', { json: document });
+      return redirectTo(`${other.issuer}/hop`);
+    },
+    'a jwks_uri': (_op, other, document) => ({ json: { ...document, jwks_uri: `${other.issuer}/jwks` } }),
+  };
+
+  test("the URL, for a customer. The developer's own is kept", async () => {
+    const [op, other] = [await startHealthy(), await startHealthy()];
+    other.reply({ json: metadataFor(op.issuer), headers: OPEN });
+    const { metadataUrl } = other;
+    expect(await check(op.issuer, { metadataUrl, untrusted: true })).toEqual({
+      ok: false,
+      settings: { issuer: op.issuer },
+      findings: [expect.objectContaining({ message: expect.stringContaining('cannot speak for') })],
+    });
+    op.reply({ status: 404 });
+    expect(await check(op.issuer, { metadataUrl }, { untrusted: true })).not.toHaveProperty('settings');
+    expect((await check(op.issuer, { metadataUrl })).settings).toEqual({ issuer: op.issuer, metadataUrl });
+  });
+
+  test.each(Object.entries(leaving)  )('%s', async (_name, reply) => {
+    const [op, other] = [await startHealthy(), await startHealthy()];
+    const victim = `${op.issuer}/victim`;
+    for (const path of [`/evil${WELL_KNOWN}`, `${OAUTH}/victim`])
+      op.route(path, reply(op, other, metadataFor(op.issuer, { issuer: victim })));
+    const results = [
+      await check(`${op.issuer}/evil`),
+      await check(`${op.issuer}/evil`, { untrusted: true }),
+      await check(`${op.issuer}${OAUTH}/victim`),
+      await check(victim, { metadataUrl: `${op.issuer}/evil${WELL_KNOWN}`, untrusted: true }),
+    ];
+    expect(results.map(({ ok, settings }) => [ok, settings])).toEqual(Array(4).fill([false, undefined]));
+  });
+});
+
 test('a query that the offer leaves out is pointed to', async () => {
   const op = await startHealthy();
   const { settings, findings } = await check(`${publishAt(op, '/by-name', op.issuer)}?appid=1`);

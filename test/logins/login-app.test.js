@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { createApp } from '../../docs/examples/login-app/app.ts';
 import { serve } from '../../docs/examples/serve.ts';
+import { KEY } from '../check/support.js';
 import { createBrowser } from '../support/browser.js';
 import { createClient } from '../support/client.js';
 import { WEBFINGER, WELL_KNOWN } from '../support/documents.js';
@@ -181,7 +182,8 @@ describe('an admin', () => {
   test("accepts the pair that is offered for a B2C policy's URL", async () => {
     const [{ op, save }, b2c] = [await startApp(), await startServer()];
     const issuer = `${b2c.issuer}/tenant/v2.0/`;
-    b2c.publish({ issuer, token_endpoint: `${op.issuer}/token`, jwks_uri: `${op.issuer}/jwks` });
+    b2c.publish({ issuer, token_endpoint: `${op.issuer}/token` });
+    b2c.route('/jwks', { json: { keys: [KEY] } });
     const offer = await save({ issuer: b2c.issuer });
     const pair = { issuer: fieldOf(offer, 'issuer'), metadataUrl: fieldOf(offer, 'metadataUrl') };
     expect([offer.status, pair]).toEqual([422, { issuer, metadataUrl: b2c.metadataUrl }]);
@@ -206,8 +208,8 @@ describe('an admin', () => {
   test('keeps the query of a pasted discovery URL for later logins', async () => {
     const [{ clock, save, start }, op] = [await startApp(), await startServer()];
     const real = await startLoginProvider();
-    const endpoints = { token_endpoint: `${real.issuer}/token`, jwks_uri: `${real.issuer}/jwks` };
-    op.publish(endpoints);
+    op.publish({ token_endpoint: `${real.issuer}/token` });
+    op.route('/jwks', { json: { keys: [KEY] } });
     expect((await save({ issuer: `${op.metadataUrl}?appid=1` })).text).toContain('Saved.');
     clock.advance(30 * 86_400);
     op.requests.length = 0;
