@@ -7,7 +7,14 @@ import { failedDiscovery, NO_LOGIN, refusedPair } from './discovery-findings.js'
 import { type Finding, findingsAmong, passes } from './finding.js';
 import { findKeysOnly } from './keys-only.js';
 import { runChecks } from './run-checks.js';
-import { givenMetadataUrl, type Offer, offerAfter, offerInPlaceOf, type ProviderSettings, settingsOf } from './settings.js';
+import {
+  givenMetadataUrl,
+  type Offer,
+  offerAfter,
+  offerInPlaceOf,
+  type ProviderSettings,
+  settingsOf,
+} from './settings.js';
 import { subjectOf } from './subject.js';
 import { CUSTOMER, DEVELOPER } from './wording.js';
 

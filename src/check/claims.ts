@@ -2,7 +2,7 @@
 import { compareIssuers } from '../common/issuers.js';
 import { TENANT_TEMPLATE } from '../common/leftovers.js';
 import { quote } from '../common/text.js';
-import { tokenHint } from '../errors/provider-hints.js';
+import { otherHostHint, tokenHint } from '../errors/provider-hints.js';
 import { type Finding, outcomesOf, tokenFailure } from './finding.js';
 import type { Members } from './pasted-token.js';
 import type { Subject } from './subject.js';
@@ -53,7 +53,10 @@ function explainIss(iss: string, expected: string, isPublished: boolean): Words 
   if (kind === 'entra_v2' || (kind === 'entra_v1' && expected.endsWith('/v2.0')))
     return [words, ENTRA_VERSION];
   const isSamePath = kind === 'parts' && !parts.includes('path');
-  return [words, isSamePath ? `${OTHER_PROVIDER} ${FIXED_URL}` : OTHER_PROVIDER];
+  return [
+    words,
+    isSamePath ? `${OTHER_PROVIDER} ${otherHostHint(iss, expected) ?? FIXED_URL}` : OTHER_PROVIDER,
+  ];
 }
 
 /** We accept a well-known URL, white space or, on request, another final slash. Token libraries do not. */

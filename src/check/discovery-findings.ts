@@ -2,8 +2,8 @@
 import { wellKnownUrls } from '../common/issuers.js';
 import { printable, quote } from '../common/text.js';
 import type { DiscoverOptions, DiscoveryError } from '../index.js';
-import { type Finding, outcomesOf } from './finding.js';
 import type { Answer } from './answer.js';
+import { type Finding, outcomesOf } from './finding.js';
 import { askedUrlOf, type Confirmed, type Offer } from './settings.js';
 import type { Voice } from './wording.js';
 
@@ -20,7 +20,7 @@ export function failedDiscovery(
   options: DiscoverOptions,
   { confirmed, suggestedIssuer }: Offer = {},
 ): Finding {
-  const [message, fix] = voice.failure(error, options);
+  const [message, fix] = voice.failure(error, options, suggestedIssuer);
   return {
     ...failure(message, confirmed ? offerInWords(confirmed, error.url) : fix),
     code: error.code,

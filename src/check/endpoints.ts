@@ -1,5 +1,6 @@
 // Whether the published endpoints are there, and enough for a login.
 import { propertyOf } from '../common/guards.js';
+import { membersOf, oauthErrorOf } from '../common/oauth-error.js';
 import { printable } from '../common/text.js';
 import { withoutQuery } from '../common/url.js';
 import { DiscoveryError, type Profile, type Provider } from '../index.js';
@@ -15,6 +16,7 @@ const EMPTY_POST = {
   headers: { 'content-type': 'application/x-www-form-urlencoded', accept: 'application/json' },
   body: '',
 };
+const LOGIN_ENDPOINTS = ['authorization', 'token'];
 const { ok, note, failure } = outcomesOf('endpoints');
 
 export async function checkEndpoints(subject: Subject): Promise<Outcome[]> {
@@ -25,7 +27,9 @@ export async function checkEndpoints(subject: Subject): Promise<Outcome[]> {
     const hosted = endpoints.filter(({ url }) => url.origin === origin);
     const names = hosted.map(({ name }) => name);
     const outcome = await checkOrigin(subject, commonFolder(hosted.map(({ url }) => url)), names);
-    if (outcome.level === 'failure' || subject.profile === 'workload') return [outcome];
+    const isNeeded = !subject.isForCodeLogin || names.some((name) => LOGIN_ENDPOINTS.includes(name));
+    if (outcome.level === 'failure') return [isNeeded ? outcome : { ...outcome, level: 'note' as const }];
+    if (subject.profile === 'workload') return [outcome];
     const { authorization, token } = provider.endpoints;
     const findings = await Promise.all([
       authorization && names.includes('authorization') ? tryAuthorization(subject, authorization) : [],
@@ -36,6 +40,7 @@ export async function checkEndpoints(subject: Subject): Promise<Outcome[]> {
   return [
     ...checkWarnings(provider, subject),
     ...checkCodeFlow(provider, subject),
+    ...checkClientSecret(provider, subject),
     ...(await Promise.all(probes)).flat(),
   ];
 }
@@ -53,7 +58,7 @@ function checkWarnings({ warnings }: Provider<Profile>, { voice }: Subject): Fin
   });
 }
 
-function checkCodeFlow(provider: Provider<Profile>, { profile }: Subject): Finding[] {
+function checkCodeFlow(provider: Provider<Profile>, { profile, isForCodeLogin }: Subject): Finding[] {
   const { authorization, token } = provider.endpoints;
   if (profile === 'workload' || !authorization) return [];
   const { response_types_supported: responseTypes, grant_types_supported: grantTypes } = provider.metadata;
@@ -63,9 +68,26 @@ function checkCodeFlow(provider: Provider<Profile>, { profile }: Subject): Findi
     (!token && 'it has no token endpoint');
   if (!reason) return [];
   return [
-    note(
+    (isForCodeLogin ? failure : note)(
       `The provider does not offer the authorization code flow, which most login libraries use: ${reason}.`,
       'Turn that flow on at the provider.',
+    ),
+  ];
+}
+
+function checkClientSecret({ metadata }: Provider<Profile>, { isForCodeLogin }: Subject): Finding[] {
+  // With no list, `client_secret_basic` is the default (OIDC Discovery §3).
+  const methods = metadata.token_endpoint_auth_methods_supported ?? [];
+  if (
+    !isForCodeLogin ||
+    methods.length === 0 ||
+    methods.some((method) => method.startsWith('client_secret_'))
+  )
+    return [];
+  return [
+    note(
+      `The provider takes no client secret: its token endpoint accepts only ${printable(methods.join(', '))}.`,
+      'If you sign in with a client secret, turn client_secret_basic or client_secret_post on at the provider.',
     ),
   ];
 }
@@ -99,27 +121,38 @@ async function checkOrigin({ fetch, voice, isMapped }: Subject, url: URL, names:
     : note(`${shown} answers, without TLS.`, 'Use https outside development.');
 }
 
-// Some providers answer 404 to a request that names no client, so this is only a note.
+// Some providers answer 404 or 500 to a request that names no client, so this is only a note.
 async function tryAuthorization({ fetch }: Subject, url: string): Promise<Finding[]> {
-  const { status } = await fetch(url, { redirect: 'manual' }).catch(asResult);
-  if (status !== 404 && status !== 410) return [];
+  const { status = 0 } = await fetch(url, { redirect: 'manual' }).catch(asResult);
+  if (status !== 404 && status !== 410 && status < 500) return [];
   const message = `The authorization endpoint ${printable(url)} answers HTTP ${status} to a request without parameters.`;
   return [note(message, `Try a login. If it ends there too, ${CORRECT_URL}`)];
 }
 
 // RFC 6749 §5.2: a token endpoint refuses an empty request with 400 or 401, and does nothing.
-async function tryToken({ fetch, voice }: Subject, url: string): Promise<Finding[]> {
+async function tryToken({ fetch, voice, isForCodeLogin }: Subject, url: string): Promise<Finding[]> {
   const answer = await fetch(url, { ...EMPTY_POST, redirect: 'manual' }).catch(asResult);
   const { status = 0 } = answer;
+  const unanswered = isForCodeLogin ? failure : note;
   if (isFailure(answer) && !status) {
     const [cause, fix] = voice.failure(answer);
-    return [note(`The token endpoint did not answer an empty POST. ${cause}`, fix)];
+    return [unanswered(`The token endpoint did not answer an empty POST. ${cause}`, fix)];
   }
+  if (status === 400 || status === 401) return [];
+
+  const members = isFailure(answer) ? {} : membersOf(await answer.text());
   const answers = `The token endpoint ${printable(url)} answers a POST with HTTP ${status}`;
-  if (status === 404 || status === 410)
+  if (status === 410 || (status === 404 && !isEndpointsOwnError(members)))
     return [failure(`${answers}, so no login can finish.`, `To fix that, ${CORRECT_URL}`)];
-  const isFromProxy = (status >= 300 && status < 400) || [405, 502, 503, 504].includes(status);
-  return isFromProxy
-    ? [note(`${answers}, where 400 or 401 is usual.`, `Try a login. If it fails, ${CORRECT_URL}`)]
-    : [];
+  const unusual = `${answers}, where 400 or 401 is usual.`;
+  if (status >= 500) return [unanswered(unusual, `Try again. If it stays so, ${CORRECT_URL}`)];
+  return status < 300 && oauthErrorOf(members)
+    ? []
+    : [note(unusual, `Try a login. If it fails, ${CORRECT_URL}`)];
+}
+
+// GitHub answers an unknown client with 404 and `{"error":"Not Found"}`. A web framework's 404 has further members.
+function isEndpointsOwnError(members: Record<string, unknown>): boolean {
+  const hasOnlyOAuthMembers = Object.keys(members).every((name) => /^error(_description|_uri)?$/.test(name));
+  return oauthErrorOf(members) !== undefined || (typeof members.error === 'string' && hasOnlyOAuthMembers);
 }

@@ -38,6 +38,17 @@ export async function checkClockAndCors(subject: Subject): Promise<Outcome[]> {
   return [checkClock(last, voice.ownClock), checkCors(last, [...metadata.value, ...answered])];
 }
 
+export async function checkClockAlone(subject: Subject): Promise<Outcome[]> {
+  const { urls, issuer, voice } = subject;
+  try {
+    const [probe] = await probeEachHop(subject, urls.at(-1) ?? issuer, 0);
+    return [checkClock(probe, voice.ownClock)];
+  } catch (error) {
+    const [cause, fix] = inWords(error, voice);
+    return [clock.note(`Not checked. ${cause}`, fix)];
+  }
+}
+
 // A redirect on the way needs the CORS header too.
 async function probeEachHop(
   subject: Subject,

@@ -96,10 +96,16 @@ async function offerFor(
   const isSameOrigin = new URL(issuer).origin === new URL(metadataUrl).origin;
   // An origin that the caller did not name must not get the app's headers.
   const ask = (metadataUrl?: string) =>
-    askProvider(client, issuer, { ...options, metadataUrl, ignoreTrailingSlash: false }, { headers: isSameOrigin });
+    askProvider(
+      client,
+      issuer,
+      { ...options, metadataUrl, ignoreTrailingSlash: false },
+      { headers: isSameOrigin },
+    );
 
   const alone = await ask();
-  if (!isFailure(alone)) return { confirmed: { settings: { issuer }, answer: alone }, suggestedIssuer: issuer };
+  if (!isFailure(alone))
+    return { confirmed: { settings: { issuer }, answer: alone }, suggestedIssuer: issuer };
   if (alone.status !== 404 && alone.status !== 410)
     return alone.code === 'issuer_mismatch' ? {} : { suggestedIssuer: issuer };
 

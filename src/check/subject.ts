@@ -27,6 +27,8 @@ export interface Subject {
   readonly keyFor: KeyResolver;
   /** The URLs that led to the provider. The last is that of its metadata, or else of its JWKS. */
   readonly urls: readonly string[];
+  /** For `checkConnection`: whatever stops a code login is a failure, and whatever does not is a note. */
+  readonly isForCodeLogin?: boolean;
   /** Whether a public URL is reached at an internal one. */
   readonly isMapped?: (url: URL) => boolean;
   readonly headersFor?: ((url: string) => Record<string, string>) | undefined;

@@ -2,6 +2,7 @@
 
 import { ALGORITHMS } from '../common/algorithms.js';
 import { quote } from '../common/text.js';
+import { wordsOf } from '../errors/advice.js';
 import { tokenHint } from '../errors/provider-hints.js';
 import { DiscoveryError, type Jwk, type KeyResolver } from '../index.js';
 import { checkAudience, checkIss, checkIssuerAsGiven, checkTimes, lastNote } from './claims.js';
@@ -95,6 +96,9 @@ async function keyFault(
     if (!(error instanceof DiscoveryError)) throw error;
     const { code, candidates, facts } = error;
     if (code !== 'key_not_found') return tokenFailure(code, ...voice.failure(error));
+    // The key is there but unfit, or the provider has none: a new token would fail too.
+    if (facts.symptom === 'unfit_key' || error.retryable)
+      return tokenFailure(code, facts.problem, wordsOf(facts.advice.at(-1)));
     if (!candidates)
       return tokenFailure(
         code,

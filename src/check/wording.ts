@@ -14,8 +14,8 @@ import {
 export type Words = [message: string, fix: string];
 
 export interface Voice {
-  /** `options` are given for a failure of discovery itself. */
-  failure(error: DiscoveryError, options?: DiscoverOptions): Words;
+  /** `options` are given for a failure of discovery itself, and `suggestedIssuer` if a mismatch has one. */
+  failure(error: DiscoveryError, options?: DiscoverOptions, suggestedIssuer?: string): Words;
   /** Of a warning that names an option. Nothing, if this reader cannot set it. */
   advice(warning: DiscoveryWarning): string | undefined;
   /** Whose clock the provider's is compared with. */
@@ -69,14 +69,14 @@ export function inWords(error: unknown, voice: Voice): Words {
   return voice.failure(error);
 }
 
-function forCustomer(error: DiscoveryError, options?: DiscoverOptions): Words {
+function forCustomer(error: DiscoveryError, options?: DiscoverOptions, suggestedIssuer?: string): Words {
   const { code, url, status, retryable, facts } = error;
   const fix = FIXES[code] ?? CHECK_ISSUER;
   const isAboutUrl = ['invalid_issuer', 'insecure_url', 'blocked_address'].includes(code);
   if (url !== undefined && UNANSWERED.includes(code)) return unanswered(error, new URL(url).host);
   if (url === undefined && isAboutUrl && options?.metadataUrl !== undefined)
     return ['The issuer or the URL of its metadata is refused.', 'Each must be a public https URL.'];
-  if (code === 'issuer_mismatch') return [facts.problem, mismatchFix(error)];
+  if (code === 'issuer_mismatch') return [facts.problem, mismatchFix(error, suggestedIssuer)];
   if (hasNoLogin(error))
     return [
       facts.problem,
@@ -85,12 +85,20 @@ function forCustomer(error: DiscoveryError, options?: DiscoverOptions): Words {
   if (retryable) return [code === 'overloaded' ? 'We are busy.' : facts.problem, TRY_LATER];
   if (status === 401 || status === 403)
     return [facts.problem, 'The provider must serve that URL to everyone, with no sign-in or firewall rule.'];
-  if (!options && !FIXES[code]) return [facts.problem, "Have the provider's administrator correct that."];
+  if (!options && !FIXES[code]) {
+    // Such as for the `{}` that Authentik serves until it is given a signing key.
+    const advice = code === 'invalid_response' && facts.advice.length === 1 && plainAdvice(error);
+    return [facts.problem, `Have the provider's administrator correct that.${advice ? ` ${advice}` : ''}`];
+  }
 
-  // The SDK's guess at what is wrong with the URL, where it names no option.
   const isMistyped = code === 'invalid_issuer' || status === 404 || status === 400;
-  const guess = isMistyped ? stepsFor('metadata', facts.advice)[0]?.phrases : undefined;
-  return [facts.problem, guess?.every((phrase) => typeof phrase === 'string') ? guess.join('') : fix];
+  return [facts.problem, (isMistyped && plainAdvice(error)) || fix];
+}
+
+/** The SDK's likeliest fix, where it names no option. */
+function plainAdvice({ facts }: DiscoveryError): string | undefined {
+  const phrases = stepsFor('metadata', facts.advice)[0]?.phrases;
+  return phrases?.every((phrase) => typeof phrase === 'string') ? phrases.join('') : undefined;
 }
 
 /** The published issuer of a mismatch, where the hint offers a call for it. A template is no address. */
@@ -108,9 +116,11 @@ function hasNoLogin({ issues = [], facts }: DiscoveryError): boolean {
   return fitsWorkload && issues.some(({ member }) => member === 'authorization_endpoint');
 }
 
-function mismatchFix(error: DiscoveryError): string {
-  if (issuerToEnter(error))
+function mismatchFix(error: DiscoveryError, suggestedIssuer: string | undefined): string {
+  if (suggestedIssuer)
     return "We could not confirm the published issuer. If it is your provider's, test exactly that. Otherwise, have the provider's administrator correct it.";
+  if (issuerToEnter(error))
+    return "The published issuer does not confirm that metadata. Have the provider's administrator correct the issuer, or publish the metadata at the issuer's own well-known URL.";
   return error.actualIssuer?.includes(TENANT_TEMPLATE)
     ? `Enter the published issuer with your tenant's ID in place of ${TENANT_TEMPLATE}.`
     : "Have the provider's administrator correct it: an issuer is a public https URL.";

@@ -36,7 +36,7 @@ export function toCall(flags: Flags, positionals: string[]): Call {
   if (flags.audience?.some((audience) => !audience.trim()))
     throw new TypeError('--audience is empty. Is a variable unset?');
 
-  const isBareHost = (kind === 'issuer' || kind === 'resource') && !/\/\/|^https?:/i.test(argument);
+  const isBareHost = (kind === 'issuer' || kind === 'resource') && !/^[^?]*\/\/|^https?:/i.test(argument);
   const overrides = flags.override?.map((pair) => split(pair, '=', 'override'));
   if (overrides?.some(([member]) => member === 'issuer'))
     throw new TypeError('--override takes members other than issuer.');
@@ -75,7 +75,8 @@ function kindOf(argument: string, flags: Flags): Kind {
   if (flags.resource !== undefined) return 'resource';
   // Beside --jwks-uri the issuer is any text, such as a service account's address.
   if (flags['jwks-uri'] !== undefined) return 'keys';
-  return flags.webfinger || /@|^acct:/i.test(argument.normalize('NFKC')) ? 'identifier' : 'issuer';
+  // The query of a login request may hold an address.
+  return flags.webfinger || /^[^?]*@|^acct:/i.test(argument.normalize('NFKC')) ? 'identifier' : 'issuer';
 }
 
 function toOrigins(pairs: readonly string[] = []): Record<string, string> {

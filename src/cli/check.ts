@@ -1,9 +1,12 @@
 // --check and --token: the checks of `checkProvider`, in terms of flags.
+import { asEndpointUrl, isHostFailing, searchByEndpoint } from '../check/endpoint-search.js';
 import type { Outcome } from '../check/finding.js';
 import { runChecks } from '../check/run-checks.js';
 import { offerAfter, type ProviderSettings } from '../check/settings.js';
 import { subjectOf } from '../check/subject.js';
 import { DEVELOPER, type Voice } from '../check/wording.js';
+import { quote } from '../common/text.js';
+import { type Advice, say, call as suggest } from '../errors/advice.js';
 import { InternalOrigins } from '../http/internal-origins.js';
 import type { DiscoveryClient, DiscoveryError } from '../index.js';
 import type { Call } from './call.js';
@@ -32,13 +35,25 @@ export function checkFound(
   return runChecks(subject, { token, audiences: call.flags.audience, isTokenOnly: !call.flags.check });
 }
 
-/** The settings that work, after an issuer's mismatch. */
+/** The settings that work, after an issuer's mismatch or for the URL of an endpoint. */
 export async function offerFor(
   client: DiscoveryClient,
-  call: Call,
+  { kind, subject, options }: Call,
   error: DiscoveryError,
-): Promise<ProviderSettings | undefined> {
-  return call.kind === 'issuer' ? (await offerAfter(error, call.options, client)).confirmed?.settings : undefined;
+): Promise<{ settings: ProviderSettings; isByEndpoint: boolean } | undefined> {
+  if (kind !== 'issuer') return undefined;
+  const offered = (await offerAfter(error, options, client)).confirmed;
+  if (offered) return { settings: offered.settings, isByEndpoint: false };
+
+  const url = options.metadataUrl === undefined ? asEndpointUrl(subject) : undefined;
+  if (!url || isHostFailing(error, url)) return undefined;
+  const { confirmed } = await searchByEndpoint(client, url, options);
+  return confirmed && { settings: confirmed.settings, isByEndpoint: true };
+}
+
+/** In place of the hint's guess. */
+export function endpointAdvice({ issuer, metadataUrl }: ProviderSettings): Advice {
+  return say`That URL is an endpoint, which the metadata of ${quote(issuer)} lists. Use ${suggest('discover', issuer, { metadataUrl })}`;
 }
 
 function voiceFor(call: Call): Voice {

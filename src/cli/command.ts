@@ -1,8 +1,8 @@
 import { version } from '../../package.json';
-import { findingsAmong } from '../check/finding.js';
+import { findingsAmong, passes } from '../check/finding.js';
 import { DiscoveryClient, DiscoveryError } from '../index.js';
 import { type Call, toCall } from './call.js';
-import { checkFound, offerFor } from './check.js';
+import { checkFound, endpointAdvice, offerFor } from './check.js';
 import { printFailure } from './failure.js';
 import { find } from './find.js';
 import { parseFlags, printHelp } from './flags.js';
@@ -66,12 +66,13 @@ async function run(call: Call, token: string | undefined, out: Terminal, err: Te
       printToken(out, summary);
       printChecks(out, outcomes);
     }
-    return outcomes?.some(({ level }) => level === 'failure') ? 1 : 0;
+    return passes(outcomes ?? []) ? 0 : 1;
   } catch (error) {
     if (!(error instanceof DiscoveryError)) throw error;
     trace.end();
-    const fix = fixFor(error.facts.advice, call);
-    const settings = await offerFor(discovery, call, error);
+    const offer = await offerFor(discovery, call, error);
+    const settings = offer?.settings;
+    const fix = fixFor(offer?.isByEndpoint ? [endpointAdvice(offer.settings)] : error.facts.advice, call);
     if (json) out.json(failureAsJson(error, joined(fix), trace, settings));
     else {
       if (trace.steps.length > 0) err.line();

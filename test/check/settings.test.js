@@ -128,7 +128,7 @@ describe('a pair that leaves the origin of its issuer is not in the settings:', 
     expect((await check(op.issuer, { metadataUrl })).settings).toEqual({ issuer: op.issuer, metadataUrl });
   });
 
-  test.each(Object.entries(leaving)  )('%s', async (_name, reply) => {
+  test.each(Object.entries(leaving))('%s', async (_name, reply) => {
     const [op, other] = [await startHealthy(), await startHealthy()];
     const victim = `${op.issuer}/victim`;
     for (const path of [`/evil${WELL_KNOWN}`, `${OAUTH}/victim`])

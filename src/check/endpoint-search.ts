@@ -1,0 +1,142 @@
+// From the URL of an endpoint to the provider whose metadata lists it.
+import { wellKnownUrls } from '../common/issuers.js';
+import { within } from '../common/timing.js';
+import { inputFault, withoutFinalSlash, withoutQuery } from '../common/url.js';
+import { likelyIssuers } from '../errors/provider-hints.js';
+import { type DiscoverOptions, type DiscoveryClient, DiscoveryError } from '../index.js';
+import { type Answer, askProvider } from './answer.js';
+import { isFailure } from './attempt.js';
+import { type Offer, offerAfter, offerInPlaceOf, settingsOf } from './settings.js';
+
+/** Twelve with the pasted URL itself, which has been tried as an issuer before. */
+const MAX_GUESSES = 11;
+/** Parameters that choose the metadata too: the policy at Azure AD B2C, and an app's own keys at Entra. */
+const SELECTORS = ['p', 'appid'];
+const UNREACHED = ['network_error', 'tls_error', 'timeout', 'blocked_address', 'overloaded'];
+
+interface Guess {
+  readonly issuer: string;
+  readonly metadataUrl: URL;
+}
+
+export interface Search extends Offer {
+  /** What ended the search: the host failed, or the document that lists the endpoint names an unusable issuer. */
+  readonly error?: DiscoveryError;
+  /** The guessed issuers that have no metadata. */
+  readonly absent?: readonly string[];
+}
+
+/** Nothing for a text that no request could be sent to. */
+export function asEndpointUrl(text: string): URL | undefined {
+  const [bare = ''] = text.split(/[?#]/, 1);
+  return inputFault(bare, { allowHttp: true }) ? undefined : new URL(text);
+}
+
+export function isMetadataUrl({ pathname }: URL): boolean {
+  return /\/\.well-known\/(openid-configuration|oauth-authorization-server)\/*$/.test(pathname);
+}
+
+/** Whether the host of `url` has failed, so that asking it for other paths would be of no use. */
+export function isHostFailing(error: DiscoveryError, url: URL): boolean {
+  // Some servers redirect every unknown path to another host.
+  const isThere = error.url === undefined || new URL(error.url).origin === url.origin;
+  return isThere && (UNREACHED.includes(error.code) || error.status === 429);
+}
+
+/** The guesses are tried in turn, all within the client's `timeoutMs`. */
+export async function searchByEndpoint(
+  client: DiscoveryClient,
+  endpoint: URL,
+  options: DiscoverOptions,
+): Promise<Search> {
+  let isOver = false;
+  const search = tryGuesses(client, endpoint, options, () => isOver);
+  isOver = !(await within(client.timeoutMs, search));
+  if (!isOver) return search;
+  const details = { url: withoutQuery(endpoint), retryable: true };
+  return { error: new DiscoveryError('timeout', 'The search for the issuer timed out.', details) };
+}
+
+async function tryGuesses(
+  client: DiscoveryClient,
+  endpoint: URL,
+  options: DiscoverOptions,
+  isOver: () => boolean,
+): Promise<Search> {
+  const absent: string[] = [];
+  let asked = 0;
+  for (const guess of guessesFor(endpoint, options)) {
+    if (asked++ >= MAX_GUESSES || isOver()) break;
+    const metadataUrl = guess.metadataUrl.href;
+    const lists = (answer: Answer | DiscoveryError) =>
+      !isFailure(answer) && listsEndpoint(answer, endpoint, guess);
+    const answer = await askProvider(client, metadataUrl, options);
+    if (!isFailure(answer)) {
+      if (!lists(answer)) continue;
+      const settings = settingsOf(answer, true);
+      const { confirmed } = settings
+        ? { confirmed: { settings, answer } }
+        : await offerInPlaceOf(answer, client);
+      if (confirmed && lists(confirmed.answer)) return { confirmed };
+    } else if (answer.actualIssuer !== undefined) {
+      // The error does not hold the document. It is read first, so that no other origin is asked for a wrong guess.
+      if (asked++ >= MAX_GUESSES || isOver()) break;
+      if (!lists(await askProvider(client, answer.actualIssuer, { ...options, metadataUrl }))) continue;
+      const { confirmed, suggestedIssuer } = await offerAfter(answer, options, client);
+      if (!confirmed) return { error: answer, ...(suggestedIssuer && { suggestedIssuer }) };
+      return lists(confirmed.answer) ? { confirmed } : { error: answer };
+    } else if (isHostFailing(answer, endpoint)) return { error: answer };
+    else if (!answer.retryable) absent.push(guess.issuer);
+  }
+  return { absent };
+}
+
+/** The providers' table first, and then the parent paths, the longest first. */
+function guessesFor(endpoint: URL, { profile }: DiscoverOptions): Guess[] {
+  const { origin, pathname, searchParams } = endpoint;
+  if (isMetadataUrl(endpoint)) return [];
+  const selector = new URLSearchParams(
+    [...searchParams].filter(([name]) => SELECTORS.includes(name)),
+  ).toString();
+  const queries = selector ? [`?${selector}`, ''] : [''];
+
+  const fromTable = likelyIssuers(withoutQuery(endpoint))
+    .map(withoutFinalSlash)
+    .filter((issuer) => `${issuer}/`.startsWith(`${origin}/`));
+  const segments = pathname.split('/').filter(Boolean);
+  const parents = segments
+    .slice(0, MAX_GUESSES)
+    .map((_, length) => [origin, ...segments.slice(0, length)].join('/'));
+  // Issuers have short paths, so the limit leaves the longest parents out.
+  const kept = [...new Set([...fromTable, ...parents])]
+    .filter((issuer) => !issuer.includes('/.well-known'))
+    .slice(0, MAX_GUESSES / queries.length);
+  const ordered = new Set([...fromTable, ...parents.toReversed()].filter((issuer) => kept.includes(issuer)));
+  return [...ordered].flatMap((issuer) =>
+    queries.map((query) => ({ issuer, metadataUrl: new URL(wellKnownUrls(issuer, profile)[0] + query) })),
+  );
+}
+
+function listsEndpoint({ provider }: Answer, pasted: URL, { metadataUrl }: Guess): boolean {
+  return Object.values(provider.endpoints).some((endpoint) => {
+    const listed = new URL(endpoint);
+    // A pasted query may have more parameters or fewer, but none that disagrees.
+    const agrees = ([name, value]: [string, string]) =>
+      (pasted.searchParams.get(name) ?? value).toLowerCase() === value.toLowerCase();
+    return (
+      listed.origin === pasted.origin &&
+      isSamePath(listed, pasted, metadataUrl) &&
+      [...listed.searchParams].every(agrees) &&
+      [...metadataUrl.searchParams.keys()].every((name) => listed.searchParams.has(name))
+    );
+  });
+}
+
+// B2C lists a policy in lower case. Letter case is ignored only in the segments under which the document was found.
+function isSamePath(listed: URL, pasted: URL, metadataUrl: URL): boolean {
+  const segmentsOf = ({ pathname }: URL) => pathname.split('/').filter(Boolean);
+  const [own, given, asked] = [segmentsOf(listed), segmentsOf(pasted), segmentsOf(metadataUrl)];
+  const isSame = (segment: string, at: number) =>
+    segment === own[at] || (segment === asked[at] && segment.toLowerCase() === own[at]?.toLowerCase());
+  return own.length === given.length && given.every(isSame);
+}
