@@ -15,7 +15,8 @@ const KEY_MATERIAL = ['kty', ...new Set([...MATERIAL.values()].flat())];
 
 /**
  * The `keys` of `hono/jwk`, for Hono 4.10.2 or later: older versions do not check `aud`. It finds keys for the first
- * four bearer tokens in any header or, with none there, in the cookies.
+ * four bearer tokens in any header or, with none there, in the cookies. It gives none if any other token in the
+ * request could misuse it. For several issuers, prefer jose in a middleware, where nothing is guessed.
  *
  * @example
  * ```ts

@@ -66,9 +66,12 @@ export function mcpDiscovery(serverUrl: string | URL, options: McpDiscoveryOptio
   }
 
   async function sendToMcpServer(url: string | URL, init: RequestInit | undefined): Promise<Response> {
-    login.recordAuthorization(new Headers(init?.headers).get('authorization'));
+    const authorization = new Headers(init?.headers).get('authorization');
+    login.recordAuthorization(authorization);
     const response = await (ownFetch ?? fetch)(url, init);
     if (response.status === 401 || response.status === 403) {
+      // The server may have held this answer back until after a refresh.
+      login.recordAuthorization(authorization);
       const field = response.headers.get('www-authenticate');
       // A 403 that asks for more scope need not repeat where the metadata is.
       if (hasPointer(field) || !hasPointer(challenge)) challenge = field;

@@ -58,8 +58,10 @@ async function createWorld(module) {
 
   async function fetch(url, { body } = {}) {
     const { origin, pathname } = new URL(url);
-    if (pathname === '/mcp')
+    if (pathname === '/mcp') {
+      await world.delay;
       return new Response(null, { status: 401, headers: { 'www-authenticate': 'Bearer' } });
+    }
     if (pathname === `${RESOURCE}/mcp`) return json({ resource: MCP, authorization_servers: [world.listed] });
     if (pathname === WELL_KNOWN)
       return json(
@@ -119,6 +121,7 @@ async function createWorld(module) {
       const [code] = world.logins.splice(choice % world.logins.length, 1);
       if (code) await transport().finishAuth(code).catch(failed);
     },
+    clock,
     forget: authProvider.invalidateCredentials,
   });
 }
@@ -195,6 +198,22 @@ describe.each(SDKS)('with SDK %s', (_version, _auth, module) => {
     await world.request();
     Object.assign(world, { listed: B, canSave: true });
     await world.request();
+    await world.callback();
+    expect(world.codesSent.filter(({ went }) => went !== A)).toEqual([]);
+  });
+
+  test('so does that login when the MCP server has held a 401 back until then', async () => {
+    const world = await signedIn();
+    let release;
+    world.delay = new Promise((resolve) => (release = resolve));
+    const held = world.request();
+    await new Promise(setImmediate);
+    Object.assign(world, { delay: undefined, canSave: false });
+    await world.request();
+    Object.assign(world, { listed: B, canSave: true });
+    world.clock.advance(11);
+    release();
+    await held;
     await world.callback();
     expect(world.codesSent.filter(({ went }) => went !== A)).toEqual([]);
   });
