@@ -2,7 +2,7 @@
 // tokens that need a key is narrow, and the search for tokens that could misuse one is wide: a wrong guess refuses.
 
 import { isObject, propertyOf } from '../common/guards.js';
-import { decodeToken, decodeTokenPart } from '../common/jwt.js';
+import { decodeTokenPart } from '../common/jwt.js';
 
 export interface HeaderList {
   forEach(callback: (value: string, name: string) => void): void;
@@ -27,8 +27,9 @@ interface FoundClaims {
 }
 
 const MAX_TOKENS = 4;
-// Hono decodes with `atob`, which takes padding, white space and the standard alphabet. Shorter text holds no `iss`.
-const MAYBE_CLAIMS = /^[\w+/=\s-]{12,}$/;
+// Hono decodes with `atob`, which takes padding, white space and the standard alphabet. Shorter text holds no `iss` or
+// `kid`, and is not decoded, since thousands of failures would be slow.
+const MAYBE_PART = /^[\w+/=\s-]{12,}$/;
 // A header begins after a space, as behind a scheme, or has spaces in it, as in a cookie. These match backwards from
 // the end, which takes linear time.
 const HEADER_READINGS = [/$(?<=([\w+/-]*)[=\s]*)/, /$(?<=([\w+/\s-]*)[=\s]*)/];
@@ -52,24 +53,28 @@ export function tokensToTry(headers: HeaderList): Candidate[] {
 }
 
 function withKid(text = ''): SentToken[] {
-  const { header, payload } = decodeToken(text);
-  return isObject(header) && header.kid ? [{ text, header, payload }] : [];
+  const [first, second = ''] = text.split('.', 2);
+  const [header] = objectIn(first);
+  return header?.kid ? [{ text, header, payload: decodeTokenPart(second) }] : [];
+}
+
+/** The JSON object in a token's part, or nothing. */
+function objectIn(part = ''): Record<string, unknown>[] {
+  return MAYBE_PART.test(part) ? [decodeTokenPart(part)].filter(isObject) : [];
 }
 
 /** Whatever stands around a token, and however it is spelled, its claims are all that is between two dots. */
 function claimsIn(value: string): FoundClaims[] {
   const parts = percentDecoded(value).split('.');
-  return parts.slice(1, -1).flatMap((part, index) => {
-    const claims = MAYBE_CLAIMS.test(part) && decodeTokenPart(part);
-    return isObject(claims) ? { claims, before: parts[index] ?? '' } : [];
-  });
+  return parts
+    .slice(1, -1)
+    .flatMap((part, index) => objectIn(part).map((claims) => ({ claims, before: parts[index] ?? '' })));
 }
 
 function isRival({ claims, before }: FoundClaims, token: SentToken): boolean {
   if (claims.iss === propertyOf(token.payload, 'iss')) return false;
-  const headers = HEADER_READINGS.map((reading) => decodeTokenPart(reading.exec(before)?.[1] ?? '')).filter(
-    isObject,
-  );
+  const readings = new Set(HEADER_READINGS.map((reading) => reading.exec(before)?.[1]));
+  const headers = [...readings].flatMap(objectIn);
   // Hono may be able to read a header that we cannot.
   if (headers.length === 0) return 'iss' in claims;
   return headers.some(({ kid }) => kid === token.header.kid);
