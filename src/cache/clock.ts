@@ -4,8 +4,8 @@
 /** How far the wall clock may fall behind the monotonic one between two readings, and still count as running. */
 const MAX_DRIFT_MS = 1000;
 
-/** How long before a correction a value that is still in the store may have been written. A JWKS lives 2 h at most. */
-const STORED_LIFETIME_MS = 7_200_000;
+/** Some stores round a TTL up or ignore it, so a value is taken to have stayed in one for at least this long. */
+const MIN_STORED_MS = 7_200_000;
 
 // Read at each call, so that fake timers installed later are seen.
 const systemClock = () => Date.now();
@@ -49,9 +49,13 @@ export class Clock {
     return time - this.#offset;
   }
 
-  /** After a correction the wall clock shows some times twice. Those from shortly before it count as the earlier. */
-  fromWall(time: number): number {
-    const isBeforeCorrection = time <= this.#latestWall && time > this.#latestWall - STORED_LIFETIME_MS;
+  /**
+   * After a correction, the wall clock shows some times twice. A stored value counts as being from the earlier one
+   * if it could still have been in the store at the correction. `storedUntil` gives that end, on the wall clock.
+   */
+  fromWall(time: number, storedUntil: () => number): number {
+    const isBeforeCorrection =
+      time <= this.#latestWall && Math.max(storedUntil(), time + MIN_STORED_MS) > this.#latestWall;
     return isBeforeCorrection ? time : time + this.#offset;
   }
 

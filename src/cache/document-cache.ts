@@ -9,7 +9,7 @@ import { Loader, type LoaderContext } from './loader.js';
 import { Memory } from './memory.js';
 import type { Slot } from './slot.js';
 import { type Snapshot, snapshotOf } from './snapshot.js';
-import type { Source } from './source.js';
+import type { Address, Source } from './source.js';
 import { type DocumentStatus, statusOf } from './status.js';
 import type { CacheStore, SharedStore } from './store.js';
 
@@ -46,13 +46,14 @@ export class DocumentCache {
   /** What memory holds about a document. No I/O. */
   snapshot<T, Notes>(source: Source<T, Notes>): Snapshot<T, Notes> {
     const { memory, clock } = this.#context;
-    return snapshotOf(memory.peek<T>(source).upToDate(source), clock.moment());
+    const moment = clock.moment();
+    return snapshotOf(memory.peek<T>(source).upToDate(source, moment.now), moment);
   }
 
   /** The same, for an operator. */
   status<T>(source: Source<T>): DocumentStatus {
     const { memory, clock } = this.#context;
-    return statusOf(memory.peek<T>(source).upToDate(source), clock);
+    return statusOf(memory.peek<T>(source).upToDate(source, clock.now()), clock);
   }
 
   /** The cached document while it is fresh. Otherwise a new one, or the stale one where the rules allow it. */
@@ -94,8 +95,9 @@ export class DocumentCache {
   }
 
   /** Counts a call that was answered from a fresh snapshot, as `get` would have. It may start a refresh. */
-  countCall<T>(source: Source<T>, { takenAt }: Snapshot<T>): void {
-    this.#countCall(source, this.#context.memory.get<T>(source), takenAt.now);
+  countCall<T>(source: Source<T>, { takenAt, link }: Snapshot<T>): void {
+    const slot = this.#context.memory.get<T>(source);
+    this.#countCall(source, slot.link === link ? slot : this.#slotOf(source), takenAt.now);
   }
 
   /** The app's own request for a new response. Nothing holds it back, and it throws if it fails. */
@@ -122,8 +124,8 @@ export class DocumentCache {
   }
 
   /** Resolves when the live load is over, whatever came of it. */
-  untilLoadEnds<T>(source: Source<T>): Promise<void> | undefined {
-    return this.#slotOf(source).load?.done;
+  async untilLoadEnds<T>(source: Source<T>): Promise<void> {
+    await this.#slotOf(source).load?.done;
   }
 
   /** Replaces the notes that are kept with a document. */
@@ -140,13 +142,17 @@ export class DocumentCache {
     if (load.mode === 'store') await this.#outcomeOf(source, load);
   }
 
+  /** The groups in memory that have this owner. */
+  groupsOf(owner: string): string[] {
+    return this.#context.memory.groupsOf(owner);
+  }
+
   /** Forgets the documents of one group: in memory at once, then in the store. */
-  async delete(sources: readonly [Source<unknown>, ...Source<unknown>[]]): Promise<void> {
+  async delete(documents: readonly [Address, ...Address[]]): Promise<void> {
     const { memory, store } = this.#context;
-    const [{ group }] = sources;
-    memory.dropLoads(group);
-    memory.deleteGroup(sources[0]);
-    await store?.delete(sources);
+    memory.dropLoads(documents[0].group);
+    memory.deleteGroup(documents[0]);
+    await store?.delete(documents);
   }
 
   /** Forgets everything in memory. */
@@ -164,12 +170,16 @@ export class DocumentCache {
 
   /** The slot, brought up to date and marked as used. */
   #slotOf<T>(source: Source<T>): Slot<T> {
-    const { memory } = this.#context;
+    const { memory, store, clock } = this.#context;
     const slot = memory.get<T>(source);
-    const current = slot.upToDate(source);
+    const current = source.linkedFrom || slot.load ? slot.upToDate(source, clock.now()) : slot;
     if (current === slot) return slot;
+    const [before, after] = [slot.link, current.link];
     if (!current.load) slot.endLoad('dropped');
     memory.save(source, Object.assign(slot, current));
+    // The fleet must hear of this now, since the next response may never come.
+    if (before && after && (after.url !== before.url || (after.disownedAt && !before.disownedAt)))
+      store?.correctLink(source, after);
     return slot;
   }
 

@@ -74,6 +74,13 @@ export function freshnessOf(response: CachedResponse, policy: FreshnessPolicy): 
   };
 }
 
+/** When the last window in which the response could be served ends. */
+export function lastWindowEnd(response: CachedResponse, policy: FreshnessPolicy): number {
+  const { freshUntil, staleWhileRevalidateUntil, staleIfErrorUntil, staleIfAnyErrorUntil, graceUntil } =
+    freshnessOf(response, policy);
+  return Math.max(freshUntil, staleWhileRevalidateUntil, staleIfErrorUntil, staleIfAnyErrorUntil, graceUntil);
+}
+
 /** The lifetime that an error response states, or 0. RFC 9111 §4.2.2 would allow a guess for a 404; we make none. */
 export function statedTtlMs(headers: KeptHeaders, now: number): number {
   const times = { requestedAt: now, receivedAt: now };

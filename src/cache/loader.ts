@@ -5,6 +5,7 @@ import { isRefusal } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
 import { withError } from '../events/events.js';
 import type { Clock } from './clock.js';
+import { laterLink, linkOf } from './link.js';
 import type { Load, Outcome } from './load.js';
 import type { Memory } from './memory.js';
 import {
@@ -35,6 +36,7 @@ export class Loader<T> {
   readonly #slot: Slot<T>;
   readonly #load: Load<T>;
   readonly #store: SharedStore | undefined;
+  #startedAt = -Infinity;
   #askedAt = -Infinity;
   #hasAnswer = false;
   #failure: Failure | undefined;
@@ -54,10 +56,13 @@ export class Loader<T> {
   async run(): Promise<void> {
     const source = this.#source;
     this.#load.expectEndWithin(STORE_WAIT_MS + source.maxFetchMs + suspensionMs(source.maxFetchMs));
-    const outcome = await this.#steps().then(
-      (): Outcome<T> => (this.#slot.entry ? { value: this.#slot.entry.value } : 'dropped'),
-      (error: unknown) => ({ error }),
-    );
+    let outcome: Outcome<T>;
+    try {
+      await this.#steps();
+      outcome = this.#success();
+    } catch (error) {
+      outcome = { error };
+    }
     // A serverless instance may freeze as soon as its caller has the result.
     if (this.#write) await this.#write;
     if (!this.#isLive()) return;
@@ -66,11 +71,18 @@ export class Loader<T> {
     if (this.#unheard) source.emit({ type: 'error', source: 'background', error: this.#unheard });
   }
 
+  /** If the link has lapsed while the response was on its way, the callers start over and learn why. */
+  #success(): Outcome<T> {
+    const { entry, link, linkEndsAt } = this.#slot;
+    return entry && (!link || this.#context.clock.now() < linkEndsAt) ? { value: entry.value } : 'dropped';
+  }
+
   async #steps(): Promise<void> {
     const { clock } = this.#context;
     const slot = this.#slot;
     const { isForced, mode } = this.#load;
     const before = slot.entry;
+    this.#startedAt = clock.now();
     const isFresh = () => slot.state(clock.now()) === 'fresh';
     // Callers who join a forced load can still be served from the store, so that is read alongside the request.
     const read = mayBeStored(before) && !(isForced && isFresh()) ? this.#readStore() : undefined;
@@ -140,6 +152,10 @@ export class Loader<T> {
       isRefresh: load.mode === 'refresh',
       turn: { mayQueue: this.#source.mayQueue === true },
       emit: this.#source.emit,
+      link: () => {
+        const { link, linkEndsAt } = this.#context.slotOf(this.#source);
+        return link && { url: link.url, hasLapsed: clock.now() >= linkEndsAt };
+      },
       throwIfDropped: () => {
         if (!this.#isLive()) throw new Error('The load was dropped.');
       },
@@ -158,9 +174,9 @@ export class Loader<T> {
     this.#failure = createFailure(this.#source, error, request, errorTtlMs, slot.failure);
     if (!load.hasWaiters) this.#unheard = error;
     slot.setFailure(this.#failure);
-    // A peer may have stored a response meanwhile, and the stored one must be marked with a refusal.
-    const needsStore =
-      (load.isForced && !error.facts.isUnsent) || isRefusal(error) || this.#callersFail(error);
+    // A peer may have stored a response meanwhile, and the stored one must be marked if it is refused or disowned.
+    const mustMark = isRefusal(error) || this.#failure.disownsLinks;
+    const needsStore = (load.isForced && !error.facts.isUnsent) || mustMark || this.#callersFail(error);
     if (!needsStore || !this.#store) return;
     load.notify();
     await this.#lastResort(error, this.#readStore());
@@ -178,28 +194,52 @@ export class Loader<T> {
 
   #adopt(stored: CachedResponse, readAt: number): void {
     const [source, slot] = [this.#source, this.#slot];
-    if (this.#hasAnswer || !this.#isLive() || source.checkLink?.(stored.url) === 'moved') return;
+    if (this.#hasAnswer || !this.#isLive()) return;
     const now = this.#context.clock.now();
+    const isAdmitted = this.#store?.watermarks.admits(source, stored, now);
+    // With no link of our own to weigh it against, a link is as little to be trusted as the response that it came with.
+    if (source.linkedFrom && (isAdmitted || slot.link) && !this.#followsLinkOf(stored, readAt)) return;
     const isNewer = !slot.entry || stored.requestedAt > slot.entry.response.requestedAt;
-    if (isNewer && this.#store?.watermarks.admits(source, stored, now)) {
+    if (isNewer && isAdmitted) {
       // A time in the future says only that the writer's clock is ahead.
       const askedAt = stored.requestedAt > now ? readAt : stored.requestedAt;
       this.#commit(createEntry(source, stored, slot.entry, { askedAt, isFromStore: true }));
       if (this.#failure) slot.setFailure(this.#failure);
     }
 
-    // Memory and the store each learn of a refusal that only the other knew.
+    // Memory and the store each learn of a mark that only the other has.
     if (!slot.entry || slot.entry.hasMoved || !this.#isLive()) return;
-    if (slot.entry.response.requestedAt === stored.requestedAt) slot.refuse(stored.refusal);
+    if (slot.entry.response.requestedAt === stored.requestedAt) slot.takeMarksOf(stored);
     const { entry } = slot;
-    const storeLacksFlag = mergeRefusals(stored.refusal, entry.refusal) !== stored.refusal;
-    if (storeLacksFlag && stored.requestedAt <= entry.response.requestedAt) this.#writeStore(entry, now);
+    const storeLacksMark =
+      mergeRefusals(stored.refusal, entry.refusal) !== stored.refusal ||
+      (slot.isDisowned && !stored.disownedAt);
+    if (storeLacksMark && stored.requestedAt <= entry.response.requestedAt) this.#writeStore(entry, now);
     if (this.#askedAt > -Infinity) this.#load.notify();
   }
 
+  /** Takes in what a peer knew of the link, and tells whether the stored response is from the URL that counts. */
+  #followsLinkOf(stored: CachedResponse, readAt: number): boolean {
+    const slot = this.#slot;
+    const [known, theirs] = [slot.storedLink?.link, linkOf(stored)];
+    const latest = known ? laterLink(known, theirs) : theirs;
+    if (latest !== known) slot.storedLink = { link: latest, readAt };
+    if (!this.#isLive() || !slot.link) return false;
+    const { link } = slot;
+    const isOutdated = link.url !== stored.url || (link.disownedAt && !theirs.disownedAt);
+    // Strangers can cause a read of the store alone, so that must cost nothing more.
+    if (isOutdated && this.#load.mode !== 'store') this.#store?.correctLink(this.#source, link);
+    return link.url === stored.url;
+  }
+
   #writeStore(entry: Entry<T>, now: number): void {
-    const response = { ...entry.response, refusal: entry.refusal };
-    this.#write = this.#store?.write(this.#source, response, storableUntil(entry) - now);
+    const slot = this.#slot;
+    const { link } = slot;
+    const disownedAt = entry === slot.entry && slot.isDisowned ? slot.disownedAt : undefined;
+    const response = { ...entry.response, refusal: entry.refusal, disownedAt, link };
+    // While a link cannot be confirmed, a peer may know that the document has moved.
+    const onlyRenews = disownedAt !== undefined || (link !== undefined && link.expiresAt < this.#startedAt);
+    this.#write = this.#store?.write(this.#source, response, storableUntil(entry) - now, onlyRenews);
   }
 
   #commit(entry: Entry<T>): void {

@@ -1,11 +1,12 @@
 // All that memory holds about one document: its last good response, its last failure and its live load, and what a
 // caller gets from them. No I/O. It is private to cache/; other folders read a Snapshot.
 
-import type { CachedResponse, Refusal } from '../common/document.js';
+import type { CachedResponse, Link, Refusal } from '../common/document.js';
 import { isOutage } from '../errors/create.js';
 import type { DiscoveryError } from '../errors/discovery-error.js';
 import { isWithin, type Moment } from './clock.js';
 import { cachingFlaws, type Freshness, freshnessOf } from './freshness.js';
+import { currentLink, linkEnd, type StoredLink } from './link.js';
 import type { Load, Outcome } from './load.js';
 import type { Parsed, Source } from './source.js';
 import { weigh, weighResponse } from './weight.js';
@@ -64,6 +65,7 @@ export interface Failure {
   /** How many loads have failed in a row, and when the first did. */
   readonly count: number;
   readonly firstFailedAt: number;
+  readonly disownsLinks: boolean;
   readonly weight: number;
 }
 
@@ -91,6 +93,7 @@ export function createFailure(
     backOffMs,
     count,
     firstFailedAt: previous?.firstFailedAt ?? request.failedAt,
+    disownsLinks: source.disownsLinks?.(error) === true,
     weight: weigh(error),
   };
 }
@@ -128,9 +131,16 @@ export class Slot<T> {
   wasRefreshedAhead = false;
   /** A refusal holds for every older response, even one that the store hands over later. */
   refusedAt: Readonly<Record<Refusal, number>> = NEVER_REFUSED;
+  /** Of a linking document: see `Policies.disownsLinks`. */
+  disownedAt: number | undefined;
+  /** Of a linked document: the link that counts, when it lapses, and the latest one that a peer has stored. */
+  link: Link | undefined;
+  linkEndsAt = Infinity;
+  storedLink: StoredLink | undefined;
 
   setEntry(entry: Entry<T>): void {
     if (!entry.isFromStore || entry.askedAt > (this.failure?.askedAt ?? -Infinity)) this.failure = undefined;
+    if (!entry.isFromStore) this.disownedAt = undefined;
     this.entry = entry;
     for (const kind of ['refused', 'gone'] as const)
       if (entry.askedAt < this.refusedAt[kind]) this.refuse(kind);
@@ -143,6 +153,7 @@ export class Slot<T> {
     if (this.entry && this.entry.askedAt > failure.askedAt) return;
     this.failure = failure;
     this.wasSuspended = false;
+    if (failure.disownsLinks) this.disownedAt = failure.askedAt;
     if (kind !== 'refused' && kind !== 'gone') return;
     this.refusedAt = { ...this.refusedAt, [kind]: failure.askedAt };
     this.refuse(kind);
@@ -160,26 +171,35 @@ export class Slot<T> {
     load?.end(outcome);
   }
 
+  /** For the stored copy of the entry's own response, which a peer may have marked. */
+  takeMarksOf({ refusal, disownedAt }: CachedResponse): void {
+    this.refuse(refusal);
+    if (!this.isDisowned) this.disownedAt = disownedAt ?? this.disownedAt;
+  }
+
   /** Marks the entry as one that the origin has refused since. */
   refuse(kind: Refusal | undefined): void {
     const { entry } = this;
-    if (entry) this.entry = { ...entry, refusal: mergeRefusals(entry.refusal, kind) };
+    if (entry && kind) this.entry = { ...entry, refusal: mergeRefusals(entry.refusal, kind) };
   }
 
   /**
    * This slot, or a changed copy if something has happened elsewhere: a change in the document that links to this
    * one, or a suspension of the process. If the copy has no load, the load is to be dropped.
    */
-  upToDate(source: Source<T>): Slot<T> {
+  upToDate({ linkedFrom }: Source<T>, now: number): Slot<T> {
     const { entry } = this;
+    const report = linkedFrom?.read();
+    const link = report && currentLink(report, this.storedLink, this.link, now);
     const url = entry && !entry.hasMoved ? entry.response.url : (this.load?.url ?? this.failure?.url);
-    const link = url && source.checkLink?.(url);
-    const isNewlyGone = link === 'gone' && entry && entry.refusal !== 'gone';
-    if (link !== 'moved' && !isNewlyGone && !this.load?.isLost) return this;
+    const hasMoved = link && url && link.url !== url;
+    const isNewlyGone = report?.isGone && entry && entry.refusal !== 'gone';
+    if (link === this.link && !hasMoved && !isNewlyGone && !this.load?.isLost) return this;
 
-    const copy: Slot<T> = Object.assign(new Slot<T>(), this);
+    const linkEndsAt = link && linkedFrom ? linkEnd(link, linkedFrom) : Infinity;
+    const copy: Slot<T> = Object.assign(new Slot<T>(), this, { link, linkEndsAt });
     if (isNewlyGone) copy.refuse('gone');
-    if (link === 'moved') {
+    if (hasMoved) {
       // What the old URL answered says nothing about the new one.
       copy.entry = entry && { ...entry, hasMoved: true };
       copy.failure = copy.notes = copy.load = undefined;
@@ -197,9 +217,13 @@ export class Slot<T> {
     return this.entry ? this.entry.refusal === 'gone' : this.refusedAt.gone > -Infinity;
   }
 
+  get isDisowned(): boolean {
+    return (this.disownedAt ?? -Infinity) >= (this.entry?.askedAt ?? 0);
+  }
+
   state(now: number): State {
     const { entry } = this;
-    if (!entry || entry.hasMoved) return 'spent';
+    if (!entry || entry.hasMoved || now >= this.linkEndsAt) return 'spent';
     if (now < entry.freshUntil) return 'fresh';
     if (now < graceEnd(entry)) return 'grace';
     return now < standbyEnd(entry) ? 'standby' : 'spent';
@@ -219,7 +243,8 @@ export class Slot<T> {
   currentFailure(now: number): Failure | undefined {
     const { entry, failure } = this;
     if (!failure || now >= failure.currentUntil) return undefined;
-    if (!entry || entry.hasMoved || failure.failedAt >= entry.freshUntil) return failure;
+    if (!entry || entry.hasMoved || failure.failedAt >= Math.min(entry.freshUntil, this.linkEndsAt))
+      return failure;
     return now < failure.failedAt + failure.retryAfterMs ? failure : undefined;
   }
 

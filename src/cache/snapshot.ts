@@ -1,5 +1,6 @@
 // What other folders see of a cached document. A snapshot never changes, and taking one changes nothing.
 
+import type { Link } from '../common/document.js';
 import type { DiscoveryError } from '../errors/discovery-error.js';
 import type { Moment } from './clock.js';
 import type { Hold, Slot, State } from './slot.js';
@@ -18,6 +19,10 @@ export interface Snapshot<T, Notes = unknown> {
   readonly hold: Hold | undefined;
   /** The origin has answered 410, with no good response since. */
   readonly isGone: boolean;
+  /** See `Policies.disownsLinks`. */
+  readonly disownedAt: number | undefined;
+  /** See `Policies.linkedFrom`. */
+  readonly link: Link | undefined;
   readonly load: LoadInFlight | undefined;
   readonly notes: Notes | undefined;
 }
@@ -25,6 +30,8 @@ export interface Snapshot<T, Notes = unknown> {
 export interface Cached<T> extends Parsed<T> {
   /** When it was requested, as far as this process can tell. */
   readonly askedAt: number;
+  /** Minus infinity if it allows no reuse. */
+  readonly freshUntil: number;
   readonly isFromStore: boolean;
 }
 
@@ -37,7 +44,7 @@ export interface LoadInFlight {
 }
 
 export function snapshotOf<T, Notes>(slot: Slot<T>, takenAt: Moment): Snapshot<T, Notes> {
-  const { entry, failure, load, isGone } = slot;
+  const { entry, failure, load, isGone, disownedAt, link } = slot;
   return {
     takenAt,
     state: slot.state(takenAt.now),
@@ -45,6 +52,8 @@ export function snapshotOf<T, Notes>(slot: Slot<T>, takenAt: Moment): Snapshot<T
     failure,
     hold: slot.hold(takenAt),
     isGone,
+    disownedAt,
+    link,
     load: load && { isSent: load.isSent, isForced: load.isForced, isSlow: load.isSlow },
     // A key always belongs to one kind of source, and only that source writes its notes.
     notes: slot.notes as Notes | undefined,

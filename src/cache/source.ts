@@ -4,12 +4,15 @@ import type { DiscoveryError } from '../errors/discovery-error.js';
 import type { Flaw } from '../errors/flaws.js';
 import type { Emit } from '../events/events.js';
 import type { FreshnessPolicy } from './freshness.js';
+import type { LinkPolicy } from './link.js';
 
 /** `Notes` is plain data that a higher layer keeps with the document. It lives and dies with the cache entry. */
 export interface Source<T, Notes = unknown> extends Policies<T, Notes> {
   readonly key: string;
   /** The documents of one group, such as a provider's metadata and JWKS, are evicted and deleted together. */
   readonly group: string;
+  /** The names under which `groupsOf` finds the group. */
+  readonly owners?: readonly string[];
   /** Metadata and keys. Only they go into the shared store, and other documents never evict them. */
   readonly isProvider: boolean;
   /** Names the document in events. */
@@ -39,8 +42,10 @@ export interface Policies<T, Notes> {
   readonly distrustsPeerClocks?: boolean;
   /** Whether `next` withdraws something that `previous` granted. The store must then not bring it back. */
   withdraws?(previous: T, next: T): boolean;
-  /** Whether the document that links to this one now names another URL than `url`, or has answered 410. */
-  checkLink?(url: string): 'moved' | 'gone' | undefined;
+  /** The document's URL comes from another document, and it is served only while that link lasts. */
+  readonly linkedFrom?: LinkPolicy;
+  /** Whether this failure disowns the links in the document's earlier responses. */
+  disownsLinks?(error: DiscoveryError): boolean;
   /** The notes to keep once `next` has replaced `previous`. */
   notesAfterChange?(notes: Notes | undefined, previous: Parsed<T>, next: T): Notes;
   /** Whether the refresh ahead of expiry is put off for now. */
@@ -48,6 +53,12 @@ export interface Policies<T, Notes> {
   /** How long an error is repeated, for an error response that may itself be cached. */
   errorTtlMs?(error: DiscoveryError): number;
 }
+
+/** As much of a source as it takes to delete its document. */
+export type Address = Pick<
+  Source<unknown>,
+  'key' | 'group' | 'isProvider' | 'lifetimes' | 'emit' | 'distrustsPeerClocks'
+>;
 
 export interface Parsed<T> {
   readonly response: CachedResponse;
@@ -68,6 +79,8 @@ export interface Attempt {
   readonly isRefresh: boolean;
   readonly turn: Turn;
   readonly emit: Emit;
+  /** With `linkedFrom`: the link as it is known now, and whether it is too old to follow. */
+  link(): { readonly url: string; readonly hasLapsed: boolean } | undefined;
   /** Throws if the load has been dropped, so that nothing more is sent for it. */
   throwIfDropped(): void;
   /** Call this as a request goes out. The cache orders responses by the time of their request. */

@@ -43,8 +43,10 @@ export function statusOf(slot: Slot<unknown>, clock: Clock): DocumentStatus {
   // A response that allows no reuse ends as it arrives.
   const wall = (time: number) => clock.toWall(Math.max(time, entry.response.receivedAt));
   status.confirmedAt = wall(-Infinity);
-  if (entry.freshUntil < Infinity) status.freshUntil = wall(entry.hasMoved ? -Infinity : entry.freshUntil);
-  if (usableUntil(entry) < Infinity) status.usableUntil = wall(usableUntil(entry));
+  const freshUntil = Math.min(entry.hasMoved ? -Infinity : entry.freshUntil, slot.linkEndsAt);
+  const end = Math.min(usableUntil(entry), slot.linkEndsAt);
+  if (freshUntil < Infinity) status.freshUntil = wall(freshUntil);
+  if (end < Infinity) status.usableUntil = wall(end);
   return status;
 }
 

@@ -1,11 +1,13 @@
 // The second cache level, shared by a fleet. Nothing that it does can fail a call.
 
 import { BoundedMap } from '../common/bounded-map.js';
-import type { CachedResponse } from '../common/document.js';
+import type { CachedResponse, Link } from '../common/document.js';
 import { suspensionMs } from '../common/timing.js';
 import type { Emit } from '../events/events.js';
 import type { Clock } from './clock.js';
-import type { Source } from './source.js';
+import { lastWindowEnd } from './freshness.js';
+import { isLater, laterLink, linkOf } from './link.js';
+import type { Address, Source } from './source.js';
 import { decodeResponse, encodeResponse, FORMAT_VERSION } from './stored-value.js';
 import { Watermarks } from './watermarks.js';
 import { sideBudget } from './weight.js';
@@ -38,12 +40,22 @@ interface StoreSettings {
   readonly waitUntil: ((work: Promise<unknown>, emit: Emit) => void) | undefined;
 }
 
-/** What a key should hold as of the time `at`: a response, or nothing if `ttlMs` is not above 0. */
-interface Change {
-  readonly at: number;
+/** What a key is to hold: a response, or nothing if `ttlMs` is not above 0. */
+interface Value {
   readonly response?: CachedResponse;
   readonly ttlMs: number;
 }
+
+/** A change looks at what is stored, and gives the new value, or nothing to leave that as it is. */
+interface Change {
+  /** In bytes. */
+  readonly size: number;
+  /** `text` is `UNSEEN` if the store did not answer. */
+  valueAfter(text: unknown): Value | undefined;
+}
+
+const NOTHING: Value = { ttlMs: 0 };
+const UNSEEN = Symbol('unseen');
 
 export const STORE_WAIT_MS = 250;
 const LATE_WAIT_MS = 2000;
@@ -71,15 +83,16 @@ export class SharedStore {
     this.#changes = new BoundedMap(
       2 * maxEntries,
       budget,
-      ({ last }, key) => key.length + Math.min(last.response?.size ?? 0, budget >> 1),
+      ({ last }, key) => key.length + Math.min(last.size, budget >> 1),
     );
   }
 
   /** Hands the stored response to `accept` whenever it comes. If that throws, the value counts as corrupt. */
-  read({ key, emit }: Source<unknown>, accept: (stored: CachedResponse) => void): StoreRead {
+  read({ key, emit, lifetimes }: Source<unknown>, accept: (stored: CachedResponse) => void): StoreRead {
     const answered = this.#get(key).then((text) => {
       try {
-        if (text !== undefined && text !== null) accept(decodeResponse(text, this.#settings.clock));
+        if (text !== undefined && text !== null)
+          accept(decodeResponse(text, this.#settings.clock, lifetimes));
       } catch (cause) {
         report(emit, 'holds a value that is not a valid document', cause);
       }
@@ -87,23 +100,64 @@ export class SharedStore {
     return { inTime: this.#watch('get', answered, emit), late: () => this.#within(LATE_WAIT_MS, answered) };
   }
 
-  /** Leaves a newer response where it is. With no time left to live, the stored one is removed. */
-  write(source: Source<unknown>, response: CachedResponse, ttlMs: number): Promise<void> {
-    const change = { at: response.requestedAt, response, ttlMs };
+  /**
+   * Stores a response, unless the stored one is newer. With no time left to live, the stored one is removed. With
+   * `onlyRenews`, a store that holds no response from the same URL gets none.
+   */
+  write(
+    source: Source<unknown>,
+    response: CachedResponse,
+    ttlMs: number,
+    onlyRenews: boolean,
+  ): Promise<void> {
+    const { link, refusal, requestedAt, size } = response;
     // The removal may be late or lost.
-    if (response.refusal && ttlMs <= 0) this.watermarks.retire(source);
-    return this.#awaitChange(
-      this.#inOrder(source, change, () => this.#applyUnlessOlder(source, change)),
-      source.emit,
-    );
+    if (refusal && ttlMs <= 0) this.watermarks.retire(source);
+    const valueAfter = (text: unknown): Value | undefined => {
+      // If the read failed, a good response is still written, because the store may be unable to decode what it holds.
+      if (text === UNSEEN) return refusal || onlyRenews ? undefined : { response, ttlMs };
+      const stored = this.#decode(source, text);
+      if (!stored) return onlyRenews ? undefined : { response, ttlMs };
+      if (link && stored.url !== link.url)
+        return isLater(linkOf(stored), link) ? undefined : { response, ttlMs };
+      // A time in the future says only that the writer's clock is ahead, which must not keep good responses out.
+      const isNewer =
+        stored.requestedAt > requestedAt && (stored.requestedAt <= this.#settings.clock.now() || refusal);
+      return isNewer
+        ? undefined
+        : { response: { ...response, link: link && laterLink(link, linkOf(stored)) }, ttlMs };
+    };
+    return this.#awaitChange(this.#change(source, { size, valueAfter }), source.emit);
   }
 
-  delete(sources: readonly [Source<unknown>, ...Source<unknown>[]]): Promise<void> {
-    const change = { at: this.#settings.clock.now(), ttlMs: 0 };
-    const [{ emit }] = sources;
-    for (const source of sources) this.watermarks.bar(source, change.at);
+  /** Removes a stored response from a URL that the document has left, or marks it if its link was disowned. */
+  correctLink(source: Source<unknown>, link: Link): void {
+    const valueAfter = (text: unknown): Value | undefined => {
+      const stored = this.#decode(source, text);
+      if (!stored) return undefined;
+      const theirs = linkOf(stored);
+      if (stored.url !== link.url) return isLater(theirs, link) ? undefined : NOTHING;
+      const latest = laterLink(theirs, link);
+      if (!latest.disownedAt || theirs.disownedAt) return undefined;
+      const ttlMs = lastWindowEnd(stored, source.lifetimes) - this.#settings.clock.now();
+      return { response: { ...stored, link: latest }, ttlMs };
+    };
+    void this.#awaitChange(this.#change(source, { size: 0, valueAfter }), source.emit);
+  }
+
+  delete(documents: readonly [Address, ...Address[]]): Promise<void> {
+    const deletedAt = this.#settings.clock.now();
+    const [{ emit }] = documents;
+    // A write that was in flight may land after the removal, which is then repeated.
+    const valueAfter = (text: unknown) => {
+      const requestedAt = this.#decode(documents[0], text)?.requestedAt ?? -Infinity;
+      return requestedAt > deletedAt && requestedAt <= this.#settings.clock.now() ? undefined : NOTHING;
+    };
+    for (const document of documents) this.watermarks.bar(document, deletedAt);
     const removed = Promise.all(
-      sources.map((source) => this.#inOrder(source, change, () => this.#apply(source.key, change))),
+      documents.map((document) =>
+        this.#inOrder(document, { size: 0, valueAfter }, () => this.#apply(document.key, NOTHING)),
+      ),
     );
     return this.#awaitChange(removed, emit, this.#watch('delete', removed, emit));
   }
@@ -120,8 +174,12 @@ export class SharedStore {
     if (this.#isAnswering) await (wait ?? this.#within(2 * STORE_WAIT_MS, work));
   }
 
+  #change(source: Address, change: Change): Promise<void> {
+    return this.#inOrder(source, change, () => this.#readAndApply(source, change));
+  }
+
   /** Operations may overtake each other, so one that ends after a later one began repeats the later one. */
-  async #inOrder(source: Source<unknown>, change: Change, apply: () => Promise<void>): Promise<void> {
+  async #inOrder(source: Address, change: Change, apply: () => Promise<void>): Promise<void> {
     const { key } = source;
     const pending = this.#changes.get(key) ?? { last: change, inFlight: 0 };
     pending.last = change;
@@ -131,38 +189,37 @@ export class SharedStore {
     this.#changes.put(key, pending);
     try {
       await apply();
-      if (pending.last !== change) await this.#applyUnlessOlder(source, pending.last);
+      if (pending.last !== change) await this.#readAndApply(source, pending.last);
     } finally {
       if (--pending.inFlight === 0) this.#changes.delete(key);
     }
   }
 
   // A store has no compare-and-set, so a response that arrives between the read and the change can still be lost.
-  async #applyUnlessOlder({ key, emit }: Source<unknown>, change: Change): Promise<void> {
-    let mayApply: boolean | undefined;
-    const read = this.#get(key).then((text) => {
-      const isLast = (this.#changes.get(key)?.last ?? change) === change;
-      mayApply = isLast && !this.#holdsNewer(text, change);
+  async #readAndApply({ key, emit }: Address, change: Change): Promise<void> {
+    let text: unknown = UNSEEN;
+    let isOvertaken = false;
+    const read = this.#get(key).then((found) => {
+      text = found;
+      isOvertaken = (this.#changes.get(key)?.last ?? change) !== change;
     });
-    if ((await this.#within(LATE_WAIT_MS, read)) === 'stopped') return;
-    // Unseen, a value is overwritten only by a good response: it may be one that the store itself cannot decode.
-    if (!(mayApply ?? !change.response?.refusal)) return;
-    const applied = this.#apply(key, change);
-    void this.#watch(change.ttlMs > 0 ? 'set' : 'delete', applied, emit);
+    if ((await this.#within(LATE_WAIT_MS, read)) === 'stopped' || isOvertaken) return;
+    const value = change.valueAfter(text);
+    if (!value) return;
+    const applied = this.#apply(key, value);
+    void this.#watch(value.ttlMs > 0 ? 'set' : 'delete', applied, emit);
     await applied;
   }
 
-  #holdsNewer(text: unknown, { at, response }: Change): boolean {
+  #decode({ lifetimes }: Address, text: unknown): CachedResponse | undefined {
     try {
-      const { clock } = this.#settings;
-      const { requestedAt } = decodeResponse(text, clock);
-      return requestedAt > at && (requestedAt <= clock.now() || response?.refusal !== undefined);
+      return decodeResponse(text, this.#settings.clock, lifetimes);
     } catch {
-      return false;
+      return undefined;
     }
   }
 
-  async #apply(key: string, { response, ttlMs }: Change): Promise<void> {
+  async #apply(key: string, { response, ttlMs }: Value): Promise<void> {
     const { store, clock } = this.#settings;
     const name = await this.#nameOf(key);
     const ttl = Math.ceil(Math.min(Math.max(ttlMs, MIN_TTL_MS), MAX_TTL_MS));

@@ -5,6 +5,7 @@ import { type CachedResponse, KEPT_HEADERS } from '../common/document.js';
 import { isRecord } from '../common/json.js';
 import * as z from '../common/schemas.js';
 import type { Clock } from './clock.js';
+import { type FreshnessPolicy, lastWindowEnd } from './freshness.js';
 
 export const FORMAT_VERSION = 1;
 
@@ -22,18 +23,28 @@ function createSchema() {
     redirects: z.array(headers),
     document: z.jsonObject(),
     refusal: z.optional(z.unknown()),
+    disownedAt: z.optional(z.number()),
+    link: z.optional(
+      z.object({
+        askedAt: z.number(),
+        expiresAt: z.number(),
+        date: z.optional(z.number()),
+        disownedAt: z.optional(z.number()),
+      }),
+    ),
   });
 }
 
 // Made on first use, since most apps have no store.
 let schema: ReturnType<typeof createSchema> | undefined;
 
-export function encodeResponse({ size: _, ...response }: CachedResponse, clock: Clock): string {
-  const [requestedAt, receivedAt] = [clock.toWall(response.requestedAt), clock.toWall(response.receivedAt)];
-  return JSON.stringify({ version: FORMAT_VERSION, ...response, requestedAt, receivedAt });
+export function encodeResponse(response: CachedResponse, clock: Clock): string {
+  const { size: _, link, ...rest } = onOtherClock(response, (time) => clock.toWall(time));
+  // A link's URL is the response's own.
+  return JSON.stringify({ version: FORMAT_VERSION, ...rest, link: link && { ...link, url: undefined } });
 }
 
-export function decodeResponse(stored: unknown, clock: Clock): CachedResponse {
+export function decodeResponse(stored: unknown, clock: Clock, lifetimes: FreshnessPolicy): CachedResponse {
   const text = textOf(stored);
   if (typeof text !== 'string')
     throw new TypeError('get() must return the text that was set, or that text parsed.');
@@ -43,12 +54,31 @@ export function decodeResponse(stored: unknown, clock: Clock): CachedResponse {
   // A date in the future would keep the document fresh for longer than the provider allows.
   if (value.receivedAt > clock.toWall(clock.now()) + MAX_CLOCK_SKEW_MS)
     throw new RangeError("The writer's clock is ahead of this one.");
-  const { url, finalUrl, headers, redirects, document } = value;
+  const { url, finalUrl, headers, redirects, document, requestedAt, receivedAt, disownedAt } = value;
   // A flag from a later release counts as the stricter one.
   const refusal = value.refusal ? (value.refusal === 'refused' ? 'refused' : 'gone') : undefined;
-  const requestedAt = clock.fromWall(value.requestedAt);
-  const receivedAt = requestedAt + (value.receivedAt - value.requestedAt);
-  return { url, finalUrl, headers, redirects, requestedAt, receivedAt, document, refusal, size: text.length };
+  const content = { url, finalUrl, headers, redirects, document, size: text.length };
+  const link = value.link && { ...value.link, url };
+  const response: CachedResponse = { ...content, requestedAt, receivedAt, refusal, disownedAt, link };
+  const shiftMs = clock.fromWall(requestedAt, () => lastWindowEnd(response, lifetimes)) - requestedAt;
+  return onOtherClock(response, (time) => time + shiftMs);
+}
+
+function onOtherClock(response: CachedResponse, convert: (time: number) => number): CachedResponse {
+  const { requestedAt, receivedAt, disownedAt, link } = response;
+  return {
+    ...response,
+    requestedAt: convert(requestedAt),
+    receivedAt: convert(receivedAt),
+    disownedAt: disownedAt && convert(disownedAt),
+    link: link && {
+      ...link,
+      askedAt: convert(link.askedAt),
+      // JSON has no infinity.
+      expiresAt: Math.min(convert(link.expiresAt), Number.MAX_SAFE_INTEGER),
+      disownedAt: link.disownedAt && convert(link.disownedAt),
+    },
+  };
 }
 
 // A parsed value is turned back into text, since it may be the store's own object and ours gets frozen.

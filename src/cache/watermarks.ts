@@ -5,7 +5,7 @@ import { BoundedMap } from '../common/bounded-map.js';
 import type { CachedResponse } from '../common/document.js';
 import { parseHttpDate } from '../common/http-date.js';
 import type { Entry } from './slot.js';
-import type { Source } from './source.js';
+import type { Address, Source } from './source.js';
 import { MAX_CLOCK_SKEW_MS } from './stored-value.js';
 import { sideBudget } from './weight.js';
 
@@ -50,13 +50,13 @@ export class Watermarks {
   }
 
   /** Bars the response in use too. */
-  retire({ key }: Source<unknown>): void {
+  retire({ key }: Address): void {
     const mark = this.#marks.get(key);
     if (mark) this.#marks.put(key, { ...mark, inUse: Number.NaN });
   }
 
   /** Bars all that was requested until `time`: for keys, even by a peer whose clock is as far ahead as it may be. */
-  bar({ key, distrustsPeerClocks }: Source<unknown>, time: number): void {
+  bar({ key, distrustsPeerClocks }: Address, time: number): void {
     this.#marks.put(key, { barredUpTo: time + (distrustsPeerClocks ? MAX_CLOCK_SKEW_MS : 0) });
   }
 }

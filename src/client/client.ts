@@ -4,6 +4,7 @@ import type { Listener } from '../events/events.js';
 import { createProviderFetch } from '../hand-off/fetch-for.js';
 import type { ProviderFetch } from '../http/transport.js';
 import { type AnyIssuerKeyResolverWithControls, resolverForAny } from '../keys/any-issuer.js';
+import { forgetIssuer } from '../keys/invalidate.js';
 import type { KeySet } from '../keys/key-set.js';
 import type { Keyring, ProviderStatus } from '../keys/keyring.js';
 import {
@@ -175,11 +176,16 @@ export class DiscoveryClient {
   }
 
   /**
-   * Forgets the metadata and keys of the same arguments: in memory at once, then in the store.
-   * @example await discovery.invalidate(issuer);
+   * Forgets an issuer's metadata and keys: in memory at once, then in the store. With no options, that is every entry
+   * of the issuer, at both trust levels. With options, it is the entry of the same arguments.
+   * @example await discovery.invalidate(issuer); // after a key has leaked
    */
-  async invalidate(issuer: string, options?: KeyOptions): Promise<void> {
-    await this.#keyring(issuer, options).invalidate();
+  async invalidate(issuer: string, options: KeyOptions = {}): Promise<void> {
+    checkCallOptions(options, KEY_CHECKS);
+    // A signal chooses no entry.
+    if (Object.entries(options).some(([name, value]) => name !== 'signal' && value !== undefined))
+      return this.#keyring(issuer, options).invalidate();
+    await forgetIssuer(this.#zone(this.isUntrusted), this.#zone(!this.isUntrusted), issuer);
   }
 
   /**

@@ -45,6 +45,23 @@ export interface CachedResponse extends Content {
   readonly receivedAt: number;
   /** Set once the origin has refused a later request for it. */
   readonly refusal?: Refusal | undefined;
+  /** Only in the shared store: when a later answer disowned the links in it. */
+  readonly disownedAt?: number | undefined;
+  /** Only in the shared store, and only for a document whose URL another one gave. */
+  readonly link?: Link | undefined;
+}
+
+/** A URL as one response of the linking document gave it. Times are on the cache's clock. */
+export interface Link {
+  /** Empty if that response gave none. */
+  readonly url: string;
+  /** When that response was requested, and when it expired. */
+  readonly askedAt: number;
+  readonly expiresAt: number;
+  /** Its `Date` header. */
+  readonly date?: number | undefined;
+  /** Set once a later answer has disowned it. */
+  readonly disownedAt?: number | undefined;
 }
 
 /** How a load's requests wait for their turn under the SSRF guard. */

@@ -6,6 +6,7 @@ import * as z from '../common/schemas.js';
 import { isRefusal } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
 import type { ProviderLookup } from '../metadata/lookup.js';
+import { spellingsOf } from '../metadata/metadata-document.js';
 import { directKeySetKey, keySetKey } from '../zone/cache-keys.js';
 import { createSource, type DocumentKind } from '../zone/create-source.js';
 import type { Zone } from '../zone/zone.js';
@@ -30,7 +31,8 @@ const JWKS = z.object({ keys: z.array(z.unknown()) });
 /** The JWKS at a URL that the app gave. */
 export function directKeySource(zone: Zone, issuer: string, url: string): JwksSource {
   const fetch = (attempt: Attempt) => downloadDirectKeys(zone, url, attempt);
-  return keySource(zone, { key: directKeySetKey(issuer, url), url, fetch }, issuer, 'jwksUri');
+  const kind = { key: directKeySetKey(issuer, url), url, fetch };
+  return { ...keySource(zone, kind, issuer, 'jwksUri'), owners: [issuer.trim()] };
 }
 
 /** The JWKS at a provider's `jwks_uri`. Its load begins with the metadata, so a stored JWKS is of use by itself. */
@@ -60,7 +62,8 @@ export function providerKeySource(lookup: ProviderLookup, link: JwksLink): JwksS
       return published ? new URL(published).href : metadata.url;
     },
     group: metadata.group,
-    checkLink: (url) => link.check(url),
+    owners: spellingsOf(lookup),
+    linkedFrom: link,
   };
 }
 

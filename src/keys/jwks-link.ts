@@ -1,13 +1,17 @@
 // Where a provider's JWKS is: the `jwks_uri` of the last metadata that it gave.
 
 import { isWithin } from '../cache/clock.js';
-import type { Snapshot } from '../cache/snapshot.js';
+import type { LinkPolicy, LinkReport } from '../cache/link.js';
+import type { Cached, Snapshot } from '../cache/snapshot.js';
 import type { Attempt } from '../cache/source.js';
+import type { Link } from '../common/document.js';
+import { parseHttpDate } from '../common/http-date.js';
 import { within } from '../common/timing.js';
 import { isClosed, revise } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
 import type { ProviderLookup } from '../metadata/lookup.js';
 import {
+  isAboutMetadata,
   type MetadataNotes,
   type MetadataSource,
   metadataSourcesForKeys,
@@ -20,18 +24,29 @@ import type { Zone } from '../zone/zone.js';
 /** Half of what a token waits for a slow load, so that the JWKS request has time left. */
 const METADATA_WAIT_MS = 1000;
 
+/** How long after the metadata has expired its `jwks_uri` is still used. */
+const LAST_KNOWN_URL_MS = 86_400_000;
+/** The same, once the metadata has answered with another issuer, or without a `jwks_uri`. */
+const DISOWNED_URL_MS = 600_000;
+
+/** So that a warm token parses no URL or date. */
+const links = new WeakMap<Cached<Provider<Profile>>, Link>();
+
 interface Current {
   readonly source: MetadataSource;
   readonly metadata: Snapshot<Provider<Profile>, MetadataNotes>;
 }
 
-export class JwksLink {
+export class JwksLink implements LinkPolicy {
   /** The source of `discover`, then the fallbacks for a provider that has keys but no login. */
   readonly sources: readonly [MetadataSource, ...MetadataSource[]];
+  readonly lastsMs: number;
+  readonly disownedLastsMs = DISOWNED_URL_MS;
   readonly #zone: Zone;
 
   constructor(lookup: ProviderLookup, hasFallbacks: boolean) {
     this.#zone = lookup.zone;
+    this.lastsMs = Math.max(LAST_KNOWN_URL_MS, lookup.zone.settings.cache.graceMs);
     this.sources = metadataSourcesForKeys(lookup.zone, lookup, hasFallbacks);
   }
 
@@ -43,20 +58,21 @@ export class JwksLink {
     return this.#current().metadata.cached;
   }
 
-  /** See `Policies.checkLink`. */
-  check(url: string): 'moved' | 'gone' | undefined {
-    const { cached, isGone } = this.#current().metadata;
-    const published = cached?.value.endpoints.jwks;
-    if (cached && published !== url && (!published || new URL(published).href !== url)) return 'moved';
-    return isGone ? 'gone' : undefined;
+  read(): LinkReport {
+    const { cached, isGone, failure, disownedAt } = this.#current().metadata;
+    const link = cached && linkIn(cached);
+    if (cached && !failure) return { link, disownedAt, isGone };
+    // Any of the sources may have been the one to get that answer.
+    const times = this.sources.flatMap((source) => this.#zone.cache.snapshot(source).disownedAt ?? []);
+    return { link, disownedAt: times.length > 0 ? Math.max(...times) : undefined, isGone };
   }
 
-  /** The URL for a load of the JWKS. While the metadata cannot be had, the last known one is used, until a 410. */
+  /** The URL for a load of the JWKS. While the metadata cannot be had, that is the last known one, until it lapses. */
   async resolve(attempt: Attempt): Promise<string> {
     const { cache } = this.#zone;
     const lastUrl = () => {
-      const { cached, isGone } = this.#current().metadata;
-      return !isGone && (cached ? cached.value.endpoints.jwks : attempt.lastUrl);
+      const link = attempt.link();
+      return link && !link.hasLapsed && !this.#current().metadata.isGone && link.url;
     };
     if (attempt.isRefresh && this.#current().metadata.state !== 'fresh') {
       const refreshed = this.#load((source) => cache.refresh(source)).catch(() => {});
@@ -64,7 +80,16 @@ export class JwksLink {
     } else if (lastUrl()) await this.#refreshBriefly(this.#current());
     attempt.throwIfDropped();
     const url = lastUrl();
-    return url ? new URL(url).href : (await this.provider()).requireEndpoint('jwks').href;
+    if (url) return url;
+
+    let provider = await this.provider();
+    // That may have been stale metadata, with a refresh behind it.
+    const { source, metadata } = this.#current();
+    if (metadata.state !== 'fresh' && metadata.load?.isSlow === false)
+      await within(METADATA_WAIT_MS, cache.untilLoadEnds(source));
+    // The metadata's own stale windows can be longer than its link lasts.
+    if (attempt.link()?.hasLapsed) provider = await this.#newerThanCached();
+    return lastUrl() || provider.requireEndpoint('jwks').href;
   }
 
   async provider(): Promise<Provider<Profile>> {
@@ -98,6 +123,15 @@ export class JwksLink {
     await this.#load((source) => cache.revalidate(source)).catch(() => {});
     const hasMoved = cache.snapshot(source).cached?.value.endpoints.jwks !== cached?.value.endpoints.jwks;
     if (hasMoved) countRevalidation(this.#zone, source);
+  }
+
+  async #newerThanCached(): Promise<Provider<Profile>> {
+    const { cache } = this.#zone;
+    const { source, metadata: before } = this.#current();
+    await cache.untilLoadEnds(source);
+    const { cached, failure } = cache.snapshot(source);
+    if (failure) throw failure.error;
+    return cached && cached.response !== before.cached?.response ? cached.value : cache.refetch(source);
   }
 
   /** Keys do not fail with their metadata, wait for it only briefly, and not at all while it hangs. */
@@ -148,7 +182,15 @@ export class JwksLink {
   }
 }
 
-/** Whether the URL has answered with a document that names an issuer. */
-function isAboutMetadata({ code, issues }: DiscoveryError): boolean {
-  return code === 'issuer_mismatch' || (!!issues && !issues.some(({ member }) => member === 'issuer'));
+function linkIn(cached: Cached<Provider<Profile>>): Link {
+  let link = links.get(cached);
+  if (!link) {
+    const { value, askedAt, freshUntil, response } = cached;
+    const { jwks } = value.endpoints;
+    const expiresAt = Math.max(freshUntil, response.receivedAt);
+    const date = parseHttpDate(response.headers.date, response.receivedAt);
+    link = { url: jwks ? new URL(jwks).href : '', askedAt, expiresAt, date };
+    links.set(cached, link);
+  }
+  return link;
 }

@@ -9,6 +9,7 @@ import { DiscoveryError } from '../errors/discovery-error.js';
 import type { IssuerCandidate } from '../zone/gate.js';
 import type { Zone } from '../zone/zone.js';
 import { candidates, choose, type Wanted } from './choice.js';
+import { forgetGroup } from './invalidate.js';
 import type { JwksSource } from './jwks-document.js';
 import type { JwksLink } from './jwks-link.js';
 import { type KeySet, keyIds } from './key-set.js';
@@ -63,7 +64,9 @@ export class Keyring {
     const revalidation = this.link?.refreshIfDue();
     if (!revalidation) return set;
     await revalidation;
-    return this.#snapshot().cached?.value ?? cache.get(this.#source);
+    // The metadata may have moved the JWKS, or disowned it.
+    const { state, cached } = this.#snapshot();
+    return cached && (state === 'grace' || state === 'standby') ? cached.value : cache.get(this.#source);
   }
 
   async keyFor(wanted: Wanted): Promise<Jwk> {
@@ -95,7 +98,7 @@ export class Keyring {
   }
 
   invalidate(): Promise<void> {
-    return this.zone.cache.delete(this.link ? [...this.link.sources, this.#source] : [this.#source]);
+    return forgetGroup(this.zone, this.#source.group, this.issuer);
   }
 
   status(): ProviderStatus {

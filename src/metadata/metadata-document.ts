@@ -4,6 +4,7 @@ import type { Source } from '../cache/source.js';
 import { wellKnownUrls } from '../common/issuers.js';
 import type { JsonObject } from '../common/json.js';
 import { JSON_MEDIA_TYPES } from '../common/media-type.js';
+import type { DiscoveryError } from '../errors/discovery-error.js';
 import type { ValidationContext } from '../errors/flaws.js';
 import { keysOnlyMetadataKey, metadataKey } from '../zone/cache-keys.js';
 import { createSource } from '../zone/create-source.js';
@@ -78,5 +79,19 @@ export function metadataSource(zone: Zone, target: Target, mayQueue = false): Me
       if (members.length > 0) settings.emit({ type: 'changed', issuer, members });
     },
   });
-  return { ...source, mayQueue } as MetadataSource;
+  return { ...source, mayQueue, owners: spellingsOf(target), disownsLinks } as MetadataSource;
+}
+
+export function spellingsOf({ issuer, alternative }: Pick<Target, 'issuer' | 'alternative'>): string[] {
+  return alternative ? [issuer, alternative] : [issuer];
+}
+
+/** Whether the URL has answered with a document that names an issuer. */
+export function isAboutMetadata({ code, issues }: DiscoveryError): boolean {
+  return code === 'issuer_mismatch' || (!!issues && !issues.some(({ member }) => member === 'issuer'));
+}
+
+/** Unlike an outage, such an answer says that the last known `jwks_uri` is no longer this issuer's. */
+function disownsLinks(error: DiscoveryError): boolean {
+  return isAboutMetadata(error) && (error.issues?.some(({ member }) => member === 'jwks_uri') ?? true);
 }

@@ -29,6 +29,13 @@ export function directKeySetKey(issuer: string, url: string): string {
   return ` jwks ${JSON.stringify([issuer, url])}`;
 }
 
+/** The keys of a provider's documents. Its group is named after its metadata, or after a JWKS that has none. */
+export function keysInGroup(group: string): { keySet: string; metadata: string[] } {
+  if (group.startsWith(' jwks ')) return { keySet: group, metadata: [] };
+  const fallbacks = [keysOnlyMetadataKey(group, 'oidc'), keysOnlyMetadataKey(group, 'rfc8414')];
+  return { keySet: keySetKey(group), metadata: [group, ...fallbacks] };
+}
+
 export function webfingerKey(url: string): string {
   return ` ${url}`;
 }

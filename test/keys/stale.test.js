@@ -133,17 +133,20 @@ describe('keys outlive their metadata', () => {
   const impostor = () =>
     Response.json(metadataFor('https://other.example', { jwks_uri: `${ISSUER}/jwks-2` }));
 
-  test.each([...faults, ['another issuer', impostor]])('through a day of %s', async (_name, fault) => {
-    const { op, ask, eventsOf } = await expired();
-    op.metadata = fault;
-    for (const kid of ['b', 'c', 'd']) {
-      op.kids = [kid];
-      expect([await ask(kid), op.waitedMs <= 1000]).toEqual(['ok', true]);
-      await advance(43_200);
-    }
-    expect([op.count('/jwks-2'), eventsOf('stale')]).toEqual([0, []]);
-    expect(eventsOf('error')[0]).toMatchObject({ source: 'background', document: 'metadata' });
-  });
+  test.each([...faults, ['another issuer', impostor]])(
+    'up to their limit, through %s',
+    async (_name, fault) => {
+      const { op, ask, eventsOf } = await expired();
+      op.metadata = fault;
+      for (const kid of ['b', 'c', 'd']) {
+        op.kids = [kid];
+        expect([await ask(kid), op.waitedMs <= 1000]).toEqual(['ok', true]);
+        await advance(fault === impostor ? 290 : 43_190);
+      }
+      expect([op.count('/jwks-2'), eventsOf('stale')]).toEqual([0, []]);
+      expect(eventsOf('error')[0]).toMatchObject({ source: 'background', document: 'metadata' });
+    },
+  );
 
   test('and failing metadata is asked for once per cooldown', async () => {
     const { op, ask } = await expired({ retries: 0 });

@@ -346,3 +346,17 @@ test('after clear(), the stored set that was in use is taken again', async () =>
   client.clear();
   expect([await client.keysFor(op.issuer)(A.header), count(op)]).toEqual([A.jwk, 1]);
 });
+
+test('a JWKS that was stored for a day does not become fresh again after the clock is set back', async () => {
+  const { op, clock, store, join } = await startFleet();
+  const options = { jwksUri: `${op.issuer}/jwks` };
+  op.route('/jwks', setOf([A], 'max-age=3600, stale-if-error=86400'));
+  await join().client.discoverKeys(op.issuer, options);
+  op.route('/jwks', setOf([B]));
+  const keys = join({ cache: { store: { ...store, set() {} } } }).client.keysFor(op.issuer, options);
+  for (const seconds of [3 * 3600, -3 * 3600]) {
+    clock.advance(seconds);
+    keys.status();
+  }
+  await failure(keys(A.header), 'key_not_found');
+});

@@ -1,0 +1,71 @@
+// Some documents get their URL from another one, as a JWKS does from its provider's metadata. These rules say which
+// link counts when memory and the shared store disagree, and when a link is too old to follow. Pure.
+
+import type { CachedResponse, Link } from '../common/document.js';
+
+export interface LinkPolicy {
+  /** What memory holds about the linking document. */
+  read(): LinkReport;
+  /** For how long a link is followed after its document has expired. */
+  readonly lastsMs: number;
+  /** The same, once the origin has disowned it. */
+  readonly disownedLastsMs: number;
+}
+
+export interface LinkReport {
+  /** From the last good response. It is the same object for as long as that response is. */
+  readonly link: Link | undefined;
+  /** When the origin last answered with a document that disowns every earlier link. */
+  readonly disownedAt: number | undefined;
+  /** The linking document has answered 410. */
+  readonly isGone: boolean;
+}
+
+/** A link that came with a stored response, and when this process first read it. */
+export interface StoredLink {
+  readonly link: Link;
+  readonly readAt: number;
+}
+
+/** The link that counts now. It is `previous` itself if nothing has changed. */
+export function currentLink(
+  { link: own, disownedAt }: LinkReport,
+  stored: StoredLink | undefined,
+  previous: Link | undefined,
+  now: number,
+): Link | undefined {
+  let link = own ?? stored?.link;
+  // A peer cannot overrule an answer that we asked for afterwards, nor move us while our own answer is fresh.
+  const heedsPeer =
+    own && stored && own.askedAt < stored.readAt && (own.url === stored.link.url || now >= own.expiresAt);
+  if (heedsPeer) link = laterLink(own, stored.link);
+  if (link) link = disowned(link, disownedAt);
+  const isSame = link && previous && MEMBERS.every((member) => link[member] === previous[member]);
+  return isSame ? previous : link;
+}
+
+const MEMBERS = ['url', 'askedAt', 'expiresAt', 'disownedAt'] as const;
+
+/** The later of two links, with what either knows of a disowning since. */
+export function laterLink(one: Link, other: Link): Link {
+  return isLater(other, one) ? disowned(other, one.disownedAt) : disowned(one, other.disownedAt);
+}
+
+/** The origin's `Date` comes first, since it is the only clock that a whole fleet shares. */
+export function isLater(one: Link, other: Link): boolean {
+  return ((one.date ?? Number.NaN) - (other.date ?? Number.NaN) || one.askedAt - other.askedAt) > 0;
+}
+
+function disowned(link: Link, disownedAt: number | undefined): Link {
+  const isNews = disownedAt !== undefined && disownedAt >= link.askedAt && link.disownedAt === undefined;
+  return isNews ? { ...link, disownedAt } : link;
+}
+
+export function linkEnd({ expiresAt, disownedAt }: Link, policy: LinkPolicy): number {
+  return expiresAt + (disownedAt === undefined ? policy.lastsMs : policy.disownedLastsMs);
+}
+
+/** Releases before 0.5 stored no link. Theirs loses to any other, and expired when the response was requested. */
+export function linkOf({ link, url, requestedAt }: CachedResponse): Link {
+  return link ?? { url, askedAt: 0, expiresAt: requestedAt };
+}

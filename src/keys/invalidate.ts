@@ -1,0 +1,62 @@
+// Forgets an issuer's metadata and keys, in memory and in the shared store.
+
+import type { Address } from '../cache/source.js';
+import { DiscoveryError } from '../errors/discovery-error.js';
+import type { Listener } from '../events/events.js';
+import { type ProviderLookup, providerLookup } from '../metadata/lookup.js';
+import { spellingsOf } from '../metadata/metadata-document.js';
+import { keysInGroup } from '../zone/cache-keys.js';
+import type { Zone } from '../zone/zone.js';
+import { throwKeyError } from './jwks-errors.js';
+
+/** Every entry of the issuer, whichever options loaded it. `usual` is the zone of a call with no options. */
+export async function forgetIssuer(usual: Zone, other: Zone, input: string): Promise<void> {
+  const lookups = [usual, other].map((zone) => lookupOrError(zone, input));
+  const valid = lookups.filter((lookup) => 'zone' in lookup);
+  // Beside `jwksUri`, an issuer need not be a URL.
+  const issuer = valid[0]?.issuer ?? String(input).trim();
+  const spellings = valid[0] ? spellingsOf(valid[0]) : [issuer];
+
+  // A store that is down fails each removal, which is worth one event.
+  let hasReported = false;
+  const emit: Listener = (event) => {
+    if (!hasReported) usual.settings.emit(event);
+    hasReported = true;
+  };
+  const removals = [usual, other].flatMap((zone) => {
+    const inMemory = spellings.flatMap((spelling) => zone.cache.groupsOf(spelling));
+    // A peer may have stored the entry of a call with no options, although this process has none.
+    const plain = valid.filter((lookup) => lookup.zone === zone).map(({ source }) => source.group);
+    return [...new Set([...inMemory, ...plain])].map((group) => forgetGroup(zone, group, issuer, emit));
+  });
+  if (removals.length === 0) throwKeyError(lookups[0]);
+  await Promise.all(removals);
+}
+
+/** The entry of one set of arguments. */
+export function forgetGroup(
+  { cache, settings }: Zone,
+  group: string,
+  issuer: string,
+  emit = settings.emit,
+): Promise<void> {
+  const address = (key: string, document: 'metadata' | 'keys'): Address => ({
+    key,
+    group,
+    isProvider: true,
+    lifetimes: settings.cache,
+    distrustsPeerClocks: document === 'keys',
+    emit: (event) => emit(Object.assign(event, { document, issuer })),
+  });
+  const { keySet, metadata } = keysInGroup(group);
+  return cache.delete([address(keySet, 'keys'), ...metadata.map((key) => address(key, 'metadata'))]);
+}
+
+function lookupOrError(zone: Zone, issuer: string): ProviderLookup | DiscoveryError {
+  try {
+    return providerLookup(zone, issuer, {});
+  } catch (error) {
+    if (error instanceof DiscoveryError) return error;
+    throw error;
+  }
+}
