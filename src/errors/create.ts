@@ -1,6 +1,7 @@
 // Making failures, and asking what they mean for a cached response.
 import { type Hint, stepsOf, wordsOf } from './advice.js';
 import { type Details, DiscoveryError, type DiscoveryErrorCode, type Facts } from './discovery-error.js';
+import { describeWay, type Way } from './way.js';
 
 export interface Particulars extends Omit<Details, 'hint'> {
   readonly hint: Hint;
@@ -13,11 +14,13 @@ export const UNUSABLE = { status: 200, facts: { kind: 'unusable' } } as const;
 
 export function createError(
   code: DiscoveryErrorCode,
-  problem: string,
+  statement: string,
   { hint, facts, ...details }: Particulars,
 ): DiscoveryError {
+  const way = describeWay(facts?.way);
+  const problem = way ? `${statement} ${way}` : statement;
   const error = new DiscoveryError(code, problem, { ...details, hint: wordsOf(hint) });
-  Object.assign(error.facts, facts, { problem, advice: stepsOf(hint) });
+  Object.assign(error.facts, facts, { problem, statement, advice: stepsOf(hint) });
   return error;
 }
 
@@ -25,7 +28,12 @@ export function createError(
 export function revise(error: DiscoveryError, changes: Partial<Particulars>): DiscoveryError {
   const { name: _, code, cause, ...details } = error;
   const facts = { ...error.facts, ...changes.facts };
-  return createError(code, facts.problem, { ...details, cause, hint: facts.advice, ...changes, facts });
+  return createError(code, facts.statement, { ...details, cause, hint: facts.advice, ...changes, facts });
+}
+
+/** The same failure, with the steps that came before those that it knows of. */
+export function reachedBy(error: DiscoveryError, way: Way = []): DiscoveryError {
+  return way.length > 0 ? revise(error, { facts: { way: [...way, ...(error.facts.way ?? [])] } }) : error;
 }
 
 /** Whether the origin has said that the document is gone, or not for us. */

@@ -1,6 +1,7 @@
 import type { KeptHeaders } from '../common/document.js';
 import type { Jwk } from '../common/jwk.js';
 import { type Advice, stepsOf } from './advice.js';
+import type { Way } from './way.js';
 
 /**
  * Why a call failed. `docs/errors.md` gives the fix for each code.
@@ -92,6 +93,10 @@ export type FailureKind = 'outage' | 'unusable' | 'suspended' | 'refused' | 'gon
 export interface Facts {
   /** The message without its hint. */
   readonly problem: string;
+  /** The problem without its last sentence, on the way to the URL. */
+  readonly statement: string;
+  /** Absent or empty where the user gave the URL. */
+  readonly way?: Way | undefined;
   readonly advice: readonly Advice[];
   readonly kind: FailureKind;
   /** What became of the request: the problem without its subject. */
@@ -102,6 +107,7 @@ export interface Facts {
     | 'no_such_name'
     | 'own_proxy'
     | 'not_tls'
+    | 'certificate_of_other_host'
     | 'other_format'
     | 'broken_json'
     | 'wrong_tls'
@@ -177,7 +183,8 @@ export class DiscoveryError extends Error {
       this,
       Object.fromEntries(Object.entries(details).filter(([, value]) => value !== undefined)),
     );
-    const facts = { problem, advice: stepsOf(details.hint), kind: details.retryable ? 'outage' : 'other' };
+    const kind = details.retryable ? 'outage' : 'other';
+    const facts = { problem, statement: problem, advice: stepsOf(details.hint), kind };
     Object.defineProperties(this, { [BRAND]: { value: true }, facts: { value: facts } });
   }
 

@@ -1,5 +1,6 @@
 // Hints about a URL that more than one kind of document gives.
 import { quote } from '../common/text.js';
+import { inputFault } from '../common/url.js';
 import { option, say } from './advice.js';
 
 export const PRIVATE_HOST_HINT = say`If that host is yours, allow it with ${option('allowPrivateNetwork')}.`;
@@ -20,4 +21,12 @@ export const LEFTOVER_HINT =
 export function slipHint(issuer: string): string | undefined {
   const [pattern, words] = SLIPS.find(([pattern]) => pattern.test(issuer)) ?? [];
   return pattern && `${words} ${quote(issuer.replace(pattern, ''))}.`;
+}
+
+/** For a URL whose only fault is a space in its path, as in the name of a Keycloak realm. */
+export function spaceHint(url: string): string | undefined {
+  const escaped = url.replaceAll(' ', '%20');
+  const isCured =
+    escaped !== url && /^\S+:\/\/[^\s/]+\/\S/.test(url) && !inputFault(escaped, { allowHttp: true });
+  return isCured ? `A URL spells a space as %20: try ${quote(escaped)}.` : undefined;
 }

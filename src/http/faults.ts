@@ -3,7 +3,7 @@
 import { isLoopbackHost } from '../common/address.js';
 import { propertyOf } from '../common/guards.js';
 import { printable } from '../common/text.js';
-import { type Hint, inCode, option, say } from '../errors/advice.js';
+import { type Advice, type Hint, inCode, option, say } from '../errors/advice.js';
 import { createError, type Particulars } from '../errors/create.js';
 import { DiscoveryError, type DiscoveryErrorCode } from '../errors/discovery-error.js';
 import type { RootCause, Transport } from './transport.js';
@@ -19,10 +19,12 @@ const CUT_OFF_CODE = /^(UND_ERR_SOCKET$|UND_ERR_RES_CONTENT_LENGTH_MISMATCH$|HPE
 const NOT_HTTP = /^HPE_|HEADERS_OVERFLOW|HTTP\/1.1 protocol|invalid HTTP|Malformed_HTTP/;
 /** Node's permission model has a code. Deno names the flag. */
 const NOT_PERMITTED = /ERR_ACCESS_DENIED|--allow-(net|sys)/;
-const NO_SUCH_NAME = /ENOTFOUND|EAI_|dns error|DNS lookup/;
+export const NO_SUCH_NAME = /ENOTFOUND|EAI_|dns error|DNS lookup/;
 
 /** Follows a sentence, in the same step. */
 export const TESTING_HINT = inCode` In a test with mocks, see docs/testing.md.`;
+
+export const DNS_HINT = say`Check the host name and this machine's DNS.${TESTING_HINT}`;
 
 export const CLIENT_CERTIFICATE_HINT = say`The server wants a client certificate${inCode`: pass a ${option('dispatcher')} that has one`}.`;
 
@@ -54,10 +56,11 @@ export function transportFault(
   if (isNotPermitted(root)) return permissionFault(root, url);
   if (isTlsFault(root)) {
     const hint = transport.tlsHint?.(root) ?? 'The server needs a certificate that this runtime trusts.';
+    const isForOtherHost = propertyOf(cause, 'issuedTo') !== undefined;
     return fault('tls_error', url, `failed in TLS: ${text}`, {
       cause,
       hint,
-      facts: { symptom: NOT_TLS.test(text) && 'not_tls' },
+      facts: { symptom: isForOtherHost ? 'certificate_of_other_host' : NOT_TLS.test(text) && 'not_tls' },
     });
   }
   if (/^UND_ERR_\w+_TIMEOUT$/.test(code)) {
@@ -87,6 +90,17 @@ export function transportFault(
     hint: transport.socketHint?.(root, sentTo, usual) ?? usual,
     facts: { symptom: isLocal ? 'refused_locally' : NO_SUCH_NAME.test(text) && 'no_such_name' },
   });
+}
+
+/** The advice for a host that the user did not type. This machine's DNS stays a suspect only if it gave no answer. */
+export function withoutDnsHint({ cause, facts: { advice } }: DiscoveryError): readonly Advice[] {
+  return propertyOf(cause, 'code') === 'EAI_AGAIN' ? advice : advice.filter((fix) => fix !== DNS_HINT);
+}
+
+/** Whether no connection to the host came about, or no answer, by no fault of this client or its proxy. */
+export function isUnreachable({ code, retryable, status, facts }: DiscoveryError): boolean {
+  const isUnanswered = retryable && status === undefined && (code === 'timeout' || code === 'network_error');
+  return isUnanswered && facts.symptom !== 'own_proxy';
 }
 
 export function isNotPermitted({ text }: RootCause): boolean {
@@ -131,8 +145,7 @@ function describe(error: unknown) {
 }
 
 function networkHint({ text }: RootCause, isLocal: boolean, routeHint: Hint): Hint {
-  if (NO_SUCH_NAME.test(text))
-    return [say`Check the host name and this machine's DNS.${TESTING_HINT}`, routeHint];
+  if (NO_SUCH_NAME.test(text)) return [DNS_HINT, routeHint];
   if (TRANSIENT_TLS_FAULT.test(text)) return 'The server or its TLS front end is failing; try again later.';
   return [
     isLocal

@@ -12,7 +12,7 @@ import type { Deadline } from './deadline.js';
 import { limitUntrustedValues, parseJsonObject } from './json-body.js';
 import type { OwnHeaders } from './own-headers.js';
 import { callHeadersFunction } from './own-headers.js';
-import { isRedirect, redirectTarget } from './redirects.js';
+import { afterRedirects, isRedirect, redirectTarget } from './redirects.js';
 import { isWorthARetry, pause, retryDelayMs } from './retry.js';
 import { type HeaderUse, mayExplain, statusFault } from './status.js';
 
@@ -49,12 +49,15 @@ interface Job {
   readonly deadline: Deadline;
   readonly url: URL;
   wasRedirected: boolean;
+  /** Where the latest try has got to. */
+  lastUrl: string;
   /** The app's headers, which a server's reason must not repeat. */
   readonly secrets: Record<string, string>;
 }
 
 export function getDocument(channel: Channel, request: DocumentRequest): Promise<Fetched> {
-  return channel.run(request.urls[0], request.turn, async (deadline) => {
+  const jobs: Job[] = [];
+  const fetched = channel.run(request.urls[0], request.turn, async (deadline) => {
     const misses = new Map<string | undefined, DiscoveryError>();
     for (const url of request.urls) {
       const job = {
@@ -63,8 +66,10 @@ export function getDocument(channel: Channel, request: DocumentRequest): Promise
         deadline,
         url: new URL(url),
         wasRedirected: false,
+        lastUrl: url,
         secrets: typeof request.headers === 'object' ? { ...request.headers } : {},
       };
+      jobs.push(job);
       try {
         return await withRetries(job);
       } catch (error) {
@@ -81,6 +86,12 @@ export function getDocument(channel: Channel, request: DocumentRequest): Promise
       all.find(({ status }) => status !== 404) ??
       all[0]
     );
+  });
+  // Not inside the job, since a timeout is raised outside it.
+  return fetched.catch((error: unknown) => {
+    if (!(error instanceof DiscoveryError)) throw error;
+    const job = jobs.findLast(({ url, lastUrl }) => error.url === lastUrl || error.url === url.href);
+    throw job ? afterRedirects(error, job.url.href, job.lastUrl) : error;
   });
 }
 
@@ -120,6 +131,7 @@ async function followRedirects(job: Job): Promise<Fetched> {
 
   for (let url = first; ; ) {
     deadline.throwIfEnded();
+    job.lastUrl = url.href;
     const fetchEvent = startFetchEvent(url, job);
     // Validators go only to the URL that issued them.
     const conditions = cached?.finalUrl === url.href ? conditionsFor(cached.headers) : undefined;
@@ -132,13 +144,13 @@ async function followRedirects(job: Job): Promise<Fetched> {
       const reply = await channel.exchange(sent, bodyRule, extras);
       fetchEvent.status = reply.status;
       job.wasRedirected ||= isRedirect(reply) || reply.followedTo !== undefined;
+      job.lastUrl = (reply.followedTo ?? url).href;
       const found = documentIn(reply, url, conditions && cached);
       if (found) {
         const { headers, document, size } = found;
         if (channel.guard) limitUntrustedValues(document, url);
         request.checkKind?.(document, first.href);
-        const finalUrl = (reply.followedTo ?? url).href;
-        const content = { url: first.href, finalUrl, headers, redirects, document, size };
+        const content = { url: first.href, finalUrl: job.lastUrl, headers, redirects, document, size };
         return { content, status: reply.status, durationMs: fetchEvent.end() };
       }
 

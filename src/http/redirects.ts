@@ -1,7 +1,10 @@
 import { decodeUtf8 } from '../common/bytes.js';
 import { printable } from '../common/text.js';
 import { MAX_REDIRECTS, parseUrl } from '../common/url.js';
-import { fault } from './faults.js';
+import { reachedBy, revise } from '../errors/create.js';
+import type { DiscoveryError } from '../errors/discovery-error.js';
+import { redirectWay } from '../errors/way.js';
+import { fault, isUnreachable, withoutDnsHint } from './faults.js';
 import type { ResponseHead, ResponseHeaders } from './transport.js';
 
 const REDIRECT_STATUSES = [301, 302, 303, 307, 308];
@@ -43,6 +46,16 @@ export function checkRedirect(from: URL, target: URL, status?: number): URL {
       'Behind a TLS proxy, it needs the forwarded headers to know that.',
     ],
   });
+}
+
+/** The failure of a request for `from` that got as far as `to`. */
+export function afterRedirects(error: DiscoveryError, from: string, to: string): DiscoveryError {
+  const isLost = isUnreachable(error) && new URL(from).host !== new URL(to).host;
+  const hint = [
+    'The server must redirect to a host that can be reached from here; behind a proxy, it needs X-Forwarded-Host and X-Forwarded-Port to know its own.',
+    withoutDnsHint(error),
+  ];
+  return reachedBy(isLost ? revise(error, { hint }) : error, redirectWay(from, to));
 }
 
 // Read as browsers do: a repeated header counts once, and raw bytes, which arrive as Latin-1, are UTF-8.

@@ -3,11 +3,12 @@
 import type { Attempt } from '../cache/source.js';
 import type { Fetched } from '../common/document.js';
 import type { DiscoveryError } from '../errors/discovery-error.js';
+import type { Way } from '../errors/way.js';
 import { explainUnreachable } from '../metadata/internal-names.js';
 import type { ProviderLookup } from '../metadata/lookup.js';
 import { download } from '../zone/download.js';
 import type { Zone } from '../zone/zone.js';
-import { explainKeysFailure } from './jwks-errors.js';
+import { explainKeysFailure, explainLostJwksUri } from './jwks-errors.js';
 import { KEY_SET_MEDIA_TYPES as mediaTypes } from './key-set.js';
 
 /** From a URL that the app gave. */
@@ -23,7 +24,16 @@ export function downloadProviderKeys(
   attempt: Attempt,
 ): Promise<Fetched> {
   const { zone, source: metadata } = lookup;
-  const explain = (error: DiscoveryError) =>
-    explainUnreachable(explainKeysFailure(error, 'overrides'), lookup, zone);
-  return download(zone, { urls: [url], mediaTypes, home: metadata.url, explain }, attempt);
+  const way = jwksWay(lookup);
+  function explain(error: DiscoveryError): DiscoveryError {
+    const isElsewhere = way.length > 0 && new URL(url).host !== new URL(metadata.url).host;
+    const explained = explainKeysFailure(isElsewhere ? explainLostJwksUri(error) : error, 'overrides');
+    return explainUnreachable(explained, lookup, zone);
+  }
+  return download(zone, { urls: [url], mediaTypes, home: metadata.url, way, explain }, attempt);
+}
+
+/** Empty where the app has put a URL of its own in the provider's place. */
+export function jwksWay({ issuer, overrides }: ProviderLookup): Way {
+  return overrides?.jwks_uri ? [] : [{ by: 'jwks_uri', from: issuer }];
 }

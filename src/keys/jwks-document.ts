@@ -10,7 +10,7 @@ import { spellingsOf } from '../metadata/metadata-document.js';
 import { directKeySetKey, keySetKey } from '../zone/cache-keys.js';
 import { createSource, type DocumentKind } from '../zone/create-source.js';
 import type { Zone } from '../zone/zone.js';
-import { downloadDirectKeys, downloadProviderKeys } from './download.js';
+import { downloadDirectKeys, downloadProviderKeys, jwksWay } from './download.js';
 import { notAKeySet, type UrlOption } from './jwks-errors.js';
 import type { JwksLink } from './jwks-link.js';
 import { type KeySet, keyIds, readKeySet, rotation, withdraws } from './key-set.js';
@@ -54,7 +54,13 @@ export function providerKeySource(lookup: ProviderLookup, link: JwksLink): JwksS
     }
   }
 
-  const kind = { key: keySetKey(metadata.key), url: metadata.url, deadlines: 4, fetch };
+  const kind = {
+    key: keySetKey(metadata.key),
+    url: metadata.url,
+    deadlines: 4,
+    fetch,
+    way: () => jwksWay(lookup),
+  };
   return {
     ...keySource(zone, kind, lookup.issuer, 'overrides', () => link.cached?.value.issuer),
     get url() {
@@ -69,7 +75,7 @@ export function providerKeySource(lookup: ProviderLookup, link: JwksLink): JwksS
 
 function keySource(
   zone: Zone,
-  kind: Pick<DocumentKind<KeySet>, 'key' | 'url' | 'deadlines' | 'fetch'>,
+  kind: Pick<DocumentKind<KeySet>, 'key' | 'url' | 'deadlines' | 'fetch' | 'way'>,
   issuer: string,
   urlOption: UrlOption,
   publishedIssuer?: () => string | undefined,

@@ -2,27 +2,47 @@
 
 import type { JsonObject } from '../common/json.js';
 import { printable } from '../common/text.js';
-import type { Hint } from '../errors/advice.js';
-import { forKeyCalls, option, say, wordsOf } from '../errors/advice.js';
+import type { Advice, Hint } from '../errors/advice.js';
+import { forKeyCalls, inCode, option, say, wordsOf } from '../errors/advice.js';
 import { createError, revise, UNUSABLE } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
 import { providerHint } from '../errors/provider-hints.js';
+import { redirectedTo } from '../errors/way.js';
+import { isUnreachable, withoutDnsHint } from '../http/faults.js';
 
 /** The option that sets a JWKS's URL. */
 export type UrlOption = 'jwksUri' | 'overrides';
+
+function urlSetting(urlOption: UrlOption): Advice {
+  return say`${option(urlOption)}${urlOption === 'overrides' && inCode`, such as { jwks_uri: 'https://…' }`}`;
+}
 
 function wrongUrlHint(urlOption: UrlOption): Hint {
   return [
     urlOption === 'overrides'
       ? 'The provider must serve a JWK Set at its jwks_uri.'
       : 'That URL must serve a JWK Set.',
-    say`If that URL is wrong, correct it with ${option(urlOption)}.`,
+    say`If that URL is wrong, correct it with ${urlSetting(urlOption)}.`,
   ];
 }
 
 export function explainKeysFailure(error: DiscoveryError, urlOption: UrlOption): DiscoveryError {
   const isElsewhere = error.status === 404 || error.facts.symptom === 'other_format';
   return isElsewhere ? revise(error, { hint: wrongUrlHint(urlOption) }) : error;
+}
+
+/** For a `jwks_uri` on another host than the metadata, which has answered. Kubernetes names a node there. */
+export function explainLostJwksUri(error: DiscoveryError): DiscoveryError {
+  const { code, facts } = error;
+  if (redirectedTo(facts.way)) return error;
+  const ownUrl = say`If its JWKS has another URL, pass that as ${option('jwksUri')}.`;
+  if (facts.symptom === 'no_such_name') {
+    const publish = 'Otherwise, the provider must publish a jwks_uri whose host resolves from here.';
+    return revise(error, { hint: [ownUrl, publish, withoutDnsHint(error)] });
+  }
+  if (!isUnreachable(error) && code !== 'tls_error') return error;
+  const [likeliest, ...others] = facts.advice;
+  return revise(error, { hint: [likeliest, ownUrl, others] });
 }
 
 export function notAKeySet(document: JsonObject, url: string, urlOption: UrlOption): DiscoveryError {
@@ -47,7 +67,7 @@ function diagnose(document: JsonObject, url: string, urlOption: UrlOption): [wha
       providerHint('pem_keys', url) ?? 'Ask the provider for the URL of the same keys as a JWK Set.';
     return [
       'is an object from key ID to PEM certificate or key, as Firebase has, not a JWK Set',
-      ['This format is not supported.', fix, say`Set that URL with ${option(urlOption)}.`],
+      ['This format is not supported.', fix, say`Set that URL with ${urlSetting(urlOption)}.`],
     ];
   }
   if ('kty' in document) return ['is a single JWK, not a JWK Set'];

@@ -14,8 +14,8 @@ import {
 import { type Advice, type Call, call, type Hint, inCode, onlyFor, option, say } from '../errors/advice.js';
 import { createError } from '../errors/create.js';
 import type { DiscoveryError } from '../errors/discovery-error.js';
-import { providerHint } from '../errors/provider-hints.js';
-import { LEFTOVER_HINT, PRIVATE_HOST_HINT } from '../errors/url-hints.js';
+import { knownJwksUrl, providerHint } from '../errors/provider-hints.js';
+import { LEFTOVER_HINT, PRIVATE_HOST_HINT, spaceHint } from '../errors/url-hints.js';
 import { INTERNAL_ORIGINS_HINT } from './internal-names.js';
 import type { Profile } from './profiles.js';
 
@@ -48,7 +48,7 @@ export interface Target {
   /** Replaces the profile's well-known URLs. */
   readonly metadataUrl?: string | undefined;
   readonly overrides?: JsonObject | undefined;
-  /** Where the issuer came from, if not from the caller. */
+  /** Where the issuer came from, if not from the caller. No cached failure may tell of it: see found-issuer.ts. */
   readonly foundBy?: 'WebFinger' | 'the resource' | undefined;
 }
 
@@ -102,7 +102,8 @@ export function checkIssuer(issuer: string, policy: UrlPolicy): void {
 
 export function checkDocumentUrl(optionName: string, url: string, policy: UrlPolicy): void {
   const fault = inputFault(url, policy);
-  if (fault) throw refusal(optionName, url, fault, policy, 'Give the full URL of the document.');
+  if (fault)
+    throw refusal(optionName, url, fault, policy, spaceHint(url) ?? 'Give the full URL of the document.');
 }
 
 /** The URLs to try, in order. */
@@ -110,14 +111,18 @@ export function metadataUrls({ issuer, profile, metadataUrl }: Target): Urls {
   return metadataUrl ? [new URL(metadataUrl).href] : wellKnownUrls(issuer, profile);
 }
 
-/** Who can correct an issuer that the caller did not choose. */
-export function ownerHint({ foundBy }: Target): string | undefined {
-  return foundBy && `The issuer came from ${foundBy}, whose owner may have to correct it.`;
-}
-
-/** Follows advice that names an option of `discover`, which the methods that find an issuer do not take. */
-export function detourHint({ guard }: UrlPolicy): Advice {
-  return inCode`For that, discover the issuer itself${guard && say`, with ${option('untrusted', true)}`}.`;
+/** For an `iss` that is known to have no metadata, in place of every other hint. */
+export function withoutMetadataHint(issuer: string): Hint {
+  const jwksUri = knownJwksUrl(issuer);
+  return (
+    jwksUri && [
+      onlyFor(
+        'keys',
+        say`There is no metadata for that iss: pass ${option('jwksUri', jwksUri)}, and no other URL.`,
+      ),
+      onlyFor('metadata', providerHint('no_metadata', issuer)),
+    ]
+  );
 }
 
 function wellKnownFault(issuer: string): UrlFault | undefined {
@@ -140,12 +145,13 @@ function refusal(
       : [
           say`Use https, or for local development set ${option('allowInsecureHttp')}.`,
           what !== 'jwksUri' && !policy.httpOrigins && INTERNAL_ORIGINS_HINT,
-          what === 'issuer' && say`To move only the document, pass ${option('metadataUrl')}.`,
+          what === 'issuer' &&
+            say`If only the document is elsewhere, ask for the https issuer, with the document's https URL as ${option('metadataUrl')}.`,
         ],
   };
   const problem = url ? `The ${what} ${quote(url)} ${fault.reason}.` : `The ${what} is empty.`;
   return createError(fault.code, problem, {
-    hint: hints[fault.code],
+    hint: (fault.code === 'insecure_url' && withoutMetadataHint(url)) || hints[fault.code],
   });
 }
 
@@ -166,6 +172,8 @@ function suggestIssuer(text: string, options?: TargetOptions | false): Hint {
     .replace(/^https?:\/\/(?=https?:?\/\/)/i, '')
     .replace(/^(?:(https?)(?::\/*|\/\/)|\/\/)?(?:[^/]*@)?/i, (_lead, scheme = 'https') => `${scheme}://`);
   const guess = whole.replace(/\?.*/, '').replace(WELL_KNOWN_TAIL, '');
+  const withSpace = /^https?:/i.test(plain) && text.length <= MAX_INPUT_LENGTH && spaceHint(guess);
+  if (withSpace) return withSpace;
   const isPlausible =
     /^\w+:\/\/[^/]*([.:]\w|localhost)/.test(guess) && !issuerFault(guess, { allowHttp: true });
   if (!isPlausible || text.length > MAX_INPUT_LENGTH)
@@ -188,10 +196,15 @@ function suggestIssuer(text: string, options?: TargetOptions | false): Hint {
   if (!query || !options) return providerHint('malformed', guess) ?? `Did you mean ${quote(guess)}?`;
   const { profile = 'oidc' } = options;
   const kept = discoverCall(guess, { ...options, metadataUrl: wellKnownUrls(guess, profile)[0] + query });
-  return say`A query belongs on the URL of the document: use ${kept}`;
+  return say`A query belongs on the URL of the document: ${keepOverrides(options.overrides)}use ${kept}`;
 }
 
 /** A call for a hint, with the options that it must keep. */
 export function discoverCall(issuer: string, { metadataUrl, profile, untrusted }: TargetOptions): Call {
   return call('discover', issuer, { metadataUrl, profile: profile !== 'oidc' && profile, untrusted });
+}
+
+/** Goes before such a call, which is too short to repeat them. */
+export function keepOverrides(overrides: JsonObject | undefined): Advice | undefined {
+  return overrides && inCode`keep your ${option('overrides')} and `;
 }

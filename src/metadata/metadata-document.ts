@@ -60,7 +60,6 @@ export function metadataSource(zone: Zone, target: Target, mayQueue = false): Me
     );
     return validateMetadata(members, {
       profile: target.profile,
-      isFound: target.foundBy === 'WebFinger',
       ...context,
       flaws: policy.guard ? context.flaws : [...internalUrlFlaws(members, target), ...context.flaws],
     });

@@ -5,32 +5,37 @@ import { issuerOfPastedUrl } from '../common/issuers.js';
 import { placeholderIn, TENANT_TEMPLATE } from '../common/leftovers.js';
 import { printable, quote } from '../common/text.js';
 import { call, type Hint, onlyFor, option, say } from '../errors/advice.js';
-import { isPage, revise } from '../errors/create.js';
+import { isClosed, isPage, revise } from '../errors/create.js';
 import type { DiscoveryError } from '../errors/discovery-error.js';
 import { providerHint } from '../errors/provider-hints.js';
 import { LEFTOVER_HINT, slipHint } from '../errors/url-hints.js';
+import { redirectedTo } from '../errors/way.js';
+import { isUnreachable } from '../http/faults.js';
 import type { Zone } from '../zone/zone.js';
 import { INTERNAL_ORIGINS_HINT, looksInternal, mappingHint } from './internal-names.js';
-import { detourHint, metadataUrls, ownerHint, RESOURCE_HINT, type Target } from './issuer.js';
+import { metadataUrls, RESOURCE_HINT, type Target, withoutMetadataHint } from './issuer.js';
 import { profileHint } from './profiles.js';
 
 const METADATA_URL = option('metadataUrl');
 const JWKS_URI = option('jwksUri');
 const DOUBLED_SLASH = /(?<!:)\/{2,}/g;
+const SLASH_AFTER_DOCUMENT = /(?<=\/\.well-known\/[\w-]+)\/$/;
 
 export function explainMetadataFailure(error: DiscoveryError, target: Target, zone: Zone): DiscoveryError {
-  const { status, code, retryable } = error;
+  const { status, code } = error;
   const { advice, serverReason, symptom } = error.facts;
   const hinting = (...hint: Hint[]) => revise(error, { hint });
 
+  const known = !isClosed(error) && withoutMetadataHint(target.issuer);
+  if (known) return hinting(known);
   if (status === undefined) {
-    const isUnreachable =
-      retryable && (code === 'timeout' || code === 'network_error') && symptom !== 'own_proxy';
+    // The URL that was given has answered, so it is not to blame.
+    if (redirectedTo(error.facts.way)) return error;
     const isAtIssuer = !target.metadataUrl || isPasted(target);
     return hinting(
       (symptom === 'no_such_name' || code === 'tls_error') && placeholderHint(target),
       advice,
-      isUnreachable && isAtIssuer && mayBeMapped(target, zone) && INTERNAL_ORIGINS_HINT,
+      isUnreachable(error) && isAtIssuer && mayBeMapped(target, zone) && INTERNAL_ORIGINS_HINT,
     );
   }
   if (status === 401) {
@@ -55,13 +60,8 @@ function explainAbsence(error: DiscoveryError, target: Target, zone: Zone): Disc
   if (target.metadataUrl) return revise(error, { hint: [mistake, error.facts.advice, hostHint] });
 
   const tried = metadataUrls(target).map(printable).join(' or ');
-  const problem = `There is no metadata at ${tried}: the answer was HTTP ${error.status}.`;
-  const facts = error.facts.serverReason ? {} : { problem };
-  // The method that found the issuer takes none of the options below.
-  if (target.foundBy) {
-    const elsewhere = say`If the document is elsewhere, pass ${METADATA_URL}. ${detourHint(zone.policy)}`;
-    return revise(error, { hint: [mistake, ownerHint(target), elsewhere], facts });
-  }
+  const statement = `There is no metadata at ${tried}: the answer was HTTP ${error.status}.`;
+  const facts = error.facts.serverReason ? {} : { statement };
   const hint = [
     /\/(jwks[\w.]*|certs|keys)$/.test(target.issuer) &&
       onlyFor('keys', say`If that is a key set, pass it as ${JWKS_URI}, with the tokens' iss as the issuer.`),
@@ -78,20 +78,27 @@ function explainAbsence(error: DiscoveryError, target: Target, zone: Zone): Disc
 
 /** What the URL itself gives away. */
 function mistakeIn(target: Target): string | undefined {
-  const { issuer, metadataUrl, foundBy } = target;
-  const meant = (foundBy || isPasted(target)) && issuerOfPastedUrl(issuer);
+  const { issuer, metadataUrl } = target;
+  const isAtIssuer = !metadataUrl || isPasted(target);
+  const meant = isAtIssuer && issuerOfPastedUrl(issuer);
   if (meant)
     return `That issuer is the URL of the metadata, so the well-known path was added twice; it should be ${quote(meant)}.`;
-
-  const isAtIssuer = !metadataUrl || isPasted(target);
-  const [url = ''] = (isAtIssuer ? issuer : metadataUrl).split('?');
-  const single = url.replace(DOUBLED_SLASH, '/');
-  if (single !== url)
-    return `The path has a doubled slash, as when a base URL ends in one or a variable is empty: try ${quote(single)}.`;
   return (
+    slashHint(metadataUrl ?? issuer) ??
     placeholderHint(target) ??
     (isAtIssuer ? (slipHint(issuer) ?? providerHint('no_metadata', issuer)) : undefined)
   );
+}
+
+function slashHint(url: string): string | undefined {
+  const [, path = '', query = ''] = /^([^?]*)(.*)$/s.exec(url) ?? [];
+  const single = path.replace(DOUBLED_SLASH, '/');
+  const mended = single.replace(SLASH_AFTER_DOCUMENT, '');
+  const slips = [
+    single !== path && 'a doubled slash, as when a base URL ends in one or a variable is empty',
+    mended !== single && "a stray slash after the document's name",
+  ].filter(Boolean);
+  return slips.length > 0 ? `The path has ${slips.join(', and ')}: try ${quote(mended + query)}.` : undefined;
 }
 
 function placeholderHint({ issuer, metadataUrl = issuer }: Target): string | undefined {
@@ -108,8 +115,8 @@ function otherKindsHint(target: Target): Hint {
   ];
 }
 
-function looksLikeApi({ issuer, metadataUrl, foundBy }: Target): boolean {
-  return !metadataUrl && !foundBy && /[/.](api|mcp|sse|graphql)\b/i.test(issuer);
+function looksLikeApi({ issuer, metadataUrl }: Target): boolean {
+  return !metadataUrl && /[/.](api|mcp|sse|graphql)\b/i.test(issuer);
 }
 
 function isPasted({ issuer, metadataUrl = '' }: Target): boolean {

@@ -6,9 +6,10 @@ import { printable, quote } from '../common/text.js';
 import { issuerFault, type UrlPolicy, withoutFinalSlash } from '../common/url.js';
 import { call, type Hint, inCode, onlyFor, option, say } from '../errors/advice.js';
 import { createError, UNUSABLE } from '../errors/create.js';
+import { otherHostHint } from '../errors/provider-hints.js';
 import type { InternalOrigins } from '../http/internal-origins.js';
 import { isInternalName, mappingHint } from './internal-names.js';
-import { discoverCall, ownerHint, type Target } from './issuer.js';
+import { discoverCall, keepOverrides, type Target, withoutMetadataHint } from './issuer.js';
 import { FORWARDED_HEADERS_HINT, isTlsPort } from './validate.js';
 
 const SET_PUBLIC_URL =
@@ -54,7 +55,7 @@ export function matchIssuer(
     ...UNUSABLE,
     expectedIssuer: target.issuer,
     actualIssuer: actual,
-    hint: [ownerHint(target), hint],
+    hint: withoutMetadataHint(target.issuer) || hint,
   });
 }
 
@@ -65,10 +66,9 @@ function likelyCause(
   isMapped: boolean,
 ): Hint {
   if (kind === 'slash') {
-    const isOption = !target.alternative && target.foundBy !== 'the resource';
     // With keys, that option would only turn this error into the token library's refusal of `iss`.
     return (
-      isOption &&
+      !target.alternative &&
       onlyFor(
         'metadata',
         say`To accept both, pass ${option('ignoreTrailingSlash')}${inCode`, and check tokens against the published one`}.`,
@@ -79,6 +79,7 @@ function likelyCause(
   if ((isMapped && isOtherOrigin) || (isDowngrade && parts.includes('host'))) return mustPublish(target);
   if (isDowngrade) return FORWARDED_HEADERS_HINT;
   return [
+    parts.includes('host') && !parts.includes('path') && otherHostHint(actual, target.issuer),
     kind === 'entra_v1' && 'For v2 tokens, ask for the URL that ends in /v2.0.',
     actual.includes(TENANT_TEMPLATE) && [
       onlyFor('metadata', `${EVERY_TENANT} provider.issuerFor(tid).`),
@@ -101,7 +102,7 @@ function mappingAdvice(actual: string, url: string): Hint {
 
 function workingCall(
   actual: string,
-  { profile }: Target,
+  { profile, overrides }: Target,
   url: string,
   policy: UrlPolicy,
   isSecond: boolean,
@@ -112,7 +113,7 @@ function workingCall(
   const condition = policy.allowHttp
     ? inCode`keep ${http} on and `
     : inCode`set ${http} (for development only) and `;
-  return say`${isSecond ? 'Or, without that map, if' : 'If'} you trust that issuer, ${/^http:/i.test(actual) && condition}use ${working}`;
+  return say`${isSecond ? 'Or, without that map, if' : 'If'} you trust that issuer, ${/^http:/i.test(actual) && condition}${keepOverrides(overrides)}use ${working}`;
 }
 
 function noWorkingCall({ guard }: UrlPolicy): Hint {

@@ -2,7 +2,7 @@ import { GUID } from '../common/issuers.js';
 import { deepFreeze, isSameJson } from '../common/json.js';
 import { TENANT_TEMPLATE } from '../common/leftovers.js';
 import { quote } from '../common/text.js';
-import { option, say } from '../errors/advice.js';
+import { inCode, option, say } from '../errors/advice.js';
 import { createError } from '../errors/create.js';
 import type { DiscoveryWarning } from '../errors/discovery-error.js';
 import { type Profile, type RequiredEndpoint, words } from './profiles.js';
@@ -97,7 +97,7 @@ function requireEndpoint(
 
   const dropped = provider.warnings.find((warning) => warning.member === member);
   const problem = `${quote(provider.issuer)} has no ${name} endpoint: ${dropped?.message ?? `it publishes no ${member}.`}`;
-  const hint = say`If the provider has one, supply ${member} with ${option('overrides')}.`;
+  const hint = say`If the provider has one, supply ${member} with ${option('overrides')}${inCode`, an option of \`discover\``}.`;
   throw createError('endpoint_missing', problem, { hint });
 }
 

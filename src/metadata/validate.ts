@@ -11,7 +11,8 @@ import {
   type ValidationContext,
 } from '../errors/flaws.js';
 import { DEVELOPMENT_HINT, PRIVATE_HOST_HINT } from '../errors/url-hints.js';
-import { checkIssuer, detourHint, RESOURCE_HINT } from './issuer.js';
+import { isInternalName, looksInternal } from './internal-names.js';
+import { checkIssuer, RESOURCE_HINT } from './issuer.js';
 import { cleanMembers } from './member-kinds.js';
 import { expectedMembers, missingEndpoints, type Profile, profileHint } from './profiles.js';
 import { buildProvider, type Provider } from './provider.js';
@@ -21,12 +22,14 @@ export const FORWARDED_HEADERS_HINT =
   'A provider behind a TLS proxy publishes http URLs unless it receives and trusts the forwarded headers ' +
   '(X-Forwarded-Proto or Forwarded): fix that at the provider.';
 
+const FORWARDED_HOST_HINT =
+  'A provider behind a proxy publishes its internal address unless it receives and trusts X-Forwarded-Proto, ' +
+  'X-Forwarded-Host and X-Forwarded-Port, or is given its public URL: fix that at the provider.';
+
 interface ValidationRules extends ValidationContext {
   readonly profile: Profile;
   /** Where the document was fetched from, if it was. */
   readonly url?: string;
-  /** The issuer came from WebFinger, whose method takes neither `overrides` nor `profile`. */
-  readonly isFound?: boolean;
 }
 
 /** Checks all but the issuer's value, and reports every problem at once. */
@@ -90,10 +93,9 @@ function hintFor(
       'resource' in published && RESOURCE_HINT,
     ];
   const correct = rules.url ? say`with ${option('overrides')}` : 'in the document';
-  const detour = rules.isFound && say` ${detourHint(rules.policy)}`;
   if (missing.length === 0) {
     return [
-      say`Correct members ${correct}, or turn ${option('strict')} off to have all this tolerated.${detour}`,
+      say`Correct members ${correct}, or turn ${option('strict')} off to have all this tolerated.`,
       rules.flaws.some(failsUnderStrict) && 'Only the server can correct its Content-Type.',
     ];
   }
@@ -104,16 +106,20 @@ function hintFor(
   });
   if (faults.includes('blocked_address')) return PRIVATE_HOST_HINT;
   if (faults.includes('insecure_url')) {
-    const member = missing[faults.indexOf('insecure_url')];
-    const httpUrl = String(published[member ?? '']);
-    const example = shapeOf(member, httpUrl.replace(/^http:/i, 'https:'));
-    const meanwhile = say`Until then, give the https URLs ${correct}${example}.${detour}`;
-    const mayUseHttp = !rules.policy.guard && !isTlsPort(httpUrl, rules.url);
-    return [FORWARDED_HEADERS_HINT, meanwhile, mayUseHttp && DEVELOPMENT_HINT];
+    const httpUrl = String(published[missing[faults.indexOf('insecure_url')] ?? '']);
+    const { hostname } = new URL(httpUrl);
+    const isBehindProxy = isBackEnd(new URL(httpUrl), String(published.issuer));
+    const mayUseHttp =
+      !rules.policy.guard && !isTlsPort(httpUrl, rules.url) && !(isBehindProxy && isInternalName(hostname));
+    return [
+      isBehindProxy ? FORWARDED_HOST_HINT : FORWARDED_HEADERS_HINT,
+      say`Until then, give the https URLs ${correct}${shapeOf(missing, published)}.`,
+      mayUseHttp && DEVELOPMENT_HINT,
+    ];
   }
   const fits = (profile: Profile) => missingEndpoints(members, profile).length === 0;
-  const supply = say`Supply the endpoints ${correct}${shapeOf(missing[0])}.${detour}`;
-  if (fits('workload') && missing.includes('authorization_endpoint') && !rules.isFound) {
+  const supply = say`Supply the endpoints ${correct}${shapeOf(missing, published)}.`;
+  if (fits('workload') && missing.includes('authorization_endpoint')) {
     const forApis = onlyFor(
       'metadata',
       say`It publishes keys but no login, which is enough to check its tokens${inCode` with \`keysFor\``}.`,
@@ -123,7 +129,7 @@ function hintFor(
       profileHint('workload'),
       fits('oauth')
         ? onlyFor('metadata', profileHint('oauth'))
-        : say`If it does have a login, supply the endpoints ${correct}${shapeOf(missing[0])}.`,
+        : say`If it does have a login, supply the endpoints ${correct}${shapeOf(missing, published)}.`,
     ];
   }
   return [
@@ -134,8 +140,26 @@ function hintFor(
   ];
 }
 
-function shapeOf(member: string | undefined, url = 'https://…'): Advice {
-  return inCode`, such as { ${member}: ${quote(url)} }`;
+/** With each member that is needed, so that the example works as it is printed. */
+function shapeOf(missing: readonly string[], published: JsonObject): Advice {
+  const members = missing.map(
+    (member) => `${member}: ${quote(httpsUrlFor(String(published[member]), String(published.issuer)))}`,
+  );
+  return inCode`, such as { ${members.join(', ')} }`;
+}
+
+function httpsUrlFor(text: string, issuer: string): string {
+  const url = urlFault(text, { allowHttp: false })?.code === 'insecure_url' && new URL(text);
+  if (!url) return 'https://…';
+  return isBackEnd(url, issuer)
+    ? new URL(issuer).origin + url.pathname + url.search
+    : text.replace(/^http/i, 'https');
+}
+
+/** Whether an http URL has the name or the port under which a proxy reaches the provider. */
+function isBackEnd(url: URL, issuer: string): boolean {
+  const asHttps = new URL(url.href.replace('http', 'https'));
+  return asHttps.host !== new URL(issuer).host && looksInternal(asHttps);
 }
 
 /** Whether an http URL names the very host and port that served the document over TLS. */

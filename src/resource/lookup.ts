@@ -5,6 +5,7 @@ import { quote } from '../common/text.js';
 import { isOutage } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
 import { asWarning } from '../errors/flaws.js';
+import { throwForFoundIssuer } from '../metadata/found-issuer.js';
 import { foundTarget } from '../metadata/issuer.js';
 import { providerLookup } from '../metadata/lookup.js';
 import type { Provider } from '../metadata/provider.js';
@@ -115,7 +116,7 @@ function follow(
       .get(server.source)
       .catch((error) => (published ? Promise.reject(error) : assumedProvider(error, server)))
       .then((provider) => resultOf(lookup, document, provider, issuer));
-  });
+  }).catch((error) => throwForFoundIssuer(error, { by: 'resource', from: lookup.url }, zone.policy));
 }
 
 function resultOf(

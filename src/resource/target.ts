@@ -5,7 +5,7 @@ import { inputFault, MAX_INPUT_LENGTH, RESOURCE_PATH, type UrlFault, type UrlPol
 import { call, type Hint, inCode, option, say } from '../errors/advice.js';
 import { createError, isPage, isRefusal, revise } from '../errors/create.js';
 import type { DiscoveryError } from '../errors/discovery-error.js';
-import { DEVELOPMENT_HINT, PRIVATE_HOST_HINT } from '../errors/url-hints.js';
+import { DEVELOPMENT_HINT, PRIVATE_HOST_HINT, spaceHint } from '../errors/url-hints.js';
 import type { Challenge } from './challenge.js';
 
 export interface ResourceTarget {
@@ -36,7 +36,7 @@ export function parseResource(
   const fault = inputFault(url, policy);
   if (fault) {
     const code = fault.code === 'invalid_issuer' ? 'invalid_resource' : fault.code;
-    const hint = code === 'invalid_resource' ? example : reachHint(fault, policy);
+    const hint = code === 'invalid_resource' ? (spaceHint(url) ?? example) : reachHint(fault, policy);
     throw createError(code, `The resource ${quote(url)} ${fault.reason}.`, { hint });
   }
   const { origin, pathname, search } = new URL(url);
@@ -110,6 +110,7 @@ export function explainResourceFailure(
     retryable,
     hint,
     cause,
-    facts: { ...facts, symptom },
+    // The problem has told of the pointer already.
+    facts: { ...facts, symptom, way: error.facts.way },
   });
 }

@@ -4,17 +4,20 @@ import { array, matches, object, optional, string, unknown } from '../common/sch
 import { printable, quote, typeName } from '../common/text.js';
 import { issuerFault, type UrlPolicy } from '../common/url.js';
 import { type Hint, option, say, wordsOf } from '../errors/advice.js';
-import { createError, revise, UNUSABLE } from '../errors/create.js';
+import { createError, isRefusal, revise, UNUSABLE } from '../errors/create.js';
 import type { DiscoveryError, DiscoveryWarning } from '../errors/discovery-error.js';
-import { asWarning, failsUnderStrict, type ValidationContext } from '../errors/flaws.js';
+import { asWarning, failsUnderStrict } from '../errors/flaws.js';
 import { PRIVATE_HOST_HINT } from '../errors/url-hints.js';
+import { redirectedTo } from '../errors/way.js';
+import { isUnreachable, TESTING_HINT, withoutDnsHint } from '../http/faults.js';
+import type { ResponseContext } from '../zone/create-source.js';
 import type { NormalizedIdentifier } from './identifier.js';
 
 const LIKE_ISSUER_REL = /openid\.net\/specs\/(openid-)?connect\b.{0,16}\/issuer/i;
-const NO_ISSUER_HINT = [
-  'Many domains, the large mail providers among them, publish no issuer: for those, ask which provider to use and discover it by its issuer URL.',
-  'Otherwise, check the identifier for a typing error.',
-];
+const MANY_HAVE_NONE =
+  'Many domains, the large mail providers among them, publish no issuer: for those, ask which provider to use and discover it by its issuer URL.';
+const NO_ISSUER_HINT = [MANY_HAVE_NONE, 'Otherwise, check the identifier for a typing error.'];
+const MUST_SERVE_HTTPS = say`The address's own domain must serve https to answer WebFinger: check it for a typing error, or ask which provider to use and discover it by its issuer URL.${TESTING_HINT}`;
 const ASK_THE_OWNER = "The domain's owner must correct its WebFinger answer.";
 
 const LINKS = array(unknown());
@@ -34,8 +37,8 @@ export function webfingerUrl({ resource, host }: NormalizedIdentifier): string {
 }
 
 /** Takes the `href` of the first issuer link that has one (OIDC Discovery §2). */
-export function readJrd(document: JsonObject, context: ValidationContext & { url: string }): IssuerLink {
-  const { url, policy, strict, flaws } = context;
+export function readJrd(document: JsonObject, context: ResponseContext): IssuerLink {
+  const { url, finalUrl, policy, strict, flaws } = context;
   // Only what is used is checked: the subject may be someone else, and other links are ignored (RFC 7033 §4.4).
   const links = document.links ?? [];
   if (!matches(LINKS, links))
@@ -51,7 +54,7 @@ export function readJrd(document: JsonObject, context: ValidationContext & { url
     nearMiss(
       named.map(({ rel }) => rel),
       url,
-    ) ?? notFound(url, 200, 'has no OpenID Connect issuer link')
+    ) ?? notFound(url, 200, 'has no OpenID Connect issuer link', lostQueryHint(finalUrl, 200))
   );
 }
 
@@ -70,11 +73,29 @@ function nearMiss(rels: readonly string[], url: string): DiscoveryError | undefi
   return notFound(url, 200, `has no issuer link, only one with the rel ${quote(rel)}`, hint);
 }
 
-/** To WebFinger, a 404 is an answer: the account is unknown (RFC 7033 §4.2). */
 export function explainWebfingerFailure(error: DiscoveryError, url: string): DiscoveryError {
-  return error.status === 404
-    ? revise(notFound(url, 404, 'answered 404'), { facts: { cacheHeaders: error.facts.cacheHeaders } })
-    : error;
+  const { status, retryable, facts } = error;
+  const { way, cacheHeaders, advice } = facts;
+  const target = redirectedTo(way);
+  const lostQuery = target && !retryable ? lostQueryHint(target, status) : undefined;
+  // To WebFinger, a 404 is an answer: the account is unknown (RFC 7033 §4.2).
+  if (status === 404)
+    return revise(notFound(url, 404, 'answered 404', lostQuery), { facts: { cacheHeaders, way } });
+  if (lostQuery) return revise(error, { hint: lostQuery });
+  if (!target && isUnreachable(error))
+    return revise(error, { hint: [MUST_SERVE_HTTPS, withoutDnsHint(error)] });
+  // A web site's page, firewall or certificate: the domain may never have meant to answer.
+  const isWebSite =
+    isRefusal(error) || facts.kind === 'unusable' || facts.symptom === 'certificate_of_other_host';
+  return isWebSite ? revise(error, { hint: [advice, MANY_HAVE_NONE] }) : error;
+}
+
+// A domain that sends every path to its home page or a login has lost the query too, but has no WebFinger to mend.
+function lostQueryHint(finalUrl: string, status: number | undefined): string | undefined {
+  const { pathname, searchParams } = new URL(finalUrl);
+  const isWebfinger = /finger/i.test(pathname) || (pathname !== '/' && (status === 400 || status === 404));
+  if (status === undefined || !isWebfinger || searchParams.has('resource')) return undefined;
+  return "The redirect lost the query, which names the user. The domain's owner must keep it, as $is_args$args does in nginx.";
 }
 
 function notFound(url: string, status: number, what: string, hint: Hint = NO_ISSUER_HINT): DiscoveryError {

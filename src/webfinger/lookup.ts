@@ -2,6 +2,7 @@
 import { statedTtlMs } from '../cache/freshness.js';
 import type { Source } from '../cache/source.js';
 import type { DiscoveryError } from '../errors/discovery-error.js';
+import { throwForFoundIssuer } from '../metadata/found-issuer.js';
 import { getProvider, providerLookup } from '../metadata/lookup.js';
 import type { Provider } from '../metadata/provider.js';
 import { webfingerKey } from '../zone/cache-keys.js';
@@ -27,7 +28,14 @@ export async function providerOf(
 ): Promise<Provider> {
   const { issuer } = await zone.cache.get(sourceFor(zone, identifier));
   signal?.throwIfAborted();
-  return getProvider<'oidc'>(providerLookup(zone, issuer, { ignoreTrailingSlash }, 'WebFinger'));
+  return getProvider<'oidc'>(providerLookup(zone, issuer, { ignoreTrailingSlash }, 'WebFinger')).catch(
+    (error) =>
+      throwForFoundIssuer(
+        error,
+        { by: 'WebFinger', from: normalizeIdentifier(identifier).host },
+        zone.policy,
+      ),
+  );
 }
 
 function sourceFor(zone: Zone, identifier: string): Source<IssuerLink> {

@@ -1,16 +1,21 @@
 // Describes a document to the cache. What every kind of document shares stands here.
 
 import type { Source } from '../cache/source.js';
+import type { Content } from '../common/document.js';
 import { isSameJson, type JsonObject } from '../common/json.js';
-import type { DiscoveryWarning } from '../errors/discovery-error.js';
+import { reachedBy } from '../errors/create.js';
+import { DiscoveryError, type DiscoveryWarning } from '../errors/discovery-error.js';
 import type { ValidationContext } from '../errors/flaws.js';
 import { mediaTypeFlaws } from '../errors/flaws.js';
+import { redirectWay, type Way } from '../errors/way.js';
 import type { EventSubject } from '../events/events.js';
 import type { Zone } from './zone.js';
 
 interface Validated {
   readonly warnings: readonly DiscoveryWarning[];
 }
+
+export type ResponseContext = ValidationContext & Pick<Content, 'url' | 'finalUrl'>;
 
 export interface DocumentKind<T> extends Pick<Source<T>, 'key' | 'url' | 'fetch'> {
   readonly subject: EventSubject;
@@ -20,7 +25,9 @@ export interface DocumentKind<T> extends Pick<Source<T>, 'key' | 'url' | 'fetch'
   readonly isSame?: (before: JsonObject, after: JsonObject) => boolean;
   /** How many deadlines one load can take in turn. */
   readonly deadlines?: number;
-  validate(document: JsonObject, context: ValidationContext & { url: string }, previous: T | undefined): T;
+  /** What led to the URL, as its download was told. */
+  readonly way?: (url: string) => Way;
+  validate(document: JsonObject, context: ResponseContext, previous: T | undefined): T;
   onChange?(value: T, previous: T): void;
 }
 
@@ -39,12 +46,18 @@ export function createSource<T extends Validated>(
     maxFetchMs: deadlines * settings.timeoutMs,
     emit: (event) => settings.emit(Object.assign(event, subject)),
     fetch,
-    parse({ document, headers, url }, caching, previous) {
+    parse({ document, headers, url, finalUrl }, caching, previous) {
       const flaws = mediaTypes
         ? [...mediaTypeFlaws(headers['content-type'], mediaTypes), ...caching]
         : caching;
-      const value = kind.validate(document, { strict: settings.strict, policy, url, flaws }, previous?.value);
-      return previous && isSame(previous.response.document, document) ? previous.value : value;
+      const context = { strict: settings.strict, policy, url, finalUrl, flaws };
+      try {
+        const value = kind.validate(document, context, previous?.value);
+        return previous && isSame(previous.response.document, document) ? previous.value : value;
+      } catch (error) {
+        if (!(error instanceof DiscoveryError)) throw error;
+        throw reachedBy(error, [...(kind.way?.(url) ?? []), ...redirectWay(url, finalUrl)]);
+      }
     },
     announce(value, previous) {
       for (const warning of value.warnings) this.emit({ type: 'warning', url: this.url, warning });

@@ -2,13 +2,17 @@
 
 import type { Attempt } from '../cache/source.js';
 import type { Fetched } from '../common/document.js';
+import { reachedBy } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
+import type { Way } from '../errors/way.js';
 import { type DocumentRequest, getDocument } from '../http/get-document.js';
 import type { Zone } from './zone.js';
 
 interface Download
   extends Pick<DocumentRequest, 'urls' | 'skipsPages' | 'skipsFailing' | 'checkKind' | 'home'> {
   readonly mediaTypes: readonly string[];
+  /** What led to these URLs, if the user did not give them. It must hold for all who share the cache entry. */
+  readonly way?: Way | undefined;
   /** Adds what a failure means for this kind of document, which the HTTP layer cannot know. */
   explain(error: DiscoveryError): DiscoveryError;
 }
@@ -35,6 +39,6 @@ export function download(zone: Zone, what: Download, attempt: Attempt): Promise<
   attempt.throwIfDropped();
   attempt.onSend(urls[0]);
   return getDocument(zone.channel, request).catch((error: unknown) => {
-    throw error instanceof DiscoveryError ? explain(error) : error;
+    throw error instanceof DiscoveryError ? explain(reachedBy(error, what.way)) : error;
   });
 }

@@ -1,7 +1,14 @@
 import type { AddressPolicy } from '../../common/address.js';
 import { inCode, option, say } from '../../errors/advice.js';
 import { DiscoveryError } from '../../errors/discovery-error.js';
-import { fault, isNotPermitted, permissionFault, rootCause, TESTING_HINT } from '../../http/faults.js';
+import {
+  DNS_HINT,
+  fault,
+  isNotPermitted,
+  NO_SUCH_NAME,
+  permissionFault,
+  rootCause,
+} from '../../http/faults.js';
 import { permittedAddresses } from '../../http/resolve.js';
 import type { HttpRequest, Lookup } from '../../http/transport.js';
 
@@ -14,7 +21,7 @@ export async function checkAhead({ url, deadline }: HttpRequest, lookup: Lookup,
     const root = rootCause(cause);
     if (isNotPermitted(root)) throw permissionFault(root, url);
     const hint = [
-      say`Check the host name.${TESTING_HINT}`,
+      DNS_HINT,
       say`The SSRF guard resolves names on this machine, even where something else connects${inCode`: pass a ${option('lookup')} that can resolve it`}.`,
       say`If the proxy or transport keeps requests off your network, set ${option('allowPrivateNetwork', true)}.`,
     ];
@@ -22,6 +29,7 @@ export async function checkAhead({ url, deadline }: HttpRequest, lookup: Lookup,
       cause,
       retryable: true,
       hint,
+      facts: { symptom: NO_SUCH_NAME.test(root.text) && 'no_such_name' },
     });
   }
   deadline.throwIfEnded();

@@ -52,6 +52,12 @@ const HINTS: [cause: RegExp, hint: Hint][] = [
 
 /** `ca` is `ignored` where the app's own transport connects. */
 export function tlsHint({ code, text, error }: RootCause, ca: 'set' | 'unset' | 'ignored'): Hint {
+  const issuedTo = propertyOf(error, 'issuedTo');
+  if (typeof issuedTo === 'string')
+    return [
+      `The certificate is for another host, ${quote(issuedTo)}, so trusting it would not help.`,
+      'An ingress or a proxy serves such a fallback until it has a certificate for this name: give it one, or check the name.',
+    ];
   const known = HINTS.find(([cause]) => cause.test(`${code} ${text}`));
   if (known) return known[1];
 

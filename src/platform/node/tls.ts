@@ -1,7 +1,7 @@
 // TLS on top of a socket, with the app's own roots beside the runtime's.
 
 import type { Socket } from 'node:net';
-import type { SecureContext } from 'node:tls';
+import type { PeerCertificate, SecureContext, TLSSocket } from 'node:tls';
 import { isObject } from '../../common/guards.js';
 import { ipFamily } from '../../common/ip.js';
 import { bareHost, withoutFinalDot } from '../../common/url.js';
@@ -31,9 +31,10 @@ export class TlsClient {
       ALPNProtocols: ['http/1.1'],
     });
     // The certificate can be read only before Node refuses it.
-    let signedBy: unknown;
-    if (this.#roots.length > 0)
-      socket.prependOnceListener('secure', () => (signedBy = socket.getPeerCertificate()?.issuer?.CN));
+    let refused: PeerCertificate | undefined;
+    socket.prependOnceListener('secure', () => {
+      if (!isVerified(socket)) refused = socket.getPeerCertificate();
+    });
 
     const stopListening = deadline.onEnd(() => socket.destroy(new Error('The handshake was ended.')));
     try {
@@ -44,7 +45,7 @@ export class TlsClient {
       return socket;
     } catch (error) {
       socket.destroy();
-      throw signedBy && isObject(error) ? Object.assign(error, { signedBy }) : error;
+      throw refused?.subject && isObject(error) ? Object.assign(error, factsOf(refused, host)) : error;
     } finally {
       stopListening();
     }
@@ -53,6 +54,19 @@ export class TlsClient {
   hint(cause: RootCause): Hint {
     return tlsHint(cause, this.#roots.length > 0 ? 'set' : 'unset');
   }
+}
+
+// Only spares a good handshake the cost of reading its certificate. `ssl` is undocumented, and Node decides by itself.
+function isVerified(socket: TLSSocket): boolean {
+  return (socket as { ssl?: { verifyError?(): unknown } }).ssl?.verifyError?.() === null;
+}
+
+/** Node stops at an untrusted chain, and so does not say that the certificate is another host's anyway. */
+function factsOf(certificate: PeerCertificate, host: string): { signedBy: unknown; issuedTo?: string } {
+  const { issuer, subject, subjectaltname } = certificate;
+  const isForOtherHost = builtin('node:tls').checkServerIdentity(host, certificate) !== undefined;
+  const issuedTo = subjectaltname?.replaceAll('DNS:', '') ?? String(subject.CN ?? '');
+  return { signedBy: issuer?.CN, ...(isForOtherHost && { issuedTo }) };
 }
 
 let last: { roots: string; context: SecureContext } | undefined;
