@@ -15,6 +15,8 @@ const discovery = new DiscoveryClient({
   // Customers and visitors choose the hosts, so every request goes through the SSRF guard.
   untrusted: true,
   allowPrivateNetwork: process.env.PRIVATE_HOSTS?.match(/[^\s,]+/g) ?? false,
+  // A moved authorization endpoint shows only when the metadata expires.
+  cache: { maxTtlMs: 600_000 },
 });
 
 serve(createApp(discovery, setting('ADMIN_PASSWORD')));

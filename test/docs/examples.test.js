@@ -145,19 +145,3 @@ test('ten Auth.js sign-ins cost one discovery request', async () => {
   const count = (path) => op.requests.filter((requested) => requested === path).length;
   expect([count('/token'), count(WELL_KNOWN)]).toEqual([10, 1]);
 });
-
-test('"Test connection" leads a customer to the right issuer, and reaches no private host', async () => {
-  const op = await startLoginProvider();
-  const app = await startExample('test-connection', { PRIVATE_HOSTS: 'localhost' });
-  const press = async (issuer) =>
-    (await fetch(`${app}/sso/test`, { method: 'POST', body: new URLSearchParams({ issuer }) })).json();
-
-  const { ok, findings, settings } = await press(`${op.issuer}/`);
-  expect([ok, findings]).toMatchObject([false, [{ code: 'issuer_mismatch' }]]);
-  expect([settings, findings[0].suggestedIssuer]).toEqual([{ issuer: op.issuer }, op.issuer]);
-  expect(await press(settings.issuer)).toMatchObject({ ok: true, settings });
-
-  const asked = op.requests.length;
-  expect((await press(op.issuer.replace('localhost', '127.0.0.1'))).findings[0].code).toBe('blocked_address');
-  expect(op.requests).toHaveLength(asked);
-});

@@ -48,11 +48,14 @@ test('each of several keys that suit is tried', async () => {
 });
 
 describe('many tenants', () => {
+  function clientOnLoopback(printed) {
+    return createClient(printed).client;
+  }
   const follow = (heading, given, swaps) =>
     recipe(
       'guides/many-tenants.md',
       heading,
-      { discovery: createClient().client, audience: 'my-api', ...given },
+      { DiscoveryClient: clientOnLoopback, discovery: createClient().client, audience: 'my-api', ...given },
       swaps,
     );
 

@@ -1,10 +1,11 @@
 // The sign-in guide's snippets, run as they are printed.
 import { Auth, skipCSRFCheck } from '@auth/core';
-import { checkProvider } from 'oidc-discovery-client/check';
 import * as oidc from 'openid-client';
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { startHealthy } from '../check/support.js';
 import { createClient, failure, fakeFetch } from '../support/client.js';
-import { metadataFor, WELL_KNOWN } from '../support/documents.js';
+import { metadataFor, WEBFINGER, WELL_KNOWN } from '../support/documents.js';
+import { recipe } from '../support/recipes.js';
 import { startServer } from '../support/server.js';
 import { followGuide, startLoginProvider } from './support.js';
 
@@ -40,13 +41,26 @@ describe('the openid-client snippet', () => {
     expect(op.requests[1].headers.authorization).toBe(`Basic ${btoa('a:b')}`);
   });
 
-  test('follows a change when the metadata expires', async () => {
+  test.each([
+    ['client_secret_basic', ['client_secret_basic', 'client_secret_post']],
+    ['client_secret_post', undefined],
+  ])("uses a tenant's own %s", async (authMethod, listed) => {
+    const [op, { configuration }] = [await startServer(), await followGuide('openid-client')];
+    op.publish({ token_endpoint_auth_methods_supported: listed });
+    op.route('/token', { json: { access_token: 'a', token_type: 'Bearer' } });
+    const tenant = { issuer: op.issuer, clientId: 'a', clientSecret: 'b', authMethod };
+    await oidc.refreshTokenGrant(await configuration(tenant), 'token');
+    expect('authorization' in op.requests[1].headers).toBe(authMethod === 'client_secret_basic');
+  });
+
+  test('follows a change within ten minutes, although the metadata is fresh for a day', async () => {
     const [op, { configuration, clock }] = [await startServer(), await followGuide('openid-client')];
+    op.publish({}, { 'cache-control': 'max-age=86400' });
     const tenant = { issuer: op.issuer, clientId: 'app', clientSecret: 'secret' };
     await configuration(tenant);
-    op.publish({ token_endpoint: `${op.issuer}/moved` });
+    op.publish({ authorization_endpoint: `${op.issuer}/moved` });
     clock.advance(601);
-    expect((await configuration(tenant)).serverMetadata().token_endpoint).toBe(`${op.issuer}/moved`);
+    expect((await configuration(tenant)).serverMetadata().authorization_endpoint).toBe(`${op.issuer}/moved`);
   });
 
   test('refuses a private issuer, an unset one and an unset client ID', async () => {
@@ -76,23 +90,93 @@ test('an address leads to the tenant of its domain, and to none where two share 
   expect(await tenantFor(op.identifier)).toBe(table[0]);
 });
 
-test("a new customer's issuer is tested, behind the SSRF guard, while allowedIssuers reads the table", async () => {
-  const [op, table] = [await startLoginProvider(), new Set()];
-  const network = { allowPrivateNetwork: ['localhost'] };
-  const { client } = createClient({
-    ...network,
-    untrusted: true,
-    allowedIssuers: (issuer) => table.has(issuer),
+test('a domain that fails or hangs leads to no tenant within 2 s, and the log has no address', async () => {
+  const [op, controller] = [await startServer(), new AbortController()];
+  const warn = vi.spyOn(console, 'warn').mockImplementation(() => {});
+  const timeout = vi.spyOn(AbortSignal, 'timeout').mockReturnValue(controller.signal);
+  onTestFinished(() => [warn, timeout].forEach((spy) => void spy.mockRestore()));
+  const { tenantFor } = await followGuide('From an e-mail address', undefined, {
+    discovery: createClient().client,
+    findTenants: async () => [],
   });
-  expect((await checkProvider(op.issuer, { client })).findings[0].code).toBe('issuer_not_allowed');
+  op.route(WEBFINGER, { status: 502 });
+  expect(await tenantFor(`ann@${op.host}`)).toBeUndefined();
 
-  const { testConnection } = await followGuide('Test an issuer before saving it', network);
-  const inside = await testConnection(op.issuer.replace('localhost', '127.0.0.1'));
-  expect([inside.findings[0].code, op.requests]).toEqual(['blocked_address', []]);
-  const { ok, settings } = await testConnection(op.issuer + WELL_KNOWN);
-  expect([ok, settings]).toEqual([true, { issuer: op.issuer }]);
-  table.add(settings.issuer);
-  expect((await client.discover(settings.issuer)).issuer).toBe(op.issuer);
+  const silent = await startServer();
+  silent.route(WEBFINGER, () => controller.abort(new DOMException('', 'TimeoutError')));
+  expect(await tenantFor(`ann@${silent.host}`)).toBeUndefined();
+  expect(timeout).toHaveBeenLastCalledWith(2000);
+  expect(warn.mock.calls.map((call) => call.join(' '))).toEqual([
+    'WebFinger failed: http_error',
+    'WebFinger failed: timeout',
+  ]);
+});
+
+describe("saving a customer's provider", () => {
+  async function start(options) {
+    const [saved, { discovery, configuration }] = [[], await followGuide('openid-client', options)];
+    const save = async (settings) => void saved.push(settings);
+    const { connect } = await followGuide("Save a customer's provider", undefined, { discovery, save });
+    return { saved, discovery, configuration, connect };
+  }
+
+  test('saves only what works, behind the SSRF guard', async () => {
+    const [op, { saved, connect }] = [
+      await startLoginProvider(),
+      await start({ allowPrivateNetwork: ['localhost'] }),
+    ];
+    expect([await connect(op.issuer.replace('localhost', '127.0.0.1')), op.requests]).toMatchObject([
+      [{ code: 'blocked_address' }],
+      [],
+    ]);
+    await connect(`${op.host}/auth?client_id=app`);
+    op.failing = '/token';
+    await connect(op.issuer);
+    expect(saved).toEqual([{ issuer: op.issuer }]);
+  });
+
+  test("moves the saved URLs of Entra and B2C, and tells Entra's common what to do", async () => {
+    const [op, { saved, connect, configuration }] = [await startHealthy(), await start()];
+    const issuers = {
+      '/shop.onmicrosoft.com/v2.0': '/entra-id/v2.0',
+      '/entra-id/v2.0': '/entra-id/v2.0',
+      '/shop/b2c_1_in/v2.0': '/b2c-id/v2.0/',
+      '/common/v2.0': '/{tenantid}/v2.0',
+    };
+    for (const [path, issuer] of Object.entries(issuers))
+      op.route(path + WELL_KNOWN, { json: metadataFor(op.issuer, { issuer: op.issuer + issuer }) });
+    for (const path of ['/shop.onmicrosoft.com/v2.0', `/shop/b2c_1_in/v2.0${WELL_KNOWN}`])
+      await connect(op.issuer + path);
+    expect(await connect(`${op.issuer}/common/v2.0`)).toMatchObject([
+      { fix: expect.stringContaining("tenant's ID") },
+    ]);
+
+    const configs = await Promise.all(
+      saved.map((settings) => configuration({ ...settings, clientId: 'a', clientSecret: 'b' })),
+    );
+    expect(configs.map((config) => config.serverMetadata().issuer)).toEqual([
+      `${op.issuer}/entra-id/v2.0`,
+      `${op.issuer}/b2c-id/v2.0/`,
+    ]);
+  });
+
+  test("gives a B2C tenant's tokens their keys, and a neighbour's none", async () => {
+    const [op, { saved, connect, discovery }] = [await startHealthy(), await start()];
+    const iss = `${op.issuer}/b2c-id/v2.0/`;
+    op.publish({ issuer: iss });
+    await connect(op.metadataUrl);
+    const given = { discovery, audience: 'api' };
+    const { verify } = await recipe('guides/many-tenants.md', 'Tenants with a `metadataUrl`', given);
+    const claims = { iss, aud: 'api', exp: 4_100_000_000, sub: 'joe' };
+    expect((await verify(await op.sign(claims), saved[0])).payload.sub).toBe('joe');
+
+    const asked = op.requests.length;
+    for (const change of [{ iss: op.issuer }, { aud: 'other' }, { exp: undefined }])
+      await expect(verify(await op.sign({ ...claims, ...change }), saved[0])).rejects.toMatchObject({
+        status: 401,
+      });
+    expect(op.requests).toHaveLength(asked);
+  });
 });
 
 test.each([
@@ -102,17 +186,23 @@ test.each([
   vi.stubGlobal('fetch', () => Promise.reject(new Error('Auth.js went round fetchFor.')));
   const published = metadataFor(issuer, id === 'apple' ? {} : { userinfo_endpoint: `${issuer}/me` });
   const fetch = fakeFetch((url) => (url === issuer + WELL_KNOWN ? published : undefined));
-  const { providers } = await followGuide('Auth.js with Entra or Apple', undefined, {
+  const { config: printed } = await followGuide('Auth.js with Entra or Apple', undefined, {
     discovery: createClient({ fetch }).client,
     entra: { clientId: 'microsoft-entra-id', clientSecret: 'secret' },
     apple: { clientId: 'apple', clientSecret: 'secret' },
   });
-  const config = { providers, basePath: '/auth', secret: 'a'.repeat(32), trustHost: true, skipCSRFCheck };
+  const config = { ...printed, basePath: '/auth', secret: 'a'.repeat(32), trustHost: true, skipCSRFCheck };
   for (const _signIn of [1, 2]) {
     const request = new Request(`https://app.example/auth/signin/${id}`, { method: 'POST' });
-    const location = new URL(
-      (await Auth(request, { ...config, logger: { warn() {} } })).headers.get('location'),
+    const { headers } = await Auth(request, { ...config, logger: { warn() {} } });
+    const location = new URL(headers.get('location'));
+    expect([...location.searchParams.keys()]).toEqual(
+      expect.arrayContaining(['code_challenge', 'state', 'nonce']),
     );
+    // Apple's form_post brings back only cookies that allow another site's POST.
+    const cookies = headers.getSetCookie().filter((cookie) => /pkce|state|nonce/.test(cookie.split('=')[0]));
+    if (id === 'apple')
+      expect(cookies).toEqual(Array(3).fill(expect.stringMatching(/HttpOnly; Secure; SameSite=None/)));
     expect(location.origin + location.pathname).toBe(`${issuer}/authorize`);
     expect(location.searchParams.get('client_id')).toBe(id);
   }

@@ -4,6 +4,7 @@ import { createServer } from 'node:http';
 import express from 'express';
 import { Agent, fetch as undiciFetch } from 'undici';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { OLD_ANSWERS } from '../hand-off/old-answers.js';
 import { createBrowser } from '../support/browser.js';
 import { WELL_KNOWN } from '../support/documents.js';
 import { authority, listen } from '../support/server.js';
@@ -15,7 +16,7 @@ const AsyncFunction = (async () => {}).constructor;
 const [, table] = /^## Login libraries$.*?^\|---.*?\n(.*?)\n\n/ms.exec(readFileSync(`docs/${GUIDE}`, 'utf8'));
 const ROWS = table.split('\n').map((row) => row.slice(2, -2).split(' | '));
 
-async function startApp(name, cell) {
+async function startApp(name, cell, { hasMetadataUrl } = {}) {
   const dispatcher = new Agent({ connect: { ca: authority.ca } });
   onTestFinished(() => dispatcher.destroy());
   const send = (url, init) => undiciFetch(url, { ...init, dispatcher });
@@ -31,11 +32,16 @@ async function startApp(name, cell) {
   const op = await startLoginProvider();
   op.headers = { 'cache-control': 'max-age=3600' };
   const { issuer } = op;
-  const metadata = async () => (await discovery.discover(issuer)).metadata;
+  const metadataUrl = hasMetadataUrl ? `${issuer}${WELL_KNOWN}?p=1` : undefined;
+  // As at Azure AD B2C, the issuer then has no metadata of its own.
+  if (hasMetadataUrl)
+    op.intercept = (_path, { url }, response) => url === WELL_KNOWN && response.writeHead(404).end();
+  const metadata = async () => (await discovery.discover(issuer, { metadataUrl })).metadata;
   const [, code] = [...cell.matchAll(/`(.+?)`/g)].at(-1);
   async function printed(imports) {
-    const tenant = { issuer, clientId: 'app', clientSecret: 'secret' };
-    const scope = { issuer, tenant, configuration, fetch: discovery.fetchFor(issuer), ...imports };
+    const tenant = { issuer, metadataUrl, clientId: 'app', clientSecret: 'secret' };
+    const fetch = discovery.fetchFor(issuer, { metadataUrl });
+    const scope = { issuer, metadataUrl, tenant, configuration, fetch, ...imports };
     if (code.includes('metadata')) scope.metadata = await metadata();
     return new AsyncFunction(...Object.keys(scope), `return ${code}`)(...Object.values(scope));
   }
@@ -80,6 +86,20 @@ describe.each(ROWS)('%s', (name, cell, cache, guard, moved) => {
         'After a restart': ['failed', 'failed', 'failed'],
       }[moved],
     );
+  });
+
+  test.runIf(moved === 'After one failure')('does so whatever the old URL answers', async () => {
+    const { op, clock, signIn } = await startApp(name, cell);
+    expect(await signIn()).toBe('joe');
+    for (const [at, way] of ['a 308', 'a page with 200', 'a page with 403', 'a 502'].entries()) {
+      clock.advance(11);
+      op.moveTokenEndpoint(OLD_ANSWERS[way], `/moved/${at}`);
+      expect([await signIn(), await signIn()], way).toEqual(['failed', 'joe']);
+    }
+  });
+
+  test('signs in a tenant who has a metadataUrl', async () => {
+    expect(await (await startApp(name, cell, { hasMetadataUrl: true })).signIn()).toBe('joe');
   });
 
   test("still checks the ID token's issuer, audience and nonce", async () => {

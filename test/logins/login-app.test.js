@@ -1,29 +1,18 @@
 // Whole logins through docs/examples/login-app, with openid-client, against oidc-provider.
-import { once } from 'node:events';
-import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { createApp } from '../../docs/examples/login-app/app.ts';
-import { serve } from '../../docs/examples/serve.ts';
-import { KEY } from '../check/support.js';
+import { describe, expect, test } from 'vitest';
+import { startHealthy } from '../check/support.js';
+import { OLD_ANSWERS } from '../hand-off/old-answers.js';
 import { createBrowser } from '../support/browser.js';
-import { createClient } from '../support/client.js';
 import { WEBFINGER, WELL_KNOWN } from '../support/documents.js';
 import { startServer } from '../support/server.js';
-import { ADMIN_PASSWORD, startLoginProvider, visit } from './support.js';
+import { serveLoginApp, startLoginProvider, visit } from './support.js';
 
 async function startApp() {
-  vi.stubEnv('PORT', '0');
-  const [log, warn] = ['log', 'warn'].map((level) => vi.spyOn(console, level).mockImplementation(() => {}));
-  const { client, clock } = createClient({ untrusted: true, allowPrivateNetwork: ['localhost', 'op.test'] });
-  const server = serve(createApp(client, ADMIN_PASSWORD));
-  await once(server, 'listening');
-  onTestFinished(() => {
-    server.close().closeAllConnections();
-    for (const spy of [log, warn]) spy.mockRestore();
-  });
-  const app = `http://127.0.0.1:${server.address().port}`;
+  const served = await serveLoginApp();
+  const { app } = served;
   const op = await startLoginProvider();
   op.register(`${app}/callback/acme`);
-  return { app, op, clock, logged: () => warn.mock.calls.join('\n'), ...visit(app) };
+  return { ...served, op, ...visit(app) };
 }
 
 async function startWithTenant(headers = {}) {
@@ -34,8 +23,6 @@ async function startWithTenant(headers = {}) {
   op.requests.length = 0;
   return { ...world, signedIn: `Signed in to acme as joe at ${op.issuer}.` };
 }
-
-const fieldOf = ({ text }, name) => new RegExp(`name="${name}" value="(.*?)"`).exec(text)[1];
 
 describe('a user signs in', () => {
   test('by a known domain, with no WebFinger request, with PKCE, and only once', async () => {
@@ -77,10 +64,10 @@ describe('a user signs in', () => {
   });
 
   test('after the secret has changed', async () => {
-    const { app, op, save, signIn, signedIn } = await startWithTenant();
+    const { app, op, save, signIn, signedIn, logged } = await startWithTenant();
     expect((await signIn()).text).toContain(signedIn);
     op.register(`${app}/callback/acme`, 'app', 'new secret');
-    expect((await signIn()).status).toBe(400);
+    expect([(await signIn()).status, logged()]).toEqual([400, expect.stringContaining('invalid_client')]);
     await save({ issuer: op.issuer, domains: 'acme.example', clientSecret: 'new secret' });
     expect((await signIn()).text).toContain(signedIn);
   });
@@ -100,6 +87,26 @@ describe('a user signs in', () => {
     expect((await signIn()).status).toBe(400);
     expect((await signIn()).text).toContain(signedIn);
     expect(['/token', WELL_KNOWN, '/v2/token'].map(op.count)).toEqual([1, 1, 1]);
+  });
+
+  test('after one failure, for each way in which the old URL of the token endpoint answers', async () => {
+    const { op, clock, signIn, signedIn } = await startWithTenant({ 'cache-control': 'max-age=86400' });
+    expect((await signIn()).text).toContain(signedIn);
+    for (const [at, [way, reply]] of Object.entries(OLD_ANSWERS).entries()) {
+      clock.advance(11);
+      op.moveTokenEndpoint(reply, `/moved/${at}`);
+      expect([(await signIn()).status, (await signIn()).status], way).toEqual([400, 200]);
+    }
+  });
+
+  test('and no refused code causes a revalidation', async () => {
+    const { op, clock, start } = await startWithTenant({ 'cache-control': 'max-age=86400' });
+    for (let login = 0; login < 3; login++, clock.advance(11)) {
+      const { browser, page } = await start({ email: 'joe@acme.example' });
+      const { url } = await browser.signIn(page, 'joe', /\/callback\//);
+      expect((await browser.open(url.replace('code=', 'code=x'))).status).toBe(400);
+    }
+    expect(['/token', WELL_KNOWN].map(op.count)).toEqual([3, 1]);
   });
 
   test.each([WELL_KNOWN, '/jwks'])('while %s is down, and its cached response has expired', async (path) => {
@@ -122,7 +129,8 @@ describe('a visitor', () => {
     const pages = [await signIn({ email: `joe@${mail.host}` }), await signIn()];
     expect(pages.map(({ status }) => status)).toEqual([404, 503]);
     for (const { text } of pages) expect(text).not.toMatch(/HTTP|well-known/);
-    expect(logged()).toMatch(/HTTP 502.*HTTP 503/s);
+    expect(logged()).toMatch(/WebFinger failed: http_error.*HTTP 503/s);
+    expect(logged()).not.toContain('joe');
   });
 
   test('reaches no private host, and no provider that is not saved', async () => {
@@ -167,49 +175,95 @@ describe('a visitor', () => {
 });
 
 describe('an admin', () => {
-  test('saves nothing by a test, nor by a mismatch, and can accept the offer', async () => {
-    const { op, save, signIn } = await startApp();
-    const tested = await save({ issuer: op.issuer, clientSecret: 'hunter2', action: 'test' });
+  test('saves nothing by a test, and need not enter the secret again to save', async () => {
+    const { op, asAdmin, signIn } = await startApp();
+    const { press } = asAdmin();
+    const tested = await press('test', { issuer: `${op.issuer}/`, clientSecret: 'hunter2' });
     expect(tested.text).toContain('The connection works.');
     expect(tested.text).not.toContain('hunter2');
-    const offer = await save({ issuer: `${op.issuer}/` });
-    expect([offer.status, fieldOf(offer, 'issuer')]).toEqual([422, op.issuer]);
     expect((await signIn({ organization: 'acme' })).status).toBe(404);
-    await save({ issuer: fieldOf(offer, 'issuer') });
+    await press('test', { issuer: op.issuer });
+    await press('save', { issuer: `${op.issuer}/auth?client_id=app`, clientSecret: '' });
     expect((await signIn({ organization: 'acme' })).text).toContain('Signed in');
+    expect((await press('save', { issuer: op.issuer, clientId: 'other', clientSecret: '' })).status).toBe(
+      422,
+    );
   });
 
-  test("accepts the pair that is offered for a B2C policy's URL", async () => {
-    const [{ op, save }, b2c] = [await startApp(), await startServer()];
-    const issuer = `${b2c.issuer}/tenant/v2.0/`;
-    b2c.publish({ issuer, token_endpoint: `${op.issuer}/token` });
-    b2c.route('/jwks', { json: { keys: [KEY] } });
-    const offer = await save({ issuer: b2c.issuer });
-    const pair = { issuer: fieldOf(offer, 'issuer'), metadataUrl: fieldOf(offer, 'metadataUrl') };
-    expect([offer.status, pair]).toEqual([422, { issuer, metadataUrl: b2c.metadataUrl }]);
-    expect((await save(pair)).text).toContain('Saved.');
+  test("saves a B2C policy's URL in one step, and nothing of it stays for the next URL", async () => {
+    const [{ op, asAdmin, start, signIn }, b2c] = [await startApp(), await startHealthy()];
+    b2c.publish({ issuer: `${b2c.issuer}/tenant/v2.0/` });
+    const { press } = asAdmin();
+    const saved = await press('save', { issuer: b2c.metadataUrl });
+    expect(saved.text.match(/<input name="(issuer|\w*Url)"/g)).toHaveLength(1);
+    expect((await start({ organization: 'acme' }, /authorize/)).page.url).toContain(
+      `${b2c.issuer}/authorize`,
+    );
+    await press('save', { issuer: op.issuer });
+    expect((await signIn({ organization: 'acme' })).text).toContain(`at ${op.issuer}.`);
   });
 
   test("cannot pair another's issuer with a document of their own", async () => {
-    const [{ op, save }, forger] = [await startApp(), await startServer()];
-    forger.publish({
-      issuer: op.issuer,
-      token_endpoint: `${op.issuer}/token`,
-      jwks_uri: `${op.issuer}/jwks`,
+    const [{ op, save, signIn }, forger] = [await startApp(), await startHealthy()];
+    forger.publish({ issuer: op.issuer });
+    for (const issuer of [op.issuer, forger.metadataUrl]) {
+      await save({ issuer, metadataUrl: forger.metadataUrl });
+      op.requests.length = 0;
+      expect((await signIn({ organization: 'acme' })).text).toContain('Signed in');
+      expect(op.count('/token')).toBe(1);
+    }
+  });
+
+  test('cannot save a provider that can sign nobody in', async () => {
+    const { op, save, signIn } = await startApp();
+    op.failing = '/token';
+    expect(await save({ issuer: op.issuer })).toMatchObject({
+      status: 422,
+      text: expect.stringContaining('HTTP 503'),
     });
-    const page = await save({ issuer: op.issuer, metadataUrl: forger.metadataUrl });
-    expect([page.status, fieldOf(page, 'issuer'), fieldOf(page, 'metadataUrl')]).toEqual([
-      422,
-      op.issuer,
-      '',
-    ]);
+    expect((await signIn({ organization: 'acme' })).status).toBe(404);
+  });
+
+  describe.each(['client_secret_basic', 'client_secret_post'])('in a trial sign-in with %s', (authMethod) => {
+    test.each([{ clientId: 'typo' }, { clientSecret: 'typo' }])('is told of %o', async (typo) => {
+      const { op, asAdmin, logged } = await startApp();
+      const page = await asAdmin().press('trial', { issuer: op.issuer, authMethod, ...typo });
+      expect([page.status, page.text]).toEqual([
+        422,
+        expect.stringContaining('refused the client ID or the secret'),
+      ]);
+      expect(logged()).toContain('invalid_client');
+    });
+  });
+
+  test('is told of a secret that is refused only with a real code, and saves nothing by a trial', async () => {
+    const { app, op, asAdmin, signIn } = await startApp();
+    const { browser, press } = asAdmin();
+    const done = await browser.signIn(await press('trial', { issuer: op.issuer }), 'ann');
+    expect(done.text).toContain('The trial sign-in worked, as ann.');
+    expect((await signIn({ organization: 'acme' })).status).toBe(404);
+
+    const other = asAdmin();
+    const loginPage = await other.press('trial', { issuer: op.issuer });
+    const { url } = await other.browser.signIn(loginPage, 'ann', /\/callback\//);
+    op.register(`${app}/callback/acme`, 'app', 'changed');
+    expect((await other.browser.open(url)).text).toContain('refused the client ID or the secret');
+  });
+
+  test('can choose how the secret is sent, where the provider lists both ways and enforces one', async () => {
+    const { op, save, signIn } = await startApp();
+    op.intercept = (path, { headers }, response) =>
+      path === '/token' &&
+      !headers.authorization &&
+      response.writeHead(401).end('{"error":"invalid_client"}');
+    await save({ issuer: op.issuer });
+    expect((await signIn({ organization: 'acme' })).status).toBe(400);
+    await save({ issuer: op.issuer, authMethod: 'client_secret_basic' });
+    expect((await signIn({ organization: 'acme' })).status).toBe(200);
   });
 
   test('keeps the query of a pasted discovery URL for later logins', async () => {
-    const [{ clock, save, start }, op] = [await startApp(), await startServer()];
-    const real = await startLoginProvider();
-    op.publish({ token_endpoint: `${real.issuer}/token` });
-    op.route('/jwks', { json: { keys: [KEY] } });
+    const [{ clock, save, start }, op] = [await startApp(), await startHealthy()];
     expect((await save({ issuer: `${op.metadataUrl}?appid=1` })).text).toContain('Saved.');
     clock.advance(30 * 86_400);
     op.requests.length = 0;

@@ -94,7 +94,7 @@ test('discovery-webfinger-http-href', async () => {
   const { op, tenant, tenantFor, asked, warnings } = await startSuite();
   op.route(WEBFINGER, { json: jrdFor(tenant.issuer.replace('https:', 'http:')) });
   expect(await tenantFor(op.identifier)).toBeUndefined();
-  expect([asked(), warnings]).toEqual([['webfinger'], [expect.stringContaining('https')]]);
+  expect([asked(), warnings]).toEqual([['webfinger'], ['WebFinger failed: insecure_url']]);
 });
 
 test('signing-key-rotation', async () => {

@@ -1,7 +1,10 @@
 // oidc-provider with its sign-in pages, and the visitors of the login app.
 import { sign } from 'node:crypto';
+import { once } from 'node:events';
 import { decodeJwt } from 'jose';
-import { onTestFinished } from 'vitest';
+import { onTestFinished, vi } from 'vitest';
+import { createApp } from '../../docs/examples/login-app/app.ts';
+import { serve } from '../../docs/examples/serve.ts';
 import { createBrowser } from '../support/browser.js';
 import { createClient } from '../support/client.js';
 import { createJwks, startOidcProvider } from '../support/oidc-provider.js';
@@ -34,7 +37,22 @@ export async function startLoginProvider() {
       deploy({ clients: [...clients.values()] });
     },
     rotateKeys: () => deploy({ jwks: NEXT_JWKS }),
-    moveTokenEndpoint: () => deploy({ routes: { token: '/v2/token' } }),
+    /** `oldAnswer` is a reply as in test/support/server.js. Without one, oidc-provider answers the old URL. */
+    moveTokenEndpoint(oldAnswer, path = '/v2/token') {
+      const oldPath = configuration.routes?.token ?? '/token';
+      deploy({ routes: { token: path } });
+      op.intercept = (asked, request, response) => {
+        if (!oldAnswer || asked !== oldPath) return false;
+        if (typeof oldAnswer === 'function') oldAnswer(request, response);
+        else {
+          const { status = 200, headers, json, body = JSON.stringify(json) } = oldAnswer;
+          response
+            .writeHead(status, { ...(json && { 'content-type': 'application/json' }), ...headers })
+            .end(body);
+        }
+        return true;
+      };
+    },
     /** The token with other claims, and a good signature. */
     signAgain(token, changes) {
       const payload = Buffer.from(JSON.stringify({ ...decodeJwt(token), ...changes })).toString('base64url');
@@ -55,6 +73,21 @@ export async function followGuide(heading, options, given) {
   return { ...(await recipe(GUIDE, heading, { DiscoveryClient, ...given })), ...made };
 }
 
+/** The login app, in this process and on a fake clock. */
+export async function serveLoginApp() {
+  vi.stubEnv('PORT', '0');
+  const [log, warn] = ['log', 'warn'].map((level) => vi.spyOn(console, level).mockImplementation(() => {}));
+  const { client, clock } = createClient({ untrusted: true, allowPrivateNetwork: ['localhost', 'op.test'] });
+  const server = serve(createApp(client, ADMIN_PASSWORD));
+  await once(server, 'listening');
+  onTestFinished(() => {
+    server.close().closeAllConnections();
+    for (const spy of [log, warn]) spy.mockRestore();
+  });
+  const app = `http://127.0.0.1:${server.address().port}`;
+  return { app, clock, logged: () => warn.mock.calls.join('\n') };
+}
+
 /** The admin and the users of the login app at this URL. Each call is a new browser. */
 export function visit(app) {
   async function submit(browser, page, action, fields, stopAt) {
@@ -67,13 +100,18 @@ export function visit(app) {
     return { browser, page: await submit(browser, '/', '/login', fields, stopAt) };
   }
 
+  /** One browser, for several presses of the form's buttons. */
+  function asAdmin() {
+    const browser = createBrowser({ authorization: `Basic ${btoa(`admin:${ADMIN_PASSWORD}`)}` });
+    const defaults = { name: 'acme', clientId: 'app', clientSecret: 'secret' };
+    const press = (action, fields) => submit(browser, '/admin', '/admin', { ...defaults, action, ...fields });
+    return { browser, press };
+  }
+
   return {
     start,
-    save(fields) {
-      const browser = createBrowser({ authorization: `Basic ${btoa(`admin:${ADMIN_PASSWORD}`)}` });
-      const defaults = { action: 'save', name: 'acme', clientId: 'app', clientSecret: 'secret' };
-      return submit(browser, '/admin', '/admin', { ...defaults, ...fields });
-    },
+    asAdmin,
+    save: (fields) => asAdmin().press('save', fields),
     /** The last page that the user sees. */
     async signIn(fields = { email: 'joe@acme.example' }) {
       const { browser, page } = await start(fields);

@@ -1,41 +1,13 @@
-import { execFileSync } from 'node:child_process';
-import { mkdirSync } from 'node:fs';
-import { createRequire } from 'node:module';
-import { join } from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { metadataFor } from '../support/documents.js';
-import { plainEnv, tempFile, tempFolder } from '../support/run.js';
-import { authority, redirectTo, startServer } from '../support/server.js';
-import { bundle, installed } from './installed.js';
+import { redirectTo, startServer } from '../support/server.js';
+import { launchChromium } from './chromium.js';
+import { bundle } from './installed.js';
 import { CORS, startProvider } from './provider.js';
 
-/** A page on another origin than the provider's, in a browser that trusts the test CA and resolves only op.test. */
+/** A page on another origin than the provider's. */
 async function openPage() {
-  const HOME = tempFolder();
-  mkdirSync(join(HOME, '.pki/nssdb'), { recursive: true });
-  execFileSync('certutil', [
-    '-d',
-    `sql:${HOME}/.pki/nssdb`,
-    '-A',
-    '-t',
-    'C,,',
-    '-n',
-    'test',
-    '-i',
-    tempFile(authority.ca),
-  ]);
-  const { chromium } = createRequire(import.meta.url)(installed('playwright-core'));
-  const browser = await chromium.launch({
-    executablePath: execFileSync('sh', ['-c', 'command -v chromium'], { encoding: 'utf8' }).trim(),
-    args: [
-      '--disable-background-networking',
-      '--disable-quic',
-      '--host-resolver-rules=MAP op.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1',
-    ],
-    env: { ...plainEnv, HOME },
-  });
-  onTestFinished(() => browser.close());
-
+  const browser = await launchChromium();
   const site = await startServer({ name: '127.0.0.1' });
   site.route('/', { body: '<!doctype html>', headers: { 'content-type': 'text/html' } });
   const page = await browser.newPage();

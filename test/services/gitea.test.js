@@ -1,26 +1,35 @@
-// Gitea under a public ROOT_URL that does not resolve, reached on loopback.
+// Gitea on loopback: with TLS, or without it under a public ROOT_URL that does not resolve.
 import { chownSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { checkConnection } from 'oidc-discovery-client/check';
 import { expect, test } from 'vitest';
 import { runHere } from '../cli/support.js';
 import { createClient, failure } from '../support/client.js';
 import { WELL_KNOWN } from '../support/documents.js';
 import { tempFolder } from '../support/run.js';
+import { authority } from '../support/server.js';
 import { freePort, hasPrograms, startDaemon } from './daemon.js';
 
 const ISSUER = 'https://git.invalid';
 const NOBODY = 65_534;
 
-async function startGitea(algorithm) {
+async function startGitea(algorithm, { hasTls } = {}) {
   const [folder, port] = [tempFolder(), await freePort()];
-  const config = join(folder, 'app.ini');
+  const [config, certFile, keyFile] = ['app.ini', 'cert.pem', 'key.pem'].map((name) => join(folder, name));
+  const { cert, key } = authority.issue();
+  writeFileSync(certFile, cert);
+  writeFileSync(keyFile, key);
+  const origin = `${hasTls ? 'https' : 'http'}://127.0.0.1:${port}`;
   writeFileSync(
     config,
     `WORK_PATH = ${folder}
      [server]
      HTTP_ADDR = 127.0.0.1
      HTTP_PORT = ${port}
-     ROOT_URL = ${ISSUER}/
+     PROTOCOL = ${hasTls ? 'https' : 'http'}
+     CERT_FILE = ${certFile}
+     KEY_FILE = ${keyFile}
+     ROOT_URL = ${hasTls ? origin : ISSUER}/
      DISABLE_SSH = true
      OFFLINE_MODE = true
      [database]
@@ -40,7 +49,7 @@ async function startGitea(algorithm) {
     cwd: folder,
     env: { HOME: folder, USER: 'nobody' },
   });
-  return `http://127.0.0.1:${port}`;
+  return origin;
 }
 
 const lookup = (_name, _options, callback) =>
@@ -75,4 +84,21 @@ withGitea('under HS256, the check says that no secret is published', { timeout: 
   const { stdout } = await runHere(['--check', '--json', '--internal-origin', `${ISSUER}=${inside}`, ISSUER]);
   expect(stdout).toContain('HS256 has no public key');
   expect(stdout).not.toMatch(/anyone can sign/i);
+});
+
+withGitea('checkConnection passes each of its URLs', { timeout: 90_000 }, async () => {
+  const [issuer, { client }] = [await startGitea('ES256', { hasTls: true }), createClient()];
+  const { authorization, token, jwks } = (await client.discover(issuer)).endpoints;
+  for (const pasted of [
+    issuer,
+    `${issuer}/`,
+    issuer + WELL_KNOWN,
+    `${authorization}?client_id=a`,
+    token,
+    jwks,
+  ]) {
+    const { ok, settings, findings } = await checkConnection(pasted, { client });
+    const others = findings.filter(({ check }) => check !== 'discovery');
+    expect([ok, settings, others], pasted).toEqual([true, { issuer }, []]);
+  }
 });

@@ -54,6 +54,7 @@ export async function startOidcProvider(certificate, configuration = {}) {
       op.requests.push(pathname);
       for (const [name, value] of Object.entries(op.headers)) response.setHeader(name, value);
       if (pathname === op.failing) return response.writeHead(503).end();
+      if (op.intercept?.(pathname, request, response)) return;
       if (pathname !== WEBFINGER) return handle(request, response);
       response.writeHead(200, { 'content-type': 'application/jrd+json' }).end(JSON.stringify(jrdFor(issuer)));
     });

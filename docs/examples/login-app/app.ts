@@ -2,10 +2,12 @@
 import { randomUUID } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import type { DiscoveryClient } from 'oidc-discovery-client';
-import { isAdmin, testOrSave } from './admin.js';
+import { isAdmin, submitTenant } from './admin.js';
 import { adminPage, messagePage, signInPage } from './pages.js';
-import { finishLogin, type Session, startLogin } from './sign-in.js';
+import type { Session } from './session.js';
+import { finishLogin, redirectUri, startLogin } from './sign-in.js';
 import { Tenants } from './tenants.js';
+import { finishTrial } from './trial.js';
 
 export function createApp(discovery: DiscoveryClient, adminPassword: string) {
   const tenants = new Tenants();
@@ -20,13 +22,18 @@ export function createApp(discovery: DiscoveryClient, adminPassword: string) {
     if (request.method === 'POST') {
       const form = new URLSearchParams(await request.text());
       if (form.get('csrf') !== session.csrfToken) return messagePage(403, 'The form has expired.');
-      if (url.pathname === '/admin') return testOrSave(context, form);
+      if (url.pathname === '/admin') return submitTenant(context, form);
       if (url.pathname === '/login') return startLogin(context, form);
     }
     if (url.pathname === '/') return signInPage(200, session.csrfToken);
-    if (url.pathname === '/admin') return adminPage(200, session.csrfToken);
-    if (url.pathname.startsWith('/callback/')) return finishLogin(context);
-    return messagePage(404, 'There is no such page.');
+    if (url.pathname === '/admin') return adminPage(200, { csrfToken: session.csrfToken });
+    if (!url.pathname.startsWith('/callback/')) return messagePage(404, 'There is no such page.');
+
+    const { login } = session;
+    delete session.login;
+    if (!login || url.origin + url.pathname !== redirectUri(url, login.tenant.name))
+      return messagePage(400, 'The sign-in failed.');
+    return (login.isTrial ? finishTrial : finishLogin)(context, login);
   }
 
   return async (request: Request): Promise<Response> => {

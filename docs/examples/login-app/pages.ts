@@ -1,12 +1,14 @@
 // The app's HTML. Whatever a user or a provider wrote is escaped.
+import type { Session } from './session.js';
+import { AUTH_METHODS } from './tenants.js';
 
 const ADMIN_FIELDS = {
-  issuer: 'Issuer or discovery URL',
-  metadataUrl: 'Metadata URL, if the test fills it in',
+  issuer: 'Issuer, discovery URL or authorization URL',
   name: 'Short name',
   domains: 'E-mail domains',
   clientId: 'Client ID',
 };
+const ADMIN_ACTIONS = { test: 'Test connection', trial: 'Trial sign-in', save: 'Save' };
 
 /** With an address that led to no tenant, it asks for the organization. A list would reveal who your customers are. */
 export function signInPage(status: number, csrfToken: string, email?: string): Response {
@@ -15,12 +17,20 @@ export function signInPage(status: number, csrfToken: string, email?: string): R
   return page(status, form('/login', csrfToken, `${fields}<button>Sign in</button>`));
 }
 
-export function adminPage(status: number, csrfToken: string, values?: URLSearchParams, notes: string[] = []) {
+export function adminPage(status: number, { csrfToken, draft }: Session, notes: string[] = []): Response {
+  const placeholder = draft?.get('clientSecret') ? 'As entered before' : '';
+  const methods = ['automatic', ...AUTH_METHODS].map(
+    (method) => `<option${method === draft?.get('authMethod') ? ' selected' : ''}>${method}</option>`,
+  );
   const fields = [
     ...notes.map((note) => `<p>${escapeHtml(note)}</p>`),
-    ...Object.entries(ADMIN_FIELDS).map(([name, label]) => input(name, label, values?.get(name))),
-    '<p><label>Client secret <input name="clientSecret" type="password" autocomplete="off"></label></p>',
-    '<button name="action" value="test">Test connection</button> <button name="action" value="save">Save</button>',
+    ...Object.entries(ADMIN_FIELDS).map(([name, label]) => input(name, label, draft?.get(name))),
+    `<p><label>Client secret <input name="clientSecret" type="password" autocomplete="new-password" placeholder="${placeholder}"></label></p>`,
+    `<p><label>How the secret is sent <select name="authMethod">${methods.join('')}</select></label></p>`,
+    '<p>The redirect URI is /callback/ and the short name, on this site. Register it before a trial sign-in.</p>',
+    ...Object.entries(ADMIN_ACTIONS).map(
+      ([action, label]) => `<button name="action" value="${action}">${label}</button>`,
+    ),
   ];
   return page(status, form('/admin', csrfToken, fields.join('\n')));
 }

@@ -1,14 +1,19 @@
 // The tenants' table. In your app it is in a database, with the secrets encrypted.
+import type { ProviderSettings } from 'oidc-discovery-client/check';
+
+export const AUTH_METHODS = ['client_secret_basic', 'client_secret_post'] as const;
 
 export interface Tenant {
   /** The short name that users type when their address leads to no tenant. */
   name: string;
   /** In lower case. If customers enter them, verify that they own them, for example by a DNS record. */
   domains: string[];
-  /** As `checkProvider` gave them. */
-  settings: { issuer: string; metadataUrl?: string | undefined };
+  /** As `checkConnection` gave them. */
+  settings: ProviderSettings;
   clientId: string;
   clientSecret: string;
+  /** For a provider that lists both ways to send the secret, but accepts only one from this client. */
+  authMethod?: (typeof AUTH_METHODS)[number] | undefined;
 }
 
 export class Tenants {
