@@ -1,8 +1,10 @@
 import { hasMethods } from '../common/guards.js';
+import { TENANT_TEMPLATE } from '../common/leftovers.js';
 import { type Checks, checkOptions } from '../errors/options.js';
 import { DiscoveryClient, type LookupOptions, type Provider } from '../index.js';
 import { updateLiveCache } from './answer.js';
 import { asResult } from './attempt.js';
+import { EVERY_TENANT } from './discovery-findings.js';
 import { checkEndpoints } from './endpoints.js';
 import { type Finding, findingsAmong, passes } from './finding.js';
 import { checkClockAlone } from './headers.js';
@@ -78,6 +80,7 @@ async function check(
   if (!confirmed) return { ok: false, findings: located };
 
   const { settings, answer } = confirmed;
+  if (settings.issuer.includes(TENANT_TEMPLATE)) return { ok: false, findings: [EVERY_TENANT] };
   // With no `profile`, the document has passed as an OpenID Provider's.
   const provider = answer.provider as Provider;
   const subject = {

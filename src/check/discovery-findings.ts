@@ -1,5 +1,6 @@
 // The findings of the `discovery` check: why there are no settings, or why they differ from what was given.
 import { wellKnownUrls } from '../common/issuers.js';
+import { TENANT_TEMPLATE } from '../common/leftovers.js';
 import { printable, quote } from '../common/text.js';
 import type { DiscoverOptions, DiscoveryError } from '../index.js';
 import type { Answer } from './answer.js';
@@ -13,6 +14,14 @@ export const NO_LOGIN = note(
   'The provider publishes keys, but no OpenID Connect login.',
   'An API that checks its tokens needs nothing more.',
 );
+
+export const EVERY_TENANT: Finding = {
+  ...failure(
+    'That issuer is a template, which would let the users of every tenant in.',
+    `Enter it with your tenant's ID in place of ${TENANT_TEMPLATE}.`,
+  ),
+  code: 'invalid_issuer',
+};
 
 export function failedDiscovery(
   error: DiscoveryError,

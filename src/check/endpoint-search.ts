@@ -6,7 +6,7 @@ import { likelyIssuers } from '../errors/provider-hints.js';
 import { type DiscoverOptions, type DiscoveryClient, DiscoveryError } from '../index.js';
 import { type Answer, askProvider } from './answer.js';
 import { isFailure } from './attempt.js';
-import { type Offer, offerAfter, offerInPlaceOf, settingsOf } from './settings.js';
+import { type Confirmed, type Offer, offerAfter, offerInPlaceOf, settingsOf } from './settings.js';
 
 /** Twelve with the pasted URL itself, which has been tried as an issuer before. */
 const MAX_GUESSES = 11;
@@ -20,7 +20,7 @@ interface Guess {
 }
 
 export interface Search extends Offer {
-  /** What ended the search: the host failed, or the document that lists the endpoint names an unusable issuer. */
+  /** Why nothing was found: the host failed, or the document that lists the endpoint names an unusable issuer. */
   readonly error?: DiscoveryError;
   /** The guessed issuers that have no metadata. */
   readonly absent?: readonly string[];
@@ -64,31 +64,37 @@ async function tryGuesses(
   isOver: () => boolean,
 ): Promise<Search> {
   const absent: string[] = [];
-  let asked = 0;
+  let outage: DiscoveryError | undefined;
+  let requestsLeft = MAX_GUESSES;
+  const ask = (given: string, metadataUrl?: string) =>
+    requestsLeft-- > 0 && !isOver() && askProvider(client, given, { ...options, metadataUrl });
+
   for (const guess of guessesFor(endpoint, options)) {
-    if (asked++ >= MAX_GUESSES || isOver()) break;
-    const metadataUrl = guess.metadataUrl.href;
-    const lists = (answer: Answer | DiscoveryError) =>
-      !isFailure(answer) && listsEndpoint(answer, endpoint, guess);
-    const answer = await askProvider(client, metadataUrl, options);
+    const lists = (answer: Answer) => listsEndpoint(answer, endpoint, guess);
+    const answer = await ask(guess.metadataUrl.href);
+    if (!answer) break;
+
     if (!isFailure(answer)) {
-      if (!lists(answer)) continue;
-      const settings = settingsOf(answer, true);
-      const { confirmed } = settings
-        ? { confirmed: { settings, answer } }
-        : await offerInPlaceOf(answer, client);
+      const confirmed = lists(answer) && (await confirm(answer, client));
       if (confirmed && lists(confirmed.answer)) return { confirmed };
     } else if (answer.actualIssuer !== undefined) {
-      // The error does not hold the document. It is read first, so that no other origin is asked for a wrong guess.
-      if (asked++ >= MAX_GUESSES || isOver()) break;
-      if (!lists(await askProvider(client, answer.actualIssuer, { ...options, metadataUrl }))) continue;
-      const { confirmed, suggestedIssuer } = await offerAfter(answer, options, client);
-      if (!confirmed) return { error: answer, ...(suggestedIssuer && { suggestedIssuer }) };
-      return lists(confirmed.answer) ? { confirmed } : { error: answer };
+      // A mismatch does not hold the document. It is read first, so that no other origin is asked for a wrong guess.
+      const named = await ask(answer.actualIssuer, guess.metadataUrl.href);
+      if (!named || isFailure(named) || !lists(named)) continue;
+      const offer = await offerAfter(answer, options, client);
+      if (!offer.confirmed) return { ...offer, error: answer };
+      return lists(offer.confirmed.answer) ? offer : { error: answer };
     } else if (isHostFailing(answer, endpoint)) return { error: answer };
-    else if (!answer.retryable) absent.push(guess.issuer);
+    else if ((answer.status ?? 0) >= 500) outage ??= answer;
+    else absent.push(guess.issuer);
   }
-  return { absent };
+  // A server error may have hidden the right document.
+  return outage ? { error: outage } : { absent };
+}
+
+async function confirm(answer: Answer, client: DiscoveryClient): Promise<Confirmed | undefined> {
+  const settings = settingsOf(answer, true);
+  return settings ? { settings, answer } : (await offerInPlaceOf(answer, client)).confirmed;
 }
 
 /** The providers' table first, and then the parent paths, the longest first. */

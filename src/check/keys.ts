@@ -30,7 +30,8 @@ export async function checkKeys(subject: Subject): Promise<Outcome[]> {
     alg && !materialFault(key, verifier) ? [key] : [],
   );
   // A spare key that is broken stops no login, so long as the provider signs with another.
-  const broken = subject.isForCodeLogin && usable.length > 0 ? note : failure;
+  const ignoresSpares = subject.isForCodeLogin && usable.length > 0;
+  const broken = ignoresSpares ? note : failure;
   const dropped = set.warnings
     .filter(({ code }) => code === 'key_dropped')
     .map(({ message, facts }) => {
@@ -49,7 +50,7 @@ export async function checkKeys(subject: Subject): Promise<Outcome[]> {
   });
   const findings = [
     ...dropped,
-    ...(await checkAlgorithms(subject, broken === note ? usable : signing)),
+    ...(await checkAlgorithms(subject, ignoresSpares ? usable : signing)),
     ...faults.slice(0, MAX_FAULTS),
   ];
   return findings.length > 0 ? findings : [ok(`${signing.length} for signatures at ${printable(url)}`)];
@@ -71,12 +72,8 @@ function noSigningKey({ keys, warnings }: KeySet, url: string): Finding {
       warningOf('no_signing_key')?.message ?? `${jwks} has no usable signing key: ${algOf(key)}.`;
     return failure(message, 'Have the provider correct that member of the key.');
   }
-  const lack =
-    keys.length > 0
-      ? 'has no signing key'
-      : warningOf('key_dropped')
-        ? 'has only keys that were dropped'
-        : 'is empty';
+  const whyEmpty = warningOf('key_dropped') ? 'has only keys that were dropped' : 'is empty';
+  const lack = keys.length > 0 ? 'has no signing key' : whyEmpty;
   return failure(`${jwks} ${lack}.`, 'Give the provider a signing key.');
 }
 

@@ -24,7 +24,7 @@ export interface Located {
   readonly confirmed?: Confirmed;
   /** Without settings, one failure. */
   readonly findings: readonly Finding[];
-  /** Why the text is no issuer, where it may still be something else. */
+  /** Why the text is no issuer by itself. It may still be an endpoint. */
   readonly error?: DiscoveryError;
 }
 
@@ -41,16 +41,18 @@ export async function locateProvider(
   const { error } = first;
   if (!url || !error || isHostFailing(error, url) || error.code === 'insecure_url') return first;
 
-  if (usual !== text && issuerOfPastedUrl(text)) {
+  if (!first.confirmed && usual !== text && issuerOfPastedUrl(text)) {
     const second = await readAsIssuer(client, text, options);
     if (second.confirmed || (second.error && isAboutProvider(second.error))) return second;
   }
 
+  // Also after an offer, since a host that answers any path with one document would hide the endpoint's own issuer.
   const search = await searchByEndpoint(client, url, options);
   const { confirmed, absent = [] } = search;
   if (confirmed) return { confirmed, findings: [foundIssuer(confirmed)] };
+  if (isAboutProvider(error)) return first;
   if (search.error) return { findings: [failedDiscovery(search.error, CUSTOMER, options, search)] };
-  return isAboutProvider(error) ? first : { findings: [nothingFound(url, error, options, absent)] };
+  return { findings: [nothingFound(url, error, options, absent)] };
 }
 
 /** A host name, with or without a path, gets `https://`. */
@@ -77,7 +79,7 @@ async function readAsIssuer(
   if (isFailure(answer)) {
     const offer = await offerAfter(answer, options, client);
     const { confirmed } = offer;
-    if (confirmed) return { confirmed, findings: [foundIssuer(confirmed, answer.url)] };
+    if (confirmed) return { error: answer, confirmed, findings: [foundIssuer(confirmed, answer.url)] };
     return { error: answer, findings: [failedDiscovery(answer, CUSTOMER, options, offer)] };
   }
 

@@ -4,6 +4,7 @@ import { propertyOf } from '../common/guards.js';
 import { TENANT_TEMPLATE } from '../common/leftovers.js';
 import { quote } from '../common/text.js';
 import { isCall, isSetting, stepsFor } from '../errors/advice.js';
+import { describeWay } from '../errors/way.js';
 import {
   type DiscoverOptions,
   DiscoveryError,
@@ -128,14 +129,19 @@ function mismatchFix(error: DiscoveryError, suggestedIssuer: string | undefined)
 
 // The SDK's own texts name the addresses that were tried, and the app's proxy.
 function unanswered({ code, cause, facts }: DiscoveryError, host: string): Words {
-  const words = (what: string, fix: string): Words => [`${quote(host)} ${what}.`, fix];
+  const words = (what: string, fix: string): Words => [
+    [`${quote(host)} ${what}.`, describeWay(facts.way)].filter(Boolean).join(' '),
+    fix,
+  ];
   if (code === 'overloaded') return words('was not asked, since we are busy', TRY_LATER);
   if (facts.symptom === 'own_proxy')
     return words('was not reached, since our own proxy failed', 'Try again later, or tell us.');
   if (code === 'timeout') return words('did not answer in time', REACHABLE);
   if (facts.symptom === 'no_such_name')
     return words('was not found in DNS', 'Check the spelling of the host name, and that it is public.');
-  const reason = String(propertyOf(cause, 'code'));
+  // Such a certificate is often untrusted too, which is the lesser news.
+  const reason =
+    facts.symptom === 'certificate_of_other_host' ? 'HOSTNAME' : String(propertyOf(cause, 'code'));
   // Under TLS 1.3, that is how a server refuses a client without a certificate.
   if (HUNG_UP.includes(reason)) return words('hung up', `${REACHABLE} ${NO_CLIENT_CERTIFICATE}`);
   if (code !== 'tls_error') return words('could not be reached', REACHABLE);

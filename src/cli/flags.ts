@@ -67,6 +67,7 @@ export function printHelp(out: Terminal): void {
   out.line();
   out.text('', 'Finds an OpenID Provider, and shows what it publishes or why that failed.');
   out.text('', 'An argument with @ or acct: is an identifier; a bare host name gets https://.');
+  out.text('', 'For the URL of an endpoint, it looks for the issuer that lists it.');
   out.line();
   for (const [name, flag] of Object.entries(FLAGS))
     out.text(`  --${name}${'value' in flag ? ` <${flag.value}>` : ''}`.padEnd(30), flag.help);

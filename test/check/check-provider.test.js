@@ -151,6 +151,20 @@ describe('for a customer', () => {
     ['silence', replying(hang), /in time/, { timeoutMs: 200 }],
     ['a private CA', elsewhere({ certificate: createAuthority().issue() }), /not trusted/],
     ['another name', elsewhere({ name: 'other.example' }), /another name/],
+    [
+      "an ingress's own certificate",
+      elsewhere({ certificate: createAuthority().issue({ names: ['ingress.local'] }) }),
+      /another name/,
+    ],
+    [
+      'keys on a dead host',
+      async (op) => {
+        const other = await startServer();
+        op.publish({ jwks_uri: `${other.issuer}/jwks` }, OPEN);
+        await other.stop();
+      },
+      /could not be reached\. .*jwks_uri/,
+    ],
     ['no TLS', async () => `https://${(await startServer({ scheme: 'http' })).host}`, /failed in TLS/],
     ['a client certificate under TLS 1.3', wantingCertificate('TLSv1.3'), /client certificate/],
     ['a client certificate under TLS 1.2', wantingCertificate('TLSv1.2'), /client certificate/],

@@ -4,7 +4,7 @@ import { checkConnection } from 'oidc-discovery-client/check';
 import { expect, test } from 'vitest';
 import { createClient } from '../support/client.js';
 import { metadataFor, OAUTH, WELL_KNOWN } from '../support/documents.js';
-import { KEY } from './support.js';
+import { KEY, URL_PIECES } from './support.js';
 
 const [A, B, INSIDE] = ['https://a.test', 'https://b.test', 'https://inside.test'];
 const ISSUERS = [A, `${A}/`, `${A}/t`, `${A}/u`, `${B}/t`];
@@ -113,28 +113,7 @@ test('the settings work and keep the rule on pairs, requests are guarded, and gu
 
 test('junk gets one failure in plain words', async () => {
   const client = clientIn({ otherDocuments: { status: 404 } });
-  const pieces = [
-    'https://',
-    'a.test',
-    '/',
-    '/token',
-    WELL_KNOWN,
-    OAUTH,
-    '?',
-    '?p=',
-    '#',
-    '@',
-    ':',
-    '%',
-    '[',
-    '\\',
-    ' ',
-    '\0',
-    '$A',
-    '..',
-    '/realms/',
-    '/console/#',
-  ];
+  const pieces = [...URL_PIECES, '/token', OAUTH, '?p=', '/realms/', '/console/#'];
   const joined = fc.array(fc.constantFrom(...pieces)).map((list) => list.join(''));
   const junk = fc.oneof(
     joined,

@@ -106,6 +106,13 @@ describe('what is pasted', () => {
     ]);
   });
 
+  test("Entra's template for every tenant is refused", async () => {
+    const op = await startHealthy();
+    const issuer = addIssuer(op, { at: '/%7Btenantid%7D/v2.0', issuer: `${op.issuer}/{tenantid}/v2.0` });
+    const result = await check(issuer);
+    expect([result.ok, texts(result)]).toEqual([false, expect.stringContaining("your tenant's ID")]);
+  });
+
   test("a neighbour's document with keys elsewhere gives nothing", async () => {
     const [op, keys] = [await startHealthy(), await startHealthy()];
     const json = metadataFor(`${op.issuer}/evil`, {
@@ -135,6 +142,19 @@ describe('a guess', () => {
         expect.stringContaining('Paste the issuer'),
       ]);
     }
+  });
+
+  test("beats the root's document at a host that serves that under any path", async () => {
+    const op = await startHealthy();
+    const issuer = addIssuer(op, { at: '/t' });
+    op.route(`/t/authorize${WELL_KNOWN}`, { json: metadataFor(op.issuer) });
+    expect((await check(`${issuer}/authorize`)).settings).toEqual({ issuer });
+  });
+
+  test('that meets an outage says so', async () => {
+    const op = await startHealthy();
+    op.reply({ status: 503 });
+    expect(texts(await check(`${op.issuer}/authorize?client_id=a`))).toMatch(/HTTP 503.*Try again/);
   });
 
   test('asks no other origin for a document that does not list it', async () => {

@@ -4,7 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { createClient } from '../support/client.js';
 import { metadataFor, OAUTH, WELL_KNOWN } from '../support/documents.js';
 import { redirectTo } from '../support/server.js';
-import { KEY, OPEN, startHealthy } from './support.js';
+import { KEY, OPEN, startHealthy, URL_PIECES } from './support.js';
 
 const GUID = '11111111-2222-4333-8444-555555555555';
 const POLICY = '/shop.onmicrosoft.com/b2c_1_signin/v2.0';
@@ -225,25 +225,8 @@ describe('whatever is pasted, and whatever the hosts answer', () => {
 
   test('junk gets one finding that names the cause, and no offer', async () => {
     const { client } = createClient({ fetch: fetchOf({}), ca: undefined });
-    const pieces = [
-      'https://',
-      'a.test',
-      '/',
-      WELL_KNOWN,
-      '?',
-      '#',
-      '@',
-      ':',
-      '%',
-      '[',
-      '\\',
-      ' ',
-      '\0',
-      '$A',
-      '..',
-    ];
     const junk = fc.oneof(
-      fc.array(fc.constantFrom(...pieces)).map((list) => `https://${list.join('')}`),
+      fc.array(fc.constantFrom(...URL_PIECES)).map((list) => `https://${list.join('')}`),
       fc.string({ unit: 'binary' }),
       fc.jsonValue(),
     );

@@ -1,8 +1,12 @@
 import { generateKeyPairSync } from 'node:crypto';
 import { SignJWT } from 'jose';
+import { WELL_KNOWN } from '../support/documents.js';
 import { startServer } from '../support/server.js';
 
 export const OPEN = { 'access-control-allow-origin': '*' };
+
+/** For property tests to join at random. */
+export const URL_PIECES = ['https://', 'a.test', '/', WELL_KNOWN, ...'?#@:%[\\ \0', '$A', '..'];
 
 // RSA keys are slow to make, so all tests share these two.
 export const [PAIR, OTHER_PAIR] = [1, 2].map(() => generateKeyPairSync('rsa', { modulusLength: 2048 }));
