@@ -30,13 +30,23 @@ const answers = fc.oneof(
   { weight: 1, arbitrary: fc.record({ status: fc.constantFrom(200, 400, 403, 429, 503, 'reset') }) },
   { weight: 2, arbitrary: fc.record({ location: fc.constantFrom(...DOCUMENT_URLS, 'http://a.test/') }) },
 );
-const worlds = fc.record({
+const anyWorlds = fc.record({
   ...Object.fromEntries(DOCUMENT_URLS.map((url) => [url, answers])),
   otherDocuments: fc.oneof(
     { weight: 5, arbitrary: fc.constant({ status: 404 }) },
     { weight: 1, arbitrary: answers },
   ),
 });
+// Chance alone seldom builds an open redirect to a document that names an issuer with none of its own.
+const OPEN_REDIRECT = {
+  [ownUrl(`${A}/t`)]: { location: ownUrl(`${B}/t`) },
+  [ownUrl(`${B}/t`)]: { issuer: `${A}/u`, base: `${A}/t`, keysAt: A },
+  [ownUrl(`${A}/u`)]: { status: 404 },
+};
+const worlds = fc.oneof(
+  { weight: 9, arbitrary: anyWorlds },
+  { weight: 1, arbitrary: anyWorlds.map((world) => ({ ...world, ...OPEN_REDIRECT })) },
+);
 const ENDPOINTS = BASES.flatMap((base) => [
   `${base}/authorize`,
   `${base}/authorize?p=1&state=a`,
