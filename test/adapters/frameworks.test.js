@@ -74,7 +74,8 @@ const REASONS = {
   'metadata 403': /HTTP 403/,
   'metadata of another issuer': /other\.example/,
   'keys 500': /HTTP 500/,
-  'no server': /ECONNREFUSED/,
+  // The client may still hold a connection that the server has just cut.
+  'no server': /ECONNREFUSED|ECONNRESET|EPIPE|other side closed/,
 };
 
 const HEADERS = {
