@@ -5,7 +5,7 @@ import type { Emit } from '../events/events.js';
 import type { Clock } from './clock.js';
 import type { FreshnessPolicy } from './freshness.js';
 import { Load, type LoadMode, type Outcome } from './load.js';
-import { Loader, type LoaderContext } from './loader.js';
+import { Loader, type LoaderContext, type Received } from './loader.js';
 import { Memory } from './memory.js';
 import type { Slot } from './slot.js';
 import { type Snapshot, snapshotOf } from './snapshot.js';
@@ -39,8 +39,14 @@ export class DocumentCache {
   constructor(settings: CacheSettings, store: SharedStore | undefined) {
     const { clock, cache } = settings;
     this.#settings = settings;
-    const slotOf = this.#slotOf.bind(this);
-    this.#context = { memory: new Memory(cache), store, clock, errorTtlMs: cache.errorTtlMs, slotOf };
+    this.#context = {
+      memory: new Memory(cache),
+      store,
+      clock,
+      errorTtlMs: cache.errorTtlMs,
+      slotOf: (source) => this.#slotOf(source),
+      handOver: (source, received) => this.#startLoad(source, this.#slotOf(source), 'refetch', received),
+    };
   }
 
   /** What memory holds about a document. No I/O. */
@@ -78,7 +84,8 @@ export class DocumentCache {
       }
       if (ownError) throw ownError;
 
-      const load = slot.load ?? this.#startLoad(source, slot, 'get');
+      const load =
+        slot.load && mayShare(source, slot.load) ? slot.load : this.#startLoad(source, slot, 'get');
       await load.waitForChange(state === 'spent' ? 'lost' : 'slow');
       const { outcome } = load;
       // A read of the store alone answers nobody. It only changes the slot.
@@ -185,7 +192,7 @@ export class DocumentCache {
 
   #countCall<T>(source: Source<T>, slot: Slot<T>, now: number): void {
     const isDue = slot.calls++ >= CALLS_BEFORE_REFRESH_AHEAD && now >= (slot.entry?.refreshFrom ?? Infinity);
-    if (!isDue || slot.wasRefreshedAhead || slot.load || source.delaysRefreshAhead?.(slot.notes)) return;
+    if (!isDue || slot.wasRefreshedAhead || slot.load) return;
     slot.wasRefreshedAhead = true;
     this.#startLoad(source, slot, 'get');
   }
@@ -195,7 +202,7 @@ export class DocumentCache {
     for (let restarts = 0; ; restarts++) {
       const slot = this.#slotOf(source);
       const live = slot.load;
-      const isShared = live?.isForced && live !== tooEarly;
+      const isShared = live?.isForced && live !== tooEarly && mayShare(source, live);
       if (live && !isShared && live.generation >= MAX_GENERATION) {
         // A storm of refreshes must let some load finish, so this one goes next.
         await this.#outcomeOf(source, live);
@@ -209,15 +216,15 @@ export class DocumentCache {
   }
 
   /** Drops the live load, if there is one. Its callers wait for the new one. */
-  #startLoad<T>(source: Source<T>, slot: Slot<T>, mode: LoadMode): Load<T> {
+  #startLoad<T>(source: Source<T>, slot: Slot<T>, mode: LoadMode, received?: Received): Load<T> {
     const closeBefore = this.#lastClose;
-    const load = new Load(mode, slot.load, () => {
+    const load = new Load(mode, source.isVisitors === true, slot.load, () => {
       if (this.#lastClose !== closeBefore) throw this.#lastClose?.errorFor(source.url);
     });
     slot.endLoad('dropped');
     slot.load = load;
     this.#context.memory.save(source, slot);
-    load.done = new Loader(this.#context, source, slot, load).run();
+    load.done = new Loader(this.#context, source, slot, load, received).run();
     this.#settings.waitUntil?.(load.done, source.emit);
     return load;
   }
@@ -226,6 +233,11 @@ export class DocumentCache {
     while (this.#slotOf(source).load === load) await load.waitForChange('lost');
     return load.outcome ?? 'dropped';
   }
+}
+
+/** A visitor's load may be refused or held up for want of a visitor's slot, so a tenant starts one of its own. */
+function mayShare(source: Source<unknown>, load: Load<unknown>): boolean {
+  return source.isVisitors === true || !load.isVisitors;
 }
 
 /** Callers start over after a dropped load, and once after a load that timed out in a suspended process. */

@@ -17,6 +17,8 @@ export type Outcome<T> = { readonly value: T } | { readonly error: unknown } | '
 
 export class Load<T> {
   readonly mode: LoadMode;
+  /** A visitor has started it. */
+  readonly isVisitors: boolean;
   /** How many loads in a row were dropped in favour of this one. */
   readonly generation: number;
   /** Set when the request goes out. */
@@ -30,8 +32,9 @@ export class Load<T> {
   readonly #waiters = new Set<() => void>();
 
   /** The callers of a `replaced` load move to this one, and must not wait longer for that. */
-  constructor(mode: LoadMode, replaced: Load<T> | undefined, throwIfClosed: () => void) {
+  constructor(mode: LoadMode, isVisitors: boolean, replaced: Load<T> | undefined, throwIfClosed: () => void) {
     this.mode = mode;
+    this.isVisitors = isVisitors;
     this.#throwIfClosed = throwIfClosed;
     this.generation = replaced ? replaced.generation + 1 : 0;
     this.#slowAt = replaced ? replaced.#slowAt : performance.now() + SLOW_LOAD_MS;

@@ -1,5 +1,5 @@
 // The steps of one load: the store, the origin, and the store again.
-import type { CachedResponse } from '../common/document.js';
+import type { CachedResponse, Fetched } from '../common/document.js';
 import { suspensionMs } from '../common/timing.js';
 import { isRefusal } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
@@ -28,6 +28,12 @@ export interface LoaderContext {
   readonly clock: Clock;
   readonly errorTtlMs: number;
   slotOf<T>(source: Source<T>): Slot<T>;
+  /** Starts a load that needs no request. */
+  handOver<T>(source: Source<T>, received: Received): void;
+}
+
+export interface Received extends Fetched {
+  readonly askedAt: number;
 }
 
 export class Loader<T> {
@@ -36,6 +42,7 @@ export class Loader<T> {
   readonly #slot: Slot<T>;
   readonly #load: Load<T>;
   readonly #store: SharedStore | undefined;
+  readonly #received: Received | undefined;
   #startedAt = -Infinity;
   #askedAt = -Infinity;
   #hasAnswer = false;
@@ -44,7 +51,8 @@ export class Loader<T> {
   #unheard: DiscoveryError | undefined;
   #write: Promise<void> | undefined;
 
-  constructor(context: LoaderContext, source: Source<T>, slot: Slot<T>, load: Load<T>) {
+  constructor(context: LoaderContext, source: Source<T>, slot: Slot<T>, load: Load<T>, received?: Received) {
+    this.#received = received;
     this.#context = context;
     this.#source = source;
     this.#slot = slot;
@@ -122,7 +130,9 @@ export class Loader<T> {
 
   async #request(): Promise<Entry<T>> {
     const source = this.#source;
-    const { content, status, durationMs } = await source.fetch(this.#attempt());
+    const fetched = this.#received ?? (await source.fetch(this.#attempt()));
+    const { content, status, durationMs } = fetched;
+    this.#askedAt = this.#received?.askedAt ?? this.#askedAt;
     const response = { requestedAt: this.#askedAt, receivedAt: this.#context.clock.now(), ...content };
     const event = { type: 'fetch', url: response.finalUrl, status, durationMs } as const;
     try {
@@ -134,7 +144,10 @@ export class Loader<T> {
       source.emit({ ...event, lifetimeMs, lifetimeSource: entry.lifetimeSource });
       return entry;
     } catch (error) {
-      source.emit(withError(event, error));
+      const heir = source.handsOverTo;
+      if (heir && accepts(heir, response) && this.#isLive())
+        this.#context.handOver(heir, { ...fetched, askedAt: this.#askedAt });
+      else source.emit(withError(event, error));
       throw error;
     }
   }
@@ -150,7 +163,7 @@ export class Loader<T> {
       canServeStale: slot.state(now) !== 'spent',
       isProbe: !load.isForced && !!slot.failure && slot.servesStale(now),
       isRefresh: load.mode === 'refresh',
-      turn: { mayQueue: this.#source.mayQueue === true },
+      turn: { isVisitors: load.isVisitors },
       emit: this.#source.emit,
       link: () => {
         const { link, linkEndsAt } = this.#context.slotOf(this.#source);
@@ -170,6 +183,8 @@ export class Loader<T> {
     const { clock, errorTtlMs } = this.#context;
     const [slot, load] = [this.#slot, this.#load];
     if (error.facts.kind === 'suspended') return slot.setSuspended();
+    // That visitors are too many says nothing about the origin, and must not affect a tenant of the same document.
+    if (load.isVisitors && error.facts.isUnsent) return;
     const request = { url: load.url, askedAt: this.#askedAt, failedAt: clock.now() };
     this.#failure = createFailure(this.#source, error, request, errorTtlMs, slot.failure);
     if (!load.hasWaiters) this.#unheard = error;
@@ -261,5 +276,14 @@ export class Loader<T> {
 
   #isLive(): boolean {
     return this.#context.slotOf(this.#source).load === this.#load;
+  }
+}
+
+function accepts(source: Source<unknown>, response: CachedResponse): boolean {
+  try {
+    source.parse(response, [], undefined);
+    return true;
+  } catch {
+    return false;
   }
 }

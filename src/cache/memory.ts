@@ -4,51 +4,66 @@ import { Slot } from './slot.js';
 import type { Address, Source } from './source.js';
 import { sideBudget, weigh } from './weight.js';
 
-type Place = Pick<Address, 'key' | 'group' | 'isProvider'>;
+type Place = Pick<Address, 'key' | 'group'>;
+type Pool = BoundedMap<Group>;
 
 interface Group {
   readonly slots: Map<string, Slot<unknown>>;
   readonly owners: Source<unknown>['owners'];
+  /** Only visitors have asked for it so far. */
+  isVisitors: boolean;
 }
 
 export class Memory {
   /** A slot with a live load is never evicted. */
   readonly #loading = new Map<string, { slot: Slot<unknown>; source: Source<unknown> }>();
-  // Three pools, so that neither WebFinger answers, nor resources, nor failures evict a provider.
-  readonly #providers: BoundedMap<Group>;
-  readonly #others: BoundedMap<Group>;
-  readonly #failures: BoundedMap<Group>;
+  // Each pool evicts only its own groups. So no visitor evicts a tenant, and no failure evicts a response.
+  readonly #tenants: Pool;
+  readonly #tenantFailures: Pool;
+  readonly #visitors: Pool;
+  readonly #visitorFailures: Pool;
+  /** The documents that stay out of the shared store. They are far more numerous than those that they lead to. */
+  readonly #unshared: Pool;
+  readonly #pools: readonly Pool[];
 
   constructor({ maxEntries, maxBytes }: { maxEntries: number; maxBytes: number }) {
-    this.#providers = createPool(maxEntries, maxBytes);
-    this.#others = createPool(maxEntries, sideBudget(maxBytes));
-    this.#failures = createPool(maxEntries, sideBudget(maxBytes));
+    const sidePool = () => createPool(maxEntries, sideBudget(maxBytes));
+    this.#tenants = createPool(maxEntries, maxBytes);
+    this.#tenantFailures = sidePool();
+    this.#visitors = sidePool();
+    this.#visitorFailures = sidePool();
+    this.#unshared = sidePool();
+    this.#pools = [
+      this.#tenants,
+      this.#visitors,
+      this.#unshared,
+      this.#tenantFailures,
+      this.#visitorFailures,
+    ];
   }
 
-  /** A new slot is not kept until it is saved. A key always belongs to one kind of source, hence the cast. */
-  get<T>(place: Place): Slot<T> {
-    const slot =
-      this.#groupOf(place)?.slots.get(place.key) ?? this.#loading.get(place.key)?.slot ?? new Slot();
-    return slot as Slot<T>;
+  /** Counts as a use. A new slot is not kept until it is saved. */
+  get<T>(source: Source<T>): Slot<T> {
+    const group = this.#find(source, 'get');
+    // A provider that a visitor has found becomes a tenant's as soon as a tenant asks for it.
+    if (group?.isVisitors && !source.isVisitors) this.#put(source, group);
+    return this.#slotIn(group, source);
   }
 
-  /** As `get`, but it does not count as a use. */
-  peek<T>(place: Place): Slot<T> {
-    const group = this.#poolOf(place).peek(place.group) ?? this.#failures.peek(place.group);
-    return (group?.slots.get(place.key) ?? this.#loading.get(place.key)?.slot ?? new Slot()) as Slot<T>;
+  /** As `get`, but it changes nothing. */
+  peek<T>(source: Source<T>): Slot<T> {
+    return this.#slotIn(this.#find(source, 'peek'), source);
   }
 
   /** Call this after each change of a slot, so that it is weighed again. */
   save<T>(source: Source<T>, slot: Slot<T>): void {
-    const { key, group: name } = source;
+    const { key, owners } = source;
     if (slot.load) this.#loading.set(key, { slot, source });
     else this.#loading.delete(key);
     if (!slot.entry && !slot.failure) return;
-    const group: Group = this.#groupOf(source) ?? { slots: new Map(), owners: source.owners };
+    const group = this.#find(source, 'peek') ?? { slots: new Map(), owners, isVisitors: true };
     group.slots.set(key, slot);
-    this.deleteGroup(source);
-    const hasEntry = [...group.slots.values()].some(({ entry }) => entry);
-    (hasEntry ? this.#poolOf(source) : this.#failures).put(name, group);
+    this.#put(source, group);
   }
 
   /** Those of one group, or all. */
@@ -62,32 +77,46 @@ export class Memory {
 
   groupsOf(owner: string): string[] {
     const names = new Set<string>();
-    for (const pool of [this.#providers, this.#failures])
+    for (const pool of this.#pools)
       for (const [name, { owners }] of pool.entries()) if (owners?.includes(owner)) names.add(name);
     for (const { source } of this.#loading.values())
       if (source.owners?.includes(owner)) names.add(source.group);
     return [...names];
   }
 
-  deleteGroup(place: Place): void {
-    this.#poolOf(place).delete(place.group);
-    this.#failures.delete(place.group);
+  deleteGroup({ group }: Place): void {
+    for (const pool of this.#pools) pool.delete(group);
   }
 
   clear(): void {
-    for (const pool of [this.#providers, this.#others, this.#failures]) pool.clear();
+    for (const pool of this.#pools) pool.clear();
   }
 
-  #groupOf(place: Place): Group | undefined {
-    return this.#poolOf(place).get(place.group) ?? this.#failures.get(place.group);
+  #find({ group }: Place, method: 'get' | 'peek'): Group | undefined {
+    for (const pool of this.#pools) {
+      const found = pool[method](group);
+      if (found) return found;
+    }
+    return undefined;
   }
 
-  #poolOf({ isProvider }: Place): BoundedMap<Group> {
-    return isProvider ? this.#providers : this.#others;
+  // A key always belongs to one kind of source, hence the cast.
+  #slotIn<T>(group: Group | undefined, { key }: Place): Slot<T> {
+    return (group?.slots.get(key) ?? this.#loading.get(key)?.slot ?? new Slot()) as Slot<T>;
+  }
+
+  #put(source: Source<unknown>, group: Group): void {
+    group.isVisitors &&= source.isVisitors === true;
+    const hasEntry = [...group.slots.values()].some(({ entry }) => entry);
+    const [responses, failures] = group.isVisitors
+      ? [source.isProvider ? this.#visitors : this.#unshared, this.#visitorFailures]
+      : [this.#tenants, this.#tenantFailures];
+    this.deleteGroup(source);
+    (hasEntry ? responses : failures).put(source.group, group);
   }
 }
 
-function createPool(maxEntries: number, maxBytes: number): BoundedMap<Group> {
+function createPool(maxEntries: number, maxBytes: number): Pool {
   return new BoundedMap<Group>(maxEntries, maxBytes, (group, name) => {
     let [needed, extra] = [name.length, 0];
     for (const { entry, failure, notes } of group.slots.values()) {

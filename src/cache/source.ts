@@ -20,7 +20,8 @@ export interface Source<T, Notes = unknown> extends Policies<T, Notes> {
   readonly lifetimes: FreshnessPolicy;
   /** The longest that `fetch` can take while the process runs. */
   readonly maxFetchMs: number;
-  readonly mayQueue?: boolean;
+  /** The caller is a visitor, and not a tenant. Visitors have their own room in memory, and their own slots. */
+  readonly isVisitors?: boolean;
   readonly emit: Emit;
   fetch(attempt: Attempt): Promise<Fetched>;
   /** Validates a response, or throws. An unchanged document keeps its value, on whose identity callers rely. */
@@ -48,8 +49,8 @@ export interface Policies<T, Notes> {
   disownsLinks?(error: DiscoveryError): boolean;
   /** The notes to keep once `next` has replaced `previous`. */
   notesAfterChange?(notes: Notes | undefined, previous: Parsed<T>, next: T): Notes;
-  /** Whether the refresh ahead of expiry is put off for now. */
-  delaysRefreshAhead?(notes: Notes | undefined): boolean;
+  /** A response that this source refuses is offered to that one, so that it need not be fetched again. */
+  readonly handsOverTo?: Source<T>;
   /** How long an error is repeated, for an error response that may itself be cached. */
   errorTtlMs?(error: DiscoveryError): number;
 }
@@ -57,7 +58,7 @@ export interface Policies<T, Notes> {
 /** As much of a source as it takes to delete its document. */
 export type Address = Pick<
   Source<unknown>,
-  'key' | 'group' | 'isProvider' | 'lifetimes' | 'emit' | 'distrustsPeerClocks'
+  'key' | 'group' | 'isVisitors' | 'lifetimes' | 'emit' | 'distrustsPeerClocks'
 >;
 
 export interface Parsed<T> {

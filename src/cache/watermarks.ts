@@ -22,14 +22,18 @@ interface Mark {
 }
 
 export class Watermarks {
-  readonly #marks: BoundedMap<Mark>;
+  // Two maps, so that visitors evict no tenant's mark.
+  readonly #tenants: BoundedMap<Mark>;
+  readonly #visitors: BoundedMap<Mark>;
 
   constructor(maxBytes: number) {
-    this.#marks = new BoundedMap(MAX_MARKS, sideBudget(maxBytes), (_mark, key) => MARK_WEIGHT + key.length);
+    const createMap = () =>
+      new BoundedMap<Mark>(MAX_MARKS, sideBudget(maxBytes), (_mark, key) => MARK_WEIGHT + key.length);
+    [this.#tenants, this.#visitors] = [createMap(), createMap()];
   }
 
   admits({ key, distrustsPeerClocks }: Source<unknown>, stored: CachedResponse, now: number): boolean {
-    const mark = this.#marks.get(key);
+    const mark = this.#get(key);
     const { requestedAt } = stored;
     if (!mark || requestedAt === mark.inUse) return true;
     // The writer's clock may be ahead of ours.
@@ -45,19 +49,27 @@ export class Watermarks {
     now: number,
   ): void {
     if (previous && source.withdraws?.(previous.value, value)) this.bar(source, now);
-    const barredUpTo = Math.max(this.#marks.get(source.key)?.barredUpTo ?? -Infinity, response.requestedAt);
-    this.#marks.put(source.key, { barredUpTo, inUse: response.requestedAt, date: dateOf(response) });
+    const barredUpTo = Math.max(this.#get(source.key)?.barredUpTo ?? -Infinity, response.requestedAt);
+    this.#put(source, { barredUpTo, inUse: response.requestedAt, date: dateOf(response) });
   }
 
   /** Bars the response in use too. */
-  retire({ key }: Address): void {
-    const mark = this.#marks.get(key);
-    if (mark) this.#marks.put(key, { ...mark, inUse: Number.NaN });
+  retire(document: Address): void {
+    const mark = this.#get(document.key);
+    if (mark) this.#put(document, { ...mark, inUse: Number.NaN });
   }
 
   /** Bars all that was requested until `time`: for keys, even by a peer whose clock is as far ahead as it may be. */
-  bar({ key, distrustsPeerClocks }: Address, time: number): void {
-    this.#marks.put(key, { barredUpTo: time + (distrustsPeerClocks ? MAX_CLOCK_SKEW_MS : 0) });
+  bar(document: Address, time: number): void {
+    this.#put(document, { barredUpTo: time + (document.distrustsPeerClocks ? MAX_CLOCK_SKEW_MS : 0) });
+  }
+
+  #get(key: string): Mark | undefined {
+    return this.#tenants.get(key) ?? this.#visitors.get(key);
+  }
+
+  #put({ key, isVisitors }: Address, mark: Mark): void {
+    (isVisitors && !this.#tenants.has(key) ? this.#visitors : this.#tenants).put(key, mark);
   }
 }
 

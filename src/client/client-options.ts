@@ -42,7 +42,7 @@ export interface ClientOptions {
   retries?: number | undefined;
   /** The largest document, after decompression. @defaultValue 262 144 */
   maxResponseBytes?: number | undefined;
-  /** Untrusted requests in flight at once. Past that, key look-ups queue and other calls get `overloaded`. @defaultValue 256 */
+  /** Slots for untrusted requests, for tenants and for visitors each. Past that, tenants queue and visitors get `overloaded`. @defaultValue 256 */
   maxPendingLookups?: number | undefined;
   /** Added to trusted requests for metadata and keys only, and never sent across origins. A function is asked each time. */
   headers?: OwnHeaders | undefined;
@@ -100,7 +100,7 @@ export interface CacheOptions {
   refreshAhead?: boolean | undefined;
   /** How long a failure is repeated before the provider is asked again. @defaultValue 1 000 */
   errorTtlMs?: number | undefined;
-  /** The pause after a refetch that has missed an unknown `kid`, and the minimum TTL of a JWKS. @defaultValue 10 000 */
+  /** How long a `kid` that a refetch has missed waits for the next, and the minimum TTL of a JWKS. @defaultValue 10 000 */
   keyCooldownMs?: number | undefined;
   /** Entries in memory, a provider with its keys being one, for trusted and for untrusted ones each. @defaultValue 1 000 */
   maxEntries?: number | undefined;

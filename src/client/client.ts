@@ -11,6 +11,7 @@ import {
   createKeyResolver,
   type KeyResolverWithControls,
   keyringFor,
+  keySetForLibrary,
   withKeyring,
 } from '../keys/resolver.js';
 import { getProvider, type ProviderLookup, providerLookup, refreshProvider } from '../metadata/lookup.js';
@@ -205,9 +206,9 @@ export class DiscoveryClient {
   fetchFor(issuer: string, options?: DiscoverOptions): ProviderFetch {
     const lookup = this.#lookup(issuer, options);
     const kept = keptKeyOptions(options);
-    const fetch = createProviderFetch(lookup, () => {
+    const fetch = createProviderFetch(lookup, (header) => {
       const keyring = keyringFor(lookup.zone, issuer, kept);
-      return withKeyring(keyring, undefined, () => keyring.keySetForLibrary());
+      return keySetForLibrary(keyring, header);
     });
     return (input, init) => abortable(options?.signal, () => fetch(input, init));
   }

@@ -66,6 +66,8 @@ export interface Link {
 
 /** How a load's requests wait for their turn under the SSRF guard. */
 export interface Turn {
-  /** Whether they queue for a free slot in place of failing with `overloaded`. */
-  readonly mayQueue: boolean;
+  /** The look-up began with an address or a resource's URL, and not with an issuer that the app passed or admitted. */
+  readonly isVisitors?: boolean | undefined;
+  /** They follow a request of the same look-up, which has just been answered. */
+  readonly isFollowUp?: boolean | undefined;
 }

@@ -1,13 +1,24 @@
-// The untrusted requests that may be in flight at once, and the queue of key look-ups that wait for a slot.
-// undici's pools limit connections per origin only, and their queues have neither a bound nor a deadline.
+// Which untrusted request may start. Every rule about that is in this file. undici's pools limit connections per
+// origin only, and their queues have neither a bound nor a deadline.
+//
+// Tenants and visitors each have an Admission of their own, so neither takes the other's slots. A tenant's request
+// waits for a slot. A visitor's is refused when all are taken, and waits only behind others for the same origin.
 
-/** The queue holds this many look-ups for each slot, and one origin at most half of them. */
+/** The tenants' queue holds this many requests for each slot, and one origin at most half of them. */
 const QUEUED_PER_SLOT = 40;
+/** A tenant's request that takes longer gives its slot back and goes on, so that hung hosts hold up nobody else. */
+const SLOW_MS = 1000;
+/** The bound on open requests, the slow ones included. */
+const OPEN_PER_SLOT = 4;
+/** Given free slots, any origin may have this many requests open, such as one for its metadata and one for its JWKS. */
+const MIN_OPEN_PER_ORIGIN = 2;
 
 interface Origin {
   readonly name: string;
-  running: number;
-  readonly queue: Set<Ticket>;
+  open: number;
+  queued: number;
+  /** A request has become slow, and none has ended promptly since. */
+  isStalled: boolean;
 }
 
 export interface Ticket {
@@ -17,91 +28,131 @@ export interface Ticket {
   /** Resolves when a queued job may start. Absent if it may start now. */
   turn?: Promise<void>;
   start?: () => void;
+  state: Line | 'prompt' | 'slow';
+  timer?: ReturnType<typeof setTimeout>;
 }
 
-export class Slots {
-  readonly #limit: number;
+/** The queued tickets of each origin, with the origins in the order of their next turn. */
+type Line = Map<Origin, Set<Ticket>>;
+
+export class Admission {
+  readonly #slots: number;
+  readonly #party: 'tenants' | 'visitors';
   /** Oldest first. All jobs have the same timeout, so that is the order of their deadlines too. */
   readonly #tickets = new Set<Ticket>();
   readonly #origins = new Map<string, Origin>();
-  /** The origins with a queue, in the order of their next turn. */
-  readonly #waiting = new Set<Origin>();
-  #running = 0;
+  /** Follow-ups go first: their look-up is half done, and its connection is waiting. */
+  readonly #followUps: Line = new Map();
+  readonly #others: Line = new Map();
+  #open = 0;
+  #slow = 0;
   #isDispatchDue = false;
 
-  constructor(limit: number) {
-    this.#limit = limit;
+  constructor(slots: number, party: 'tenants' | 'visitors') {
+    this.#slots = slots;
+    this.#party = party;
   }
 
   /** Takes a slot or a place in the queue. Returns nothing if there is no room. */
-  take(name: string, endsAt: number, mayQueue: boolean): Ticket | undefined {
+  take(name: string, endsAt: number, isFollowUp: boolean): Ticket | undefined {
     // On workerd a job dies with its request, and never gives its ticket back.
     for (const oldest of this.#tickets) {
       if (oldest.endsAt >= performance.now()) break;
       this.release(oldest);
     }
-    const origin = this.#origins.get(name) ?? { name, running: 0, queue: new Set() };
-    if (mayQueue ? this.#isQueueFull(origin) : this.#running >= this.#limit) return undefined;
+    const origin = this.#origins.get(name) ?? { name, open: 0, queued: 0, isStalled: false };
+    const startsNow = this.#party === 'visitors' && this.#hasFreeSlot() && this.#mayOpen(origin);
+    if (!startsNow && !this.#mayQueue(origin)) return undefined;
 
-    const ticket: Ticket = { origin, endsAt };
+    const line = isFollowUp ? this.#followUps : this.#others;
+    const ticket: Ticket = { origin, endsAt, state: line };
     this.#origins.set(name, origin);
     this.#tickets.add(ticket);
-    if (!mayQueue) this.#run(origin);
+    if (startsNow) this.#start(ticket);
     else {
       ticket.turn = new Promise((resolve) => (ticket.start = resolve));
-      origin.queue.add(ticket);
-      this.#waiting.add(origin);
+      line.set(origin, (line.get(origin) ?? new Set<Ticket>()).add(ticket));
+      origin.queued++;
       this.#dispatchSoon();
     }
     return ticket;
   }
 
   release(ticket: Ticket): void {
-    const { origin } = ticket;
+    const { origin, state } = ticket;
     if (!this.#tickets.delete(ticket)) return;
-    if (!origin.queue.delete(ticket)) {
-      origin.running--;
-      this.#running--;
+    clearTimeout(ticket.timer);
+    if (typeof state === 'object') leave(state, ticket);
+    else {
+      origin.open--;
+      this.#open--;
+      if (state === 'slow') this.#slow--;
+      else origin.isStalled = false;
     }
-    if (origin.queue.size === 0) this.#waiting.delete(origin);
-    if (origin.queue.size + origin.running === 0) this.#origins.delete(origin.name);
-    if (this.#waiting.size > 0) this.#dispatchSoon();
+    if (origin.queued + origin.open === 0) this.#origins.delete(origin.name);
+    this.#dispatchSoon();
   }
 
-  #isQueueFull(origin: Origin): boolean {
-    const capacity = this.#limit * QUEUED_PER_SLOT;
-    return this.#tickets.size - this.#running >= capacity || origin.queue.size >= capacity / 2;
+  #mayQueue({ open, queued }: Origin): boolean {
+    const [slots, allQueued] = [this.#slots, this.#tickets.size - this.#open];
+    if (this.#party === 'visitors') return this.#hasFreeSlot() && allQueued < slots && open + queued < slots;
+    return allQueued < slots * QUEUED_PER_SLOT && queued < (slots * QUEUED_PER_SLOT) / 2;
   }
 
-  #run(origin: Origin): void {
-    origin.running++;
-    this.#running++;
+  #hasFreeSlot(): boolean {
+    return this.#open - this.#slow < this.#slots && this.#open < this.#slots * OPEN_PER_SLOT;
   }
 
-  // Not at once, so that look-ups which arrive together share the slots evenly.
+  /** An origin leaves as many slots free as it holds. So it holds at most half, and several hung ones leave room too. */
+  #mayOpen({ open, isStalled }: Origin): boolean {
+    if (open < Math.min(MIN_OPEN_PER_ORIGIN, this.#slots)) return true;
+    // The slots that slow requests have given back are only for origins that answer.
+    const taken = isStalled ? this.#open : this.#open - this.#slow;
+    return open < this.#slots / 2 && open + 1 < this.#slots - taken;
+  }
+
+  #start(ticket: Ticket): void {
+    ticket.state = 'prompt';
+    ticket.origin.open++;
+    this.#open++;
+    ticket.start?.();
+    if (this.#party === 'visitors') return;
+    ticket.timer = setTimeout(() => {
+      ticket.state = 'slow';
+      ticket.origin.isStalled = true;
+      this.#slow++;
+      this.#dispatchSoon();
+    }, SLOW_MS);
+  }
+
+  // Not at once, so that requests which arrive together share the slots evenly.
   #dispatchSoon(): void {
-    if (this.#isDispatchDue) return;
+    if (this.#isDispatchDue || this.#tickets.size === this.#open) return;
     this.#isDispatchDue = true;
     queueMicrotask(() => {
       this.#isDispatchDue = false;
-      this.#dispatch();
+      this.#dispatch(this.#followUps);
+      this.#dispatch(this.#others);
     });
   }
 
-  #dispatch(): void {
-    for (const origin of this.#waiting) {
-      const free = this.#limit - this.#running;
-      if (free <= 0) return;
-      // An origin leaves as many slots free as it holds. So it holds at most half, and several hung ones leave room too.
-      if (origin.running > 0 && origin.running + 1 >= free) continue;
-      const [ticket] = origin.queue;
-      if (!ticket) continue;
-      origin.queue.delete(ticket);
-      this.#run(origin);
-      ticket.start?.();
-      // Round robin: this loop meets it again at the end.
-      this.#waiting.delete(origin);
-      if (origin.queue.size > 0) this.#waiting.add(origin);
+  #dispatch(line: Line): void {
+    for (const [origin, tickets] of line) {
+      if (!this.#hasFreeSlot()) return;
+      const [ticket] = tickets;
+      if (!ticket || !this.#mayOpen(origin)) continue;
+      leave(line, ticket);
+      this.#start(ticket);
+      // Origins take turns: this loop meets this one again at the end.
+      if (line.delete(origin)) line.set(origin, tickets);
     }
   }
+}
+
+function leave(line: Line, ticket: Ticket): void {
+  const { origin } = ticket;
+  const tickets = line.get(origin);
+  tickets?.delete(ticket);
+  if (tickets?.size === 0) line.delete(origin);
+  origin.queued--;
 }

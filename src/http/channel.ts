@@ -1,12 +1,13 @@
 import { name, version } from '../../package.json';
 import { onAbort } from '../common/abort.js';
+import type { Turn } from '../common/document.js';
 import type { UrlPolicy } from '../common/url.js';
 import { hasSafeScheme } from '../common/url.js';
 import type { Hint } from '../errors/advice.js';
 import { option, say } from '../errors/advice.js';
 import { revise } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
-import { Slots } from './admission.js';
+import { Admission } from './admission.js';
 import { type BodyRule, type Reply, ReplyReader } from './body.js';
 import { Deadline } from './deadline.js';
 import { fault, transportFault } from './faults.js';
@@ -22,9 +23,8 @@ export interface ChannelLimits {
   readonly maxPendingLookups: number;
 }
 
-interface JobOptions {
+interface JobOptions extends Turn {
   readonly cancel?: AbortSignal | undefined;
-  readonly mayQueue?: boolean | undefined;
 }
 
 /** The requests of one trust level: its transport, its SSRF guard and its deadline. */
@@ -34,7 +34,8 @@ export class Channel {
   readonly origins: InternalOrigins | undefined;
   readonly #policy: UrlPolicy;
   readonly #limits: ChannelLimits;
-  readonly #slots: Slots | undefined;
+  /** Only under the SSRF guard. */
+  readonly #admissions: { tenants: Admission; visitors: Admission } | undefined;
   /** For each job in flight, the function that ends it as closed. */
   readonly #pending = new Set<() => void>();
 
@@ -49,32 +50,36 @@ export class Channel {
     this.origins = origins;
     this.#policy = policy;
     this.#limits = limits;
-    this.#slots = policy.guard && new Slots(limits.maxPendingLookups);
+    const slots = limits.maxPendingLookups;
+    this.#admissions = policy.guard && {
+      tenants: new Admission(slots, 'tenants'),
+      visitors: new Admission(slots, 'visitors'),
+    };
   }
 
   /** Runs a job of one or more requests under one deadline, which holds even if a transport ignores it. */
   run<T>(
     url: string,
-    { cancel, mayQueue = false }: JobOptions,
+    { cancel, isVisitors, isFollowUp = false }: JobOptions,
     job: (deadline: Deadline) => Promise<T>,
   ): Promise<T> {
     const { timeoutMs, maxPendingLookups } = this.#limits;
     return new Promise((resolve, reject) => {
       cancel?.throwIfAborted();
-      const slots = this.#slots;
-      const ticket = slots?.take(new URL(url).origin, performance.now() + timeoutMs, mayQueue);
-      if (slots && !ticket)
+      const admission = this.#admissions?.[isVisitors ? 'visitors' : 'tenants'];
+      const ticket = admission?.take(new URL(url).origin, performance.now() + timeoutMs, isFollowUp);
+      if (admission && !ticket)
         throw overloaded(
           url,
-          mayQueue
-            ? 'the queue of key look-ups is full'
-            : `${maxPendingLookups} untrusted look-ups are in flight`,
+          isVisitors
+            ? `${maxPendingLookups} visitors' look-ups are in flight`
+            : "the queue of tenants' requests is full",
         );
 
       const finish = () => {
         deadline.stopTimer();
         stopListening?.();
-        if (ticket) slots?.release(ticket);
+        if (ticket) admission?.release(ticket);
         return this.#pending.delete(close);
       };
       const end = (reason: unknown) => {
@@ -102,6 +107,15 @@ export class Channel {
         return job(deadline);
       };
       (ticket?.turn?.then(start) ?? start()).then((result) => finish() && resolve(result), end);
+    });
+  }
+
+  /** Waits for something of the app's, such as a predicate, and fails as a job does if the channel is closed first. */
+  untilClosed<T>(work: Promise<T>, error: () => Error): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const close = () => this.#pending.delete(close) && reject(error());
+      this.#pending.add(close);
+      work.then(resolve, reject).finally(() => this.#pending.delete(close));
     });
   }
 
@@ -192,9 +206,11 @@ function overloaded(url: string, reason: string): DiscoveryError {
   });
 }
 
+export const CLOSED = {
+  hint: 'Wait for calls to end before closing the client.',
+  facts: { kind: 'closed' },
+} as const;
+
 export function closed(url: string): DiscoveryError {
-  return fault('network_error', new URL(url), 'was ended by close()', {
-    hint: 'Wait for calls to end before closing the client.',
-    facts: { kind: 'closed' },
-  });
+  return fault('network_error', new URL(url), 'was ended by close()', CLOSED);
 }

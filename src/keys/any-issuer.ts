@@ -10,7 +10,7 @@ import { issuerFault, MAX_INPUT_LENGTH, type UrlFault } from '../common/url.js';
 import { createError } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
 import { PRIVATE_HOST_HINT } from '../errors/url-hints.js';
-import { admit, ask, type IsAllowed } from '../zone/gate.js';
+import { admit, ask, endingAtClose, type IsAllowed } from '../zone/gate.js';
 import type { Zone } from '../zone/zone.js';
 import { readHeader, type TokenHeader } from './choice.js';
 import { throwKeyError } from './jwks-errors.js';
@@ -48,7 +48,7 @@ interface IssuerOptions extends KeyringOptions {
 }
 
 /** A list or a predicate. Both methods throw `issuer_not_allowed`. */
-interface Admission {
+interface IssuerFilter {
   /** Without asking a predicate. */
   keyringOf(issuer: string): Keyring;
   /** Runs `work` if the issuer is admitted. */
@@ -73,7 +73,7 @@ export function resolverForAny(
   });
 }
 
-function byList(listed: ListedIssuers, shared: IssuerOptions, zoneOf: ZoneOf): Admission {
+function byList(listed: ListedIssuers, shared: IssuerOptions, zoneOf: ZoneOf): IssuerFilter {
   const keyrings = new Map<string, { keyring: Keyring; signal: AbortSignal | undefined } | DiscoveryError>();
   for (const [issuer, own] of Object.entries(listed)) {
     const zone = zoneOf(own?.untrusted ?? shared.untrusted);
@@ -103,7 +103,8 @@ function byList(listed: ListedIssuers, shared: IssuerOptions, zoneOf: ZoneOf): A
 }
 
 /** The predicate is asked for each token, so that a tenant who is removed is out at once. */
-function byPredicate(isAdmitted: IsAllowed, zone: Zone, options: KeyringOptions): Admission {
+function byPredicate(predicate: IsAllowed, zone: Zone, options: KeyringOptions): IssuerFilter {
+  const isAdmitted = endingAtClose(predicate, zone.channel);
   function wellFormed(issuer: string): string {
     const fault = faultOf(issuer, zone, options);
     if (fault) throw notAllowed(issuer, fault);
@@ -113,9 +114,11 @@ function byPredicate(isAdmitted: IsAllowed, zone: Zone, options: KeyringOptions)
     keyringOf: (issuer) => keyringFor(zone, wellFormed(issuer), options),
     run: (issuer, work) =>
       abortable(options.signal, async () => {
-        if (!(await ask(isAdmitted, wellFormed(issuer), 'keysForAny'))) throw notAllowed(issuer);
+        const answer = ask(isAdmitted, wellFormed(issuer), 'keysForAny');
+        if (answer !== true && !(await answer)) throw notAllowed(issuer);
         // Before anything is remembered of the issuer.
-        await admit(zone.allowedIssuers, [{ issuer }], async (candidate) => candidate);
+        if (zone.allowedIssuers)
+          await admit(zone.allowedIssuers, [{ issuer }], async (candidate) => candidate);
         const keyring = keyringFor(zone, issuer, options);
         return work(keyring).catch((error) => throwAsNotAllowed(error, issuer));
       }),

@@ -43,7 +43,6 @@ export function forgetGroup(
   const address = (key: string, document: 'metadata' | 'keys'): Address => ({
     key,
     group,
-    isProvider: true,
     lifetimes: settings.cache,
     distrustsPeerClocks: document === 'keys',
     emit: (event) => emit(Object.assign(event, { document, issuer })),

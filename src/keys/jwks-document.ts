@@ -14,7 +14,7 @@ import { downloadDirectKeys, downloadProviderKeys, jwksWay } from './download.js
 import { notAKeySet, type UrlOption } from './jwks-errors.js';
 import type { JwksLink } from './jwks-link.js';
 import { type KeySet, keyIds, readKeySet, rotation, withdraws } from './key-set.js';
-import { afterChange, type History, isCoolingDown, NO_HISTORY } from './unknown-kid.js';
+import { afterChange, type History, NO_HISTORY } from './unknown-kid.js';
 
 /** So that a withdrawn key stops working. */
 const MAX_TTL_MS = 3_600_000;
@@ -43,13 +43,14 @@ export function providerKeySource(lookup: ProviderLookup, link: JwksLink): JwksS
     const before = link.cached;
     const url = await link.resolve(attempt);
     const after = link.cached;
+    const isFollowUp = after?.response !== before?.response && !after?.isFromStore;
     try {
-      return await downloadProviderKeys(lookup, url, attempt);
+      return await downloadProviderKeys(lookup, url, { ...attempt, turn: { isFollowUp } });
     } catch (error) {
       const isMissing =
         error instanceof DiscoveryError && (isRefusal(error) || error.facts.kind === 'unusable');
       // If that shows a new `jwks_uri`, the cache drops this load and its callers start over.
-      if (isMissing && (after?.response === before?.response || after?.isFromStore)) await link.recheckUrl();
+      if (isMissing && !isFollowUp) await link.recheckUrl();
       throw error;
     }
   }
@@ -100,7 +101,6 @@ function keySource(
       },
     }),
     lifetimes: { ...cache, minTtlMs, maxTtlMs, maxUnconfirmedMs: MAX_TTL_MS, staleIfAnyErrorMs },
-    mayQueue: true,
     refreshesAnew: true,
     failureLastsMs: FAILURE_LASTS_MS,
     distrustsPeerClocks: true,
@@ -109,6 +109,5 @@ function keySource(
       const change = { before: keyIds(value.keys), after: keyIds(next.keys), seenAt: response.receivedAt };
       return afterChange(history, change, clock.now());
     },
-    delaysRefreshAhead: (history = NO_HISTORY) => isCoolingDown(history, clock.moment(), cache.keyCooldownMs),
   };
 }

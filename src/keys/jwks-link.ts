@@ -154,9 +154,14 @@ export class JwksLink implements LinkPolicy {
   async #load(ask: (source: MetadataSource) => Promise<Provider<Profile>>): Promise<Provider<Profile>> {
     const [oidc, withoutLogin, rfc8414] = this.sources;
     const tried = new Set<MetadataSource>();
+    const cachedWithoutLogin = () => withoutLogin && this.#zone.cache.snapshot(withoutLogin).cached;
+    const before = cachedWithoutLogin()?.response;
     let reported: unknown;
     for (let source: MetadataSource | undefined = this.source; source && !tried.has(source); ) {
       tried.add(source);
+      // The first source hands a document without a login over, which then needs no second request.
+      const handedOver = source === withoutLogin && cachedWithoutLogin();
+      if (handedOver && handedOver.response !== before) return handedOver.value;
       try {
         return await ask(source);
       } catch (error) {

@@ -1,10 +1,12 @@
 // One issuer's keys: from the cache, and refetched for an unknown `kid`. All state is in the cache.
 
-import { SLOW_LOAD_MS } from '../cache/snapshot.js';
+import { SLOW_LOAD_MS, type Snapshot } from '../cache/snapshot.js';
 import type { DocumentStatus } from '../cache/status.js';
 import type { Jwk } from '../common/jwk.js';
-import { within } from '../common/timing.js';
-import { isClosed } from '../errors/create.js';
+import { quote } from '../common/text.js';
+import { MAX_TIMER_MS, within } from '../common/timing.js';
+import { option, say } from '../errors/advice.js';
+import { createError, isClosed } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
 import type { IssuerCandidate } from '../zone/gate.js';
 import type { Zone } from '../zone/zone.js';
@@ -27,6 +29,7 @@ export interface ProviderStatus {
   };
 }
 
+type JwksSnapshot = Snapshot<KeySet, History>;
 type HasKey = (set: KeySet) => boolean;
 
 /** A JWKS that a call has waited for, and that lacks its key. */
@@ -51,44 +54,27 @@ export class Keyring {
     this.#source = source;
   }
 
-  async keySet(before = this.#snapshot()): Promise<KeySet> {
-    const { cache } = this.zone;
-    let set = before.state === 'fresh' && before.cached?.value;
-    if (set) cache.countCall(this.#source, before);
-    else {
-      set = await cache.get(this.#source);
-      // A load from the origin has seen to the metadata by itself.
-      const { state, cached } = this.#snapshot();
-      if (state !== 'fresh' || !cached?.isFromStore) return set;
-    }
-    const revalidation = this.link?.refreshIfDue();
-    if (!revalidation) return set;
-    await revalidation;
-    // The metadata may have moved the JWKS, or disowned it.
-    const { state, cached } = this.#snapshot();
-    return cached && (state === 'grace' || state === 'standby') ? cached.value : cache.get(this.#source);
-  }
-
-  async keyFor(wanted: Wanted): Promise<Jwk> {
-    const hasKey = (set: KeySet) => candidates(set, wanted).length > 0;
+  keySet(): Promise<KeySet> {
     const before = this.#snapshot();
-    const known = before.cached;
-    let missed: Miss | undefined;
-    if (!known || hasKey(known.value)) {
-      const set = await this.keySet(before);
-      const after = set === known?.value || hasKey(set) ? undefined : this.#snapshot().cached;
-      if (!after) return choose(set, wanted, this);
-      if (after.response !== known?.response && !after.isFromStore)
-        missed = this.#miss(wanted.kid, 'load', set);
-    }
-    return choose(await this.#search(hasKey, wanted.kid, missed), wanted, this);
+    return this.#inTime(before, this.#currentSet(before));
   }
 
-  /** For a library that asks for the JWKS without saying why. Any new key counts as the one that it wants. */
-  async keySetForLibrary(): Promise<KeySet> {
+  keyFor(wanted: Wanted): Promise<Jwk> {
+    const before = this.#snapshot();
+    return this.#inTime(before, this.#findKey(wanted, before));
+  }
+
+  /**
+   * For a library that asks for the JWKS without saying why. It probably wants the key of the ID token that it has
+   * just received, whose header is `likely`. If that key is cached already, any new one counts as the one it wants.
+   */
+  async keySetForLibrary(likely: Wanted | undefined): Promise<KeySet> {
     const before = this.#snapshot().cached?.value;
     if (!before) return this.keySet();
-    const search = this.#search(({ keys }) => keys.some((key) => !before.keys.includes(key)), undefined);
+    const search =
+      likely && candidates(before, likely).length === 0
+        ? this.#search((set) => candidates(set, likely).length > 0, likely.kid ?? '')
+        : this.#search(({ keys }) => keys.some((key) => !before.keys.includes(key)), undefined);
     const isInTime = this.#snapshot().state === 'spent' || (await within(SLOW_LOAD_MS, search));
     return isInTime ? search.catch((error) => this.#keySetInPlaceOf(error)) : this.keySet();
   }
@@ -114,6 +100,47 @@ export class Keyring {
     return this.#source.url;
   }
 
+  /** A look-up with nothing to serve stale may need several requests in turn, each with a deadline of its own. */
+  #inTime<T>({ state }: JwksSnapshot, lookup: Promise<T>): Promise<T> {
+    if (state !== 'spent') return lookup;
+    const limitMs = Math.min(2 * this.zone.settings.timeoutMs, MAX_TIMER_MS);
+    return within(limitMs, lookup).then((hasEnded) =>
+      hasEnded ? lookup : Promise.reject(tookTooLong(this, limitMs)),
+    );
+  }
+
+  async #currentSet(before: JwksSnapshot): Promise<KeySet> {
+    const { cache } = this.zone;
+    let set = before.state === 'fresh' && before.cached?.value;
+    if (set) cache.countCall(this.#source, before);
+    else {
+      set = await cache.get(this.#source);
+      // A load from the origin has seen to the metadata by itself.
+      const { state, cached } = this.#snapshot();
+      if (state !== 'fresh' || !cached?.isFromStore) return set;
+    }
+    const revalidation = this.link?.refreshIfDue();
+    if (!revalidation) return set;
+    await revalidation;
+    // The metadata may have moved the JWKS, or disowned it.
+    const { state, cached } = this.#snapshot();
+    return cached && (state === 'grace' || state === 'standby') ? cached.value : cache.get(this.#source);
+  }
+
+  async #findKey(wanted: Wanted, before: JwksSnapshot): Promise<Jwk> {
+    const hasKey = (set: KeySet) => candidates(set, wanted).length > 0;
+    const kid = wanted.kid ?? '';
+    const known = before.cached;
+    let missed: Miss | undefined;
+    if (!known || hasKey(known.value)) {
+      const set = await this.#currentSet(before);
+      const after = set === known?.value || hasKey(set) ? undefined : this.#snapshot().cached;
+      if (!after) return choose(set, wanted, this);
+      if (after.response !== known?.response && !after.isFromStore) missed = this.#miss(kid, 'load', set);
+    }
+    return choose(await this.#search(hasKey, kid, missed), wanted, this);
+  }
+
   /** Looks further for a key that the cached JWKS lacks, by the steps that unknown-kid.ts decides on. */
   async #search(hasKey: HasKey, kid: Search['kid'], missed?: Miss): Promise<KeySet> {
     const { cache, settings } = this.zone;
@@ -128,11 +155,12 @@ export class Keyring {
           await cache.untilLoadChanges(this.#source);
           if (this.#holds(hasKey)) return this.keySet();
           break;
+        case 'share':
         case 'refetch':
           try {
             const set = await cache.refetch(this.#source);
             if (hasKey(set)) return set;
-            missed = this.#miss(kid, 'refetch', set);
+            if (step === 'refetch') missed = this.#miss(kid, 'refetch', set);
           } catch (error) {
             return this.#afterFailedRefetch(hasKey, error);
           }
@@ -179,10 +207,24 @@ export class Keyring {
   }
 
   #updateHistory(update: (history: History) => History): void {
-    this.zone.cache.note(this.#source, update(this.#snapshot().notes ?? NO_HISTORY));
+    const before = this.#snapshot().notes ?? NO_HISTORY;
+    const after = update(before);
+    if (after !== before) this.zone.cache.note(this.#source, after);
   }
 
   #snapshot() {
     return this.zone.cache.snapshot(this.#source);
   }
+}
+
+function tookTooLong({ issuer, url }: Keyring, limitMs: number): DiscoveryError {
+  return createError(
+    'timeout',
+    `The keys of ${quote(issuer)} were not found within ${limitMs} ms, over several requests.`,
+    {
+      url,
+      retryable: true,
+      hint: say`The provider or this process is very slow. Try again, or raise ${option('timeoutMs')}.`,
+    },
+  );
 }

@@ -7,7 +7,7 @@ import { checkDocumentUrl } from '../metadata/issuer.js';
 import { type ProviderOptions, providerLookup } from '../metadata/lookup.js';
 import { admit } from '../zone/gate.js';
 import type { Zone } from '../zone/zone.js';
-import { readHeader, type TokenHeader } from './choice.js';
+import { readHeader, type TokenHeader, type Wanted } from './choice.js';
 import { directKeySource, providerKeySource } from './jwks-document.js';
 import { throwKeyError } from './jwks-errors.js';
 import { JwksLink } from './jwks-link.js';
@@ -82,6 +82,17 @@ export function createKeyResolver(
     refresh: () => withKeyring(keyring, signal, () => keyring.refresh()),
     invalidate: () => keyring.invalidate(),
   });
+}
+
+/** `header` is that of the ID token which the library has just received, if any. */
+export function keySetForLibrary(keyring: Keyring, header: unknown): Promise<KeySet> {
+  let likely: Wanted | undefined;
+  try {
+    likely = header === undefined ? undefined : readHeader(header);
+  } catch {
+    // No key could verify that token, so the library must be asking for another.
+  }
+  return withKeyring(keyring, undefined, () => keyring.keySetForLibrary(likely));
 }
 
 /** Every call that may fetch keys goes through here, and so past `allowedIssuers`. */

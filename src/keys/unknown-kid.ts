@@ -4,9 +4,16 @@
 import { isWithin, type Moment } from '../cache/clock.js';
 import { SLOW_LOAD_MS, type Snapshot } from '../cache/snapshot.js';
 
-/** This holds however the provider answers, and whatever the tokens say. */
-const MAX_REFETCHES_PER_COOLDOWN = 8;
+// All refetches of a JWKS draw on one budget. It holds six, and regains one in a little over a third of a cooldown.
+// So no cooldown sees more than eight, and in a flood of made-up key IDs there is one every 3.35 s by default.
+const BUDGET = 6;
+const COOLDOWNS_PER_REFILL = 0.335;
+
 const STORE_READ_INTERVAL_MS = 1000;
+const MAX_MISSED_KIDS = 32;
+/** A `kid` is a stranger's text, so only its end is remembered. */
+const MAX_KID_LENGTH = 128;
+
 // A provider in mid-deployment answers from old and new replicas, so a `kid` that has vanished may come back.
 const RECENT_KID_MS = 600_000;
 const REFETCHES_FOR_RECENT_KID = 5;
@@ -14,9 +21,13 @@ const MAX_RECENT_KIDS = 16;
 
 /** Kept as the notes of the JWKS's cache entry. It remembers times and key IDs, never keys. */
 export interface History {
-  readonly missedAt: number;
+  /** The last draw on the budget, and what was left after it. */
+  readonly drawnAt: number;
+  readonly budgetLeft: number;
+  readonly failedAt: number;
   readonly storeReadAt: number;
-  readonly refetchTimes: readonly number[];
+  /** The key IDs that a request has not brought, the latest last. */
+  readonly missed: readonly { readonly kid: string; readonly askedAt: number }[];
   /** The key IDs that the provider published lately and the cached JWKS lacks. */
   readonly vanished: readonly Vanished[];
 }
@@ -29,14 +40,17 @@ interface Vanished {
 }
 
 export const NO_HISTORY: History = {
-  missedAt: -Infinity,
+  drawnAt: -Infinity,
+  budgetLeft: BUDGET,
+  failedAt: -Infinity,
   storeReadAt: -Infinity,
-  refetchTimes: [],
+  missed: [],
   vanished: [],
 };
 
 /** One call's search for its key. */
 export interface Search {
+  /** Empty for a token without one. Absent for a library that asks for the JWKS without saying why. */
   readonly kid: string | undefined;
   /** The request that this call has already waited for in vain, if any. */
   readonly missedBy: 'load' | 'refetch' | undefined;
@@ -51,71 +65,99 @@ export interface Rules {
 type Jwks = Pick<Snapshot<unknown, History>, 'takenAt' | 'failure' | 'hold' | 'load' | 'notes'>;
 
 /**
- * - `wait`: for the request in flight, and then decide again.
- * - `refetch`: ask the provider, or share the refetch in flight.
+ * - `wait`: for a regular load in flight, and then decide again.
+ * - `share`: a refetch that was sent before this call. It may be older than the key, so a miss does not count.
+ * - `refetch`: ask the provider, together with all who decide so before the request goes out.
  * - `read_store`: take a newer JWKS that a peer has stored, and otherwise refuse.
  * - `refuse`: answer from what is cached.
  */
 export interface Decision {
-  readonly step: 'wait' | 'refetch' | 'read_store' | 'refuse';
+  readonly step: 'wait' | 'share' | 'refetch' | 'read_store' | 'refuse';
   /** The history to keep, if the step counts against a limit. */
   readonly history?: History;
 }
 
-export function decide(search: Search, jwks: Jwks, { cooldownMs, hasStore }: Rules): Decision {
-  const { takenAt: moment, load, hold, failure, notes: history = NO_HISTORY } = jwks;
-  const recent = recentKid(history, search.kid, moment.now);
-  if (search.missedBy && !deservesAnother(search, recent, moment.now)) return { step: 'refuse' };
+export function decide(search: Search, jwks: Jwks, rules: Rules): Decision {
+  const { takenAt: moment, load, hold, notes: history = NO_HISTORY } = jwks;
+  if (search.missedBy && !deservesAnother(search, history, moment.now)) return { step: 'refuse' };
   // A made-up `kid` must not have a good request dropped, and that request may bring the key.
   if (load?.isSent && !load.isForced && !load.isSlow) return { step: 'wait' };
-  if (load?.isForced && hold !== 'retry_after') return { step: 'refetch' };
 
-  const refetchTimes = history.refetchTimes.filter((time) => isWithin(moment, time, cooldownMs));
-  const vanished = history.vanished.filter(({ kid }) => recentKid(history, kid, moment.now));
-  const mayRefetch =
-    hold !== 'retry_after' &&
-    // After a failed refetch, the cooldown holds for every `kid`.
-    !(isCoolingDown(history, moment, cooldownMs) && (failure || !recent)) &&
-    refetchTimes.length < MAX_REFETCHES_PER_COOLDOWN;
-  if (mayRefetch) {
-    const spent = vanished.map((one) => ({ ...one, refetchesLeft: one.refetchesLeft - 1 }));
-    return {
-      step: 'refetch',
-      history: { ...history, refetchTimes: [...refetchTimes, moment.now], vanished: spent },
-    };
+  if (hold !== 'retry_after') {
+    if (load?.isForced) return { step: load.isSent && search.waitedMs < SLOW_LOAD_MS ? 'share' : 'refetch' };
+    const budget = budgetAt(history, moment, rules);
+    // The last unit is kept for a `kid` that is new, so that old tokens and libraries never hold a rotation back.
+    const needed = isNew(search.kid, history, moment.now) ? 1 : 2;
+    if (budget >= needed && !isCoolingDown(search.kid, jwks, rules))
+      return { step: 'refetch', history: afterDraw(history, budget, moment.now) };
   }
 
   if (load) return { step: 'read_store' };
-  if (!hasStore || isWithin(moment, history.storeReadAt, STORE_READ_INTERVAL_MS)) return { step: 'refuse' };
+  if (!rules.hasStore || isWithin(moment, history.storeReadAt, STORE_READ_INTERVAL_MS))
+    return { step: 'refuse' };
   return { step: 'read_store', history: { ...history, storeReadAt: moment.now } };
 }
 
 /** A call gets one request. Only a key that was published lately gets more, and only while its token can wait. */
-function deservesAnother({ missedBy, waitedMs }: Search, recent: Vanished | undefined, now: number): boolean {
+function deservesAnother({ kid, missedBy, waitedMs }: Search, history: History, now: number): boolean {
+  const recent = recentKids(history, now).find((one) => one.kid === kid);
   if (!recent) return false;
   return missedBy === 'load' ? now < recent.seenAt + RECENT_KID_MS : waitedMs < SLOW_LOAD_MS;
 }
 
-function recentKid({ vanished }: History, kid: string | undefined, now: number): Vanished | undefined {
-  return vanished.find(
-    (one) => one.kid === kid && one.refetchesLeft > 0 && now < one.vanishedAt + RECENT_KID_MS,
+/** A `kid` that was missed waits out the cooldown. After a failed refetch, every `kid` does. */
+function isCoolingDown(kid: Search['kid'], jwks: Jwks, { cooldownMs }: Rules): boolean {
+  const { takenAt, failure, notes: history = NO_HISTORY } = jwks;
+  if (failure && isWithin(takenAt, history.failedAt, cooldownMs)) return true;
+  return isWithin(takenAt, missOf(kid, history)?.askedAt ?? -Infinity, cooldownMs);
+}
+
+function isNew(kid: Search['kid'], history: History, now: number): boolean {
+  const wasPublished = history.vanished.some(
+    (one) => one.kid === kid && now < one.vanishedAt + RECENT_KID_MS,
   );
+  return kid !== undefined && !wasPublished && !missOf(kid, history);
 }
 
-export function isCoolingDown({ missedAt }: History, moment: Moment, cooldownMs: number): boolean {
-  return isWithin(moment, missedAt, cooldownMs);
+function budgetAt({ drawnAt, budgetLeft }: History, moment: Moment, { cooldownMs }: Rules): number {
+  const refillMs = cooldownMs * COOLDOWNS_PER_REFILL;
+  const isRefilling = isWithin(moment, drawnAt, (BUDGET - budgetLeft) * refillMs);
+  return isRefilling ? budgetLeft + (moment.now - drawnAt) / refillMs : BUDGET;
 }
 
-/** A miss starts the cooldown, unless the `kid` is a recent one: tokens of a withdrawn key must not hold a new key back. */
-export function afterMiss(history: History, kid: string | undefined, askedAt: number): History {
+/** Any refetch could have brought a recent key back, so it counts for each of them. */
+function afterDraw(history: History, budget: number, now: number): History {
+  const vanished = recentKids(history, now).map((one) => ({ ...one, refetchesLeft: one.refetchesLeft - 1 }));
+  return { ...history, drawnAt: now, budgetLeft: budget - 1, vanished };
+}
+
+function recentKids({ vanished }: History, now: number): Vanished[] {
+  return vanished.filter((one) => one.refetchesLeft > 0 && now < one.vanishedAt + RECENT_KID_MS);
+}
+
+function missOf(kid: Search['kid'], { missed }: History) {
+  const end = kid?.slice(-MAX_KID_LENGTH);
+  return missed.find((one) => one.kid === end);
+}
+
+/** The request of `askedAt` lacked the key. That starts its cooldown, unless it has refetches of its own. */
+export function afterMiss(history: History, kid: Search['kid'], askedAt: number): History {
   const isRecent = history.vanished.some(
     (one) => one.kid === kid && askedAt < one.vanishedAt + RECENT_KID_MS,
   );
-  return isRecent ? history : { ...history, missedAt: askedAt };
+  if (kid === undefined || isRecent) return history;
+  const earlier = missOf(kid, history);
+  if (earlier?.askedAt === askedAt) return history;
+  // Joining the characters makes a copy, where a slice would keep the whole `kid` alive.
+  const miss = { kid: kid.slice(-MAX_KID_LENGTH).split('').join(''), askedAt };
+  return {
+    ...history,
+    missed: [...history.missed.filter((one) => one !== earlier), miss].slice(-MAX_MISSED_KIDS),
+  };
 }
 
 export function afterFailure(history: History, now: number): History {
-  return { ...history, missedAt: now };
+  return { ...history, failedAt: now };
 }
 
 /** The JWKS with the key IDs `before`, received at `seenAt`, has been replaced by one with the IDs `after`. */
@@ -132,5 +174,7 @@ export function afterChange(
     refetchesLeft: REFETCHES_FOR_RECENT_KID,
   }));
   const vanished = [...history.vanished, ...gone].filter(({ kid }) => !published.has(kid));
-  return { ...history, vanished: vanished.slice(-MAX_RECENT_KIDS) };
+  const arrived = new Set(after.map((kid) => missOf(kid, history)));
+  const missed = history.missed.filter((one) => !arrived.has(one));
+  return { ...history, missed, vanished: vanished.slice(-MAX_RECENT_KIDS) };
 }

@@ -35,19 +35,20 @@ export function metadataSourcesForKeys(
   target: Target,
   hasFallbacks: boolean,
 ): [MetadataSource, ...MetadataSource[]] {
-  const main = metadataSource(zone, target, true);
+  const main = metadataSource(zone, target);
   const fallback = (kind: 'oidc' | 'rfc8414', metadataUrl: string | undefined) => ({
-    ...metadataSource(zone, { ...target, profile: 'workload', metadataUrl }, true),
+    ...metadataSource(zone, { ...target, profile: 'workload', metadataUrl }),
     key: keysOnlyMetadataKey(main.key, kind),
     group: main.group,
   });
   if (!hasFallbacks) return [main];
   const withoutLogin = fallback('oidc', target.metadataUrl);
-  if (target.metadataUrl) return [main, withoutLogin];
-  return [main, withoutLogin, fallback('rfc8414', wellKnownUrls(target.issuer, 'oauth')[0])];
+  const first = { ...main, handsOverTo: withoutLogin };
+  if (target.metadataUrl) return [first, withoutLogin];
+  return [first, withoutLogin, fallback('rfc8414', wellKnownUrls(target.issuer, 'oauth')[0])];
 }
 
-export function metadataSource(zone: Zone, target: Target, mayQueue = false): MetadataSource {
+export function metadataSource(zone: Zone, target: Target): MetadataSource {
   const { policy, settings } = zone;
   const urls = metadataUrls(target);
   function validate(document: JsonObject, context: ValidationContext & { url: string }) {
@@ -78,7 +79,12 @@ export function metadataSource(zone: Zone, target: Target, mayQueue = false): Me
       if (members.length > 0) settings.emit({ type: 'changed', issuer, members });
     },
   });
-  return { ...source, mayQueue, owners: spellingsOf(target), disownsLinks } as MetadataSource;
+  return {
+    ...source,
+    isVisitors: target.foundBy !== undefined,
+    owners: spellingsOf(target),
+    disownsLinks,
+  } as MetadataSource;
 }
 
 export function spellingsOf({ issuer, alternative }: Pick<Target, 'issuer' | 'alternative'>): string[] {

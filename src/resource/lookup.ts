@@ -75,7 +75,13 @@ function resourceLookup(
     const stated = typeof challenge === 'string' ? readChallenge(challenge) : undefined;
     const target = parseResource(input, stated, expectedResource, zone.policy);
     const scopes = stated?.scope?.match(/\S+/g)?.slice();
-    return { zone, url: target.url, source: resourceSource(zone, target), scopes, results: new WeakMap() };
+    return {
+      zone,
+      url: target.url,
+      source: { ...resourceSource(zone, target), isVisitors: true },
+      scopes,
+      results: new WeakMap(),
+    };
   });
 }
 

@@ -56,6 +56,7 @@ function webfingerSource(zone: Zone, identifier: string): Source<IssuerLink> {
       fetch: (attempt) => download(zone, { urls: [url], mediaTypes, explain }, attempt),
       validate: readJrd,
     }),
+    isVisitors: true,
     // To WebFinger a 404 is an answer, so its Cache-Control counts.
     errorTtlMs: ({ facts: { cacheHeaders } }) =>
       cacheHeaders ? Math.min(statedTtlMs(cacheHeaders, clock.now()), cache.maxTtlMs) : 0,

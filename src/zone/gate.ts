@@ -3,7 +3,8 @@
 import { otherSpelling } from '../common/issuers.js';
 import { quote } from '../common/text.js';
 import { option, say } from '../errors/advice.js';
-import { createError } from '../errors/create.js';
+import { createError, isClosed } from '../errors/create.js';
+import { type Channel, CLOSED } from '../http/channel.js';
 
 const LIST = Symbol('list');
 
@@ -16,6 +17,18 @@ export interface IsAllowed {
 export function oneOf(issuers: readonly string[]): IsAllowed {
   const list = new Set(issuers.map((issuer) => issuer.trim()));
   return Object.assign((issuer: string) => list.has(issuer), { [LIST]: list });
+}
+
+/** An app's predicate, whose answer is no longer waited for once the client is closed. */
+export function endingAtClose(isAllowed: IsAllowed, channel: Channel): IsAllowed {
+  if (isAllowed[LIST]) return isAllowed;
+  return (issuer) => {
+    const answer = isAllowed(issuer);
+    if (typeof answer === 'boolean') return answer;
+    const closed = () =>
+      createError('network_error', `The look-up of ${quote(issuer)} was ended by close().`, CLOSED);
+    return channel.untilClosed(Promise.resolve(answer), closed);
+  };
 }
 
 export interface IssuerCandidate {
@@ -86,6 +99,7 @@ export function ask(isAllowed: IsAllowed, issuer: string, name = 'allowedIssuers
   return Promise.resolve(answer).then(
     (settled) => settled === true,
     (cause: unknown) => {
+      if (isClosed(cause)) throw cause;
       throw createError('issuer_not_allowed', `The issuer ${quote(issuer)} could not be checked.`, {
         cause,
         hint: say`The ${option(name)} function threw; see the cause.`,

@@ -9,7 +9,7 @@ import { InternalOrigins } from '../http/internal-origins.js';
 import type { OwnHeaders } from '../http/own-headers.js';
 import type { Transport } from '../http/transport.js';
 import type { Platform } from '../platform/platform.js';
-import type { IsAllowed } from './gate.js';
+import { endingAtClose, type IsAllowed } from './gate.js';
 import { Memo } from './memo.js';
 
 /** A client's options, checked and with the defaults filled in. */
@@ -63,13 +63,15 @@ export function createZone(settings: Settings, level: 'trusted' | 'untrusted'): 
       store: cache.store,
       scope,
     });
+  const channel = new Channel(settings.createTransport(guard), policy, settings, origins);
+  const allowedIssuers = isTrusted ? undefined : settings.allowedIssuers;
 
   return {
     settings,
     policy,
     headers,
-    allowedIssuers: isTrusted ? undefined : settings.allowedIssuers,
-    channel: new Channel(settings.createTransport(guard), policy, settings, origins),
+    allowedIssuers: allowedIssuers && endingAtClose(allowedIssuers, channel),
+    channel,
     cache: new DocumentCache(settings, store),
     memo: new Memo(cache),
   };

@@ -16,6 +16,8 @@ import { checkProvider } from 'oidc-discovery-client/check';
 export const TICKS_A_SECOND = 10;
 
 const good = (kid, place) => ({ kind: 'good', kid, ...place });
+/** A login asks for the metadata, a token and the JWKS, as a new openid-client configuration does. */
+const login = (kid, place) => ({ ...good(kid, place), isLogin: true });
 const many = (count, make) => Array.from({ length: count }, (_, index) => make(index));
 const tenants = (count, place) => many(count, (tenant) => good('A', { tenant, ...place }));
 const between = (from, to, fault) => (request) => (request.at >= from && request.at < to ? fault : undefined);
@@ -62,6 +64,27 @@ export const STEADY_DRILLS = [
     right: NO_FAILURE,
   },
   {
+    name: 'A rotation while a client retries an old token',
+    seconds: 60,
+    ...rotationAt(35),
+    tokens: ({ at }) => [{ kind: 'made-up', kid: 'old' }, good(at < 35 ? 'A' : 'B')],
+    right: NO_FAILURE,
+  },
+  {
+    name: 'A login, and then a rotation at once',
+    seconds: 50,
+    ...rotationAt(35),
+    tokens: ({ at, tick }) => (tick % 5 === 0 && at >= 34 ? [login(at < 35 ? 'A' : 'B')] : []),
+    right: NO_FAILURE,
+  },
+  {
+    name: 'A rotation during steady logins',
+    seconds: 50,
+    ...rotationAt(35),
+    tokens: ({ at, tick }) => (tick % 2 === 0 ? [login(at < 35 ? 'A' : 'B')] : []),
+    right: NO_FAILURE,
+  },
+  {
     name: 'A withdrawn key',
     seconds: 170,
     keys: ({ at }) => (at < 11 ? ['A', 'B'] : ['A']),
@@ -91,7 +114,7 @@ export const STEADY_DRILLS = [
     seconds: 70,
     ...rotationAt(35),
     tokens: ({ at, tick }) => [{ kind: 'made-up', kid: `made-up-${tick}` }, good(at < 35 ? 'A' : 'B')],
-    right: { lastRefusalMs: 45_000 },
+    right: { lastRefusalMs: 38_400 },
   },
   {
     name: 'A rotation during a Retry-After of 60 s',
@@ -102,6 +125,16 @@ export const STEADY_DRILLS = [
   },
 ];
 
+async function forEachAddress(origin, count, call) {
+  const address = (number) => `acct:user${number}@${new URL(origin).host}`;
+  for (let done = 0; done < count; done += 20)
+    await Promise.all(many(20, (index) => call(address(done + index))));
+}
+
+/** WebFinger names another provider for each address. */
+const visitProviders = (client, origin, count) =>
+  forEachAddress(origin, count, (address) => client.discoverByIdentifier(address));
+
 const afterAttemptedEviction = {
   seconds: 1,
   warmUp: tenants(20),
@@ -111,7 +144,7 @@ const afterAttemptedEviction = {
 };
 
 /**
- * Many issuers on two hosts, admitted by a predicate. `warmUp` has the tokens that pass first, and `visit` is what
+ * Many issuers on two hosts, or on as many as `hosts` says, admitted by a predicate. `warmUp` has the tokens that pass first, and `visit` is what
  * visitors then make the same client do on the second host. Only we have WebFinger and checks.
  */
 export const TENANT_DRILLS = [
@@ -132,13 +165,44 @@ export const TENANT_DRILLS = [
     right: NO_FAILURE,
   },
   {
+    name: 'A vendor of 200 warm tenants hangs, beside healthy tenants',
+    seconds: 30,
+    hosts: 201,
+    warmUp: many(200, (index) => good('A', { host: index + 1 })),
+    fault: ({ at, host }) => (at >= 0 && host > 0 ? 'hang' : undefined),
+    tokens: ({ tick }) => [
+      ...many(5, (index) => good('A', { host: 1 + ((tick * 5 + index) % 200) })),
+      ...(tick % 3 === 0 ? [login('A', { tenant: tick })] : []),
+    ],
+    right: { refused: 0, longestWaitMs: 2500 },
+  },
+  {
+    name: '300 cold tenants hang on 300 hosts, beside healthy tenants',
+    seconds: 5,
+    hosts: 301,
+    warmUp: [],
+    fault: ({ host }) => (host > 0 ? 'hang' : undefined),
+    tokens: ({ tick }) => [
+      ...(tick === 1 ? many(300, (index) => good('A', { host: index + 1, kind: 'unreachable' })) : []),
+      (tick % 2 ? good : login)('A', { tenant: tick }),
+    ],
+    right: { refused: 0, longestWaitMs: 2500 },
+  },
+  {
+    name: "1,000 visitors' providers, then an outage",
+    ...afterAttemptedEviction,
+    visit: (client, origin) => visitProviders(client, origin, 1000),
+  },
+  {
+    name: "140 visitors' providers of 250 kB, then an outage",
+    ...afterAttemptedEviction,
+    padding: ({ host }) => (host === 1 ? 'x'.repeat(250_000) : undefined),
+    visit: (client, origin) => visitProviders(client, origin, 140),
+  },
+  {
     name: '1,000 WebFinger addresses, then an outage',
     ...afterAttemptedEviction,
-    async visit(client, origin) {
-      const address = (number) => `acct:user${number}@${new URL(origin).host}`;
-      for (let done = 0; done < 1000; done += 50)
-        await Promise.all(many(50, (index) => client.resolveIssuer(address(done + index))));
-    },
+    visit: (client, origin) => forEachAddress(origin, 1000, (address) => client.resolveIssuer(address)),
   },
   {
     name: 'Four checks of 250 kB documents, then an outage',

@@ -3,9 +3,9 @@ import { DiscoveryClient, DiscoveryError } from 'oidc-discovery-client';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { createSigner } from '../support/tokens.js';
 import { STEADY_DRILLS, TENANT_DRILLS } from './drills.js';
-import { createProvider, play, playRuns, timer } from './play.js';
+import { beginLogin, createProvider, play, playRuns, timer } from './play.js';
 
-const ORIGINS = ['https://one.test', 'https://two.test'];
+const ORIGINS = Array.from({ length: 301 }, (_, host) => `https://host${host}.test`);
 const LATENCY_MS = 5;
 const JWKS = {};
 for (const kid of ['A', 'B', 'C']) JWKS[kid] = (await createSigner('ES256', kid)).jwk;
@@ -33,13 +33,21 @@ async function playRun(drill, seed) {
   const keys = TENANT_DRILLS.includes(drill)
     ? client.keysForAny(() => true)
     : client.keysFor(`${ORIGINS[0]}/realms/0`);
-  function prepare({ issuer, kid }) {
+  async function logIn(issuer, kid) {
+    const fetch = client.fetchFor(issuer, { untrusted: TENANT_DRILLS.includes(drill) });
+    const header = Buffer.from(JSON.stringify({ alg: 'ES256', kid })).toString('base64url');
+    const { jwks_uri } = await beginLogin(fetch, issuer, `${header}.e30.c2ln`);
+    return (await (await fetch(jwks_uri)).json()).keys.some((key) => key.kid === kid);
+  }
+  const refused = (error) => (error instanceof DiscoveryError ? false : Promise.reject(error));
+  function prepare({ issuer, kid, isLogin }) {
+    if (isLogin) return () => logIn(issuer, kid).catch(refused);
     const payload = Buffer.from(JSON.stringify({ iss: issuer })).toString('base64url');
     return () =>
       keys({ alg: 'ES256', kid }, { payload }).then(
         // Any key for a made-up ID counts as a pass.
         (key) => !JWKS[kid] || key.x === JWKS[kid].x,
-        (error) => (error instanceof DiscoveryError ? false : Promise.reject(error)),
+        refused,
       );
   }
   try {
@@ -67,7 +75,8 @@ test.each([...STEADY_DRILLS, ...TENANT_DRILLS].map((drill) => [drill.name, drill
       // The stated bound: in ten seconds, eight refetches and one load at expiry. Each may ask for the metadata too.
       const loads = (drill.runs ?? 1) * (1 + (9 * drill.seconds) / 10);
       expect(score.jwksRequests).toBeLessThanOrEqual(loads);
-      expect(score.requests - score.jwksRequests).toBeLessThanOrEqual(loads);
+      // Keycloak's metadata forbids caching, so each login asks for it.
+      expect(score.requests - score.jwksRequests - score.logins).toBeLessThanOrEqual(loads);
     }
     for (const [name, limit] of Object.entries(drill.right))
       expect.soft(score[name], name).toBeLessThanOrEqual(limit);

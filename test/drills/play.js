@@ -23,8 +23,11 @@ export function createProvider(drill, jwks, seed) {
     /** Seconds since the start, and -1 during the warm-up. */
     now: () => (startedAt === undefined ? -1 : (performance.now() - startedAt) / 1000),
     /** Gives 'hang', 'reset' or `{ status, headers, body }`. */
-    respond(host, { origin, pathname }) {
-      if (pathname === WEBFINGER) return json(jrdFor(`${origin}/realms/0`));
+    respond(host, { origin, pathname, search, searchParams }) {
+      if (pathname === WEBFINGER) return json(jrdFor(`${origin}/realms/${/user(\d+)/.exec(search)[1]}`));
+      // The token endpoint echoes the ID token that the drill has signed.
+      if (pathname.endsWith('/token') && searchParams.has('id_token'))
+        return json(Object.fromEntries(searchParams));
       provider.requests++;
       const [, realm, rest] = /^(\/realms\/\d+)(.*)/.exec(pathname) ?? [];
       const document = { [WELL_KNOWN]: 'metadata', '/jwks': 'jwks' }[rest];
@@ -42,14 +45,18 @@ export function createProvider(drill, jwks, seed) {
 }
 
 /**
- * `prepare({ issuer, kid })` gives a function that sends such a token and tells whether it passed. `onStart` is called
+ * `prepare({ issuer, kid, isLogin })` gives a function that sends such a token and tells whether it passed. `onStart` is called
  * when the drill's clock starts, and `client` is ours, if we are playing.
  */
 export async function play(drill, { provider, origins, prepare, client, onStart }) {
   const { seconds, warmUp = [{ kid: 'A' }], tokens = () => [{ kind: 'good', kid: 'A' }] } = drill;
   const prepared = async ({ host = 0, tenant = 0, ...token }) => ({
     ...token,
-    send: await prepare({ issuer: `${origins[host]}/realms/${tenant}`, kid: token.kid }),
+    send: await prepare({
+      issuer: `${origins[host]}/realms/${tenant}`,
+      kid: token.kid,
+      isLogin: token.isLogin,
+    }),
   });
   const ticks = [];
   for (let tick = 1; tick <= seconds * TICKS_A_SECOND; tick++)
@@ -61,6 +68,7 @@ export async function play(drill, { provider, origins, prepare, client, onStart 
 
   const score = {
     good: 0,
+    logins: 0,
     refused: 0,
     lastRefusalMs: 0,
     longestWaitMs: 0,
@@ -71,7 +79,7 @@ export async function play(drill, { provider, origins, prepare, client, onStart 
   const nowMs = () => Math.round(provider.now() * 1000);
   const raise = (name, value) => (score[name] = Math.max(score[name], value));
   const giveUp = timer(seconds * 1000 + PATIENCE_MS);
-  async function send({ kind, since, send }, isLast) {
+  async function send({ kind, since, isLogin, send }, isLast) {
     // No library can serve these, and each takes its own time to say so.
     if (kind === 'unreachable') return void send();
     const sentAt = nowMs();
@@ -81,6 +89,7 @@ export async function play(drill, { provider, origins, prepare, client, onStart 
     if (kind === 'withdrawn' && hasPassed && isLast) score.stillWorks++;
     if (kind !== 'good') return;
     score.good++;
+    if (isLogin) score.logins++;
     raise('longestWaitMs', nowMs() - sentAt);
     if (hasPassed) return;
     score.refused++;
@@ -99,6 +108,13 @@ export async function play(drill, { provider, origins, prepare, client, onStart 
   await Promise.all(sent);
   giveUp.cancel();
   return { ...score, requests: provider.requests, jwksRequests: provider.jwksRequests };
+}
+
+/** What a login library asks of `fetch` before it checks an ID token: the metadata and the token. */
+export async function beginLogin(fetch, issuer, idToken) {
+  const metadata = await (await fetch(issuer + WELL_KNOWN)).json();
+  await (await fetch(`${metadata.token_endpoint}?id_token=${idToken}`, { method: 'POST' })).json();
+  return metadata;
 }
 
 /** Plays each run of a drill side by side, and gives the sums of the counts and the longest of the times. */

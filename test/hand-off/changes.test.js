@@ -36,11 +36,11 @@ describe("a GET of the provider's jwks_uri", () => {
     expect(count('/jwks')).toBe(2);
   });
 
-  test('is answered from the cache during the cooldown', async () => {
+  test('is answered from the cache once the budget of refetches is spent', async () => {
     const { clock, keys, publishKey, count } = await start();
     for (let login = 0; login < 20; login++) await keys();
     publishKey(second);
-    expect([await keys(), count('/jwks')]).toEqual([[first.jwk], 2]);
+    expect([await keys(), count('/jwks')]).toEqual([[first.jwk], 1 + 5]);
     clock.advance(11);
     expect(await keys()).toEqual([second.jwk]);
   });

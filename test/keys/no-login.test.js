@@ -133,3 +133,18 @@ test.each([
   const event = eventsOf('fetch').at(-1);
   expect([event.status, event.error.code, event.lifetimeMs]).toEqual([200, code, undefined]);
 });
+
+test.each(['max-age=60', 'no-store'])(
+  'with %s, keys-only metadata is fetched once, and is no error',
+  async (rule) => {
+    const { op, client, events } = await setUp();
+    op.reply({ ...keysOnly(op), headers: { 'cache-control': rule } });
+    op.route('/jwks', setOf([A]));
+    await client.keysFor(op.issuer)(A.header);
+    expect(op.requests.map(({ path }) => path)).toEqual([WELL_KNOWN, '/jwks']);
+    expect(events.filter(({ type }) => type !== 'warning').map(({ type, error }) => [type, error])).toEqual([
+      ['fetch', undefined],
+      ['fetch', undefined],
+    ]);
+  },
+);

@@ -1,6 +1,6 @@
 // When an unknown kid causes a refetch, and the bound on all refetches together.
 import { describe, expect, test } from 'vitest';
-import { advance, FAULTS, header, ISSUER, setUpFake, useFakeTimers } from './fake-provider.js';
+import { advance, after, FAULTS, header, ISSUER, setUpFake, useFakeTimers } from './fake-provider.js';
 
 useFakeTimers();
 
@@ -14,18 +14,51 @@ async function afterWithdrawal(options) {
   return setup;
 }
 
-test('a refetch that brings the key starts no cooldown, and a miss starts one', async () => {
+test('a kid that was missed waits out the cooldown, and holds no other kid back', async () => {
   const { op, ask } = setUpFake();
   for (const kid of ['a', 'b', 'c']) {
     op.kids = [kid];
     expect(await ask(kid)).toBe('ok');
   }
-  expect(await ask('made-up')).toBe('key_not_found');
+  expect(await ask('early')).toBe('key_not_found');
   op.kids = ['d'];
-  await advance(9.999);
-  expect([await ask('d'), op.count()]).toEqual(['key_not_found', 4]);
-  await advance(0.001);
   expect(await ask('d')).toBe('ok');
+  op.kids = ['early'];
+  await advance(9.999);
+  expect([await ask('early'), op.count()]).toEqual(['key_not_found', 5]);
+  await advance(0.001);
+  expect(await ask('early')).toBe('ok');
+});
+
+test('however many old tokens are retried, a new key works with its first token', async () => {
+  const { op, ask } = setUpFake();
+  await ask('a');
+  for (let second = 0; second < 120; second++, await advance(1)) await Promise.all(many(20).map(ask));
+  op.kids = ['new'];
+  expect(await ask('new')).toBe('ok');
+});
+
+test('a refetch that was sent before a key was published is no miss for it', async () => {
+  const { op, ask, keys } = setUpFake();
+  await ask('a');
+  op.keys = after(200, () => op.answerWith(['a']));
+  keys(header('old')).catch(() => {});
+  await advance(0.1);
+  Object.assign(op, { keys: undefined, kids: ['b'] });
+  expect(await ask('b')).toBe('ok');
+});
+
+test('in a flood of made-up key IDs, the JWKS is refetched every 3.5 s, and never more than eight times in 10 s', async () => {
+  const { op, ask } = setUpFake();
+  await ask('a');
+  const times = [];
+  op.keys = () => times.push(Date.now()) && op.answerWith(['a']);
+  for (let token = 0; token < 1200; token++, await advance(0.1)) await ask(`k${token}`);
+  expect(Math.max(...times.slice(1).map((time, index) => time - times[index]))).toBeLessThanOrEqual(3500);
+  expect(Math.min(...times.slice(8).map((time, index) => time - times[index]))).toBeGreaterThanOrEqual(
+    10_000,
+  );
+  expect(times).toHaveLength(41);
 });
 
 test('a miss starts the cooldown although another caller of that refetch found its key', async () => {
@@ -56,13 +89,13 @@ describe('a kid that was published lately', () => {
 
   test('is like a made-up one after those five', async () => {
     const { op, ask } = await afterWithdrawal();
-    for (let token = 0; token < 20; token++) await ask('b');
+    for (let token = 0; token < 20; token++, await advance(0.5)) await ask('b');
     expect(op.count()).toBe(2 + 5 + 1);
   });
 
   test('has five again once it has come back', async () => {
     const { op, ask } = await afterWithdrawal();
-    for (let round = 0; round < 3; round++, await advance(10)) {
+    for (let round = 0; round < 3; round++, await advance(20)) {
       const before = op.count();
       op.keys = () => op.answerWith(op.count() - before < 5 ? ['a'] : ['a', 'b']);
       expect(await ask('b')).toBe('ok');
@@ -112,11 +145,11 @@ test.each([
   expect(times.length).toBeGreaterThanOrEqual(6);
 });
 
-test('made-up key IDs beside good tokens cost one request per cooldown', async () => {
+test('good tokens add no request to those of made-up key IDs', async () => {
   const { op, ask } = setUpFake();
   for (let token = 0; token < 150; token++, await advance(0.2))
     await Promise.all([ask('a'), ask(`k${token}`)]);
-  expect(op.count()).toBeLessThanOrEqual(4);
+  expect(op.count()).toBeLessThanOrEqual(1 + 6 + 8);
 });
 
 const many = (length) => Array.from({ length }, (_, n) => `k${n}`);

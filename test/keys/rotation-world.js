@@ -192,16 +192,12 @@ export function createWorld({ policy, metadataPolicy, clocksDiffer }, seen) {
         // With no JWKS of the current jwks_uri, a failing provider is asked once per errorTtlMs.
         const isCurrent = client.status(ISSUER).keys.url === ISSUER + provider.path;
         if (!heldSince || !isCurrent) return;
-        const cooldowns = Math.ceil(FLOOD_MS / COOLDOWN_MS);
-        // A moved jwks_uri costs one more, and withdrawn keys have five refetches of their own.
-        const most = cooldowns + 1 + (withdrawn ? 5 : 0);
+        // The budget of six, and three more in each cooldown. A moved jwks_uri costs one more.
+        const most = 6 + Math.floor((3 * FLOOD_MS) / COOLDOWN_MS) + 1;
         // Good tokens may be among those, and their retries follow the back-off.
         if (withdrawn && !isHealthySince(Date.now() - 2 * FLOOD_MS)) return;
-        check(member.requests - requests <= most, 'a flood cost more than a request a cooldown');
-        check(
-          member.reads - reads <= FLOOD_MS / 1000 + 6 * cooldowns,
-          'a flood cost more than a look a second',
-        );
+        check(member.requests - requests <= most, 'a flood cost more than the budget');
+        check(member.reads - reads <= FLOOD_MS / 1000 + 2 * most, 'a flood cost more than a look a second');
         seen.flooded++;
       },
       async busy() {
@@ -221,8 +217,7 @@ export function createWorld({ policy, metadataPolicy, clocksDiffer }, seen) {
         await vi.advanceTimersByTimeAsync(TIMEOUT_MS);
         if (!before.ids.includes(`${kid}`)) return;
         if (isNew && isHealthySince(Date.now() - 2 * BUSY_MS) && store.mode !== 'slow' && !clocksDiffer) {
-          // A cooldown holds the early refresh back, and may last as long as this set lives.
-          check(waits <= Number(policy === 'no-store'), 'a busy set expired');
+          check(waits === 0, 'a busy set expired');
           check(member.requests - requests <= 1 + BUSY_MS / 9000, 'the early refresh cost too many requests');
           seen.ahead++;
         }

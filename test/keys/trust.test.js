@@ -185,7 +185,7 @@ describe('the cooldown', () => {
     const { op, clock, store, join } = await startFleet();
     op.route('/jwks', setOf([A]));
     const [keys, peer] = [join(), join()].map(({ client }) => client.keysFor(op.issuer));
-    await failure(keys(unknown()), 'key_not_found');
+    await failure(keys(B.header), 'key_not_found');
     const get = vi.spyOn(store, 'get');
     clock.advance(1);
     for (let call = 0; call < 20; call++) await failure(keys(B.header), 'key_not_found');

@@ -1,6 +1,7 @@
 // Many tenants on one client: they neither starve nor evict each other.
+import { checkProvider } from 'oidc-discovery-client/check';
 import { describe, expect, test, vi } from 'vitest';
-import { advance, header, jwk, useFakeTimers } from '../keys/fake-provider.js';
+import { advance, after, header, ISSUER, jwk, setUpFake, useFakeTimers } from '../keys/fake-provider.js';
 import { createClient, failure } from '../support/client.js';
 import { jrdFor, metadataFor, RESOURCE, WEBFINGER, WELL_KNOWN } from '../support/documents.js';
 
@@ -131,16 +132,79 @@ describe('past maxPendingLookups', () => {
     expect(await quiet).toBeLessThan(3);
   });
 
-  test('other guarded calls are refused', async () => {
-    const { client, ask } = setUpTenants({ maxPendingLookups: 1 });
-    ask('hung', 0);
+  test.each([
+    ['discover', (client, issuer) => client.discover(issuer, { untrusted: true })],
+    ['fetchFor', (client, issuer) => client.fetchFor(issuer, { untrusted: true })(`${issuer}/token`)],
+  ])("a tenant's %s queues too, and so does a key look-up that joins it", async (_name, call) => {
+    const { client, ask, outcomes } = setUpTenants({ maxPendingLookups: 1 });
+    ask('op', 'first');
     await advance(0);
-    await failure(client.discover('https://op.example', { untrusted: true }), 'overloaded');
+    const calls = Promise.all([call(client, 'https://op.example/0'), ask('op', 0)]);
+    await advance(1);
+    await calls;
+    expect(outcomes).toEqual({ ok: 2 });
+  });
+
+  test('visitors are refused at once when their slots are full, and take none from tenants', async () => {
+    const { client, ask, outcomes } = setUpTenants({ maxPendingLookups: 4 });
+    many(4, (n) => client.resolveIssuer(`joe@hung${n}.example`).catch(() => {}));
+    await failure(client.resolveResource('https://api.example/'), 'overloaded');
+    many(4, (n) => ask(`op${n}`, 0));
+    await advance(0.05);
+    expect(outcomes).toEqual({ ok: 4 });
+  });
+
+  test("a tenant does not share a visitor's refusal", async () => {
+    const { client } = setUpTenants({ maxPendingLookups: 1 });
+    const resolved = client.resolveIssuer('joe@op.example');
+    await advance(1);
+    await resolved;
+    client.resolveIssuer('joe@hung.example').catch(() => {});
+    for (let ticks = 0; ticks < 8; ticks++) {
+      const visitor = client.discoverByIdentifier('joe@op.example').catch(() => {});
+      for (let tick = 0; tick < ticks; tick++) await undefined;
+      const tenant = client.discover('https://op.example', { untrusted: true });
+      await advance(0.1);
+      expect((await tenant).issuer).toBe('https://op.example');
+      await Promise.all([visitor, client.invalidate('https://op.example')]);
+    }
+  });
+
+  test.each([
+    ['discover', (client, n) => client.discover(`https://hung.example/${n}`, { untrusted: true })],
+    ['discoverByIdentifier', (client, n) => client.discoverByIdentifier(`user${n}@hung.example`)],
+    ['checkProvider', (client, n) => checkProvider(`https://hung.example/${n}`, { client, untrusted: true })],
+  ])('1,000 calls of %s to one hung origin hold up no tenant and no visitor', async (_name, call) => {
+    const { client, ask, outcomes, seen } = setUpTenants();
+    many(1000, (n) => call(client, n).catch(() => {}));
+    await advance(1.5);
+    const logins = Promise.all([
+      client.discover('https://a.example', { untrusted: true }),
+      client.discoverByIdentifier('joe@b.example'),
+    ]);
+    ask('op', 0);
+    await advance(0.05);
+    expect([outcomes, (await logins).length, seen.hung]).toEqual([{ ok: 1 }, 2, 128]);
+  });
+
+  test('slow requests give their slots back, but no more than four per slot are open', async () => {
+    const { ask, seen } = setUpTenants({ maxPendingLookups: 8 });
+    many(100, (n) => ask(`hung${n}`, 0));
+    await advance(9);
+    expect(seen.hung).toBe(32);
+  });
+
+  test("a cold tenant's JWKS goes ahead of the queue", async () => {
+    const { ask, outcomes } = setUpTenants({ maxPendingLookups: 4 });
+    many(100, (n) => ask(`op${n}`, 0));
+    await advance(0.1);
+    expect(outcomes.ok).toBeGreaterThanOrEqual(4);
   });
 });
 
 test.each([
   ['WebFinger answers', (client, n) => client.resolveIssuer(`user${n}@mail.example`)],
+  ["visitors' providers", (client, n) => client.discoverByIdentifier(`joe@mail${n}.example`)],
   ['resources', (client, n) => client.resolveResource(`https://api.example/${n}`)],
   [
     'failures',
@@ -154,4 +218,38 @@ test.each([
   await advance(11);
   await calls;
   expect(many(5, (n) => keys.status(`https://op.example/${n}`).keys.state)).toEqual(Array(5).fill('fresh'));
+});
+
+test("a visitor's provider becomes a tenant's once the app asks for its issuer", async () => {
+  const { client } = setUpTenants({ cache: { maxEntries: 2 } });
+  const visit = async (n) => Promise.all([client.discoverByIdentifier(`joe@op${n}.example`), advance(1)]);
+  await visit(0);
+  await client.discover('https://op0.example', { untrusted: true });
+  for (const n of [1, 2, 3, 4]) await visit(n);
+  const stateOf = (n) => client.status(`https://op${n}.example`, { untrusted: true }).metadata.state;
+  expect([0, 1, 4].map(stateOf)).toEqual(['fresh', 'missing', 'fresh']);
+});
+
+test('a cold look-up ends within twice timeoutMs, however many slow requests it takes', async () => {
+  const slowly = after(9000, (url) => {
+    if (url.endsWith(WELL_KNOWN)) return new Response(null, { status: 404 });
+    return Response.json(url.endsWith('/jwks') ? { keys: [jwk('a')] } : metadataFor(ISSUER));
+  });
+  const { op, ask } = setUpFake({ fetch: slowly });
+  expect([await ask('a'), op.waitedMs]).toEqual(['timeout', 20_000]);
+});
+
+test.each([
+  ["keysForAny's predicate", (isAdmitted) => [{}, isAdmitted]],
+  ['allowedIssuers', (isAdmitted) => [{ allowedIssuers: isAdmitted }, () => true]],
+])('close() ends a look-up that waits for %s', async (_name, split) => {
+  const [options, isTenant] = split(after(100, () => true));
+  const { client, seen } = setUpTenants(options);
+  const call = client.keysForAny(isTenant)(header('a'), { payload: { iss: 'https://hung.example' } });
+  const refused = failure(call, 'network_error');
+  await advance(0);
+  await client.close();
+  await refused;
+  await advance(1);
+  expect([seen.requests, vi.getTimerCount()]).toEqual([0, 0]);
 });
