@@ -27,6 +27,8 @@ export interface CacheSettings {
 }
 
 const CALLS_BEFORE_REFRESH_AHEAD = 32;
+/** A failure beside a fresh response is checked again after this long, so that `status` shows the recovery. */
+const RECHECK_MS = 30_000;
 const MAX_GENERATION = 3;
 const MAX_RESTARTS = 8;
 
@@ -191,9 +193,12 @@ export class DocumentCache {
   }
 
   #countCall<T>(source: Source<T>, slot: Slot<T>, now: number): void {
-    const isDue = slot.calls++ >= CALLS_BEFORE_REFRESH_AHEAD && now >= (slot.entry?.refreshFrom ?? Infinity);
-    if (!isDue || slot.wasRefreshedAhead || slot.load) return;
-    slot.wasRefreshedAhead = true;
+    const { entry, failure, load } = slot;
+    const isBusy = slot.calls++ >= CALLS_BEFORE_REFRESH_AHEAD;
+    const refreshesAhead = isBusy && !slot.wasRefreshedAhead && now >= (entry?.refreshFrom ?? Infinity);
+    const rechecks = failure && now >= failure.failedAt + Math.max(RECHECK_MS, failure.pauseMs);
+    if (load || !(refreshesAhead || rechecks)) return;
+    slot.wasRefreshedAhead ||= refreshesAhead;
     this.#startLoad(source, slot, 'get');
   }
 

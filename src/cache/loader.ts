@@ -3,7 +3,7 @@ import type { CachedResponse, Fetched } from '../common/document.js';
 import { suspensionMs } from '../common/timing.js';
 import { isRefusal } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
-import { withError } from '../events/events.js';
+import { type DocumentEvent, markRoutine, withError } from '../events/events.js';
 import type { Clock } from './clock.js';
 import { laterLink, linkOf } from './link.js';
 import type { Load, Outcome } from './load.js';
@@ -57,7 +57,7 @@ export class Loader<T> {
     this.#source = source;
     this.#slot = slot;
     this.#load = load;
-    this.#store = source.isProvider ? context.store : undefined;
+    this.#store = source.isShared ? context.store : undefined;
   }
 
   /** Never rejects. */
@@ -147,7 +147,7 @@ export class Loader<T> {
       const heir = source.handsOverTo;
       if (heir && accepts(heir, response) && this.#isLive())
         this.#context.handOver(heir, { ...fetched, askedAt: this.#askedAt });
-      else source.emit(withError(event, error));
+      else this.#emitRequest(withError(event, error));
       throw error;
     }
   }
@@ -164,7 +164,7 @@ export class Loader<T> {
       isProbe: !load.isForced && !!slot.failure && slot.servesStale(now),
       isRefresh: load.mode === 'refresh',
       turn: { isVisitors: load.isVisitors },
-      emit: this.#source.emit,
+      emit: (event) => this.#emitRequest(event),
       link: () => {
         const { link, linkEndsAt } = this.#context.slotOf(this.#source);
         return link && { url: link.url, hasLapsed: clock.now() >= linkEndsAt };
@@ -177,6 +177,19 @@ export class Loader<T> {
         this.#askedAt = clock.now();
       },
     };
+  }
+
+  #emitRequest(event: DocumentEvent): void {
+    const { entry, load } = this.#slot;
+    if (event.type === 'fetch' && event.error) {
+      const isUsualUrl = entry
+        ? [entry.response.url, entry.response.finalUrl].includes(event.url)
+        : event.error.retryable;
+      // A dropped load is old news, and a visitor may have typed anything.
+      const isNews = load === this.#load && (entry || !load.isVisitors);
+      if (!isNews || (this.#source.triesSeveralUrls && !isUsualUrl)) markRoutine(event);
+    }
+    this.#source.emit(event);
   }
 
   async #fail(error: DiscoveryError): Promise<void> {

@@ -109,7 +109,7 @@ export class Memory {
     group.isVisitors &&= source.isVisitors === true;
     const hasEntry = [...group.slots.values()].some(({ entry }) => entry);
     const [responses, failures] = group.isVisitors
-      ? [source.isProvider ? this.#visitors : this.#unshared, this.#visitorFailures]
+      ? [source.isShared ? this.#visitors : this.#unshared, this.#visitorFailures]
       : [this.#tenants, this.#tenantFailures];
     this.deleteGroup(source);
     (hasEntry ? responses : failures).put(source.group, group);

@@ -20,6 +20,8 @@ export interface Entry<T> extends Parsed<T>, Freshness {
   /** When it was requested, as far as this process can tell. This orders responses and failures. */
   readonly askedAt: number;
   readonly isFromStore: boolean;
+  /** When its value was first received. */
+  readonly unchangedSince: number;
   readonly weight: number;
   /** Set once the origin has answered a later request with a 4xx. */
   readonly refusal: Refusal | undefined;
@@ -34,11 +36,20 @@ export function createEntry<T>(
   previous: Entry<T> | undefined,
   origin: Pick<Entry<T>, 'askedAt' | 'isFromStore'>,
 ): Entry<T> {
-  const freshness = freshnessOf(response, source.lifetimes);
+  const { lifetimes } = source;
+  let freshness = freshnessOf(response, lifetimes);
   const value = source.parse(response, cachingFlaws(response, freshness), previous);
+  const maxTtlMs = source.maxTtlMsOf?.(value) ?? Infinity;
+  if (maxTtlMs < lifetimes.maxTtlMs)
+    freshness = freshnessOf(response, {
+      ...lifetimes,
+      minTtlMs: Math.min(lifetimes.minTtlMs, maxTtlMs),
+      maxTtlMs,
+    });
   return {
     response,
     value,
+    unchangedSince: previous?.value === value ? previous.unchangedSince : response.receivedAt,
     weight: weighResponse(response, value),
     refusal: response.refusal,
     hasMoved: false,
@@ -239,6 +250,18 @@ export class Slot<T> {
     return load?.isSlow === true;
   }
 
+  /** When callers begin to fail, if the origin goes on as it last did. */
+  get failsAt(): number {
+    const { entry, failure, linkEndsAt } = this;
+    if (!entry) return -Infinity;
+    // Only an outage opens the stale-if-error window.
+    const opensWindow = !failure || isOutage(failure.error);
+    return Math.min(
+      usableUntil(opensWindow ? entry : { ...entry, staleIfErrorUntil: -Infinity }),
+      linkEndsAt,
+    );
+  }
+
   /** The failure, if it still counts. One that came while the response was fresh counts only for its Retry-After. */
   currentFailure(now: number): Failure | undefined {
     const { entry, failure } = this;
@@ -271,7 +294,7 @@ export function mergeRefusals(one: Refusal | undefined, other: Refusal | undefin
 }
 
 /** Until when the response can be served in one way or another. */
-export function usableUntil(entry: Entry<unknown>): number {
+function usableUntil(entry: Entry<unknown>): number {
   return entry.hasMoved ? -Infinity : Math.max(entry.freshUntil, graceEnd(entry), standbyEnd(entry));
 }
 

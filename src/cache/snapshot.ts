@@ -32,6 +32,7 @@ export interface Cached<T> extends Parsed<T> {
   readonly askedAt: number;
   /** Minus infinity if it allows no reuse. */
   readonly freshUntil: number;
+  readonly unchangedSince: number;
   readonly isFromStore: boolean;
 }
 

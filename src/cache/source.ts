@@ -7,14 +7,16 @@ import type { FreshnessPolicy } from './freshness.js';
 import type { LinkPolicy } from './link.js';
 
 /** `Notes` is plain data that a higher layer keeps with the document. It lives and dies with the cache entry. */
-export interface Source<T, Notes = unknown> extends Policies<T, Notes> {
+export interface Source<T, Notes = unknown> extends PlainSource<T>, Policies<T, Notes> {}
+
+export interface PlainSource<T> {
   readonly key: string;
   /** The documents of one group, such as a provider's metadata and JWKS, are evicted and deleted together. */
   readonly group: string;
   /** The names under which `groupsOf` finds the group. */
   readonly owners?: readonly string[];
-  /** Metadata and keys. Only they go into the shared store, and other documents never evict them. */
-  readonly isProvider: boolean;
+  /** It goes into the shared store, and documents that stay out of the store never evict it. */
+  readonly isShared: boolean;
   /** Names the document in events. */
   readonly url: string;
   readonly lifetimes: FreshnessPolicy;
@@ -51,6 +53,10 @@ export interface Policies<T, Notes> {
   notesAfterChange?(notes: Notes | undefined, previous: Parsed<T>, next: T): Notes;
   /** A response that this source refuses is offered to that one, so that it need not be fetched again. */
   readonly handsOverTo?: Source<T>;
+  /** A lower ceiling for the TTL of one value, such as one that is of no use. */
+  maxTtlMsOf?(value: T): number | undefined;
+  /** A load tries several URLs, so a failure at one that did not have the document is to be expected. */
+  readonly triesSeveralUrls?: boolean;
   /** How long an error is repeated, for an error response that may itself be cached. */
   errorTtlMs?(error: DiscoveryError): number;
 }

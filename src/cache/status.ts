@@ -3,7 +3,7 @@
 import { withoutSecrets } from '../common/text.js';
 import type { DiscoveryErrorCode } from '../errors/discovery-error.js';
 import type { Clock } from './clock.js';
-import { type Slot, usableUntil } from './slot.js';
+import type { Slot } from './slot.js';
 
 /**
  * What memory holds of one document. Times are in milliseconds since 1970.
@@ -21,7 +21,7 @@ export interface DocumentStatus {
   /** When the provider last sent or confirmed the response. */
   readonly confirmedAt?: number;
   readonly freshUntil?: number;
-  /** When it can no longer be served stale. Absent if there is no such time. */
+  /** When calls begin to fail if the provider goes down, or goes on failing as it does. Absent if they never do. */
   readonly usableUntil?: number;
   /** The last failure, unless a request has succeeded since. */
   readonly error?: { readonly code: DiscoveryErrorCode; readonly message: string };
@@ -33,7 +33,7 @@ type Writable<T> = { -readonly [Key in keyof T]: T[Key] };
 export function statusOf(slot: Slot<unknown>, clock: Clock): DocumentStatus {
   const { entry, failure } = slot;
   const url = entry?.response.url ?? failure?.error.url;
-  const status: Writable<DocumentStatus> = { state: entry ? stateFor(slot, clock) : 'missing' };
+  const status: Writable<DocumentStatus> = { state: entry ? stateFor(slot, clock.now()) : 'missing' };
   if (url) status.url = withoutSecrets(url);
   if (failure) {
     status.error = { code: failure.error.code, message: failure.error.message };
@@ -44,16 +44,14 @@ export function statusOf(slot: Slot<unknown>, clock: Clock): DocumentStatus {
   const wall = (time: number) => clock.toWall(Math.max(time, entry.response.receivedAt));
   status.confirmedAt = wall(-Infinity);
   const freshUntil = Math.min(entry.hasMoved ? -Infinity : entry.freshUntil, slot.linkEndsAt);
-  const end = Math.min(usableUntil(entry), slot.linkEndsAt);
   if (freshUntil < Infinity) status.freshUntil = wall(freshUntil);
-  if (end < Infinity) status.usableUntil = wall(end);
+  if (slot.failsAt < Infinity) status.usableUntil = wall(slot.failsAt);
   return status;
 }
 
-function stateFor(slot: Slot<unknown>, clock: Clock): DocumentStatus['state'] {
-  const moment = clock.moment();
-  const state = slot.state(moment.now);
-  if (state === 'fresh' || state === 'spent' || slot.servesStale(moment.now)) return state;
-  // Nothing stale is served for a certificate fault, and after a suspension a caller waits as in standby.
-  return slot.pausingError(moment) ? 'spent' : 'standby';
+function stateFor(slot: Slot<unknown>, now: number): DocumentStatus['state'] {
+  const state = slot.state(now);
+  if (state === 'fresh' || state === 'spent' || slot.servesStale(now)) return state;
+  // After a suspension of the process, a caller in grace waits as in standby.
+  return now < slot.failsAt ? 'standby' : 'spent';
 }

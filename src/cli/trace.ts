@@ -9,7 +9,8 @@ import { reword } from './wording.js';
 const MAX_CHALLENGE_LENGTH = 1024;
 const REASON_INDENT = ' '.repeat(16);
 
-export interface Step extends Omit<Extract<DiscoveryEvent, { type: 'fetch' }>, 'error' | 'issuer'> {
+export interface Step
+  extends Omit<Extract<DiscoveryEvent, { type: 'fetch' }>, 'error' | 'issuer' | 'level' | 'message'> {
   /** Only on the request that asks a resource for its challenge. */
   readonly challenge?: string | null;
   /** How often this URL has been asked before, each time in vain. */

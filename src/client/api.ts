@@ -11,10 +11,14 @@ export {
 } from '../errors/discovery-error.js';
 export type { DiscoveryEvent } from '../events/events.js';
 export type { ProviderFetch } from '../http/transport.js';
-export type { AnyIssuerKeyResolver, AnyIssuerKeyResolverWithControls } from '../keys/any-issuer.js';
+export type {
+  AnyIssuerKeyResolver,
+  AnyIssuerKeyResolverWithControls,
+  AnyIssuerKeyResolverWithProbe,
+} from '../keys/any-issuer.js';
 export type { KeySet } from '../keys/key-set.js';
 export type { ProviderStatus } from '../keys/keyring.js';
-export type { KeyResolver, KeyResolverWithControls } from '../keys/resolver.js';
+export type { KeyResolver, KeyResolverWithControls, KeyResolverWithProbe } from '../keys/resolver.js';
 export type { Profile } from '../metadata/profiles.js';
 export type { Endpoints, Provider } from '../metadata/provider.js';
 export type {

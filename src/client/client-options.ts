@@ -68,7 +68,7 @@ export interface ClientOptions {
   fetch?: FetchLike | 'global' | undefined;
   /** Given each fetch or store write that may outlive its caller, for a serverless host. It never rejects. */
   waitUntil?: ((promise: Promise<void>) => void) | undefined;
-  /** Told of requests, warnings, stale answers, changes and hidden errors. Its throws are ignored. */
+  /** Told of requests, warnings, stale answers and changes: `(event) => log[event.level](event.message)`. Its throws are ignored. */
   onEvent?: ((event: DiscoveryEvent) => void) | undefined;
   /** The cache's clock, in milliseconds since 1970. @defaultValue `Date.now` */
   now?: (() => number) | undefined;

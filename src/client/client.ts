@@ -3,13 +3,13 @@ import { abortable } from '../common/abort.js';
 import type { Listener } from '../events/events.js';
 import { createProviderFetch } from '../hand-off/fetch-for.js';
 import type { ProviderFetch } from '../http/transport.js';
-import { type AnyIssuerKeyResolverWithControls, resolverForAny } from '../keys/any-issuer.js';
+import { type AnyIssuerKeyResolverWithProbe, resolverForAny } from '../keys/any-issuer.js';
 import { forgetIssuer } from '../keys/invalidate.js';
 import type { KeySet } from '../keys/key-set.js';
 import type { Keyring, ProviderStatus } from '../keys/keyring.js';
 import {
   createKeyResolver,
-  type KeyResolverWithControls,
+  type KeyResolverWithProbe,
   keyringFor,
   keySetForLibrary,
   withKeyring,
@@ -145,7 +145,7 @@ export class DiscoveryClient {
    * It fails with `key_not_found` where the token is at fault, and with another code where the provider is.
    * @example await jwtVerify(token, discovery.keysFor(issuer), { issuer, audience });
    */
-  keysFor(issuer: string, options?: KeyOptions): KeyResolverWithControls {
+  keysFor(issuer: string, options?: KeyOptions): KeyResolverWithProbe {
     return createKeyResolver(this.#keyring(issuer, options), options?.signal);
   }
 
@@ -153,7 +153,7 @@ export class DiscoveryClient {
    * As `keysFor`, for the issuer that a token's `iss` names. With a predicate, `untrusted` defaults to `true`.
    * @example await jwtVerify(token, discovery.keysForAny(['https://a.example', 'https://b.example']), { audience });
    */
-  keysForAny(issuers: Issuers, options?: KeyOptions): AnyIssuerKeyResolverWithControls {
+  keysForAny(issuers: Issuers, options?: KeyOptions): AnyIssuerKeyResolverWithProbe {
     return resolverForAny(keptIssuers(issuers), keptKeyOptions(options), (isUntrusted) =>
       this.#zone(isUntrusted),
     );

@@ -85,6 +85,7 @@ export const keysFor: DiscoveryClient['keysFor'] = (issuer, options) => {
     status: () => current().status(),
     refresh: async () => current().refresh(),
     invalidate: async () => current().invalidate(),
+    ready: async () => current().ready(),
   });
 };
 
@@ -100,6 +101,7 @@ export const keysForAny: DiscoveryClient['keysForAny'] = (issuers, options) => {
     status: (issuer: string) => current().status(issuer),
     refresh: async (issuer: string) => current().refresh(issuer),
     invalidate: async (issuer: string) => current().invalidate(issuer),
+    ready: async (issuer: string) => current().ready(issuer),
   });
 };
 

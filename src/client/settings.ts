@@ -1,7 +1,8 @@
 import { Clock } from '../cache/clock.js';
 import { inCode, option, say } from '../errors/advice.js';
 import { checkOptions, withDefaults, wrongCall } from '../errors/options.js';
-import { type Emit, shieldListener } from '../events/events.js';
+import type { BareEvent, Emit, Listener } from '../events/events.js';
+import { Reporter } from '../events/reporter.js';
 import { globalFetch } from '../http/fetch.js';
 import { tidyHeaders } from '../http/own-headers.js';
 import { platform } from '../platform/current.js';
@@ -30,7 +31,7 @@ export function resolveSettings(options: ClientOptions): Settings {
   }
 
   const headers = typeof options.headers === 'function' ? options.headers : tidyHeaders(options.headers);
-  const emit = shieldListener(options.onEvent, platform.publish);
+  const clock = new Clock(options.now);
   const settings = {
     ...withDefaults(options, CLIENT_DEFAULTS),
     allowedIssuers: typeof allowedIssuers === 'object' ? oneOf(allowedIssuers) : allowedIssuers,
@@ -41,8 +42,8 @@ export function resolveSettings(options: ClientOptions): Settings {
       headers,
       fetch: fetch === 'global' ? globalFetch : fetch,
     }),
-    clock: new Clock(options.now),
-    emit,
+    clock,
+    emit: emitTo(options.onEvent, clock),
     sha256: platform.sha256,
     waitUntil: shielded(options.waitUntil ?? platform.waitUntil),
     cache: { ...withDefaults(cache, CACHE_DEFAULTS), store: cache.store },
@@ -61,6 +62,21 @@ function homeOfClientOption(name: string): string | undefined {
   return Object.hasOwn(KEY_CHECKS, name)
     ? 'to a call, such as `keysFor(issuer, options)`, not to the client'
     : undefined;
+}
+
+/** Neither a throw nor a rejection of the app's listener reaches a login. */
+function emitTo(listener: ClientOptions['onEvent'], clock: Clock): Listener {
+  const { diagnostics } = platform;
+  let reporter: Reporter | undefined;
+  async function deliver(bare: BareEvent) {
+    reporter ??= new Reporter(() => clock.now());
+    const event = reporter.complete(bare);
+    diagnostics?.publish(event);
+    await listener?.(event);
+  }
+  return (event) => {
+    if (listener || diagnostics?.isHeard()) deliver(event).catch(() => {});
+  };
 }
 
 // A host's hook may throw outside a request, which must not fail the call.

@@ -13,11 +13,21 @@ export interface EventSubject {
 
 /**
  * What `onEvent` receives, told apart by `type`.
- * @example const onEvent = (event: DiscoveryEvent) => event.type === 'error' && console.warn(event.error);
+ * @example const onEvent = (event: DiscoveryEvent) => console[event.level](event.message);
  */
-export type DiscoveryEvent = (DocumentEvent & EventSubject) | ChangeEvent;
+export type DiscoveryEvent = BareEvent & LogLine;
 
-type DocumentEvent =
+/** Every event has these, and neither is enumerable. */
+export interface LogLine {
+  /** Above `debug`, an outage is a few lines: it began, it goes on, it has ended. */
+  readonly level: 'debug' | 'info' | 'warn';
+  /** One line with the reason, and without secrets or users' addresses. */
+  readonly message: string;
+}
+
+export type BareEvent = (DocumentEvent & EventSubject) | ChangeEvent;
+
+export type DocumentEvent =
   | {
       /** One HTTP request ended. Each redirect and retry is a request of its own. */
       readonly type: 'fetch';
@@ -71,17 +81,26 @@ type ChangeEvent =
 /** For those who do not know which document they are working on. */
 export type Emit = (event: DocumentEvent) => void;
 
-export type Listener = (event: DiscoveryEvent) => void;
+export type Listener = (event: BareEvent) => void;
+
+/** The runtime's own way to observe events. */
+export interface Diagnostics {
+  isHeard(): boolean;
+  publish(event: DiscoveryEvent): void;
+}
 
 /** `error` is not enumerable, so that an event which is logged whole stays one short line. */
 export function withError<Event extends DocumentEvent>(event: Event, error: unknown): Event {
   return Object.defineProperty(event, 'error', { value: error });
 }
 
-/** Wraps the app's listener so that neither its throw nor its rejection reaches a login. */
-export function shieldListener(listener: Listener | undefined, publish: Listener | undefined): Listener {
-  return (event) => {
-    publish?.(event);
-    if (listener) new Promise((resolve) => resolve(listener(event))).catch(() => {});
-  };
+const routine = new WeakSet<object>();
+
+/** Marks the event of a failure that says nothing about the health of a provider, so that no log calls it an outage. */
+export function markRoutine(event: DocumentEvent): void {
+  routine.add(event);
+}
+
+export function isRoutine(event: DocumentEvent): boolean {
+  return routine.has(event);
 }

@@ -16,7 +16,7 @@ import { readHeader, type TokenHeader } from './choice.js';
 import { throwKeyError } from './jwks-errors.js';
 import type { KeySet } from './key-set.js';
 import type { Keyring, ProviderStatus } from './keyring.js';
-import { type KeyringOptions, keyringFor, withKeyring } from './resolver.js';
+import { type KeyringOptions, keyringFor, probe, withKeyring } from './resolver.js';
 
 /** A token in compact form, or an object with its `payload`: base64url, as jose passes it, or already parsed. */
 export type UnverifiedToken = string | { readonly payload?: unknown };
@@ -28,7 +28,7 @@ export type UnverifiedToken = string | { readonly payload?: unknown };
 export type AnyIssuerKeyResolver = (header: TokenHeader, token: UnverifiedToken) => Promise<Jwk>;
 
 /**
- * What `keysForAny` returns. Its methods reach the very cache entries that check the tokens.
+ * A resolver whose methods reach the very cache entries that check the tokens.
  * @example const keys: AnyIssuerKeyResolverWithControls = keysForAny([issuer]); await keys.refresh(issuer);
  */
 export interface AnyIssuerKeyResolverWithControls extends AnyIssuerKeyResolver {
@@ -38,6 +38,15 @@ export interface AnyIssuerKeyResolverWithControls extends AnyIssuerKeyResolver {
   refresh(issuer: string): Promise<KeySet>;
   /** The client's `invalidate`, likewise. It does not ask a predicate, so it works for a tenant who was removed. */
   invalidate(issuer: string): Promise<void>;
+}
+
+/**
+ * What `keysForAny` returns.
+ * @example const keys: AnyIssuerKeyResolverWithProbe = keysForAny([issuer]); const isReady = await keys.ready(issuer);
+ */
+export interface AnyIssuerKeyResolverWithProbe extends AnyIssuerKeyResolverWithControls {
+  /** Whether a token of that issuer could get a key now, as `keysFor(issuer).ready()` tells. */
+  ready(issuer: string): Promise<boolean>;
 }
 
 type ZoneOf = (isUntrusted: boolean | undefined) => Zone;
@@ -59,7 +68,7 @@ export function resolverForAny(
   issuers: IsAllowed | ListedIssuers,
   shared: IssuerOptions,
   zoneOf: ZoneOf,
-): AnyIssuerKeyResolverWithControls {
+): AnyIssuerKeyResolverWithProbe {
   const { keyringOf, run } =
     typeof issuers === 'function'
       ? byPredicate(issuers, zoneOf(shared.untrusted ?? true), shared)
@@ -67,10 +76,19 @@ export function resolverForAny(
   const resolve: AnyIssuerKeyResolver = async (header, token) =>
     run(asIssuer(issuerNamedBy(token)), (keyring) => keyring.keyFor(readHeader(header)));
   return Object.assign(resolve, {
-    status: (issuer: string) => keyringOf(asIssuer(issuer)).status(),
-    refresh: async (issuer: string) => run(asIssuer(issuer), (keyring) => keyring.refresh()),
-    invalidate: async (issuer: string) => keyringOf(asIssuer(issuer)).invalidate(),
+    status: (issuer: string) => keyringOf(givenTo('status', issuer)).status(),
+    refresh: async (issuer: string) => run(givenTo('refresh', issuer), (keyring) => keyring.refresh()),
+    invalidate: async (issuer: string) => keyringOf(givenTo('invalidate', issuer)).invalidate(),
+    async ready(issuer: string) {
+      givenTo('ready', issuer);
+      return probe((work) => run(issuer, work));
+    },
   });
+}
+
+function givenTo(method: string, issuer: unknown): string {
+  if (typeof issuer === 'string') return issuer;
+  throw new TypeError(`${method} needs the issuer as a string, as in keys.${method}(issuer).`);
 }
 
 function byList(listed: ListedIssuers, shared: IssuerOptions, zoneOf: ZoneOf): IssuerFilter {

@@ -13,7 +13,7 @@ import type { Zone } from '../zone/zone.js';
 import { downloadDirectKeys, downloadProviderKeys, jwksWay } from './download.js';
 import { notAKeySet, type UrlOption } from './jwks-errors.js';
 import type { JwksLink } from './jwks-link.js';
-import { type KeySet, keyIds, readKeySet, rotation, withdraws } from './key-set.js';
+import { hasSigningKey, type KeySet, keyIds, readKeySet, rotation, withdraws } from './key-set.js';
 import { afterChange, type History, NO_HISTORY } from './unknown-kid.js';
 
 /** So that a withdrawn key stops working. */
@@ -105,6 +105,8 @@ function keySource(
     failureLastsMs: FAILURE_LASTS_MS,
     distrustsPeerClocks: true,
     withdraws,
+    // Every token fails on a JWKS without a signing key, so its headers must not keep it for long.
+    maxTtlMsOf: (set) => (hasSigningKey(set) ? undefined : cache.keyCooldownMs),
     notesAfterChange(history = NO_HISTORY, { value, response }, next) {
       const change = { before: keyIds(value.keys), after: keyIds(next.keys), seenAt: response.receivedAt };
       return afterChange(history, change, clock.now());

@@ -14,7 +14,7 @@ import { candidates, choose, type Wanted } from './choice.js';
 import { forgetGroup } from './invalidate.js';
 import type { JwksSource } from './jwks-document.js';
 import type { JwksLink } from './jwks-link.js';
-import { type KeySet, keyIds } from './key-set.js';
+import { hasSigningKey, type KeySet, keyIds } from './key-set.js';
 import { afterFailure, afterMiss, decide, type History, NO_HISTORY, type Search } from './unknown-kid.js';
 
 /**
@@ -88,12 +88,19 @@ export class Keyring {
   }
 
   status(): ProviderStatus {
-    const { cache } = this.zone;
-    const ids = keyIds(this.#snapshot().cached?.value.keys ?? []);
-    return {
-      metadata: this.link ? cache.status(this.link.source) : { state: 'missing' },
-      keys: { ...cache.status(this.#source), ids },
-    };
+    const { cache, settings } = this.zone;
+    const { cached } = this.#snapshot();
+    const metadata = this.link ? cache.status(this.link.source) : ({ state: 'missing' } as const);
+    const keys = { ...cache.status(this.#source), ids: keyIds(cached?.value.keys ?? []) };
+    if (!cached || hasSigningKey(cached.value)) return { metadata, keys };
+
+    // To the cache this is a good response, but every token has failed since it came.
+    const failingSince = settings.clock.toWall(cached.unchangedSince);
+    const error = {
+      code: 'key_not_found',
+      message: 'The JWKS has no signing key. The provider must publish one.',
+    } as const;
+    return { metadata, keys: { error, ...keys, state: 'spent', usableUntil: failingSince, failingSince } };
   }
 
   get url(): string {

@@ -2,6 +2,7 @@
 
 import { abortable } from '../common/abort.js';
 import type { Jwk } from '../common/jwk.js';
+import { within } from '../common/timing.js';
 import { createError } from '../errors/create.js';
 import { checkDocumentUrl } from '../metadata/issuer.js';
 import { type ProviderOptions, providerLookup } from '../metadata/lookup.js';
@@ -11,7 +12,7 @@ import { readHeader, type TokenHeader, type Wanted } from './choice.js';
 import { directKeySource, providerKeySource } from './jwks-document.js';
 import { throwKeyError } from './jwks-errors.js';
 import { JwksLink } from './jwks-link.js';
-import type { KeySet } from './key-set.js';
+import { hasSigningKey, type KeySet } from './key-set.js';
 import { Keyring, type ProviderStatus } from './keyring.js';
 
 /**
@@ -21,7 +22,7 @@ import { Keyring, type ProviderStatus } from './keyring.js';
 export type KeyResolver = (header: TokenHeader) => Promise<Jwk>;
 
 /**
- * What `keysFor` returns. Its methods reach the very cache entry that checks the tokens.
+ * A resolver whose methods reach the very cache entry that checks the tokens.
  * @example const keys: KeyResolverWithControls = keysFor(issuer); await keys.refresh();
  */
 export interface KeyResolverWithControls extends KeyResolver {
@@ -32,6 +33,17 @@ export interface KeyResolverWithControls extends KeyResolver {
   /** The client's `invalidate`, likewise. */
   invalidate(): Promise<void>;
 }
+
+/**
+ * What `keysFor` returns.
+ * @example const keys: KeyResolverWithProbe = keysFor(issuer); const isReady = await keys.ready();
+ */
+export interface KeyResolverWithProbe extends KeyResolverWithControls {
+  /** Whether a token could get a key now. It refreshes as a token would, waits 0.5 s at most, and never rejects. */
+  ready(): Promise<boolean>;
+}
+
+const MAX_PROBE_MS = 500;
 
 export interface KeyringOptions extends ProviderOptions {
   readonly jwksUri?: string | undefined;
@@ -71,17 +83,32 @@ function directKeyring(zone: Zone, issuer: string, url: string): Keyring {
   });
 }
 
-export function createKeyResolver(
-  keyring: Keyring,
-  signal: AbortSignal | undefined,
-): KeyResolverWithControls {
+export function createKeyResolver(keyring: Keyring, signal: AbortSignal | undefined): KeyResolverWithProbe {
   const resolve: KeyResolver = (header) =>
     withKeyring(keyring, signal, () => keyring.keyFor(readHeader(header)));
   return Object.assign(resolve, {
     status: () => keyring.status(),
     refresh: () => withKeyring(keyring, signal, () => keyring.refresh()),
     invalidate: () => keyring.invalidate(),
+    ready: () => probe((work) => withKeyring(keyring, signal, () => work(keyring))),
   });
+}
+
+/** `ready()`. `run` calls its argument with the keyring, if the issuer is admitted. */
+export async function probe(
+  run: (work: (keyring: Keyring) => Promise<KeySet>) => Promise<KeySet>,
+): Promise<boolean> {
+  let admitted: Keyring | undefined;
+  const lookUp = async () =>
+    run((keyring) => {
+      admitted = keyring;
+      return keyring.keySet();
+    });
+  const isReady = lookUp().then(hasSigningKey, () => false);
+  if (await within(MAX_PROBE_MS, isReady)) return isReady;
+  // A token would wait a little longer, and then get whatever can be served stale.
+  const state = admitted?.status().keys.state ?? 'missing';
+  return state !== 'missing' && state !== 'spent';
 }
 
 /** `header` is that of the ID token which the library has just received, if any. */

@@ -84,7 +84,8 @@ export function metadataSource(zone: Zone, target: Target): MetadataSource {
     isVisitors: target.foundBy !== undefined,
     owners: spellingsOf(target),
     disownsLinks,
-  } as MetadataSource;
+    triesSeveralUrls: urls.length > 1,
+  };
 }
 
 export function spellingsOf({ issuer, alternative }: Pick<Target, 'issuer' | 'alternative'>): string[] {

@@ -1,7 +1,7 @@
 // All that differs between the Node build and the web build. Each entry point picks one.
 
 import type { AddressPolicy } from '../common/address.js';
-import type { Listener } from '../events/events.js';
+import type { Diagnostics } from '../events/events.js';
 import type { OwnHeaders } from '../http/own-headers.js';
 import type { Certificates, DispatcherLike, FetchLike, Lookup, Transport } from '../http/transport.js';
 
@@ -14,8 +14,7 @@ export interface Platform {
   transports(options: TransportOptions): (guard: AddressPolicy | undefined) => Transport;
   /** In hexadecimal. */
   sha256(text: string): string | Promise<string>;
-  /** Tells the runtime's own diagnostics of each event. */
-  readonly publish?: Listener;
+  readonly diagnostics?: Diagnostics;
   /** Keeps work alive past the end of the request that began it. */
   readonly waitUntil?: ((work: Promise<void>) => void) | undefined;
 }

@@ -78,7 +78,7 @@ function resourceLookup(
     return {
       zone,
       url: target.url,
-      source: { ...resourceSource(zone, target), isVisitors: true },
+      source: { ...resourceSource(zone, target), isVisitors: true, triesSeveralUrls: true },
       scopes,
       results: new WeakMap(),
     };

@@ -1,6 +1,6 @@
 // Describes a document to the cache. What every kind of document shares stands here.
 
-import type { Source } from '../cache/source.js';
+import type { PlainSource } from '../cache/source.js';
 import type { Content } from '../common/document.js';
 import { isSameJson, type JsonObject } from '../common/json.js';
 import { reachedBy } from '../errors/create.js';
@@ -17,7 +17,7 @@ interface Validated {
 
 export type ResponseContext = ValidationContext & Pick<Content, 'url' | 'finalUrl'>;
 
-export interface DocumentKind<T> extends Pick<Source<T>, 'key' | 'url' | 'fetch'> {
+export interface DocumentKind<T> extends Pick<PlainSource<T>, 'key' | 'url' | 'fetch'> {
   readonly subject: EventSubject;
   /** The media types that draw no warning. Absent if any will do. */
   readonly mediaTypes?: readonly string[];
@@ -34,13 +34,13 @@ export interface DocumentKind<T> extends Pick<Source<T>, 'key' | 'url' | 'fetch'
 export function createSource<T extends Validated>(
   { settings, policy }: Zone,
   kind: DocumentKind<T>,
-): Source<T> {
+): PlainSource<T> {
   const { key, url, subject, fetch, mediaTypes, isSame = isSameJson, deadlines = 1 } = kind;
   return {
     key,
     group: key,
     // WebFinger answers name people, and a resource's URL can hold secrets.
-    isProvider: subject.document === 'metadata' || subject.document === 'keys',
+    isShared: subject.document === 'metadata' || subject.document === 'keys',
     url,
     lifetimes: settings.cache,
     maxFetchMs: deadlines * settings.timeoutMs,

@@ -56,7 +56,7 @@ export function setUpFake(options) {
       typeof wanted === 'function' ? wanted() : keys(typeof wanted === 'string' ? header(wanted) : wanted);
     call.then(
       () => (result = 'ok'),
-      ({ code }) => (result = code),
+      (error) => (result = error.code ?? error),
     );
     await advance(0);
     while (!result) await vi.advanceTimersToNextTimerAsync().then(() => advance(0));

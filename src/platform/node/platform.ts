@@ -10,7 +10,7 @@ import { readCertificates } from './certificates.js';
 import { checkAhead } from './check-ahead.js';
 import { type ConnectSettings, openSocket } from './connect.js';
 import { decompress } from './decoders.js';
-import { publish } from './diagnostics.js';
+import { diagnostics } from './diagnostics.js';
 import { sendByDispatcher } from './dispatcher.js';
 import { ConnectionPool } from './pool.js';
 import { checkProxyOption, proxyFor, proxyHint } from './proxy.js';
@@ -41,7 +41,7 @@ export const nodePlatform: Platform = {
     const needsOwn = ownConnectionOption(options) ?? (settings.proxy === usualProxy ? undefined : '`proxy`');
     return (guard) => ownTransport(settings, needsOwn, guard);
   },
-  publish,
+  diagnostics,
   sha256: (text) => builtin('node:crypto').createHash('sha256').update(text).digest('hex'),
 };
 
