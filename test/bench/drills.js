@@ -1,12 +1,13 @@
 // The drills of test/drills in real time, over TLS on loopback. Each library gets its own provider with the same script.
 import { once } from 'node:events';
 import { createServer } from 'node:https';
+import { createRemoteJWKSet, customFetch } from 'jose';
 import { DiscoveryClient } from 'oidc-discovery-client';
 import { expressJwtSecret } from 'oidc-discovery-client/adapters';
 import { STEADY_DRILLS, TENANT_DRILLS } from '../drills/drills.js';
-import { createProvider, play, playRuns } from '../drills/play.js';
+import { beginLogin, createProvider, play, playRuns } from '../drills/play.js';
 import { createSigner } from '../support/tokens.js';
-import { PEERS, throughExpressJwt } from './libraries.js';
+import { PEERS, throughExpressJwt, throughJose } from './libraries.js';
 import { heading } from './measure.js';
 
 const OURS = 'oidc-discovery-client';
@@ -60,24 +61,39 @@ async function startHost(provider, host) {
   };
 }
 
-/** A peer gets one instance for each tenant. Our tenants are untrusted, so the SSRF guard must admit loopback. */
-function setUp(library, drill) {
-  if (library !== OURS) return { checkFor: memoize(PEERS[library]) };
-  const hasTenants = TENANT_DRILLS.includes(drill);
-  const client = new DiscoveryClient(hasTenants ? { allowPrivateNetwork: ['127.0.0.1'] } : {});
-  const anyTenant = hasTenants && client.keysForAny((issuer) => issuer.startsWith('https://127.0.0.1:'));
+/** A peer gets one instance for each tenant, which also checks the ID tokens of logins. */
+function setUpPeer(library) {
+  const checkFor = memoize(PEERS[library]);
+  return {
+    checkFor,
+    logIn: (issuer, token) => beginLogin(fetch, issuer, token).then(() => checkFor(issuer)(token)),
+  };
+}
+
+/** Our tenants are untrusted, so the SSRF guard must admit loopback. */
+function setUpOurs(drill) {
+  const untrusted = TENANT_DRILLS.includes(drill);
+  const client = new DiscoveryClient(untrusted ? { allowPrivateNetwork: ['127.0.0.1'] } : {});
+  const anyTenant = untrusted && client.keysForAny((issuer) => issuer.startsWith('https://127.0.0.1:'));
   const checkFor = (issuer) =>
     throughExpressJwt(issuer, expressJwtSecret(anyTenant || client.keysFor(issuer)));
-  return { client, checkFor: memoize(checkFor) };
+  async function logIn(issuer, token) {
+    const fetch = client.fetchFor(issuer, { untrusted });
+    const { jwks_uri } = await beginLogin(fetch, issuer, token);
+    return throughJose(issuer, createRemoteJWKSet(new URL(jwks_uri), { [customFetch]: fetch }))(token);
+  }
+  return { client, checkFor: memoize(checkFor), logIn };
 }
 
 async function playRun(library, drill, seed) {
   const provider = createProvider(drill, JWKS, seed);
-  const hosts = [await startHost(provider, 0), await startHost(provider, 1)];
-  const { client, checkFor } = setUp(library, drill);
-  async function prepare({ issuer, kid }) {
+  const hosts = await Promise.all(
+    Array.from({ length: drill.hosts ?? 2 }, (_, host) => startHost(provider, host)),
+  );
+  const { client, checkFor, logIn } = library === OURS ? setUpOurs(drill) : setUpPeer(library);
+  async function prepare({ issuer, kid, isLogin }) {
     const [check, token] = [checkFor(issuer), await tokenFor(issuer, kid)];
-    return () => check(token);
+    return isLogin ? () => logIn(issuer, token).catch(() => false) : () => check(token);
   }
   const timers = [];
   function onStart() {

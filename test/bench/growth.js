@@ -1,12 +1,11 @@
 // Many distinct identifiers, resources and key IDs at default limits: nothing may grow with their number.
 import { setTimeout } from 'node:timers/promises';
 import { DiscoveryClient } from 'oidc-discovery-client';
-import { heading, ISSUER, providerStats, row, times } from './measure.js';
+import { heading, ISSUER, providerStats, row, times, toLoopback } from './measure.js';
 
 const CALLERS = 32;
 const { port } = new URL(ISSUER);
-const lookup = (_name, _options, callback) => callback(null, [{ address: '127.0.0.1', family: 4 }]);
-const client = new DiscoveryClient({ allowPrivateNetwork: ['127.0.0.1'], lookup });
+const client = new DiscoveryClient({ allowPrivateNetwork: ['127.0.0.1'], lookup: toLoopback });
 let serial = 0;
 
 async function lookUp(count, call) {

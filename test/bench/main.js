@@ -6,7 +6,18 @@ import { cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createAuthority } from '../support/certificates.js';
 
-const PARTS = ['drills', 'tokens', 'start-up', 'misses', 'hits', 'tenants', 'steady', 'growth'];
+const PARTS = [
+  'drills',
+  'tokens',
+  'start-up',
+  'misses',
+  'hits',
+  'tenants',
+  'idle-tenants',
+  'crowd',
+  'steady',
+  'growth',
+];
 const parts = process.argv.length > 2 ? process.argv.slice(2) : PARTS;
 if (!parts.every((part) => PARTS.includes(part))) {
   console.error(`The parts are ${PARTS.join(', ')}.`);

@@ -48,3 +48,6 @@ export function row(label, value, unit, note = '') {
 }
 
 export const times = (ratio) => `${ratio.toFixed(2)}×`;
+
+export const toLoopback = (_name, _options, callback) =>
+  callback(null, [{ address: '127.0.0.1', family: 4 }]);
