@@ -61,7 +61,7 @@ interface IssuerFilter {
   /** Without asking a predicate. */
   keyringOf(issuer: string): Keyring;
   /** Runs `work` if the issuer is admitted. */
-  run<T>(issuer: string, work: (keyring: Keyring) => Promise<T>): Promise<T>;
+  run<T>(issuer: string, work: (keyring: Keyring) => T | Promise<T>): Promise<T>;
 }
 
 export function resolverForAny(
@@ -138,7 +138,11 @@ function byPredicate(predicate: IsAllowed, zone: Zone, options: KeyringOptions):
         if (zone.allowedIssuers)
           await admit(zone.allowedIssuers, [{ issuer }], async (candidate) => candidate);
         const keyring = keyringFor(zone, issuer, options);
-        return work(keyring).catch((error) => throwAsNotAllowed(error, issuer));
+        try {
+          return await work(keyring);
+        } catch (error) {
+          throwAsNotAllowed(error, issuer);
+        }
       }),
   };
 }

@@ -73,8 +73,12 @@ function unpadded(thumbprint: unknown): unknown {
 }
 
 /** @throws DiscoveryError `key_not_found` */
-export function choose(set: KeySet, wanted: Wanted, from: KeySetName): Jwk {
-  const suitable = candidates(set, wanted);
+export function choose(
+  set: KeySet,
+  wanted: Wanted,
+  from: KeySetName,
+  suitable = candidates(set, wanted),
+): Jwk {
   const distinct =
     suitable.length > 1
       ? [...new Map(suitable.toReversed().map((key) => [materialOf(key), key])).values()].reverse()

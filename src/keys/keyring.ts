@@ -29,6 +29,9 @@ export interface ProviderStatus {
   };
 }
 
+/** A look-up ends within two timeouts. This leaves some room, since timers fire late in a busy process. */
+const MAX_TIMEOUTS_PER_LOOKUP = 1.9;
+
 type JwksSnapshot = Snapshot<KeySet, History>;
 type HasKey = (set: KeySet) => boolean;
 
@@ -54,14 +57,19 @@ export class Keyring {
     this.#source = source;
   }
 
-  keySet(): Promise<KeySet> {
+  async keySet(): Promise<KeySet> {
     const before = this.#snapshot();
-    return this.#inTime(before, this.#currentSet(before));
+    return this.#inTime(before, Promise.resolve(this.#currentSet(before)));
   }
 
-  keyFor(wanted: Wanted): Promise<Jwk> {
+  /** A token whose key is cached and fresh waits for nothing, not even a promise. */
+  keyFor(wanted: Wanted): Jwk | Promise<Jwk> {
     const before = this.#snapshot();
-    return this.#inTime(before, this.#findKey(wanted, before));
+    const known = before.cached?.value;
+    const suitable = known && candidates(known, wanted);
+    const current = suitable?.length === 0 ? undefined : this.#currentSet(before);
+    if (known && current === known) return choose(known, wanted, this, suitable);
+    return this.#inTime(before, this.#findKey(wanted, before, current));
   }
 
   /**
@@ -110,39 +118,50 @@ export class Keyring {
   /** A look-up with nothing to serve stale may need several requests in turn, each with a deadline of its own. */
   #inTime<T>({ state }: JwksSnapshot, lookup: Promise<T>): Promise<T> {
     if (state !== 'spent') return lookup;
-    const limitMs = Math.min(2 * this.zone.settings.timeoutMs, MAX_TIMER_MS);
+    const limitMs = Math.min(MAX_TIMEOUTS_PER_LOOKUP * this.zone.settings.timeoutMs, MAX_TIMER_MS);
     return within(limitMs, lookup).then((hasEnded) =>
       hasEnded ? lookup : Promise.reject(tookTooLong(this, limitMs)),
     );
   }
 
-  async #currentSet(before: JwksSnapshot): Promise<KeySet> {
+  #currentSet(before: JwksSnapshot): KeySet | Promise<KeySet> {
     const { cache } = this.zone;
-    let set = before.state === 'fresh' && before.cached?.value;
-    if (set) cache.countCall(this.#source, before);
-    else {
-      set = await cache.get(this.#source);
+    if (before.state === 'fresh' && before.cached) {
+      cache.countCall(this.#source, before);
+      return this.#afterMetadata(before.cached.value);
+    }
+    return cache.get(this.#source).then((set) => {
       // A load from the origin has seen to the metadata by itself.
       const { state, cached } = this.#snapshot();
-      if (state !== 'fresh' || !cached?.isFromStore) return set;
-    }
-    const revalidation = this.link?.refreshIfDue();
-    if (!revalidation) return set;
-    await revalidation;
-    // The metadata may have moved the JWKS, or disowned it.
-    const { state, cached } = this.#snapshot();
-    return cached && (state === 'grace' || state === 'standby') ? cached.value : cache.get(this.#source);
+      return state === 'fresh' && cached?.isFromStore ? this.#afterMetadata(set) : set;
+    });
   }
 
-  async #findKey(wanted: Wanted, before: JwksSnapshot): Promise<Jwk> {
+  /** A fresh JWKS is used at once, unless its metadata is due for a refresh, which may move or disown it. */
+  #afterMetadata(set: KeySet): KeySet | Promise<KeySet> {
+    const refreshed = this.link?.refreshIfDue()?.then(() => {
+      const { state, cached } = this.#snapshot();
+      return cached && (state === 'grace' || state === 'standby')
+        ? cached.value
+        : this.zone.cache.get(this.#source);
+    });
+    return refreshed ?? set;
+  }
+
+  /** `current` is absent if the cached JWKS is known to lack the key. */
+  async #findKey(
+    wanted: Wanted,
+    { cached: known }: JwksSnapshot,
+    current: KeySet | Promise<KeySet> | undefined,
+  ): Promise<Jwk> {
     const hasKey = (set: KeySet) => candidates(set, wanted).length > 0;
     const kid = wanted.kid ?? '';
-    const known = before.cached;
     let missed: Miss | undefined;
-    if (!known || hasKey(known.value)) {
-      const set = await this.#currentSet(before);
-      const after = set === known?.value || hasKey(set) ? undefined : this.#snapshot().cached;
+    if (current) {
+      const set = await current;
+      const after = hasKey(set) ? undefined : this.#snapshot().cached;
       if (!after) return choose(set, wanted, this);
+      // A JWKS that this very call has fetched counts as its refetch.
       if (after.response !== known?.response && !after.isFromStore) missed = this.#miss(kid, 'load', set);
     }
     return choose(await this.#search(hasKey, kid, missed), wanted, this);

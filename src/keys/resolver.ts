@@ -126,12 +126,13 @@ export function keySetForLibrary(keyring: Keyring, header: unknown): Promise<Key
 export function withKeyring<T>(
   keyring: Keyring,
   signal: AbortSignal | undefined,
-  work: () => Promise<T>,
+  work: () => T | Promise<T>,
 ): Promise<T> {
   return abortable(signal, async () => {
     try {
       if (keyring.zone.allowedIssuers) await checkAllowed(keyring);
-      return await work();
+      const result = work();
+      return result instanceof Promise ? await result : result;
     } catch (error) {
       throwKeyError(error);
     }

@@ -17,22 +17,24 @@ const keys = client.keysForAny(() => true);
 const [{ kid }] = (await (await fetch(`${ISSUER}/jwks`)).json()).keys;
 await providerStats();
 
-const [outcomes, start] = [{}, performance.now()];
+const outcomes = {};
+let longestMs = 0;
 async function lookUp(_, tenant) {
+  const start = performance.now();
   const token = { payload: { iss: `https://h${tenant}.op.test:${port}` } };
   const outcome = await keys({ alg: 'RS256', kid }, token).then(
     () => 'served',
     (error) => error.code,
   );
+  longestMs = Math.max(longestMs, performance.now() - start);
   outcomes[outcome] = (outcomes[outcome] ?? 0) + 1;
 }
 await Promise.all(Array.from({ length: count }, lookUp));
-const seconds = (performance.now() - start) / 1000;
 
 const { connections, mostSockets } = await providerStats();
 heading(`${count.toLocaleString('en')} cold tenants on as many origins`);
 for (const [outcome, calls] of Object.entries(outcomes)) row(outcome, calls, '');
-row('the last answer came after', seconds, 's');
+row('the longest wait', longestMs / 1000, 's');
 row('connections', connections, '');
 row('most sockets at once', mostSockets, '');
 row('peak memory (RSS)', process.resourceUsage().maxRSS / 1024, 'MiB');

@@ -236,7 +236,7 @@ test('a cold look-up ends within twice timeoutMs, however many slow requests it 
     return Response.json(url.endsWith('/jwks') ? { keys: [jwk('a')] } : metadataFor(ISSUER));
   });
   const { op, ask } = setUpFake({ fetch: slowly });
-  expect([await ask('a'), op.waitedMs]).toEqual(['timeout', 20_000]);
+  expect([await ask('a'), op.waitedMs]).toEqual(['timeout', 19_000]);
 });
 
 test.each([
