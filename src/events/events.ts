@@ -96,11 +96,11 @@ export function withError<Event extends DocumentEvent>(event: Event, error: unkn
 
 const routine = new WeakSet<object>();
 
-/** Marks the event of a failure that says nothing about the health of a provider, so that no log calls it an outage. */
-export function markRoutine(event: DocumentEvent): void {
+/** Marks an event that says nothing about the health of the app's providers. Its level is then `debug`. */
+export function markRoutine(event: object): void {
   routine.add(event);
 }
 
-export function isRoutine(event: DocumentEvent): boolean {
+export function isRoutine(event: object): boolean {
   return routine.has(event);
 }

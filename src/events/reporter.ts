@@ -34,7 +34,10 @@ export class Reporter {
   /** Neither member is enumerable: loggers such as pino have a `level` of their own, which ours would replace. */
   complete(event: BareEvent): DiscoveryEvent {
     const { level, message } = this.#lineFor(event);
-    const members = { level: { value: level }, message: { value: scrubbed(message) } };
+    const members = {
+      level: { value: isRoutine(event) ? 'debug' : level },
+      message: { value: scrubbed(message) },
+    };
     return Object.defineProperties(event, members) as DiscoveryEvent;
   }
 
@@ -71,7 +74,7 @@ export class Reporter {
     const answer = `${name} got HTTP ${status}${from} in ${Math.round(durationMs)} ms`;
     if (lifetimeMs === undefined) return debug(`${answer}.`);
     return (
-      this.#recovered(name) ??
+      (!isRoutine(event) && this.#recovered(name)) ||
       debug(`${answer}, and is fresh for ${seconds(lifetimeMs)} (${lifetimeSource}).`)
     );
   }

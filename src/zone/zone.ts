@@ -3,7 +3,7 @@ import { SharedStore } from '../cache/store.js';
 import { AddressPolicy } from '../common/address.js';
 import { canonicalJson } from '../common/json.js';
 import type { UrlPolicy } from '../common/url.js';
-import type { Listener } from '../events/events.js';
+import { type Listener, markRoutine } from '../events/events.js';
 import { Channel, type ChannelLimits, closed } from '../http/channel.js';
 import { InternalOrigins } from '../http/internal-origins.js';
 import type { OwnHeaders } from '../http/own-headers.js';
@@ -86,6 +86,8 @@ export function closeZone({ cache, channel }: Zone): Promise<void> {
 export function scratchZone(zone: Zone, sendsHeaders: boolean, listener: Listener | undefined): Zone {
   const own = sendsHeaders ? zone.settings.headers : undefined;
   const emit: Listener = (event) => {
+    // Anyone may start a check, and its findings go to whoever did.
+    markRoutine(event);
     listener?.(event);
     zone.settings.emit(event);
   };

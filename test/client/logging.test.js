@@ -1,6 +1,7 @@
 // `onEvent: (event) => log[event.level](event.message)` is the whole recipe, also in an outage.
 import { Console } from 'node:console';
 import { Writable } from 'node:stream';
+import { checkConnection } from 'oidc-discovery-client/check';
 import pino from 'pino';
 import { describe, expect, test } from 'vitest';
 import { advance, FAULTS, header, ISSUER, setUpFake, useFakeTimers } from '../keys/fake-provider.js';
@@ -85,12 +86,13 @@ test('a store that is down is one line a minute', async () => {
   expect(lines[0]).not.toMatch(/hunter2|\n/);
 });
 
-test("a URL that is tried in vain on the way, and a visitor's typing error, are no outage", async () => {
+test("a URL that is tried in vain on the way, a visitor's typing error and a check are no outage", async () => {
   const fetch = fakeFetch((url) => (url === ISSUER + WELL_KNOWN ? metadataFor(ISSUER) : undefined));
   const { client, events } = createClient({ fetch });
   for (const _call of [1, 2]) await client.refresh(ISSUER, { profile: 'oauth' });
   await client.discoverByIdentifier('joe@typo.example').catch(() => {});
   await client.resolveResource('https://typo.example/').catch(() => {});
+  await checkConnection('https://typo.example/a/b/authorize', { client });
   expect([fetch.urls[0], aboveDebug(events)]).toEqual([ISSUER + OAUTH, []]);
 });
 
