@@ -4,7 +4,7 @@ import { defineConfig } from 'vitest/config';
 
 // The web build plays the suites that do not need Node's own connections.
 const WEB_SUITES = [
-  'cache/{cache,fleet,http-cache-cases,store}',
+  'cache/{freshness,http-cache-cases,store,store-in-a-fleet}',
   'http/internal-origins',
   'metadata/real-providers',
   'resource/reports',

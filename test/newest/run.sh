@@ -16,4 +16,4 @@ for library in "${newest[@]}"; do npm pkg set "devDependencies[${library%@*}]=${
 # Some tools of the tests name an older major as an optional peer.
 npm install --force --no-audit --no-fund --loglevel error
 
-npx vitest run --project main --project services test/{adapters,docs,logins}/ test/cache/store test/services/{redis,store}
+npx vitest run --project main --project services test/{adapters,docs,logins}/ test/cache/store.test test/services/{redis,store}

@@ -1,10 +1,9 @@
 // Orders of events that must not bring a withdrawn key back, nor keep a published one out.
-import { DiscoveryClient, keysFor, setDefaultClient } from 'oidc-discovery-client';
+import { DiscoveryClient } from 'oidc-discovery-client';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { createClient, failure, fakeFetch, setUp, until } from '../support/client.js';
+import { failure, fakeFetch, setUp, until } from '../support/client.js';
 import { metadataFor, WELL_KNOWN } from '../support/documents.js';
 import { startFleet } from '../support/fleet.js';
-import { hang } from '../support/server.js';
 import { A, B, count, holdAt, setOf, unknown, warm } from './support.js';
 
 describe('a withdrawn key does not return', () => {
@@ -179,127 +178,6 @@ describe('a clock that is set back', () => {
     expect(JSON.parse([...store.values.values()][0]).requestedAt).toBe(clock.now());
   });
 });
-
-describe('the cooldown', () => {
-  test("takes a peer's new set from the store, with one look a second for all callers", async () => {
-    const { op, clock, store, join } = await startFleet();
-    op.route('/jwks', setOf([A]));
-    const [keys, peer] = [join(), join()].map(({ client }) => client.keysFor(op.issuer));
-    await failure(keys(B.header), 'key_not_found');
-    const get = vi.spyOn(store, 'get');
-    clock.advance(1);
-    for (let call = 0; call < 20; call++) await failure(keys(B.header), 'key_not_found');
-    expect(get).toHaveBeenCalledTimes(1);
-    clock.advance(1);
-    op.route('/jwks', setOf([A, B]));
-    await peer(B.header);
-    expect(await Promise.all([1, 2, 3].map(() => keys(B.header)))).toEqual(Array(3).fill(B.jwk));
-    expect(count(op)).toBe(2);
-  });
-
-  test('does not start with a refetch that `overloaded` kept back', async () => {
-    const { op, client } = await setUp({ maxPendingLookups: 1 });
-    op.route('/jwks', setOf([A])).set('/busy', hang);
-    const keys = client.keysFor(op.issuer, { untrusted: true });
-    await keys(A.header);
-    const controller = new AbortController();
-    const busy = client
-      .fetchFor(op.issuer, { untrusted: true })(`${op.issuer}/busy`, controller)
-      .catch(() => {});
-    // They fill this origin's half of the queue.
-    const options = { untrusted: true, jwksUri: `${op.issuer}/queued` };
-    const queued = Promise.allSettled(
-      Array.from({ length: 20 }, (_, n) => client.discoverKeys(`${n}`, options)),
-    );
-    await until(() => count(op, '/busy') === 1);
-    await failure(keys(B.header), 'overloaded');
-    controller.abort();
-    await Promise.all([busy, queued]);
-    op.route('/jwks', setOf([A, B]));
-    expect(await keys(B.header)).toEqual(B.jwk);
-  });
-
-  test("does not start with a refetch that the key set's Retry-After kept back", async () => {
-    const { op, clock, keys } = await warm();
-    op.route('/jwks', { status: 429, headers: { 'retry-after': '15' } });
-    for (const seconds of [14, 1]) {
-      await failure(keys(B.header), 'http_error');
-      clock.advance(seconds);
-    }
-    op.route('/jwks', setOf([A, B]));
-    expect(await keys(B.header)).toEqual(B.jwk);
-  });
-
-  test("is not needed for the metadata's pause, which holds no refetch back", async () => {
-    const { op, client, clock, keys } = await warm('max-age=3600');
-    clock.advance(600);
-    op.reply({ status: 404 });
-    await failure(client.discover(op.issuer), 'http_error');
-    op.route('/jwks', setOf([A, B]));
-    expect(await keys(B.header)).toEqual(B.jwk);
-  });
-});
-
-test.each([
-  ['a maintenance page for the metadata', WELL_KNOWN, { body: '<html>' }, 'invalid_response'],
-  [
-    "another issuer's metadata",
-    WELL_KNOWN,
-    { json: metadataFor('https://other.example') },
-    'issuer_mismatch',
-  ],
-  ['a maintenance page for the keys', '/jwks', { body: '<html>' }, 'invalid_response'],
-  ['JSON that is no key set', '/jwks', { json: {} }, 'invalid_response'],
-  ['a 204', '/jwks', { status: 204 }, 'http_error'],
-  ['a redirect to nowhere', '/jwks', { status: 302 }, 'http_error'],
-])('after %s, a key look-up has no status that passes for a yes', async (_name, path, reply, code) => {
-  const { op, client } = await setUp({ allowedIssuers: () => true });
-  op.route(path, reply);
-  for (const options of [{}, { untrusted: true, ignoreTrailingSlash: true }]) {
-    for (const call of [
-      () => client.keysFor(op.issuer, options)(A.header),
-      () => client.discoverKeys(op.issuer, options),
-    ])
-      expect((await failure(call, code)).status ?? 500).toBeGreaterThanOrEqual(400);
-  }
-  if (path === WELL_KNOWN) expect((await failure(client.discover(op.issuer), code)).status).toBe(200);
-});
-
-test('the top-level keysFor keeps its options as they were', async () => {
-  onTestFinished(() => setDefaultClient());
-  const { op, client } = await setUp();
-  op.route('/a', setOf([A])).set('/b', setOf([B]));
-  const options = { overrides: { jwks_uri: `${op.issuer}/a` } };
-  const keys = keysFor(op.issuer, options);
-  options.overrides.jwks_uri = `${op.issuer}/b`;
-  options.metadataUrl = `${op.issuer}/elsewhere`;
-  setDefaultClient(client);
-  expect(await keys(A.header)).toEqual(A.jwk);
-});
-
-test('1,000 providers fit with their keys', async () => {
-  const fetch = fakeFetch((url) =>
-    url.endsWith('/jwks') ? setOf([A]).json : metadataFor(url.replace(WELL_KNOWN, '')),
-  );
-  const { client } = createClient({ fetch, onEvent: undefined });
-  for (let token = 0; token < 2000; token++)
-    await client.keysFor(`https://op.example/${token % 1000}`)(A.header);
-  expect(fetch.urls).toHaveLength(2000);
-});
-
-test.each([60, 600])(
-  'a failed refresh of the metadata behind keys that live %i s is one error event',
-  async (seconds) => {
-    const { op, client, clock, eventsOf } = await warm(`max-age=${seconds + 600}`, {
-      cache: { graceMs: 3_600_000 },
-    });
-    op.reply({ status: 503 });
-    clock.advance(700);
-    await client.discoverKeys(op.issuer);
-    await until(() => eventsOf('fetch').length === (seconds === 60 ? 4 : 3) && eventsOf('error').length > 0);
-    expect(eventsOf('error')).toMatchObject([{ source: 'background', error: { status: 503 } }]);
-  },
-);
 
 test('a set whose jwks_uri moved while it was on its way is not handed out', async () => {
   const { op, client } = await setUp();

@@ -1,41 +1,9 @@
-// What can befall a load: a process that sleeps, answers that cross, a store or a clock that throws.
-import { expect, onTestFinished, test, vi } from 'vitest';
+// Which failure is remembered, in memory and in the store, and what it holds back.
+import { expect, test } from 'vitest';
 import { startResource } from '../resource/support.js';
 import { createClock, failure, setUp, until } from '../support/client.js';
 import { RESOURCE } from '../support/documents.js';
 import { startFleet } from '../support/fleet.js';
-import { hang } from '../support/server.js';
-
-/** As the monotonic clock shows it on waking. frozen.test.js stops a real process. */
-function sleepFor(ms) {
-  const read = performance.now.bind(performance);
-  const spy = vi.spyOn(performance, 'now').mockImplementation(() => read() + ms);
-  onTestFinished(() => spy.mockRestore());
-}
-
-test('after a sleep, a caller in grace waits for a real refresh', async () => {
-  const { op, client, clock } = await setUp({ cache: { graceMs: 3_600_000 } });
-  await client.discover(op.issuer);
-  clock.advance(601);
-  op.reply(hang);
-  await client.discover(op.issuer);
-  await until(() => op.requests.length === 2);
-  sleepFor(60_000);
-  op.publish({ version: 2 });
-  const next = client.discover(op.issuer);
-  expect(client.status(op.issuer).metadata.state).toBe('standby');
-  expect((await next).metadata.version).toBe(2);
-});
-
-test('a refresh whose time ran out in a sleep is made again', async () => {
-  const { op, client } = await setUp({ timeoutMs: 1000 });
-  op.reply(() => {
-    sleepFor(60_000);
-    op.publish();
-  });
-  expect((await client.refresh(op.issuer)).issuer).toBe(op.issuer);
-  expect(op.requests).toHaveLength(2);
-});
 
 test("revalidate heeds the server's Retry-After", async () => {
   const { op, url, client, paths } = await startResource();
