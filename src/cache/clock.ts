@@ -62,11 +62,12 @@ export class Clock {
   #moveTo(wall: number): void {
     const monotonic = performance.now();
     const [stepMs, passedMs] = [wall - this.#lastWall, Math.ceil(monotonic - this.#lastMonotonic)];
-    // An app's own clock may stand still.
+    // Only the system clock is compared with the monotonic one, since an app's own clock may stand still.
     if (stepMs < 0 || (this.#read === systemClock && stepMs < passedMs - MAX_DRIFT_MS)) {
       this.#setBackAt = this.#lastWall + this.#offset;
       this.#latestWall = Math.max(this.#latestWall, this.#lastWall + passedMs);
-      // The monotonic clock misses a suspension, so time is taken to have gone as far forward as the step went back.
+      // We cannot tell how much time has passed, since the monotonic clock stops in a suspension. To be safe, we
+      // assume at least as much as the wall clock went back.
       this.#offset += Math.max(-stepMs, passedMs) - stepMs;
     }
     this.#lastWall = wall;

@@ -90,7 +90,7 @@ export class DocumentCache {
         slot.load && mayShare(source, slot.load) ? slot.load : this.#startLoad(source, slot, 'get');
       await load.waitForChange(state === 'spent' ? 'lost' : 'slow');
       const { outcome } = load;
-      // A read of the store alone answers nobody. It only changes the slot.
+      // A load that only reads the store gives its callers no result, so they look at the slot again.
       if (!outcome || load.mode === 'store') continue;
       if (startsOver(source, outcome, restarts++) || outcome === 'dropped') continue;
       if ('value' in outcome) {
@@ -186,7 +186,7 @@ export class DocumentCache {
     const [before, after] = [slot.link, current.link];
     if (!current.load) slot.endLoad('dropped');
     memory.save(source, Object.assign(slot, current));
-    // The fleet must hear of this now, since the next response may never come.
+    // The link has moved or was disowned. Peers learn that through the store now, since the next request may fail.
     if (before && after && (after.url !== before.url || (after.disownedAt && !before.disownedAt)))
       store?.correctLink(source, after);
     return slot;
@@ -209,7 +209,7 @@ export class DocumentCache {
       const live = slot.load;
       const isShared = live?.isForced && live !== tooEarly && mayShare(source, live);
       if (live && !isShared && live.generation >= MAX_GENERATION) {
-        // A storm of refreshes must let some load finish, so this one goes next.
+        // If each refresh replaced the last, none would finish. So this one waits for the live load, and then starts.
         await this.#outcomeOf(source, live);
         continue;
       }

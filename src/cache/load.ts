@@ -21,10 +21,10 @@ export class Load<T> {
   readonly isVisitors: boolean;
   /** How many loads in a row were dropped in favour of this one. */
   readonly generation: number;
-  /** Set when the request goes out. */
+  /** The URL of its request. It is set when that goes out. */
   url: string | undefined;
   outcome: Outcome<T> | undefined;
-  /** For those who wait without hearing of a failure. It never rejects. */
+  /** It resolves when the load is over, and never rejects. The result is in `outcome`. */
   done: Promise<void> | undefined;
   #slowAt: number;
   #lostAt = Infinity;

@@ -94,7 +94,7 @@ export class Loader<T> {
     const isFresh = () => slot.state(clock.now()) === 'fresh';
     // Callers who join a forced load can still be served from the store, so that is read alongside the request.
     const read = mayBeStored(before) && !(isForced && isFresh()) ? this.#readStore() : undefined;
-    // Even with no read, this lets calls that are made together share the request.
+    // This yields even if there is no read, so that calls which are made in the same tick share the request.
     await (isForced ? undefined : read?.inTime);
     if (!this.#isLive()) return;
     if (isForced) return this.#fetch();
@@ -185,7 +185,7 @@ export class Loader<T> {
       const isUsualUrl = entry
         ? [entry.response.url, entry.response.finalUrl].includes(event.url)
         : event.error.retryable;
-      // A dropped load is old news, and a visitor may have typed anything.
+      // A failure is no sign of an outage if its load was dropped, or if a visitor typed a URL that never worked.
       const isNews = load === this.#load && (entry || !load.isVisitors);
       if (!isNews || (this.#source.triesSeveralUrls && !isUsualUrl)) markRoutine(event);
     }
@@ -196,7 +196,7 @@ export class Loader<T> {
     const { clock, errorTtlMs } = this.#context;
     const [slot, load] = [this.#slot, this.#load];
     if (error.facts.kind === 'suspended') return slot.setSuspended();
-    // That visitors are too many says nothing about the origin, and must not affect a tenant of the same document.
+    // A visitor who got no slot has learned nothing about the origin, so no failure is kept for a tenant to meet.
     if (load.isVisitors && error.facts.isUnsent) return;
     const request = { url: load.url, askedAt: this.#askedAt, failedAt: clock.now() };
     this.#failure = createFailure(this.#source, error, request, errorTtlMs, slot.failure);
@@ -225,17 +225,17 @@ export class Loader<T> {
     if (this.#hasAnswer || !this.#isLive()) return;
     const now = this.#context.clock.now();
     const isAdmitted = this.#store?.watermarks.admits(source, stored, now);
-    // With no link of our own to weigh it against, a link is as little to be trusted as the response that it came with.
+    // If the watermarks bar a response, as after `invalidate`, its link must not become the only one that we know.
     if (source.linkedFrom && (isAdmitted || slot.link) && !this.#followsLinkOf(stored, readAt)) return;
     const isNewer = !slot.entry || stored.requestedAt > slot.entry.response.requestedAt;
     if (isNewer && isAdmitted) {
-      // A time in the future says only that the writer's clock is ahead.
+      // A request time in the future only shows that the writer's clock is ahead, so the time of our read is used.
       const askedAt = stored.requestedAt > now ? readAt : stored.requestedAt;
       this.#commit(createEntry(source, stored, slot.entry, { askedAt, isFromStore: true }));
       if (this.#failure) slot.setFailure(this.#failure);
     }
 
-    // Memory and the store each learn of a mark that only the other has.
+    // A response can be marked as refused or disowned. Copy such marks from the store to memory, and back.
     if (!slot.entry || slot.entry.hasMoved || !this.#isLive()) return;
     if (slot.entry.response.requestedAt === stored.requestedAt) slot.takeMarksOf(stored);
     const { entry } = slot;
@@ -255,7 +255,7 @@ export class Loader<T> {
     if (!this.#isLive() || !slot.link) return false;
     const { link } = slot;
     const isOutdated = link.url !== stored.url || (link.disownedAt && !theirs.disownedAt);
-    // Strangers can cause a read of the store alone, so that must cost nothing more.
+    // Anyone can cause a load of the mode `store`, so that mode never writes.
     if (isOutdated && this.#load.mode !== 'store') this.#store?.correctLink(this.#source, link);
     return link.url === stored.url;
   }
@@ -265,7 +265,8 @@ export class Loader<T> {
     const { link } = slot;
     const disownedAt = entry === slot.entry && slot.isDisowned ? slot.disownedAt : undefined;
     const response = { ...entry.response, refusal: entry.refusal, disownedAt, link };
-    // While a link cannot be confirmed, a peer may know that the document has moved.
+    // If we cannot confirm the link, a peer may have removed this response because the document has moved.
+    // So we only renew a stored response, and never put one into an empty store.
     const onlyRenews = disownedAt !== undefined || (link !== undefined && link.expiresAt < this.#startedAt);
     this.#write = this.#store?.write(this.#source, response, storableUntil(entry) - now, onlyRenews);
   }

@@ -66,7 +66,7 @@ export class Memory {
     this.#put(source, group);
   }
 
-  /** Those of one group, or all. */
+  /** Drops the live loads of one group, or of all. */
   dropLoads(onlyGroup?: string): void {
     for (const [key, { slot, source }] of this.#loading) {
       if (onlyGroup !== undefined && source.group !== onlyGroup) continue;

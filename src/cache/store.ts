@@ -111,7 +111,7 @@ export class SharedStore {
     onlyRenews: boolean,
   ): Promise<void> {
     const { link, refusal, requestedAt, size } = response;
-    // The removal may be late or lost.
+    // The removal may be late or lost, so this client must not take the response from the store again.
     if (refusal && ttlMs <= 0) this.watermarks.retire(source);
     const valueAfter = (text: unknown): Value | undefined => {
       // If the read failed, a good response is still written, because the store may be unable to decode what it holds.
@@ -167,7 +167,8 @@ export class SharedStore {
     for (const stop of this.#waits) stop();
   }
 
-  // A change is waited for, since a serverless instance may freeze after the call; but not from a silent store.
+  // The caller waits for a change, since a serverless instance may freeze after the call. It does not wait
+  // for a store whose last operation timed out.
   async #awaitChange(work: Promise<unknown>, emit: Emit, wait?: Promise<unknown>): Promise<void> {
     this.#settings.waitUntil?.(this.#within(2 * LATE_WAIT_MS, work), emit);
     work.catch(() => {});
@@ -184,7 +185,7 @@ export class SharedStore {
     const pending = this.#changes.get(key) ?? { last: change, inFlight: 0 };
     pending.last = change;
     pending.inFlight++;
-    // Anew, so that it is weighed again.
+    // lru-cache weighs a value only when it is added, so it is removed first.
     this.#changes.delete(key);
     this.#changes.put(key, pending);
     try {
@@ -243,7 +244,7 @@ export class SharedStore {
     const settled = operation.catch((cause: unknown) => (fault = { cause }));
     const lateAt = performance.now() + STORE_WAIT_MS + suspensionMs(STORE_WAIT_MS);
     let result = await this.#within(STORE_WAIT_MS, settled);
-    // A timer that fires late has measured a frozen process, and not the store.
+    // If the timer fired far too late, the process was frozen, so the store gets a second chance.
     if (result === 'late' && performance.now() > lateAt) result = await this.#within(STORE_WAIT_MS, settled);
     if (result === 'late') fault = { cause: new Error(`No answer within ${STORE_WAIT_MS} ms.`) };
     this.#isAnswering = result !== 'late';

@@ -1,5 +1,5 @@
-// The order of responses among processes: how far this client has got with each document, so that the store cannot
-// take it back. A mark outlives its entry, since `clear()` and evictions are what send a client to the store.
+// A mark records the newest response that this client has seen of a document, so that the store cannot hand it an
+// older one. Marks outlive their cache entries, because after `clear()` or an eviction the client reads the store.
 
 import { BoundedMap } from '../common/bounded-map.js';
 import type { CachedResponse } from '../common/document.js';
@@ -15,7 +15,7 @@ const MARK_WEIGHT = 64;
 interface Mark {
   /** Responses that were requested up to this time are not read from the store. */
   readonly barredUpTo: number;
-  /** The exception: the request time of the response last in use. */
+  /** The request time of the response that was last in use. That one may be read again. */
   readonly inUse?: number;
   /** That response's Date header. */
   readonly date?: number;
@@ -36,7 +36,7 @@ export class Watermarks {
     const mark = this.#get(key);
     const { requestedAt } = stored;
     if (!mark || requestedAt === mark.inUse) return true;
-    // The writer's clock may be ahead of ours.
+    // If the writer's clock is ahead of ours, an old response looks new. A future time or an older `Date` shows that.
     const mayBeOlder =
       distrustsPeerClocks && (requestedAt > now || dateOf(stored) < (mark.date ?? -Infinity));
     return requestedAt > mark.barredUpTo && !mayBeOlder;
@@ -53,13 +53,13 @@ export class Watermarks {
     this.#put(source, { barredUpTo, inUse: response.requestedAt, date: dateOf(response) });
   }
 
-  /** Bars the response in use too. */
+  /** Bars the response that was last in use as well, after the origin has refused it. */
   retire(document: Address): void {
     const mark = this.#get(document.key);
     if (mark) this.#put(document, { ...mark, inUse: Number.NaN });
   }
 
-  /** Bars all that was requested until `time`: for keys, even by a peer whose clock is as far ahead as it may be. */
+  /** Bars all that was requested until `time`. Under `distrustsPeerClocks`, that covers a peer whose clock is ahead. */
   bar(document: Address, time: number): void {
     this.#put(document, { barredUpTo: time + (document.distrustsPeerClocks ? MAX_CLOCK_SKEW_MS : 0) });
   }
@@ -73,7 +73,7 @@ export class Watermarks {
   }
 }
 
-/** Whether a stored response is later than our own answer. For keys the Date header counts too: a peer's clock may be behind. */
+/** Whether a stored response is later than our own answer. A peer's clock may be behind, so `Date` can count too. */
 export function isLaterThanAnswer<T>(
   { distrustsPeerClocks }: Source<T>,
   stored: Entry<T>,

@@ -3,13 +3,13 @@ import type { CachedResponse } from '../common/document.js';
 import { propertyOf } from '../common/guards.js';
 import { isRecord, type JsonValue } from '../common/json.js';
 
-/** Every response has this much in structure, URLs and headers, as part of what `maxEntries` bounds. */
+/** Any response has about this much structure, URLs and headers. It is not counted, since `maxEntries` bounds it. */
 const USUAL = 512;
 const OBJECT = 32;
 const ITEM = 12;
 const MAX_DEPTH = 8;
 
-/** For a table beside the documents. */
+/** The size of each smaller table, such as that of failures, which comes on top of `maxBytes`. */
 export function sideBudget(maxBytes: number): number {
   return Math.max(Math.ceil(maxBytes / 4), 65_536);
 }

@@ -134,7 +134,7 @@ function byPredicate(predicate: IsAllowed, zone: Zone, options: KeyringOptions):
       abortable(options.signal, async () => {
         const answer = ask(isAdmitted, wellFormed(issuer), 'keysForAny');
         if (answer !== true && !(await answer)) throw notAllowed(issuer);
-        // Before anything is remembered of the issuer.
+        // `allowedIssuers` is asked first, so that nothing is remembered of an issuer that it refuses.
         if (zone.allowedIssuers)
           await admit(zone.allowedIssuers, [{ issuer }], async (candidate) => candidate);
         const keyring = keyringFor(zone, issuer, options);
@@ -162,7 +162,7 @@ function issuerNamedBy(token: unknown): unknown {
   const payload = typeof token === 'string' ? token.split('.', 2)[1] : propertyOf(token, 'payload');
   const inside = propertyOf(typeof payload === 'string' ? decodeTokenPart(payload) : payload, 'iss');
   const beside = propertyOf(token, 'iss');
-  // Claims that are passed as the token may hold a `payload` of a stranger's making, and a JWS an `iss`.
+  // A stranger can add a `payload` to claims, or an `iss` to a JWS. If both name an issuer, they must agree.
   if (inside === undefined) return beside;
   return beside === undefined || beside === inside ? inside : undefined;
 }
@@ -182,7 +182,7 @@ function isSsrfRefusal(error: unknown): error is DiscoveryError {
 
 function throwAsNotAllowed(error: unknown, issuer: string): never {
   if (!isSsrfRefusal(error)) throwKeyError(error);
-  // With no `cause`, since `toHttpError` would take that for the provider's failure.
+  // This error has no `cause`, since `toHttpError` would take that for the provider's failure.
   const problem = `The token's issuer ${quote(issuer)} is refused by the SSRF guard. ${error.facts.problem}`;
   throw createError('issuer_not_allowed', problem, { hint: ['Refuse the token.', error.facts.advice] });
 }

@@ -16,7 +16,7 @@ import type { JwksLink } from './jwks-link.js';
 import { hasSigningKey, type KeySet, keyIds, readKeySet, rotation, withdraws } from './key-set.js';
 import { afterChange, type History, NO_HISTORY } from './unknown-kid.js';
 
-/** So that a withdrawn key stops working. */
+/** No JWKS is fresh for longer, so that a withdrawn key stops working. */
 const MAX_TTL_MS = 3_600_000;
 /** jwks-rsa and jose keep keys this long whatever the provider says, so a restart never fails their users. */
 const STALE_IF_ANY_ERROR_MS = 600_000;

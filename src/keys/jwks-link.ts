@@ -29,7 +29,7 @@ const LAST_KNOWN_URL_MS = 86_400_000;
 /** The same, once the metadata has answered with another issuer, or without a `jwks_uri`. */
 const DISOWNED_URL_MS = 600_000;
 
-/** So that a warm token parses no URL or date. */
+/** The link of each cached response is kept, so that a warm token parses no URL or date. */
 const links = new WeakMap<Cached<Provider<Profile>>, Link>();
 
 interface Current {
@@ -134,7 +134,7 @@ export class JwksLink implements LinkPolicy {
     return cached && cached.response !== before.cached?.response ? cached.value : cache.refetch(source);
   }
 
-  /** Keys do not fail with their metadata, wait for it only briefly, and not at all while it hangs. */
+  /** Starts a refresh of the metadata if one is due. The caller waits briefly, and not at all after a timeout. */
   #refreshBriefly({ metadata }: Current): Promise<unknown> | undefined {
     const { cache, settings } = this.#zone;
     const { state, failure, hold, load, takenAt } = metadata;
@@ -150,7 +150,7 @@ export class JwksLink implements LinkPolicy {
     return failure?.error.code === 'timeout' ? undefined : within(METADATA_WAIT_MS, revalidated);
   }
 
-  /** Tries the fallback that a failure calls for. A mismatch calls for none. */
+  /** After a 404 this tries the other well-known URL, and after a missing endpoint the keys-only source. */
   async #load(ask: (source: MetadataSource) => Promise<Provider<Profile>>): Promise<Provider<Profile>> {
     const [oidc, withoutLogin, rfc8414] = this.sources;
     const tried = new Set<MetadataSource>();
@@ -166,7 +166,7 @@ export class JwksLink implements LinkPolicy {
         return await ask(source);
       } catch (error) {
         if (!(error instanceof DiscoveryError)) throw error;
-        // A page or a refusal at the second URL says less than the 404 at the first.
+        // The first URL's 404 is reported, unless the second URL is down or has faulty metadata.
         if (!reported || error.retryable || isClosed(error) || isAboutMetadata(error)) reported = error;
         if (error.status === 404) source = source === rfc8414 ? oidc : rfc8414;
         else source = source === oidc && isAboutMetadata(error) && error.issues ? withoutLogin : undefined;

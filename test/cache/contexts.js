@@ -1,4 +1,4 @@
-// Run by contexts.test.js. Prints how many requests' AsyncLocalStorage contexts the client keeps alive.
+// Run by no-async-context-kept.test.js. Prints how many requests' AsyncLocalStorage contexts the client keeps alive.
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { setTimeout } from 'node:timers/promises';
 import { DiscoveryClient } from 'oidc-discovery-client';
