@@ -1,15 +1,21 @@
 // The recipes for production and stores, run as they are printed.
+
+import { Console } from 'node:console';
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
+import { EventEmitter } from 'node:events';
+import { createServer } from 'node:http';
+import { Writable } from 'node:stream';
 import { DiscoveryClient } from 'oidc-discovery-client';
 import { createTestClient, createTestProvider } from 'oidc-discovery-client/testing';
+import pino from 'pino';
 import { register } from 'prom-client';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { A, B, setOf, warm } from '../keys/support.js';
-import { createClient, createClock, failure, setUp, toLoopback } from '../support/client.js';
+import { createClient, createClock, failure, setUp, toLoopback, until } from '../support/client.js';
 import { metadataFor, WELL_KNOWN } from '../support/documents.js';
 import { recipe } from '../support/recipes.js';
 import { tempFolder } from '../support/run.js';
-import { authority, hang, startServer } from '../support/server.js';
+import { authority, hang, listen, startServer } from '../support/server.js';
 
 const follow = (...args) => recipe('guides/production.md', ...args);
 
@@ -62,7 +68,11 @@ test("the pod's token goes to the API server, and to no other issuer of that cli
   ]);
 });
 
-const startProbe = async (keys) => (await follow('A readiness probe', { keys })).isReady;
+async function startProbe(keys) {
+  const { app } = await follow('A readiness probe', { keys });
+  const port = await listen(createServer(app));
+  return async () => ({ 200: true, 503: false })[(await fetch(`http://127.0.0.1:${port}/ready`)).status];
+}
 
 test.each([
   ['no Cache-Control', undefined, 600 + 3600],
@@ -114,7 +124,7 @@ test('the probe starts no cooldown, and keeps the keys of an idle pod ready for 
 
 test('the probe does not wait for a provider that hangs', async () => {
   const { op, keys, clock } = await warm();
-  const { isReady } = await follow('A readiness probe', { keys, setTimeout: async () => {} });
+  const isReady = await startProbe(keys);
   op.route('/jwks', hang);
   clock.advance(601);
   expect(await isReady()).toBe(true);
@@ -132,28 +142,63 @@ test('the start-up check and the probe reach the entry of a resolver with option
   await failure(keys(A.header), 'key_not_found');
 });
 
-test('metrics', async () => {
+test.each(['pino', 'console'])('the log, with %s', async (name) => {
+  const [op, lines] = [await startServer(), []];
+  const write = (line) => lines.push(line);
+  const console = new Console(
+    new Writable({ write: (chunk, _encoding, done) => done(void write(`${chunk}`)) }),
+  );
+  const given = { DiscoveryClient: clientClass(), console, pino: () => pino({}, { write }) };
+  const { discovery } = await follow('A log', given, { 'pino();': name === 'pino' ? 'pino();' : 'console;' });
+  op.reply({ status: 503 });
+  await failure(discovery.discover(op.issuer), 'http_error');
+  op.publish();
+  await discovery.refresh(op.issuer);
+  expect(lines).toEqual([expect.stringContaining('HTTP 503'), expect.stringContaining('has ended')]);
+});
+
+test('the metrics count good and failed requests apart, and the alert ends with the outage', async () => {
   const op = await startServer();
   op.route('/jwks', setOf([A]));
   onTestFinished(() => register.clear());
   vi.useFakeTimers({ toFake: ['Date'] });
   onTestFinished(() => vi.useRealTimers());
-  const { discovery } = await follow('Metrics', { DiscoveryClient: clientClass(), issuer: op.issuer });
-  expect(await register.metrics()).toContain('oidc_keys_usable_seconds 0');
-  await discovery.discoverKeys(op.issuer);
-  vi.advanceTimersByTime(50_000);
+  const { keys } = await follow('Metrics and an alert', {
+    DiscoveryClient: clientClass(),
+    issuer: op.issuer,
+  });
+  await keys(A.header);
+  op.route('/jwks', { status: 503 });
+  await failure(keys(B.header), 'http_error');
+  vi.advanceTimersByTime(130_000);
   expect(await register.metrics()).toMatch(
-    /type="fetch",document="keys"} 1.*oidc_keys_usable_seconds 4150\b/s,
+    /result="ok"} 2.*result="http_error"} 1.*oidc_failing_seconds 130\b/s,
   );
+  op.route('/jwks', setOf([A]));
+  await keys.ready();
+  await vi.waitFor(async () => expect(await register.metrics()).toContain('oidc_failing_seconds 0'));
 });
 
-test('the diagnostics channel', async () => {
-  const console = { debug: vi.fn() };
-  const subscribing = (...args) => subscribe(...args) ?? onTestFinished(() => unsubscribe(...args));
-  await follow('Debug', { console, subscribe: subscribing });
+test('the shutdown ends a hung refresh', async () => {
+  const { op, client, keys } = await warm(undefined, { timeoutMs: 60_000 });
+  const [server, process] = [createServer(), new EventEmitter()];
+  await listen(server);
+  await follow('Shut down', { server, process, discovery: client });
+  op.route('/jwks', hang);
+  const refresh = failure(keys.refresh(), 'network_error');
+  await until(() => op.requests.length === 3);
+  process.emit('SIGTERM');
+  await refresh;
+  await until(() => op.sockets.size === 0);
+});
+
+test('the diagnostics channel gets the events', async () => {
+  const listener = vi.fn();
+  subscribe('oidc-discovery-client', listener);
+  onTestFinished(() => unsubscribe('oidc-discovery-client', listener));
   const { op, client } = await setUp({ onEvent: undefined });
   await client.discover(op.issuer);
-  expect(console.debug).toHaveBeenCalledWith(expect.objectContaining({ type: 'fetch', issuer: op.issuer }));
+  expect(listener.mock.calls[0][0]).toMatchObject({ type: 'fetch', issuer: op.issuer, level: 'debug' });
 });
 
 test('a cold start during an outage, from disk', async () => {
