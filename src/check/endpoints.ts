@@ -151,8 +151,9 @@ async function tryToken({ fetch, voice, isForCodeLogin }: Subject, url: string):
     : [note(unusual, `Try a login. If it fails, ${CORRECT_URL}`)];
 }
 
-// GitHub answers an unknown client with 404 and `{"error":"Not Found"}`. A web framework's 404 has further members.
+// GitHub answers an unknown client with 404 and `{"error":"Not Found"}`. A web framework's 404 has further members,
+// and Keycloak's has other words, such as "Realm does not exist".
 function isEndpointsOwnError(members: Record<string, unknown>): boolean {
-  const hasOnlyOAuthMembers = Object.keys(members).every((name) => /^error(_description|_uri)?$/.test(name));
-  return oauthErrorOf(members) !== undefined || (typeof members.error === 'string' && hasOnlyOAuthMembers);
+  const isGitHubs = members.error === 'Not Found' && Object.keys(members).length === 1;
+  return isGitHubs || oauthErrorOf(members) !== undefined;
 }

@@ -249,6 +249,19 @@ describe('whether a code login can work', () => {
       'failure',
     ],
     [
+      "Keycloak's 404 for an unknown route",
+      answering('/token', {
+        status: 404,
+        json: { error: 'Unable to find matching target resource method', error_description: 'See the log.' },
+      }),
+      'failure',
+    ],
+    [
+      "Keycloak's 404 for an unknown realm",
+      answering('/token', { status: 404, json: { error: 'Realm does not exist' } }),
+      'failure',
+    ],
+    [
       'a token endpoint with 500',
       answering('/token', { status: 500, json: { error: 'server_error' } }),
       'failure',
