@@ -15,7 +15,9 @@ export type EndpointKind = 'token' | 'browser' | 'other';
 
 const NO_SUCH_ROUTE = [404, 405, 410];
 const UNREACHED = ['network_error', 'tls_error', 'timeout', 'blocked_address'];
-const ABOUT_CREDENTIALS = /^(invalid_(grant|client|token|scope)|unauthorized_client|unsupported_grant_type)$/;
+/** The error codes that only an OAuth endpoint gives, and no router or gateway. */
+const ENDPOINTS_OWN =
+  /^(invalid_(grant|client|token|scope)|unauthorized_client|unsupported_grant_type|server_error|temporarily_unavailable)$/;
 
 /** Nothing for a URL that the metadata does not list. The query does not count, since libraries add to it. */
 export function endpointKindOf(
@@ -36,7 +38,8 @@ export function endpointKindOf(
 /** Any answer that is not OAuth's. */
 export async function answerSuggestsMove({ response, copy }: Relayed, kind: EndpointKind): Promise<boolean> {
   const { status, headers } = response;
-  if (kind === 'browser') return NO_SUCH_ROUTE.includes(status) || status >= 500;
+  const isRouteFailing = NO_SUCH_ROUTE.includes(status) || status >= 500;
+  if (kind === 'browser') return isRouteFailing;
   if (response.redirected) return true;
   if (status >= 300 && status < 400) return status !== 304;
   // RFC 6749 §5.2 and RFC 6750 §3.
@@ -48,8 +51,8 @@ export async function answerSuggestsMove({ response, copy }: Relayed, kind: Endp
   const members = membersOf(body);
   if (response.ok) return !['access_token', 'id_token', 'error'].some((name) => name in members);
   const error = oauthErrorOf(members);
-  // oidc-provider, for one, answers any unknown route with 404 and `invalid_request`.
-  return !error || (NO_SUCH_ROUTE.includes(status) && !ABOUT_CREDENTIALS.test(error));
+  // oidc-provider answers any unknown route with 404 and `invalid_request`, and a gateway's 5xx may have a code too.
+  return !error || (isRouteFailing && !ENDPOINTS_OWN.test(error));
 }
 
 /** No answer, or one that could not be passed on, such as a refused redirect. */

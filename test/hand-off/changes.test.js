@@ -208,6 +208,7 @@ describe("a failure at one of the provider's endpoints", () => {
     ['/token', { status: 403, json: { error: 'invalid_grant' } }],
     ['/token', { status: 404, json: { error: 'invalid_grant' } }],
     ['/token', { status: 401, json: { error: 'invalid_client', timestamp: '2030', status: 401 } }],
+    ['/token', { status: 500, json: { error: 'server_error' } }],
     ['/token', { status: 503, json: { error: 'temporarily_unavailable' } }],
     ['/token', { json: { error: 'bad_verification_code' } }],
     ['/token', challenging(401, 'Basic realm="op"')],

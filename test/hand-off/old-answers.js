@@ -18,6 +18,7 @@ export const OLD_ANSWERS = {
   'a 401 without a challenge': page(401),
   "a gateway's 403": { status: 403, json: { message: 'Missing Authentication Token' } },
   "a gateway's 400": { status: 400, json: { error: 'Bad Request', message: 'No route' } },
+  "a gateway's 502 with a code": { status: 502, json: { error: 'bad_gateway' } },
   'a 500': { status: 500 },
   'a 502': page(502),
   'a 503': { status: 503, body: 'no healthy upstream' },
