@@ -111,8 +111,8 @@ async function checkOrigin({ fetch, voice, isMapped }: Subject, url: URL, names:
   } catch (error) {
     if (!(error instanceof DiscoveryError)) throw error;
     const [cause, fix] = voice.failure(error);
-    if (error.status === undefined)
-      return failure(`${names.join(', ')}: ${cause}`, error.facts.symptom === 'not_tls' ? NO_TLS : fix);
+    const message = `${names.join(', ')}: ${cause} The provider's metadata lists that host.`;
+    if (error.status === undefined) return failure(message, error.facts.symptom === 'not_tls' ? NO_TLS : fix);
   }
   const shown = printable(origin);
   if (isMapped?.(url)) return ok(`${shown} answers at its internal origin; the public one was not asked`);

@@ -35,6 +35,8 @@ const NO_CLIENT_CERTIFICATE = 'It must not ask for a client certificate.';
 const TRY_LATER = 'Try again in a moment.';
 const CHECK_ISSUER = "Compare the issuer, its path included, with the one in your provider's settings.";
 const REACHABLE = 'Check that the provider is up, and that its firewall admits requests from the internet.';
+const CHECK_SPELLING = 'Check the spelling of the host name, and that it is public.';
+const PUBLISH_PUBLIC_HOST = "Have the provider's administrator name a host that is on the public internet.";
 
 const UNANSWERED: DiscoveryErrorCode[] = ['network_error', 'tls_error', 'timeout', 'overloaded'];
 const HUNG_UP = ['UND_ERR_SOCKET', 'ECONNRESET', 'EPIPE'];
@@ -56,7 +58,11 @@ const TLS_FAULTS: [code: RegExp, ...Words][] = [
     'Serve its documents without one.',
   ],
   [/EXPIRED|NOT_YET_VALID/, 'has a TLS certificate that is out of date', 'Renew the certificate.'],
-  [/ALTNAME|HOSTNAME/, 'has a TLS certificate for another name', 'Use a name that the certificate lists.'],
+  [
+    /ALTNAME|HOSTNAME/,
+    'has a TLS certificate for another name',
+    'Serve a certificate for that host, or correct its name.',
+  ],
   [
     /CERT|UNABLE_TO/,
     'has a TLS certificate that is not trusted',
@@ -74,7 +80,10 @@ function forCustomer(error: DiscoveryError, options?: DiscoverOptions, suggested
   const { code, url, status, retryable, facts } = error;
   const fix = FIXES[code] ?? CHECK_ISSUER;
   const isAboutUrl = ['invalid_issuer', 'insecure_url', 'blocked_address'].includes(code);
-  if (url !== undefined && UNANSWERED.includes(code)) return unanswered(error, new URL(url).host);
+  // The customer cannot retype a host that a redirect or the metadata has named.
+  const isPasted = options !== undefined && !facts.way?.length;
+  if (url !== undefined && UNANSWERED.includes(code)) return unanswered(error, new URL(url).host, isPasted);
+  if (code === 'blocked_address' && !isPasted) return [facts.problem, PUBLISH_PUBLIC_HOST];
   if (url === undefined && isAboutUrl && options?.metadataUrl !== undefined)
     return ['The issuer or the URL of its metadata is refused.', 'Each must be a public https URL.'];
   if (code === 'issuer_mismatch') return [facts.problem, mismatchFix(error, suggestedIssuer)];
@@ -128,7 +137,7 @@ function mismatchFix(error: DiscoveryError, suggestedIssuer: string | undefined)
 }
 
 // The SDK's own texts name the addresses that were tried, and the app's proxy.
-function unanswered({ code, cause, facts }: DiscoveryError, host: string): Words {
+function unanswered({ code, cause, facts }: DiscoveryError, host: string, isPasted: boolean): Words {
   const words = (what: string, fix: string): Words => [
     [`${quote(host)} ${what}.`, describeWay(facts.way)].filter(Boolean).join(' '),
     fix,
@@ -138,7 +147,7 @@ function unanswered({ code, cause, facts }: DiscoveryError, host: string): Words
     return words('was not reached, since our own proxy failed', 'Try again later, or tell us.');
   if (code === 'timeout') return words('did not answer in time', REACHABLE);
   if (facts.symptom === 'no_such_name')
-    return words('was not found in DNS', 'Check the spelling of the host name, and that it is public.');
+    return words('was not found in DNS', isPasted ? CHECK_SPELLING : PUBLISH_PUBLIC_HOST);
   // Such a certificate is often untrusted too, which is the lesser news.
   const reason =
     facts.symptom === 'certificate_of_other_host' ? 'HOSTNAME' : String(propertyOf(cause, 'code'));
