@@ -20,7 +20,7 @@ interface Guess {
 }
 
 export interface Search extends Offer {
-  /** Why nothing was found: the host failed, or the document that lists the endpoint names an unusable issuer. */
+  /** Why nothing was found: the host failed, no guess was allowed, or the endpoint's document names an unusable issuer. */
   readonly error?: DiscoveryError;
   /** The guessed issuers that have no metadata. */
   readonly absent?: readonly string[];
@@ -34,6 +34,11 @@ export function asEndpointUrl(text: string): URL | undefined {
 
 export function isMetadataUrl({ pathname }: URL): boolean {
   return /\/\.well-known\/(openid-configuration|oauth-authorization-server)\/*$/.test(pathname);
+}
+
+/** The part of a query that chooses the metadata, without the `?`. */
+export function selectorOf({ searchParams }: URL): string {
+  return new URLSearchParams([...searchParams].filter(([name]) => SELECTORS.includes(name))).toString();
 }
 
 /** Whether the host of `url` has failed, so that asking it for other paths would be of no use. */
@@ -65,6 +70,7 @@ async function tryGuesses(
 ): Promise<Search> {
   const absent: string[] = [];
   let outage: DiscoveryError | undefined;
+  let refusal: DiscoveryError | undefined;
   let requestsLeft = MAX_GUESSES;
   const ask = (given: string, metadataUrl?: string) =>
     requestsLeft-- > 0 && !isOver() && askProvider(client, given, { ...options, metadataUrl });
@@ -85,11 +91,13 @@ async function tryGuesses(
       if (!offer.confirmed) return { ...offer, error: answer };
       return lists(offer.confirmed.answer) ? offer : { error: answer };
     } else if (isHostFailing(answer, endpoint)) return { error: answer };
+    else if (answer.code === 'issuer_not_allowed') refusal ??= answer;
     else if ((answer.status ?? 0) >= 500) outage ??= answer;
     else absent.push(guess.issuer);
   }
   // A server error may have hidden the right document.
-  return outage ? { error: outage } : { absent };
+  const error = outage ?? (absent.length === 0 ? refusal : undefined);
+  return error ? { error } : { absent };
 }
 
 async function confirm(answer: Answer, client: DiscoveryClient): Promise<Confirmed | undefined> {
@@ -99,11 +107,9 @@ async function confirm(answer: Answer, client: DiscoveryClient): Promise<Confirm
 
 /** The providers' table first, and then the parent paths, the longest first. */
 function guessesFor(endpoint: URL, { profile }: DiscoverOptions): Guess[] {
-  const { origin, pathname, searchParams } = endpoint;
+  const { origin, pathname } = endpoint;
   if (isMetadataUrl(endpoint)) return [];
-  const selector = new URLSearchParams(
-    [...searchParams].filter(([name]) => SELECTORS.includes(name)),
-  ).toString();
+  const selector = selectorOf(endpoint);
   const queries = selector ? [`?${selector}`, ''] : [''];
 
   const fromTable = likelyIssuers(withoutQuery(endpoint))

@@ -7,7 +7,13 @@ import type { DiscoverOptions, DiscoveryClient, DiscoveryError } from '../index.
 import { askProvider } from './answer.js';
 import { isFailure } from './attempt.js';
 import { failedDiscovery, foundIssuer, refusedPair } from './discovery-findings.js';
-import { asEndpointUrl, isHostFailing, isMetadataUrl, searchByEndpoint } from './endpoint-search.js';
+import {
+  asEndpointUrl,
+  isHostFailing,
+  isMetadataUrl,
+  searchByEndpoint,
+  selectorOf,
+} from './endpoint-search.js';
 import { type Finding, outcomesOf } from './finding.js';
 import { askedUrlOf, type Confirmed, offerAfter, offerInPlaceOf, settingsOf } from './settings.js';
 import { CUSTOMER } from './wording.js';
@@ -30,10 +36,12 @@ export interface Located {
 
 export async function locateProvider(
   client: DiscoveryClient,
-  pasted: string,
+  pasted: string | undefined,
   options: DiscoverOptions,
 ): Promise<Located> {
-  const text = typeof pasted === 'string' ? withScheme(pasted.trim()) : '';
+  // A form's field may be absent, or a list. The client says what is wrong with a value that is no text.
+  if (pasted && typeof pasted !== 'string') return readAsIssuer(client, pasted, options);
+  const text = pasted && withScheme(pasted.trim());
   if (!text) return { findings: [NOTHING_PASTED] };
   const url = asEndpointUrl(text);
   const usual = (url && usualMetadataUrl(url)) ?? text;
@@ -50,7 +58,10 @@ export async function locateProvider(
   const search = await searchByEndpoint(client, url, options);
   const { confirmed, absent = [] } = search;
   if (confirmed) return { confirmed, findings: [foundIssuer(confirmed)] };
-  if (isAboutProvider(error)) return first;
+  // `allowedIssuers` refuses any endpoint's URL as an issuer, which is no news if it has allowed a guess that failed.
+  const isGuessFailing =
+    error.code === 'issuer_not_allowed' && search.error && search.error.code !== error.code;
+  if (isAboutProvider(error) && !isGuessFailing) return first;
   if (search.error) return { findings: [failedDiscovery(search.error, CUSTOMER, options, search)] };
   return { findings: [nothingFound(url, error, options, absent)] };
 }
@@ -113,9 +124,17 @@ function nothingFound(
   const message = isEndpoint
     ? `We found no provider whose metadata lists ${printable(bare)}.`
     : finding.message;
-  const hint = isEndpoint ? providerHint('no_metadata', bare) : finding.fix;
+  const hint = isEndpoint ? (providerHint('no_metadata', bare) ?? queryHint(url)) : finding.fix;
   const isDisproved = absent.some((issuer) =>
     [issuer, `${issuer}/`].some((name) => hint?.includes(quote(name))),
   );
   return { ...finding, message, fix: hint && !isDisproved ? `${hint} ${WHAT_TO_PASTE}` : WHAT_TO_PASTE };
+}
+
+/** For a URL that may be the issuer with a query. */
+function queryHint(url: URL): string | undefined {
+  if (!url.search || isMetadataUrl(url)) return undefined;
+  const [bare, selector] = [withoutQuery(url), selectorOf(url)];
+  const what = selector ? quote(`${wellKnownUrls(bare)[0]}?${selector}`) : 'it without the query';
+  return `If ${quote(bare)} is the issuer, enter ${what}.`;
 }

@@ -19,6 +19,26 @@ async function failureOf(pasted, clientOptions) {
   return failures[0];
 }
 
+describe.each(['/authorize', '/authorize?client_id=a'])('with allowedIssuers, %s', (path) => {
+  test('of another provider is called not allowed, and nothing is asked', async () => {
+    const op = await startHealthy();
+    const { code } = await failureOf(op.issuer + path, { allowedIssuers: ['https://other.test'] });
+    expect([code, op.connections]).toEqual(['issuer_not_allowed', 0]);
+  });
+
+  test('is to be tried again if the predicate throws', async () => {
+    const op = await startHealthy();
+    const allowedIssuers = () => Promise.reject(new Error('The database is down.'));
+    expect((await failureOf(op.issuer + path, { allowedIssuers })).fix).toBe('Try again in a moment.');
+  });
+
+  test('of an allowed provider that is down gives that reason', async () => {
+    const op = await startHealthy();
+    op.reply({ status: 503 });
+    expect((await failureOf(op.issuer + path, { allowedIssuers: [op.issuer] })).message).toContain('503');
+  });
+});
+
 describe.each([
   ['a redirect', (op, url) => op.reply(redirectTo(url)), /by a redirect/],
   ['the jwks_uri', (op, url) => op.publish({ jwks_uri: url }), /by the jwks_uri/],
@@ -44,4 +64,31 @@ describe.each([
 
 test('a host that was pasted may be misspelled', async () => {
   expect((await failureOf('gone.test')).fix).toContain('spelling');
+});
+
+test('an issuer with a query is told to drop it, and then passes', async () => {
+  const op = await startHealthy();
+  const { fix } = await failureOf(`${op.issuer}?utm_source=mail`);
+  const [, suggested] = /If '(.+)' is the issuer, enter it without the query/.exec(fix) ?? [];
+  expect((await checkConnection(suggested, { client: createClient().client })).ok).toBe(true);
+});
+
+test.each([
+  [null, /No URL was entered/],
+  [undefined, /No URL was entered/],
+  [new URL('https://gone.test'), /not a string/],
+  [['https://gone.test'], /not a string/],
+])('%j in place of the text is a finding', async (pasted, message) => {
+  expect(await failureOf(pasted)).toMatchObject({
+    code: 'invalid_issuer',
+    message: expect.stringMatching(message),
+  });
+});
+
+test("an issuer with Entra's ?appid= is told how to keep it, and then passes", async () => {
+  const op = await startHealthy();
+  const { fix } = await failureOf(`${op.issuer}?appid=a&utm_source=mail`);
+  const [, suggested] = /is the issuer, enter '(.+?)'/.exec(fix) ?? [];
+  const { settings } = await checkConnection(suggested, { client: createClient().client });
+  expect(settings).toEqual({ issuer: op.issuer, metadataUrl: `${op.metadataUrl}?appid=a` });
 });
