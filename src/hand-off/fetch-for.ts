@@ -78,7 +78,10 @@ export function createProviderFetch(
     }
     const provider = lastKnownProvider();
     if (provider && asksForJwks(request, provider)) {
-      const { keys } = await abortable(request.signal, () => refetchKeys(idTokenHeader));
+      // A later request for the JWKS may be about another token.
+      const header = idTokenHeader;
+      idTokenHeader = undefined;
+      const { keys } = await abortable(request.signal, () => refetchKeys(header));
       return jsonAt(request.url, { keys });
     }
     if (!mayBeMetadataOf(lookup, request.url))

@@ -74,15 +74,15 @@ export class Keyring {
 
   /**
    * For a library that asks for the JWKS without saying why. It probably wants the key of the ID token that it has
-   * just received, whose header is `likely`. If that key is cached already, any new one counts as the one it wants.
+   * just received, whose header is `likely`. With no such token, any new key counts as the one it wants.
    */
   async keySetForLibrary(likely: Wanted | undefined): Promise<KeySet> {
     const before = this.#snapshot().cached?.value;
-    if (!before) return this.keySet();
-    const search =
-      likely && candidates(before, likely).length === 0
-        ? this.#search((set) => candidates(set, likely).length > 0, likely.kid ?? '')
-        : this.#search(({ keys }) => keys.some((key) => !before.keys.includes(key)), undefined);
+    const hasKey: HasKey = likely
+      ? (set) => candidates(set, likely).length > 0
+      : ({ keys }) => keys.some((key) => !before?.keys.includes(key));
+    if (!before || hasKey(before)) return this.keySet();
+    const search = this.#search(hasKey, likely && (likely.kid ?? ''));
     const isInTime = this.#snapshot().state === 'spent' || (await within(SLOW_LOAD_MS, search));
     return isInTime ? search.catch((error) => this.#keySetInPlaceOf(error)) : this.keySet();
   }

@@ -127,10 +127,10 @@ describe('from jwks-rsa', () => {
     await failure(keys(A.header), 'http_error');
   });
 
-  test('unknown keys cause one refetch per cooldown', async () => {
+  test('an unknown key causes one refetch per cooldown', async () => {
     const { op, keys, clock } = await warm(undefined, { cache: { keyCooldownMs: 30_000 } });
     for (let round = 0; round < 4; round++, clock.advance(16))
-      await failure(keys(unknown(`kid${round}`)), 'key_not_found');
+      await failure(keys(unknown()), 'key_not_found');
     expect(count(op)).toBe(1 + 2);
   });
 
