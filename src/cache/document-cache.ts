@@ -88,7 +88,7 @@ export class DocumentCache {
 
       const load =
         slot.load && mayShare(source, slot.load) ? slot.load : this.#startLoad(source, slot, 'get');
-      await load.waitForChange(state === 'spent' ? 'lost' : 'slow');
+      await load.waitForChange(state === 'spent' ? 'lost' : 'slow', source.skipsWaitForStore);
       const { outcome } = load;
       // A load that only reads the store gives its callers no result, so they look at the slot again.
       if (!outcome || load.mode === 'store') continue;

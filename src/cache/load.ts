@@ -29,7 +29,8 @@ export class Load<T> {
   #slowAt: number;
   #lostAt = Infinity;
   readonly #throwIfClosed: () => void;
-  readonly #waiters = new Set<() => void>();
+  /** For each waiter, whether it skips the wait for the store. */
+  readonly #waiters = new Map<() => void, boolean>();
 
   /** The callers of a `replaced` load move to this one, and must not wait longer for that. */
   constructor(mode: LoadMode, isVisitors: boolean, replaced: Load<T> | undefined, throwIfClosed: () => void) {
@@ -69,7 +70,7 @@ export class Load<T> {
    * Resolves when the slot changes, the load ends, or it has become slow or lost. Each caller gets a promise and a
    * timer of its own: on workerd both belong to the request that made them, and only there can a load just vanish.
    */
-  async waitForChange(until: 'slow' | 'lost'): Promise<void> {
+  async waitForChange(until: 'slow' | 'lost', skipsWaitForStore = false): Promise<void> {
     const waitMs = Math.ceil((until === 'slow' ? this.#slowAt : this.#lostAt) - performance.now());
     await new Promise<void>((resolve) => {
       const wake = () => {
@@ -86,7 +87,7 @@ export class Load<T> {
       const timer = needsTimer
         ? setTimeout(onTimeout, Math.min(Math.max(waitMs, 0), MAX_TIMER_MS))
         : undefined;
-      this.#waiters.add(wake);
+      this.#waiters.set(wake, skipsWaitForStore);
     });
     this.#throwIfClosed();
   }
@@ -97,6 +98,11 @@ export class Load<T> {
   }
 
   notify(): void {
-    for (const wake of this.#waiters) wake();
+    for (const wake of this.#waiters.keys()) wake();
+  }
+
+  /** A fresh response is in memory, and only its write to the store is left. */
+  notifyBeforeStore(): void {
+    for (const [wake, skipsWaitForStore] of this.#waiters) if (skipsWaitForStore) wake();
   }
 }

@@ -126,6 +126,7 @@ export class Loader<T> {
     // The write starts first, so that an `invalidate` from an event listener comes after it.
     if (mayBeStored(answer) || mayBeStored(slot.entry)) this.#writeStore(answer, clock.now());
     this.#commit(answer);
+    if (this.#write && answer.freshUntil > answer.response.receivedAt) this.#load.notifyBeforeStore();
   }
 
   async #request(): Promise<Entry<T>> {

@@ -53,6 +53,8 @@ export interface Policies<T, Notes> {
   notesAfterChange?(notes: Notes | undefined, previous: Parsed<T>, next: T): Notes;
   /** A response that this source refuses is offered to that one, so that it need not be fetched again. */
   readonly handsOverTo?: Source<T>;
+  /** The caller goes on to another request, so it does not wait while a fresh response is written to the store. */
+  readonly skipsWaitForStore?: boolean;
   /** A lower ceiling for the TTL of one value, such as one that is of no use. */
   maxTtlMsOf?(value: T): number | undefined;
   /** A load tries several URLs, so a failure at one that did not have the document is to be expected. */

@@ -35,11 +35,13 @@ export function metadataSourcesForKeys(
   target: Target,
   hasFallbacks: boolean,
 ): [MetadataSource, ...MetadataSource[]] {
-  const main = metadataSource(zone, target);
+  // The JWKS is asked for at once, while the metadata's connection is still open.
+  const main = { ...metadataSource(zone, target), skipsWaitForStore: true };
   const fallback = (kind: 'oidc' | 'rfc8414', metadataUrl: string | undefined) => ({
     ...metadataSource(zone, { ...target, profile: 'workload', metadataUrl }),
     key: keysOnlyMetadataKey(main.key, kind),
     group: main.group,
+    skipsWaitForStore: true,
   });
   if (!hasFallbacks) return [main];
   const withoutLogin = fallback('oidc', target.metadataUrl);
