@@ -207,13 +207,13 @@ export class DocumentCache {
     for (let restarts = 0; ; restarts++) {
       const slot = this.#slotOf(source);
       const live = slot.load;
-      const isShared = live?.isForced && live !== tooEarly && mayShare(source, live);
-      if (live && !isShared && live.generation >= MAX_GENERATION) {
+      const joins = live?.isForced && live !== tooEarly && mayShare(source, live);
+      if (live && !joins && live.generation >= MAX_GENERATION) {
         // If each refresh replaced the last, none would finish. So this one waits for the live load, and then starts.
         await this.#outcomeOf(source, live);
         continue;
       }
-      const outcome = await this.#outcomeOf(source, isShared ? live : this.#startLoad(source, slot, mode));
+      const outcome = await this.#outcomeOf(source, joins ? live : this.#startLoad(source, slot, mode));
       if (startsOver(source, outcome, restarts) || outcome === 'dropped') continue;
       if ('value' in outcome) return outcome.value;
       throw outcome.error;

@@ -35,7 +35,7 @@ export function currentLink(
   now: number,
 ): Link | undefined {
   let link = own ?? stored?.link;
-  // A peer cannot overrule an answer that we asked for afterwards, nor move us while our own answer is fresh.
+  // Our own link wins if we asked for it after reading the peer's. While it is fresh, a peer cannot change our URL.
   const heedsPeer =
     own && stored && own.askedAt < stored.readAt && (own.url === stored.link.url || now >= own.expiresAt);
   if (heedsPeer) link = laterLink(own, stored.link);

@@ -186,9 +186,8 @@ export class Loader<T> {
       const isUsualUrl = entry
         ? [entry.response.url, entry.response.finalUrl].includes(event.url)
         : event.error.retryable;
-      // A failure is no sign of an outage if its load was dropped, or if a visitor typed a URL that never worked.
-      const isNews = load === this.#load && (entry || !load.isVisitors);
-      if (!isNews || (this.#source.triesSeveralUrls && !isUsualUrl)) markRoutine(event);
+      // A failure is no sign of an outage if its load was dropped, or if another URL may have the document.
+      if (load !== this.#load || (this.#source.triesSeveralUrls && !isUsualUrl)) markRoutine(event);
     }
     this.#source.emit(event);
   }
@@ -203,9 +202,9 @@ export class Loader<T> {
     this.#failure = createFailure(this.#source, error, request, errorTtlMs, slot.failure);
     if (!load.hasWaiters) this.#unheard = error;
     slot.setFailure(this.#failure);
-    // A peer may have stored a response meanwhile, and the stored one must be marked if it is refused or disowned.
-    const mustMark = isRefusal(error) || this.#failure.disownsLinks;
-    const needsStore = (load.isForced && !error.facts.isUnsent) || mustMark || this.#callersFail(error);
+    // A peer may have stored a response meanwhile, and the stored one must be flagged if it is refused or disowned.
+    const mustFlag = isRefusal(error) || this.#failure.disownsLinks;
+    const needsStore = (load.isForced && !error.facts.isUnsent) || mustFlag || this.#callersFail(error);
     if (!needsStore || !this.#store) return;
     load.notify();
     await this.#lastResort(error, this.#readStore());
@@ -236,14 +235,14 @@ export class Loader<T> {
       if (this.#failure) slot.setFailure(this.#failure);
     }
 
-    // A response can be marked as refused or disowned. Copy such marks from the store to memory, and back.
+    // A response can be flagged as refused or disowned. Such flags are copied from the store to memory, and back.
     if (!slot.entry || slot.entry.hasMoved || !this.#isLive()) return;
-    if (slot.entry.response.requestedAt === stored.requestedAt) slot.takeMarksOf(stored);
+    if (slot.entry.response.requestedAt === stored.requestedAt) slot.takeFlagsOf(stored);
     const { entry } = slot;
-    const storeLacksMark =
+    const storeLacksFlag =
       mergeRefusals(stored.refusal, entry.refusal) !== stored.refusal ||
       (slot.isDisowned && !stored.disownedAt);
-    if (storeLacksMark && stored.requestedAt <= entry.response.requestedAt) this.#writeStore(entry, now);
+    if (storeLacksFlag && stored.requestedAt <= entry.response.requestedAt) this.#writeStore(entry, now);
     if (this.#askedAt > -Infinity) this.#load.notify();
   }
 

@@ -123,7 +123,7 @@ function backOff(baseMs: number, failures: number): number {
  */
 export type State = 'fresh' | 'grace' | 'standby' | 'spent';
 
-/** Why the origin is left alone for now. A Retry-After is a pause too, and a pause also holds what a back-off does. */
+/** Why the origin is left alone for now. All three stop background refreshes; the first two stop callers' loads too. */
 export type Hold = 'retry_after' | 'pause' | 'back_off';
 
 export class Slot<T> {
@@ -133,7 +133,7 @@ export class Slot<T> {
   failure: Failure | undefined;
   /** The one live load. A load that is no longer here has been dropped, and changes nothing. */
   load: Load<T> | undefined;
-  /** See `Source`. */
+  /** Plain data of a higher layer, such as the history of refetches. The cache only keeps and weighs it. */
   notes: unknown;
   /** The last load timed out while the process was suspended. */
   wasSuspended = false;
@@ -182,8 +182,8 @@ export class Slot<T> {
     load?.end(outcome);
   }
 
-  /** For the stored copy of the entry's own response, which a peer may have marked. */
-  takeMarksOf({ refusal, disownedAt }: CachedResponse): void {
+  /** For the stored copy of the entry's own response, which a peer may have flagged. */
+  takeFlagsOf({ refusal, disownedAt }: CachedResponse): void {
     this.refuse(refusal);
     if (!this.isDisowned) this.disownedAt = disownedAt ?? this.disownedAt;
   }
@@ -198,7 +198,8 @@ export class Slot<T> {
    * This slot, or a changed copy if something has happened elsewhere: a change in the document that links to this
    * one, or a suspension of the process. If the copy has no load, the load is to be dropped.
    */
-  upToDate({ linkedFrom }: Source<T>, now: number): Slot<T> {
+  upToDate(source: Source<T>, now: number): Slot<T> {
+    const { linkedFrom } = source;
     const { entry } = this;
     const report = linkedFrom?.read();
     const link = report && currentLink(report, this.storedLink, this.link, now);
@@ -213,7 +214,8 @@ export class Slot<T> {
     if (hasMoved) {
       // What the old URL answered says nothing about the new one.
       copy.entry = entry && { ...entry, hasMoved: true };
-      copy.failure = copy.notes = copy.load = undefined;
+      copy.failure = copy.load = undefined;
+      copy.notes = source.notesAfterMove?.(this.notes);
       copy.refusedAt = NEVER_REFUSED;
     }
     if (copy.load?.isLost) {
@@ -247,7 +249,7 @@ export class Slot<T> {
     if (!entry || state === 'spent') return false;
     if (state === 'grace' && (error || !wasSuspended)) return true;
     if (error && (isOutage(error) || now < entry.staleIfAnyErrorUntil)) return true;
-    return load?.isSlow === true;
+    return load?.isSlow === true && now < this.failsAt;
   }
 
   /** When callers begin to fail, if the origin goes on as it last did. */

@@ -51,6 +51,8 @@ export interface Policies<T, Notes> {
   disownsLinks?(error: DiscoveryError): boolean;
   /** The notes to keep once `next` has replaced `previous`. */
   notesAfterChange?(notes: Notes | undefined, previous: Parsed<T>, next: T): Notes;
+  /** The notes to keep once the document has a new URL. Without this, none are kept. */
+  notesAfterMove?(notes: Notes | undefined): Notes;
   /** A response that this source refuses is offered to that one, so that it need not be fetched again. */
   readonly handsOverTo?: Source<T>;
   /** The caller goes on to another request, so it does not wait while a fresh response is written to the store. */

@@ -16,7 +16,7 @@ interface Mark {
   /** Responses that were requested up to this time are not read from the store. */
   readonly barredUpTo: number;
   /** The request time of the response that was last in use. That one may be read again. */
-  readonly inUse?: number;
+  readonly inUse?: number | undefined;
   /** That response's Date header. */
   readonly date?: number;
 }
@@ -56,7 +56,7 @@ export class Watermarks {
   /** Bars the response that was last in use as well, after the origin has refused it. */
   retire(document: Address): void {
     const mark = this.#get(document.key);
-    if (mark) this.#put(document, { ...mark, inUse: Number.NaN });
+    if (mark) this.#put(document, { ...mark, inUse: undefined });
   }
 
   /** Bars all that was requested until `time`. Under `distrustsPeerClocks`, that covers a peer whose clock is ahead. */

@@ -177,8 +177,8 @@ export class DiscoveryClient {
   }
 
   /**
-   * Forgets an issuer's metadata and keys: in memory at once, then in the store. With no options, that is every entry
-   * of the issuer, at both trust levels. With options, it is the entry of the same arguments.
+   * Forgets an issuer's metadata and keys: in memory at once, then in the store. With no options, that is the plain
+   * entry and every other one in memory, at both trust levels. With options, it is the entry of the same arguments.
    * @example await discovery.invalidate(issuer); // after a key has leaked
    */
   async invalidate(issuer: string, options: KeyOptions = {}): Promise<void> {

@@ -11,21 +11,24 @@ import { type BareEvent, type DiscoveryEvent, type EventSubject, isRoutine, type
 const REMINDER_MS = 60_000;
 /** A provider that fails and recovers by turns gets a new first line no more often than this. */
 const FLAPPING_MS = 15_000;
-const MAX_OUTAGES = 10_000;
+/** An outage can end unseen, when a peer's response comes from the store. After this long, a failure begins a new one. */
+const QUIET_MS = 180_000;
+const MAX_TOPICS = 10_000;
 const MAX_BYTES = 2 ** 20;
 const MAX_NAMES_SHOWN = 8;
 const HARMFUL_WARNINGS = ['key_dropped', 'key_weak', 'no_signing_key', 'member_dropped', 'internal_url'];
 
-interface Outage {
-  /** Absent once it has ended. */
-  since: number | undefined;
-  warnedAt: number;
+/** Something that has been logged above `debug`. */
+interface Topic {
+  loggedAt: number;
+  /** Of an outage that has not ended: its first and its latest failure. */
+  outage?: { readonly since: number; failedAt: number } | undefined;
 }
 
 export class Reporter {
   readonly #now: () => number;
-  /** By the document's name in messages. */
-  readonly #outages = new BoundedMap<Outage>(MAX_OUTAGES, MAX_BYTES, (_outage, name) => 64 + name.length);
+  /** By the document's name for an outage, and otherwise by the message. */
+  readonly #topics = new BoundedMap<Topic>(MAX_TOPICS, MAX_BYTES, (_topic, name) => 64 + name.length);
 
   constructor(now: () => number) {
     this.#now = now;
@@ -34,10 +37,10 @@ export class Reporter {
   /** Neither member is enumerable: loggers such as pino have a `level` of their own, which ours would replace. */
   complete(event: BareEvent): DiscoveryEvent {
     const { level, message } = this.#lineFor(event);
-    const members = {
-      level: { value: isRoutine(event) ? 'debug' : level },
-      message: { value: scrubbed(message) },
-    };
+    const isNotice = event.type === 'warning' || event.type === 'changed' || event.type === 'keys_changed';
+    // A document that differs in each response would repeat its notices for every call.
+    const isQuiet = isRoutine(event) || (isNotice && !this.#isDue(message, REMINDER_MS));
+    const members = { level: { value: isQuiet ? 'debug' : level }, message: { value: scrubbed(message) } };
     return Object.defineProperties(event, members) as DiscoveryEvent;
   }
 
@@ -52,7 +55,7 @@ export class Reporter {
     const name = nameOf(event);
     if (event.type === 'warning') {
       const { code, message } = event.warning;
-      // Any visitor can cause warnings about WebFinger and resources, and their text may name that visitor.
+      // A warning about WebFinger or a resource may name the visitor.
       if (!event.issuer) return debug(`${name} has a flaw: ${code}.`);
       return {
         level: HARMFUL_WARNINGS.includes(code) ? 'warn' : 'info',
@@ -63,7 +66,7 @@ export class Reporter {
     if (error && !(error instanceof DiscoveryError)) return this.#hookFailed(error);
     if (error) {
       const reason = reasonOf(event, error);
-      const counts = event.document !== 'webfinger' && !isRoutine(event) && !isClosed(error);
+      const counts = !isRoutine(event) && !isClosed(error);
       const what = event.type === 'stale' ? 'was served stale' : 'could not be fetched';
       return (counts && this.#failed(name, reason)) || debug(`${name} ${what}: ${reason}`);
     }
@@ -82,28 +85,45 @@ export class Reporter {
   /** The line that begins an outage or says that it goes on, if one is due. */
   #failed(name: string, reason: string): LogLine | undefined {
     const now = this.#now();
-    const outage =
-      this.#outages.get(name) ?? this.#outages.put(name, { since: undefined, warnedAt: -Infinity });
-    const { since } = outage;
-    if (now < outage.warnedAt + (since === undefined ? FLAPPING_MS : REMINDER_MS)) return undefined;
-    Object.assign(outage, { since: since ?? now, warnedAt: now });
-    const state = since === undefined ? 'unavailable' : `still unavailable after ${seconds(now - since)}`;
-    return { level: 'warn', message: `${name} is ${state}: ${reason}` };
+    const topic = this.#topic(name);
+    const { outage } = topic;
+    if (outage && now < outage.failedAt + QUIET_MS) {
+      outage.failedAt = now;
+      const message = `${name} is still unavailable after ${seconds(now - outage.since)}: ${reason}`;
+      return this.#isDue(name, REMINDER_MS) ? { level: 'warn', message } : undefined;
+    }
+    if (!this.#isDue(name, FLAPPING_MS)) return undefined;
+    topic.outage = { since: now, failedAt: now };
+    return { level: 'warn', message: `${name} is unavailable: ${reason}` };
   }
 
   #recovered(name: string): LogLine | undefined {
-    const outage = this.#outages.get(name);
-    if (outage?.since === undefined) return undefined;
-    const lastedMs = this.#now() - outage.since;
-    outage.since = undefined;
-    return info(`${name} is available again: the outage has ended after ${seconds(lastedMs)}.`);
+    const topic = this.#topics.get(name);
+    if (!topic?.outage) return undefined;
+    const { since, failedAt } = topic.outage;
+    topic.outage = undefined;
+    return info(
+      `${name} is available again: the outage has ended, after ${seconds(failedAt - since)} of failures.`,
+    );
+  }
+
+  /** Whether the topic has been quiet for that long. If so, it counts as logged now. */
+  #isDue(name: string, quietMs: number): boolean {
+    const [topic, now] = [this.#topic(name), this.#now()];
+    if (now < topic.loggedAt + quietMs) return false;
+    topic.loggedAt = now;
+    return true;
+  }
+
+  #topic(name: string): Topic {
+    return this.#topics.get(name) ?? this.#topics.put(name, { loggedAt: -Infinity });
   }
 
   /** For the app's store or `waitUntil`. No event tells of their recovery, so together they get a warning a minute. */
   #hookFailed({ message, cause }: Error): LogLine {
     const reason =
       cause === undefined ? '' : ` Cause: ${printable(String(propertyOf(cause, 'message') ?? cause))}`;
-    return { level: this.#failed('hooks', '') ? 'warn' : 'debug', message: message + reason };
+    return { level: this.#isDue('hooks', REMINDER_MS) ? 'warn' : 'debug', message: message + reason };
   }
 }
 

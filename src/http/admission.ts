@@ -12,13 +12,18 @@ const SLOW_MS = 1000;
 const OPEN_PER_SLOT = 4;
 /** Given free slots, any origin may have this many requests open, such as one for its metadata and one for its JWKS. */
 const MIN_OPEN_PER_ORIGIN = 2;
+/** An origin is stalled if it has slow requests, and has not answered for this long. */
+const STALLED_MS = 5000;
+/** Stalled origins leave the last of the open requests, one for each slot, to the others. */
+const OPEN_PER_SLOT_FOR_STALLED = OPEN_PER_SLOT - 1;
 
 interface Origin {
   readonly name: string;
   open: number;
   queued: number;
-  /** A request has become slow, and none has ended promptly since. */
-  isStalled: boolean;
+  /** Those of the open requests that are slow. */
+  slow: number;
+  answeredAt: number;
 }
 
 export interface Ticket {
@@ -60,7 +65,7 @@ export class Admission {
       if (oldest.endsAt >= performance.now()) break;
       this.release(oldest);
     }
-    const origin = this.#origins.get(name) ?? { name, open: 0, queued: 0, isStalled: false };
+    const origin = this.#origins.get(name) ?? { name, open: 0, queued: 0, slow: 0, answeredAt: -Infinity };
     const startsNow = this.#party === 'visitors' && this.#hasFreeSlot() && this.#mayOpen(origin);
     if (!startsNow && !this.#mayQueue(origin)) return undefined;
 
@@ -78,7 +83,7 @@ export class Admission {
     return ticket;
   }
 
-  release(ticket: Ticket): void {
+  release(ticket: Ticket, wasAnswered = false): void {
     const { origin, state } = ticket;
     if (!this.#tickets.delete(ticket)) return;
     clearTimeout(ticket.timer);
@@ -86,8 +91,11 @@ export class Admission {
     else {
       origin.open--;
       this.#open--;
-      if (state === 'slow') this.#slow--;
-      else origin.isStalled = false;
+      if (wasAnswered) origin.answeredAt = performance.now();
+      if (state === 'slow') {
+        origin.slow--;
+        this.#slow--;
+      }
     }
     if (origin.queued + origin.open === 0) this.#origins.delete(origin.name);
     this.#dispatchSoon();
@@ -104,11 +112,14 @@ export class Admission {
   }
 
   /** An origin leaves as many slots free as it holds. So it holds at most half, and several hung ones leave room too. */
-  #mayOpen({ open, isStalled }: Origin): boolean {
+  #mayOpen({ open, slow, answeredAt }: Origin): boolean {
     if (open < Math.min(MIN_OPEN_PER_ORIGIN, this.#slots)) return true;
-    // The slots that slow requests have given back are only for origins that answer.
-    const taken = isStalled ? this.#open : this.#open - this.#slow;
-    return open < this.#slots / 2 && open + 1 < this.#slots - taken;
+    if (open >= this.#slots / 2) return false;
+    // A stalled origin gets one new request at a time, which shows whether only some of its URLs hang.
+    const isStalled = slow > 0 && performance.now() > answeredAt + STALLED_MS;
+    if (isStalled && open === slow) return this.#open < this.#slots * OPEN_PER_SLOT_FOR_STALLED;
+    // Otherwise, the slots that slow requests have given back are only for origins that answer.
+    return open + 1 < this.#slots - (isStalled ? this.#open : this.#open - this.#slow);
   }
 
   #start(ticket: Ticket): void {
@@ -119,7 +130,7 @@ export class Admission {
     if (this.#party === 'visitors') return;
     ticket.timer = setTimeout(() => {
       ticket.state = 'slow';
-      ticket.origin.isStalled = true;
+      ticket.origin.slow++;
       this.#slow++;
       this.#dispatchSoon();
     }, SLOW_MS);

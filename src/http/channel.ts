@@ -76,14 +76,14 @@ export class Channel {
             : "the queue of tenants' requests is full",
         );
 
-      const finish = () => {
+      const finish = (wasAnswered: boolean) => {
         deadline.stopTimer();
         stopListening?.();
-        if (ticket) admission?.release(ticket);
+        if (ticket) admission?.release(ticket, wasAnswered);
         return this.#pending.delete(close);
       };
       const end = (reason: unknown) => {
-        if (!finish()) return;
+        if (!finish(reason instanceof DiscoveryError && reason.status !== undefined)) return;
         // On waking, a reset connection may be noticed before the timer.
         if (reason instanceof DiscoveryError && reason.retryable && deadline.ranOutSuspended)
           reason = revise(reason, { facts: { kind: 'suspended' } });
@@ -106,7 +106,7 @@ export class Channel {
         hasStarted = true;
         return job(deadline);
       };
-      (ticket?.turn?.then(start) ?? start()).then((result) => finish() && resolve(result), end);
+      (ticket?.turn?.then(start) ?? start()).then((result) => finish(true) && resolve(result), end);
     });
   }
 

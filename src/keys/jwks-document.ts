@@ -14,7 +14,7 @@ import { downloadDirectKeys, downloadProviderKeys, jwksWay } from './download.js
 import { notAKeySet, type UrlOption } from './jwks-errors.js';
 import type { JwksLink } from './jwks-link.js';
 import { hasSigningKey, type KeySet, keyIds, readKeySet, rotation, withdraws } from './key-set.js';
-import { afterChange, type History, NO_HISTORY } from './unknown-kid.js';
+import { afterChange, afterMove, type History, NO_HISTORY } from './unknown-kid.js';
 
 /** No JWKS is fresh for longer, so that a withdrawn key stops working. */
 const MAX_TTL_MS = 3_600_000;
@@ -43,6 +43,7 @@ export function providerKeySource(lookup: ProviderLookup, link: JwksLink): JwksS
     const before = link.cached;
     const url = await link.resolve(attempt);
     const after = link.cached;
+    // The metadata has just answered. So this request goes ahead of the queue, and its URL needs no second check.
     const isFollowUp = after?.response !== before?.response && !after?.isFromStore;
     try {
       return await downloadProviderKeys(lookup, url, { ...attempt, turn: { isFollowUp } });
@@ -82,7 +83,7 @@ function keySource(
   publishedIssuer?: () => string | undefined,
 ): JwksSource {
   const { settings } = zone;
-  const { cache, clock, emit } = settings;
+  const { cache, clock } = settings;
   // Anyone can send tokens, so no header may make each of them cost a request.
   const minTtlMs = Math.min(Math.max(cache.minTtlMs, cache.keyCooldownMs), MAX_TTL_MS);
   const maxTtlMs = Math.max(Math.min(cache.maxTtlMs, MAX_TTL_MS), minTtlMs);
@@ -95,9 +96,10 @@ function keySource(
         if (!z.matches(JWKS, document)) throw notAKeySet(document, context.url, urlOption);
         return readKeySet(document.keys, context, previous);
       },
-      onChange(set, previous) {
+      isVisitors: false,
+      changeEvent(set, previous) {
         const change = rotation(previous, set);
-        if (change) emit({ type: 'keys_changed', issuer: publishedIssuer?.() ?? issuer, ...change });
+        return change && { type: 'keys_changed', issuer: publishedIssuer?.() ?? issuer, ...change };
       },
     }),
     lifetimes: { ...cache, minTtlMs, maxTtlMs, maxUnconfirmedMs: MAX_TTL_MS, staleIfAnyErrorMs },
@@ -107,6 +109,7 @@ function keySource(
     withdraws,
     // Every token fails on a JWKS without a signing key, so its headers must not keep it for long.
     maxTtlMsOf: (set) => (hasSigningKey(set) ? undefined : cache.keyCooldownMs),
+    notesAfterMove: (history = NO_HISTORY) => afterMove(history),
     notesAfterChange(history = NO_HISTORY, { value, response }, next) {
       const change = { before: keyIds(value.keys), after: keyIds(next.keys), seenAt: response.receivedAt };
       return afterChange(history, change, clock.now());

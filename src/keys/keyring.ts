@@ -59,7 +59,8 @@ export class Keyring {
 
   async keySet(): Promise<KeySet> {
     const before = this.#snapshot();
-    return this.#inTime(before, Promise.resolve(this.#currentSet(before)));
+    const current = this.#currentSet(before);
+    return before.state === 'spent' ? this.#inTime(Promise.resolve(current)) : current;
   }
 
   /** A token whose key is cached and fresh waits for nothing, not even a promise. */
@@ -69,7 +70,9 @@ export class Keyring {
     const suitable = known && candidates(known, wanted);
     const current = suitable?.length === 0 ? undefined : this.#currentSet(before);
     if (known && current === known) return choose(known, wanted, this, suitable);
-    return this.#inTime(before, this.#findKey(wanted, before, current));
+    const lookup = this.#findKey(wanted, before, current);
+    // A key that can be served stale comes after a short wait in any case.
+    return current && before.state !== 'spent' ? lookup : this.#inTime(lookup);
   }
 
   /**
@@ -115,13 +118,16 @@ export class Keyring {
     return this.#source.url;
   }
 
-  /** A look-up with nothing to serve stale may need several requests in turn, each with a deadline of its own. */
-  #inTime<T>({ state }: JwksSnapshot, lookup: Promise<T>): Promise<T> {
-    if (state !== 'spent') return lookup;
-    const limitMs = Math.min(MAX_TIMEOUTS_PER_LOOKUP * this.zone.settings.timeoutMs, MAX_TIMER_MS);
-    return within(limitMs, lookup).then((hasEnded) =>
-      hasEnded ? lookup : Promise.reject(tookTooLong(this, limitMs)),
-    );
+  /** A look-up may need several requests in turn, each with a deadline of its own. */
+  async #inTime<T>(lookup: Promise<T>): Promise<T> {
+    const { timeoutMs } = this.zone.settings;
+    const limitMs = Math.min(MAX_TIMEOUTS_PER_LOOKUP * timeoutMs, MAX_TIMER_MS);
+    const frozenAt = performance.now() + limitMs + timeoutMs / 2;
+    // If the timer fires far too late, the process was frozen. The load then starts over, and gets its time again.
+    const hasEnded =
+      (await within(limitMs, lookup)) || (performance.now() > frozenAt && (await within(limitMs, lookup)));
+    if (!hasEnded) throw tookTooLong(this, limitMs);
+    return lookup;
   }
 
   #currentSet(before: JwksSnapshot): KeySet | Promise<KeySet> {

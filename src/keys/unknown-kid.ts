@@ -65,7 +65,7 @@ export interface Rules {
 type Jwks = Pick<Snapshot<unknown, History>, 'takenAt' | 'failure' | 'hold' | 'load' | 'notes'>;
 
 /**
- * - `wait`: for a regular load in flight, and then decide again.
+ * - `wait`: for a load in flight, and then decide again.
  * - `share`: a refetch that was sent before this call. It may be older than the key, so a miss does not count.
  * - `refetch`: ask the provider, together with all who decide so before the request goes out.
  * - `read_store`: take a newer JWKS that a peer has stored, and otherwise refuse.
@@ -92,7 +92,8 @@ export function decide(search: Search, jwks: Jwks, rules: Rules): Decision {
       return { step: 'refetch', history: afterDraw(history, budget, moment.now) };
   }
 
-  if (load) return { step: 'read_store' };
+  // No request is allowed, but a load that is about to ask, or is reading the store, may bring the key.
+  if (load && !load.isSlow && search.waitedMs < SLOW_LOAD_MS) return { step: 'wait' };
   if (!rules.hasStore || isWithin(moment, history.storeReadAt, STORE_READ_INTERVAL_MS))
     return { step: 'refuse' };
   return { step: 'read_store', history: { ...history, storeReadAt: moment.now } };
@@ -158,6 +159,11 @@ export function afterMiss(history: History, kid: Search['kid'], askedAt: number)
 
 export function afterFailure(history: History, now: number): History {
   return { ...history, failedAt: now };
+}
+
+/** What the old URL answered no longer counts. The budget stays, since a `jwks_uri` may differ in each response. */
+export function afterMove({ drawnAt, budgetLeft }: History): History {
+  return { ...NO_HISTORY, drawnAt, budgetLeft };
 }
 
 /** The JWKS with the key IDs `before`, received at `seenAt`, has been replaced by one with the IDs `after`. */

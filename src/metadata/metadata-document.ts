@@ -51,7 +51,7 @@ export function metadataSourcesForKeys(
 }
 
 export function metadataSource(zone: Zone, target: Target): MetadataSource {
-  const { policy, settings } = zone;
+  const { policy } = zone;
   const urls = metadataUrls(target);
   function validate(document: JsonObject, context: ValidationContext & { url: string }) {
     const { origins } = zone.channel;
@@ -76,14 +76,15 @@ export function metadataSource(zone: Zone, target: Target): MetadataSource {
     isSame: (before, after) => changedMembers(before, after, RULES).length === 0,
     fetch: (attempt) => downloadMetadata(zone, target, urls, validate, attempt),
     validate,
-    onChange({ issuer, metadata }, previous) {
+    isVisitors: target.foundBy !== undefined,
+    changeEvent({ issuer, metadata }, previous) {
       const members = changedMembers(previous.metadata, metadata, RULES);
-      if (members.length > 0) settings.emit({ type: 'changed', issuer, members });
+      return members.length > 0 ? { type: 'changed', issuer, members } : undefined;
     },
   });
   return {
     ...source,
-    isVisitors: target.foundBy !== undefined,
+
     owners: spellingsOf(target),
     disownsLinks,
     triesSeveralUrls: urls.length > 1,

@@ -78,7 +78,7 @@ function resourceLookup(
     return {
       zone,
       url: target.url,
-      source: { ...resourceSource(zone, target), isVisitors: true, triesSeveralUrls: true },
+      source: resourceSource(zone, target),
       scopes,
       results: new WeakMap(),
     };

@@ -78,6 +78,7 @@ export function resourceSource(zone: Zone, target: ResourceTarget): Source<Resou
   return createSource(zone, {
     key,
     url: builtUrls[0],
+    isVisitors: true,
     subject: { document: 'resource' },
     mediaTypes: JSON_MEDIA_TYPES,
     isSame: (before, after) => changedMembers(before, after, SET_RULES).length === 0,

@@ -51,12 +51,12 @@ function webfingerSource(zone: Zone, identifier: string): Source<IssuerLink> {
     ...createSource(zone, {
       key: webfingerKey(url),
       url,
+      isVisitors: true,
       subject: { document: 'webfinger' },
       mediaTypes,
       fetch: (attempt) => download(zone, { urls: [url], mediaTypes, explain }, attempt),
       validate: readJrd,
     }),
-    isVisitors: true,
     // To WebFinger a 404 is an answer, so its Cache-Control counts.
     errorTtlMs: ({ facts: { cacheHeaders } }) =>
       cacheHeaders ? Math.min(statedTtlMs(cacheHeaders, clock.now()), cache.maxTtlMs) : 0,

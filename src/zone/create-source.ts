@@ -8,7 +8,7 @@ import { DiscoveryError, type DiscoveryWarning } from '../errors/discovery-error
 import type { ValidationContext } from '../errors/flaws.js';
 import { mediaTypeFlaws } from '../errors/flaws.js';
 import { redirectWay, type Way } from '../errors/way.js';
-import type { EventSubject } from '../events/events.js';
+import { type BareEvent, type EventSubject, type Listener, markRoutine } from '../events/events.js';
 import type { Zone } from './zone.js';
 
 interface Validated {
@@ -19,6 +19,7 @@ export type ResponseContext = ValidationContext & Pick<Content, 'url' | 'finalUr
 
 export interface DocumentKind<T> extends Pick<PlainSource<T>, 'key' | 'url' | 'fetch'> {
   readonly subject: EventSubject;
+  readonly isVisitors: boolean;
   /** The media types that draw no warning. Absent if any will do. */
   readonly mediaTypes?: readonly string[];
   /** Whether two documents say the same. By default, only the order of members may differ. */
@@ -28,14 +29,19 @@ export interface DocumentKind<T> extends Pick<PlainSource<T>, 'key' | 'url' | 'f
   /** What led to the URL, as its download was told. */
   readonly way?: (url: string) => Way;
   validate(document: JsonObject, context: ResponseContext, previous: T | undefined): T;
-  onChange?(value: T, previous: T): void;
+  changeEvent?(value: T, previous: T): BareEvent | undefined;
 }
 
 export function createSource<T extends Validated>(
   { settings, policy }: Zone,
   kind: DocumentKind<T>,
 ): PlainSource<T> {
-  const { key, url, subject, fetch, mediaTypes, isSame = isSameJson, deadlines = 1 } = kind;
+  const { key, url, subject, isVisitors, fetch, mediaTypes, isSame = isSameJson, deadlines = 1 } = kind;
+  const report: Listener = (event) => {
+    // Strangers choose what visitors look up, so none of it may fill a log.
+    if (isVisitors) markRoutine(event);
+    settings.emit(event);
+  };
   return {
     key,
     group: key,
@@ -44,7 +50,8 @@ export function createSource<T extends Validated>(
     url,
     lifetimes: settings.cache,
     maxFetchMs: deadlines * settings.timeoutMs,
-    emit: (event) => settings.emit(Object.assign(event, subject)),
+    isVisitors,
+    emit: (event) => report(Object.assign(event, subject)),
     fetch,
     parse({ document, headers, url, finalUrl }, caching, previous) {
       const flaws = mediaTypes
@@ -61,7 +68,8 @@ export function createSource<T extends Validated>(
     },
     announce(value, previous) {
       for (const warning of value.warnings) this.emit({ type: 'warning', url: this.url, warning });
-      if (previous) kind.onChange?.(value, previous);
+      const change = previous && kind.changeEvent?.(value, previous);
+      if (change) report(change);
     },
   };
 }

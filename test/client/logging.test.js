@@ -129,3 +129,35 @@ test("no message holds a secret, a token, a user's address or a line break", asy
     expect(message).not.toMatch(/-secret|eyJ|joe|[\n\u2028]/);
   }
 });
+
+test("nothing that a visitor's provider does is logged above debug", async () => {
+  const fetch = fakeFetch((url) =>
+    url.includes(WEBFINGER)
+      ? jrdFor(ISSUER)
+      : metadataFor(ISSUER, { userinfo_endpoint: null, serial: fetch.urls.length }),
+  );
+  const { client, clock, events } = createClient({ fetch });
+  for (let visit = 0; visit < 2; visit++, clock.advance(600))
+    await client.discoverByIdentifier('joe@op.example');
+  expect([events.some(({ type }) => type === 'changed'), aboveDebug(events)]).toEqual([true, []]);
+});
+
+test('a document that changes in each response is one line a minute', async () => {
+  const { op, client, events } = setUpFake();
+  for (let serial = 0; serial < 50; serial++) {
+    op.members = { serial };
+    await client.discover(ISSUER);
+  }
+  expect(aboveDebug(events).map(({ type }) => type)).toEqual(['warning', 'changed']);
+});
+
+test('an outage that ended unseen, as through the store, is not continued by the next', async () => {
+  const { op, ask, keys, events } = setUpFake();
+  op.keys = FAULTS['a 503'];
+  for (const seconds of [0, 7200]) await advance(seconds).then(() => ask(keys.refresh));
+  expect(
+    events
+      .filter(({ level }) => level === 'warn')
+      .map(({ message }) => /is (still )?unavailable/.exec(message)[0]),
+  ).toEqual(Array(2).fill('is unavailable'));
+});

@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { keysFor, keysForAny, setDefaultClient } from 'oidc-discovery-client';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { metadataFor } from '../support/documents.js';
-import { advance, FAULTS, gone, ISSUER, jwk, setUpFake, useFakeTimers } from './fake-provider.js';
+import { advance, after, FAULTS, gone, ISSUER, jwk, setUpFake, useFakeTimers } from './fake-provider.js';
 
 useFakeTimers();
 
@@ -78,6 +78,9 @@ test('under a bad certificate, usableUntil counts down to the cut-off', async ()
   expect([await ask('a'), keys.status().keys.usableUntil]).toEqual(['ok', cutOff]);
   await advance(10 * 60);
   expect([keys.status().keys.state, await ask('a')]).toEqual(['spent', 'tls_error']);
+  op.keys = after(2500, FAULTS['a bad certificate']);
+  await advance(1);
+  expect(await ask('a')).toBe('tls_error');
 });
 
 test('a failure for an unknown kid clears although the keys are still fresh', async () => {

@@ -1,5 +1,6 @@
 // When an unknown kid causes a refetch, and the bound on all refetches together.
 import { describe, expect, test } from 'vitest';
+import { metadataFor } from '../support/documents.js';
 import { advance, after, FAULTS, header, ISSUER, setUpFake, useFakeTimers } from './fake-provider.js';
 
 useFakeTimers();
@@ -265,4 +266,32 @@ describe('the key IDs that have vanished', () => {
     }
     expect(first.status().keys.state).toBe('missing');
   });
+});
+
+test('a jwks_uri that differs in each response does not refill the budget', async () => {
+  const { op, ask } = setUpFake();
+  op.members = {
+    get jwks_uri() {
+      return `${ISSUER}/jwks?${op.urls.length}`;
+    },
+  };
+  await ask('a');
+  for (let token = 0; token < 100; token++, await advance(0.1)) await ask(`k${token}`);
+  expect(op.urls.filter((url) => url.includes('/jwks')).length).toBeLessThanOrEqual(10);
+});
+
+test('a kid in its cooldown waits for a load that is about to bring its key', async () => {
+  const { op, ask, keys } = setUpFake();
+  await ask('a');
+  await advance(9);
+  op.keys = FAULTS['a 404'];
+  await ask('b');
+  await advance(1);
+  Object.assign(op, {
+    keys: undefined,
+    kids: ['a', 'b'],
+    metadata: after(200, () => Response.json(metadataFor(ISSUER))),
+  });
+  keys(header('a'));
+  expect(await ask('b')).toBe('ok');
 });

@@ -29,7 +29,7 @@ test.each([
     { notes: { ...budget(0), storeReadAt: ago(0.9) }, hasStore: true },
     'refuse',
   ],
-  ['a read of the store in flight', { notes: budget(0), load: {} }, 'read_store'],
+  ['a read of the store in flight', { notes: budget(0), load: {} }, 'wait'],
   ['a back-off', { hold: 'back_off' }, 'refetch'],
   ['a miss of this kid 9 s ago', { notes: missed(9) }, 'refuse'],
   ['a miss of this kid 10 s ago', { notes: missed(10) }, 'refetch'],

@@ -1,6 +1,6 @@
 // Many tenants on one client: they neither starve nor evict each other.
 import { checkProvider } from 'oidc-discovery-client/check';
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { advance, after, header, ISSUER, jwk, setUpFake, useFakeTimers } from '../keys/fake-provider.js';
 import { createClient, failure } from '../support/client.js';
 import { jrdFor, metadataFor, RESOURCE, WEBFINGER, WELL_KNOWN } from '../support/documents.js';
@@ -8,15 +8,15 @@ import { jrdFor, metadataFor, RESOURCE, WEBFINGER, WELL_KNOWN } from '../support
 useFakeTimers();
 const many = (length, make) => Array.from({ length }, (_, n) => make(n));
 
-/** Hosts whose name begins with `hung` never answer. The others take 20 ms. */
+/** URLs with `hung` in them never answer, and those with `/slow` take 1.2 s. The others take 20 ms. */
 function setUpTenants(options) {
   const seen = { requests: 0, inFlight: 0, most: 0, hung: 0 };
   async function fetch(url) {
-    const { host, origin } = new URL(url);
+    const { origin } = new URL(url);
     seen.requests++;
     seen.most = Math.max(seen.most, ++seen.inFlight);
-    if (host.startsWith('hung')) return ++seen.hung && new Promise(() => {});
-    await new Promise((resolve) => setTimeout(resolve, 20));
+    if (url.includes('hung')) return ++seen.hung && new Promise(() => {});
+    await new Promise((resolve) => setTimeout(resolve, url.includes('/slow') ? 1200 : 20));
     seen.inFlight--;
     if (url.includes(WEBFINGER)) return Response.json(jrdFor(origin));
     if (url.includes(RESOURCE)) return Response.json({ resource: url.replace(RESOURCE, '') });
@@ -194,6 +194,25 @@ describe('past maxPendingLookups', () => {
     expect(seen.hung).toBe(32);
   });
 
+  test('beside 300 hung tenants, an origin is not held back for its slow or hung URLs', async () => {
+    const { client, ask, outcomes } = setUpTenants();
+    many(300, (n) => ask(`hung${n}`, 0));
+    many(2, (n) => ask('shared', `hung${n}`));
+    await advance(3);
+    many(20, (n) => ask('shared', n));
+    const fetch = client.fetchFor('https://op.example', { untrusted: true });
+    const waits = [];
+    for (let login = 0; login < 80; login++, await advance(0.05)) {
+      const start = Date.now();
+      fetch('https://op.example/slow').then(
+        () => waits.push(Date.now() - start),
+        () => {},
+      );
+    }
+    await advance(1.5);
+    expect([outcomes, waits.length, Math.max(...waits) <= 1500]).toEqual([{ ok: 20 }, 80, true]);
+  });
+
   test("a cold tenant's JWKS goes ahead of the queue", async () => {
     const { ask, outcomes } = setUpTenants({ maxPendingLookups: 4 });
     many(100, (n) => ask(`op${n}`, 0));
@@ -252,4 +271,18 @@ test.each([
   await refused;
   await advance(1);
   expect([seen.requests, vi.getTimerCount()]).toEqual([0, 0]);
+});
+
+test('a process that was frozen during a cold look-up still gets its key', async () => {
+  const { op, ask } = setUpFake();
+  const read = performance.now.bind(performance);
+  op.metadata = () => {
+    // The clock has moved on when the timers fire, as on waking.
+    const spy = vi.spyOn(performance, 'now').mockImplementation(() => read() + 60_000);
+    onTestFinished(() => spy.mockRestore());
+    op.metadata = after(9900, () => Response.json(metadataFor(ISSUER)));
+    return new Promise(() => {});
+  };
+  op.keys = after(9900, () => op.answerWith(['a']));
+  expect(await ask('a')).toBe('ok');
 });
