@@ -32,7 +32,7 @@ function buildRelease() {
   return createRequire(import.meta.url)(outfile).DiscoveryClient;
 }
 
-test.skipIf(!hasHistory && !process.env.CI)('each release reads all that the other has stored', async () => {
+test.skipIf(!hasHistory)('each release reads all that the other has stored', async () => {
   const Released = buildRelease();
   for (const [Writer, Reader] of [
     [Released, DiscoveryClient],

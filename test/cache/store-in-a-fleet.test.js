@@ -103,3 +103,18 @@ test.each(releasedKeys)(
     );
   },
 );
+
+// Written by commit 53e3df4, and never to be changed.
+const releasedKeysOnly = JSON.parse(
+  readFileSync(new URL('released-keys-only.json', import.meta.url), 'utf8'),
+);
+
+test.each(releasedKeysOnly)('released values open: $name', async ({ issuer, name, values }) => {
+  const fetch = fakeFetch((url) =>
+    name.startsWith('keys-only') && url.endsWith('-configuration') ? { issuer } : undefined,
+  );
+  const { client } = createClient({ fetch, cache: { store: new Map(Object.entries(values)) } });
+  const keys = client.keysFor(issuer);
+  expect((await keys({ alg: 'ES256', kid: 'a' })).kid).toBe('a');
+  expect([keys.status().metadata.state, fetch.urls.length]).toEqual(['fresh', 1]);
+});
