@@ -2,7 +2,8 @@
 import { chownSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { checkConnection } from 'oidc-discovery-client/check';
-import { expect, test } from 'vitest';
+import { Agent, request } from 'undici';
+import { expect, test, vi } from 'vitest';
 import { runHere } from '../cli/support.js';
 import { createClient, failure } from '../support/client.js';
 import { WELL_KNOWN } from '../support/documents.js';
@@ -44,11 +45,20 @@ async function startGitea(algorithm, { hasTls } = {}) {
   // Gitea does not run as root.
   const user = process.getuid() === 0 ? { uid: NOBODY, gid: NOBODY } : {};
   if (user.uid) for (const path of [folder, config]) chownSync(path, NOBODY, NOBODY);
-  await startDaemon('gitea', ['web', '-c', config], port, {
+  const daemon = await startDaemon('gitea', ['web', '-c', config], port, {
     ...user,
     cwd: folder,
     env: { HOME: folder, USER: 'nobody' },
   });
+  // An open port does not yet mean that Gitea answers.
+  const dispatcher = new Agent({ connect: { ca: authority.ca } });
+  const answers = async () => (await request(`${origin}/api/healthz`, { dispatcher })).body.dump();
+  await vi
+    .waitFor(answers, { timeout: 30_000 })
+    .catch((cause) => {
+      throw new Error(`gitea does not answer: ${daemon.output}`, { cause });
+    })
+    .finally(() => dispatcher.close());
   return origin;
 }
 
