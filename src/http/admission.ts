@@ -8,6 +8,11 @@
 const QUEUED_PER_SLOT = 40;
 /** A tenant's request that takes longer gives its slot back and goes on, so that hung hosts hold up nobody else. */
 const SLOW_MS = 1000;
+/**
+ * That time is counted in steps, each a turn of the event loop. With one timer, a busy process takes its own delay for
+ * the hosts', starts more TLS handshakes, and so gets busier still.
+ */
+const SLOW_STEPS = 10;
 /** The bound on open requests, the slow ones included. */
 const OPEN_PER_SLOT = 4;
 /** Given free slots, any origin may have this many requests open, such as one for its metadata and one for its JWKS. */
@@ -127,13 +132,17 @@ export class Admission {
     ticket.origin.open++;
     this.#open++;
     ticket.start?.();
-    if (this.#party === 'visitors') return;
+    if (this.#party === 'tenants') this.#markSlowAfter(SLOW_STEPS, ticket);
+  }
+
+  #markSlowAfter(steps: number, ticket: Ticket): void {
     ticket.timer = setTimeout(() => {
+      if (steps > 1) return this.#markSlowAfter(steps - 1, ticket);
       ticket.state = 'slow';
       ticket.origin.slow++;
       this.#slow++;
       this.#dispatchSoon();
-    }, SLOW_MS);
+    }, SLOW_MS / SLOW_STEPS);
   }
 
   // Not at once, so that requests which arrive together share the slots evenly.

@@ -194,6 +194,18 @@ describe('past maxPendingLookups', () => {
     expect(seen.hung).toBe(32);
   });
 
+  test('a blocked event loop does not make requests count as slow', async () => {
+    const { ask, seen } = setUpTenants({ maxPendingLookups: 8 });
+    many(100, (n) => ask(`hung${n}`, 0));
+    await advance(0);
+    // Moves the clock without running the timers on the way, as a busy CPU does.
+    setTimeout.clock.jump(3000);
+    await advance(0);
+    expect(seen.hung).toBe(8);
+    await advance(1);
+    expect(seen.hung).toBe(16);
+  });
+
   test('beside 300 hung tenants, an origin is not held back for its slow or hung URLs', async () => {
     const { client, ask, outcomes } = setUpTenants();
     many(300, (n) => ask(`hung${n}`, 0));
