@@ -8,11 +8,8 @@
 const QUEUED_PER_SLOT = 40;
 /** A tenant's request that takes longer gives its slot back and goes on, so that hung hosts hold up nobody else. */
 const SLOW_MS = 1000;
-/**
- * That time is counted in steps, each a turn of the event loop. With one timer, a busy process takes its own delay for
- * the hosts', starts more TLS handshakes, and so gets busier still.
- */
-const SLOW_STEPS = 10;
+/** A timer that is this late shows a busy process. */
+const BUSY_MS = 50;
 /** The bound on open requests, the slow ones included. */
 const OPEN_PER_SLOT = 4;
 /** Given free slots, any origin may have this many requests open, such as one for its metadata and one for its JWKS. */
@@ -33,8 +30,11 @@ interface Origin {
 
 export interface Ticket {
   readonly origin: Origin;
-  /** The job's deadline, on `performance.now()`'s clock. */
-  readonly endsAt: number;
+  /**
+   * On `performance.now()`'s clock: a queued job's deadline, or a whole timeout after a job's start. A busy process
+   * ends a job late, and its socket must count until then.
+   */
+  expiresAt: number;
   /** Resolves when a queued job may start. Absent if it may start now. */
   turn?: Promise<void>;
   start?: () => void;
@@ -48,7 +48,8 @@ type Line = Map<Origin, Set<Ticket>>;
 export class Admission {
   readonly #slots: number;
   readonly #party: 'tenants' | 'visitors';
-  /** Oldest first. All jobs have the same timeout, so that is the order of their deadlines too. */
+  readonly #timeoutMs: number;
+  /** In the order in which they expire. */
   readonly #tickets = new Set<Ticket>();
   readonly #origins = new Map<string, Origin>();
   /** Follow-ups go first: their look-up is half done, and its connection is waiting. */
@@ -58,16 +59,17 @@ export class Admission {
   #slow = 0;
   #isDispatchDue = false;
 
-  constructor(slots: number, party: 'tenants' | 'visitors') {
+  constructor(slots: number, timeoutMs: number, party: 'tenants' | 'visitors') {
     this.#slots = slots;
+    this.#timeoutMs = timeoutMs;
     this.#party = party;
   }
 
   /** Takes a slot or a place in the queue. Returns nothing if there is no room. */
-  take(name: string, endsAt: number, isFollowUp: boolean): Ticket | undefined {
+  take(name: string, isFollowUp: boolean): Ticket | undefined {
     // On workerd a job dies with its request, and never gives its ticket back.
     for (const oldest of this.#tickets) {
-      if (oldest.endsAt >= performance.now()) break;
+      if (oldest.expiresAt >= performance.now()) break;
       this.release(oldest);
     }
     const origin = this.#origins.get(name) ?? { name, open: 0, queued: 0, slow: 0, answeredAt: -Infinity };
@@ -75,7 +77,7 @@ export class Admission {
     if (!startsNow && !this.#mayQueue(origin)) return undefined;
 
     const line = isFollowUp ? this.#followUps : this.#others;
-    const ticket: Ticket = { origin, endsAt, state: line };
+    const ticket: Ticket = { origin, expiresAt: performance.now() + this.#timeoutMs, state: line };
     this.#origins.set(name, origin);
     this.#tickets.add(ticket);
     if (startsNow) this.#start(ticket);
@@ -129,20 +131,25 @@ export class Admission {
 
   #start(ticket: Ticket): void {
     ticket.state = 'prompt';
+    ticket.expiresAt = performance.now() + this.#timeoutMs;
+    this.#tickets.delete(ticket);
+    this.#tickets.add(ticket);
     ticket.origin.open++;
     this.#open++;
     ticket.start?.();
-    if (this.#party === 'tenants') this.#markSlowAfter(SLOW_STEPS, ticket);
+    if (this.#party === 'tenants') this.#markSlowLater(ticket);
   }
 
-  #markSlowAfter(steps: number, ticket: Ticket): void {
+  #markSlowLater(ticket: Ticket): void {
+    const dueAt = performance.now() + SLOW_MS;
     ticket.timer = setTimeout(() => {
-      if (steps > 1) return this.#markSlowAfter(steps - 1, ticket);
+      // The delay may be our own, not the host's. More TLS handshakes would then make every request slower still.
+      if (performance.now() > dueAt + BUSY_MS) return this.#markSlowLater(ticket);
       ticket.state = 'slow';
       ticket.origin.slow++;
       this.#slow++;
       this.#dispatchSoon();
-    }, SLOW_MS / SLOW_STEPS);
+    }, SLOW_MS);
   }
 
   // Not at once, so that requests which arrive together share the slots evenly.
@@ -161,8 +168,12 @@ export class Admission {
       if (!this.#hasFreeSlot()) return;
       const [ticket] = tickets;
       if (!ticket || !this.#mayOpen(origin)) continue;
-      leave(line, ticket);
-      this.#start(ticket);
+      // When a crowd times out, each freed slot would otherwise open a socket for a job that is about to fail too.
+      if (ticket.expiresAt <= performance.now()) this.release(ticket);
+      else {
+        leave(line, ticket);
+        this.#start(ticket);
+      }
       // Origins take turns: this loop meets this one again at the end.
       if (line.delete(origin)) line.set(origin, tickets);
     }

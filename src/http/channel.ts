@@ -50,10 +50,10 @@ export class Channel {
     this.origins = origins;
     this.#policy = policy;
     this.#limits = limits;
-    const slots = limits.maxPendingLookups;
+    const { maxPendingLookups: slots, timeoutMs } = limits;
     this.#admissions = policy.guard && {
-      tenants: new Admission(slots, 'tenants'),
-      visitors: new Admission(slots, 'visitors'),
+      tenants: new Admission(slots, timeoutMs, 'tenants'),
+      visitors: new Admission(slots, timeoutMs, 'visitors'),
     };
   }
 
@@ -67,7 +67,7 @@ export class Channel {
     return new Promise((resolve, reject) => {
       cancel?.throwIfAborted();
       const admission = this.#admissions?.[isVisitors ? 'visitors' : 'tenants'];
-      const ticket = admission?.take(new URL(url).origin, performance.now() + timeoutMs, isFollowUp);
+      const ticket = admission?.take(new URL(url).origin, isFollowUp);
       if (admission && !ticket)
         throw overloaded(
           url,

@@ -206,6 +206,26 @@ describe('past maxPendingLookups', () => {
     expect(seen.hung).toBe(16);
   });
 
+  test('a queued request whose time is up is not sent, and its provider is not blamed', async () => {
+    const { ask, seen, outcomes } = setUpTenants({ maxPendingLookups: 8 });
+    many(100, (n) => ask(`hung${n}`, 0));
+    await advance(11);
+    expect([seen.hung, outcomes]).toEqual([32, { timeout: 32, overloaded: 68 }]);
+  });
+
+  test('a request that a busy process ends late keeps its slot while its socket is open', async () => {
+    const { ask, seen } = setUpTenants({ maxPendingLookups: 8 });
+    many(16, (n) => ask(`hung${n}`, 0));
+    await advance(1.5);
+    // All deadlines have passed, but their timers have not had a turn.
+    const read = performance.now.bind(performance);
+    const spy = vi.spyOn(performance, 'now').mockImplementation(() => read() + 9000);
+    onTestFinished(() => spy.mockRestore());
+    many(8, (n) => ask(`hung${n}`, 1));
+    await advance(0);
+    expect(seen.hung).toBe(16);
+  });
+
   test('beside 300 hung tenants, an origin is not held back for its slow or hung URLs', async () => {
     const { client, ask, outcomes } = setUpTenants();
     many(300, (n) => ask(`hung${n}`, 0));
