@@ -223,7 +223,7 @@ export class DocumentCache {
   /** Drops the live load, if there is one. Its callers wait for the new one. */
   #startLoad<T>(source: Source<T>, slot: Slot<T>, mode: LoadMode, received?: Received): Load<T> {
     const closeBefore = this.#lastClose;
-    const load = new Load(mode, source.isVisitors === true, slot.load, () => {
+    const load = new Load(mode, source.isVisitors, slot.load, () => {
       if (this.#lastClose !== closeBefore) throw this.#lastClose?.errorFor(source.url);
     });
     slot.endLoad('dropped');
@@ -242,7 +242,7 @@ export class DocumentCache {
 
 /** A visitor's load may be refused or held up for want of a visitor's slot, so a tenant starts one of its own. */
 function mayShare(source: Source<unknown>, load: Load<unknown>): boolean {
-  return source.isVisitors === true || !load.isVisitors;
+  return source.isVisitors || !load.isVisitors;
 }
 
 /** Callers start over after a dropped load, and once after a load that timed out in a suspended process. */

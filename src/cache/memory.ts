@@ -106,7 +106,7 @@ export class Memory {
   }
 
   #put(source: Source<unknown>, group: Group): void {
-    group.isVisitors &&= source.isVisitors === true;
+    group.isVisitors &&= source.isVisitors;
     const hasEntry = [...group.slots.values()].some(({ entry }) => entry);
     const [responses, failures] = group.isVisitors
       ? [source.isShared ? this.#visitors : this.#unshared, this.#visitorFailures]

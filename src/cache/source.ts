@@ -23,7 +23,7 @@ export interface PlainSource<T> {
   /** The longest that `fetch` can take while the process runs. */
   readonly maxFetchMs: number;
   /** The caller is a visitor, and not a tenant. Visitors have their own room in memory, and their own slots. */
-  readonly isVisitors?: boolean;
+  readonly isVisitors: boolean;
   readonly emit: Emit;
   fetch(attempt: Attempt): Promise<Fetched>;
   /** Validates a response, or throws. An unchanged document keeps its value, on whose identity callers rely. */

@@ -44,6 +44,7 @@ export function forgetGroup(
     key,
     group,
     lifetimes: settings.cache,
+    isVisitors: false,
     distrustsPeerClocks: document === 'keys',
     emit: (event) => emit(Object.assign(event, { document, issuer })),
   });

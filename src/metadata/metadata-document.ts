@@ -84,7 +84,6 @@ export function metadataSource(zone: Zone, target: Target): MetadataSource {
   });
   return {
     ...source,
-
     owners: spellingsOf(target),
     disownsLinks,
     triesSeveralUrls: urls.length > 1,

@@ -17,9 +17,8 @@ interface Validated {
 
 export type ResponseContext = ValidationContext & Pick<Content, 'url' | 'finalUrl'>;
 
-export interface DocumentKind<T> extends Pick<PlainSource<T>, 'key' | 'url' | 'fetch'> {
+export interface DocumentKind<T> extends Pick<PlainSource<T>, 'key' | 'url' | 'isVisitors' | 'fetch'> {
   readonly subject: EventSubject;
-  readonly isVisitors: boolean;
   /** The media types that draw no warning. Absent if any will do. */
   readonly mediaTypes?: readonly string[];
   /** Whether two documents say the same. By default, only the order of members may differ. */
