@@ -89,8 +89,9 @@ export class Reporter {
     const { outage } = topic;
     if (outage && now < outage.failedAt + QUIET_MS) {
       outage.failedAt = now;
+      if (!this.#isDue(name, REMINDER_MS)) return undefined;
       const message = `${name} is still unavailable after ${seconds(now - outage.since)}: ${reason}`;
-      return this.#isDue(name, REMINDER_MS) ? { level: 'warn', message } : undefined;
+      return { level: 'warn', message };
     }
     if (!this.#isDue(name, FLAPPING_MS)) return undefined;
     topic.outage = { since: now, failedAt: now };
