@@ -78,8 +78,10 @@ test('a slow read of a copy from a peer whose clock is ahead does not displace a
   expect((await client.discover(op.issuer)).metadata.version).toBe(2);
 });
 
+const readFixture = (name) => JSON.parse(readFileSync(new URL(name, import.meta.url), 'utf8'));
+
 // Written by commit ed807f7, and never to be changed.
-const released = JSON.parse(readFileSync(new URL('released-values.json', import.meta.url), 'utf8'));
+const released = readFixture('released-values.json');
 
 test.each(released)('a released value opens: $name', async ({ issuer, client: options, call, key, text }) => {
   const store = createStore();
@@ -91,7 +93,7 @@ test.each(released)('a released value opens: $name', async ({ issuer, client: op
 });
 
 // Written by commits 688f371 and c1364fd, and never to be changed.
-const releasedKeys = JSON.parse(readFileSync(new URL('released-key-sets.json', import.meta.url), 'utf8'));
+const releasedKeys = readFixture('released-key-sets.json');
 
 test.each(releasedKeys)(
   'a released key set opens: $name',
@@ -105,9 +107,7 @@ test.each(releasedKeys)(
 );
 
 // Written by commit 53e3df4, and never to be changed.
-const releasedKeysOnly = JSON.parse(
-  readFileSync(new URL('released-keys-only.json', import.meta.url), 'utf8'),
-);
+const releasedKeysOnly = readFixture('released-keys-only.json');
 
 test.each(releasedKeysOnly)('released values open: $name', async ({ issuer, name, values }) => {
   const fetch = fakeFetch((url) =>

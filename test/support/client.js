@@ -79,3 +79,10 @@ export function followHint(client, { hint }) {
   const [, call] = /`(discover\(.*\))`/.exec(hint);
   return new Function('discover', `return ${call}`)(client.discover.bind(client));
 }
+
+/** Moves `performance.now()` on and fires no timer, as a process finds it after a sleep or a long block. */
+export function skipMonotonicTime(ms) {
+  const read = performance.now.bind(performance);
+  const spy = vi.spyOn(performance, 'now').mockImplementation(() => read() + ms);
+  onTestFinished(() => spy.mockRestore());
+}

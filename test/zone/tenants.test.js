@@ -1,8 +1,8 @@
 // Many tenants on one client: they neither starve nor evict each other.
 import { checkProvider } from 'oidc-discovery-client/check';
-import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { advance, after, header, ISSUER, jwk, setUpFake, useFakeTimers } from '../keys/fake-provider.js';
-import { createClient, failure } from '../support/client.js';
+import { createClient, failure, skipMonotonicTime } from '../support/client.js';
 import { jrdFor, metadataFor, RESOURCE, WEBFINGER, WELL_KNOWN } from '../support/documents.js';
 
 useFakeTimers();
@@ -218,9 +218,7 @@ describe('past maxPendingLookups', () => {
     many(16, (n) => ask(`hung${n}`, 0));
     await advance(1.5);
     // All deadlines have passed, but their timers have not had a turn.
-    const read = performance.now.bind(performance);
-    const spy = vi.spyOn(performance, 'now').mockImplementation(() => read() + 9000);
-    onTestFinished(() => spy.mockRestore());
+    skipMonotonicTime(9000);
     many(8, (n) => ask(`hung${n}`, 1));
     await advance(0);
     expect(seen.hung).toBe(16);
@@ -307,11 +305,9 @@ test.each([
 
 test('a process that was frozen during a cold look-up still gets its key', async () => {
   const { op, ask } = setUpFake();
-  const read = performance.now.bind(performance);
   op.metadata = () => {
     // The clock has moved on when the timers fire, as on waking.
-    const spy = vi.spyOn(performance, 'now').mockImplementation(() => read() + 60_000);
-    onTestFinished(() => spy.mockRestore());
+    skipMonotonicTime(60_000);
     op.metadata = after(9900, () => Response.json(metadataFor(ISSUER)));
     return new Promise(() => {});
   };
