@@ -137,6 +137,12 @@ export class DocumentCache {
     await this.#slotOf(source).load?.done;
   }
 
+  /** Resolves when the write that `skipsWaitForStore` has passed is over. It waits for no request, and never rejects. */
+  async untilStored<T>(source: Source<T>): Promise<void> {
+    const { load } = this.#context.memory.peek<T>(source);
+    if (load?.isStoring) await this.#outcomeOf(source, load).catch(() => {});
+  }
+
   /** Replaces the notes that are kept with a document. */
   note<T, Notes>(source: Source<T, Notes>, notes: Notes): void {
     const slot = this.#slotOf(source);

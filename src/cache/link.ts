@@ -6,6 +6,8 @@ import type { CachedResponse, Link } from '../common/document.js';
 export interface LinkPolicy {
   /** What memory holds about the linking document. */
   read(): LinkReport;
+  /** Resolves when the linking document is no longer being written to the store. It never rejects. */
+  untilStored(): Promise<unknown>;
   /** For how long a link is followed after its document has expired. */
   readonly lastsMs: number;
   /** The same, once the origin has disowned it. */

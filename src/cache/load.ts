@@ -26,6 +26,8 @@ export class Load<T> {
   outcome: Outcome<T> | undefined;
   /** It resolves when the load is over, and never rejects. The result is in `outcome`. */
   done: Promise<void> | undefined;
+  /** A fresh response is in memory, and only its write to the store is left. */
+  isStoring = false;
   #slowAt: number;
   #lostAt = Infinity;
   readonly #throwIfClosed: () => void;
@@ -101,8 +103,8 @@ export class Load<T> {
     for (const wake of this.#waiters.keys()) wake();
   }
 
-  /** A fresh response is in memory, and only its write to the store is left. */
-  notifyBeforeStore(): void {
+  beginStoring(): void {
+    this.isStoring = true;
     for (const [wake, skipsWaitForStore] of this.#waiters) if (skipsWaitForStore) wake();
   }
 }

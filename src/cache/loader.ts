@@ -71,8 +71,9 @@ export class Loader<T> {
     } catch (error) {
       outcome = { error };
     }
-    // A serverless instance may freeze as soon as its caller has the result.
+    // A serverless instance may freeze as soon as its caller has the result, so each write on the way is awaited.
     if (this.#write) await this.#write;
+    if (this.#store) await source.linkedFrom?.untilStored();
     if (!this.#isLive()) return;
     this.#slot.endLoad(outcome);
     this.#context.memory.save(source, this.#slot);
@@ -126,7 +127,7 @@ export class Loader<T> {
     // The write starts first, so that an `invalidate` from an event listener comes after it.
     if (mayBeStored(answer) || mayBeStored(slot.entry)) this.#writeStore(answer, clock.now());
     this.#commit(answer);
-    if (this.#write && answer.freshUntil > answer.response.receivedAt) this.#load.notifyBeforeStore();
+    if (this.#write && answer.freshUntil > answer.response.receivedAt) this.#load.beginStoring();
   }
 
   async #request(): Promise<Entry<T>> {

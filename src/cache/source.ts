@@ -55,7 +55,7 @@ export interface Policies<T, Notes> {
   notesAfterMove?(notes: Notes | undefined): Notes;
   /** A response that this source refuses is offered to that one, so that it need not be fetched again. */
   readonly handsOverTo?: Source<T>;
-  /** The caller goes on to another request, so it does not wait while a fresh response is written to the store. */
+  /** The caller goes on while a fresh response is written to the store, and waits for that later, with `untilStored`. */
   readonly skipsWaitForStore?: boolean;
   /** A lower ceiling for the TTL of one value, such as one that is of no use. */
   maxTtlMsOf?(value: T): number | undefined;

@@ -67,6 +67,10 @@ export class JwksLink implements LinkPolicy {
     return { link, disownedAt: times.length > 0 ? Math.max(...times) : undefined, isGone };
   }
 
+  untilStored(): Promise<unknown> {
+    return Promise.all(this.sources.map((source) => this.#zone.cache.untilStored(source)));
+  }
+
   /** The URL for a load of the JWKS. While the metadata cannot be had, that is the last known one, until it lapses. */
   async resolve(attempt: Attempt): Promise<string> {
     const { cache } = this.#zone;

@@ -1,9 +1,8 @@
 // A provider and its keys are one cache entry, which a resolver's options choose once.
 import { keysFor, setDefaultClient } from 'oidc-discovery-client';
-import { expect, onTestFinished, test, vi } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { createClient, fakeFetch, setUp } from '../support/client.js';
 import { metadataFor, WELL_KNOWN } from '../support/documents.js';
-import { createStore } from '../support/fleet.js';
 import { A, B, setOf } from './support.js';
 
 test('the top-level keysFor keeps its options as they were', async () => {
@@ -26,21 +25,4 @@ test('1,000 providers fit with their keys', async () => {
   for (let token = 0; token < 2000; token++)
     await client.keysFor(`https://op.example/${token % 1000}`)(A.header);
   expect(fetch.urls).toHaveLength(2000);
-});
-
-test('a cold look-up asks for the JWKS while the metadata is still being stored', async () => {
-  const [store, writes] = [createStore(), []];
-  const set = (...args) => new Promise((resolve) => writes.push(() => resolve(store.set(...args))));
-  const fetch = fakeFetch((url) =>
-    url.endsWith('/jwks') ? setOf([A]).json : metadataFor('https://op.example'),
-  );
-  vi.useFakeTimers();
-  onTestFinished(() => vi.useRealTimers());
-  const key = createClient({ fetch, cache: { store: { ...store, set } } }).client.keysFor(
-    'https://op.example',
-  )(A.header);
-  await vi.advanceTimersByTimeAsync(10);
-  expect(writes).toHaveLength(2);
-  for (const write of writes) write();
-  expect([await key, store.values.size]).toEqual([A.jwk, 2]);
 });

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import { build } from 'esbuild';
 import * as nodeBuild from 'oidc-discovery-client';
-import { expect, test, vi } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import * as webBuild from '../../dist/esm/web.js';
 import { failure, fakeFetch, toLoopback } from '../support/client.js';
 import { metadataFor } from '../support/documents.js';
@@ -59,6 +59,9 @@ test('the guard fails closed on a name, and each way out works', async () => {
 });
 
 test('each build opens what the other has stored', async () => {
+  // The web build hashes on another thread. On a busy machine, real timers could take that for a slow store.
+  vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+  onTestFinished(() => vi.useRealTimers());
   for (const builds of [
     [nodeBuild, webBuild],
     [webBuild, nodeBuild],
