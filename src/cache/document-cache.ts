@@ -185,16 +185,12 @@ export class DocumentCache {
 
   /** The slot, brought up to date and marked as used. */
   #slotOf<T>(source: Source<T>): Slot<T> {
-    const { memory, store, clock } = this.#context;
+    const { memory, clock } = this.#context;
     const slot = memory.get<T>(source);
     const current = source.linkedFrom || slot.load ? slot.upToDate(source, clock.now()) : slot;
     if (current === slot) return slot;
-    const [before, after] = [slot.link, current.link];
     if (!current.load) slot.endLoad('dropped');
     memory.save(source, Object.assign(slot, current));
-    // The link has moved or was disowned. Peers learn that through the store now, since the next request may fail.
-    if (before && after && (after.url !== before.url || (after.disownedAt && !before.disownedAt)))
-      store?.correctLink(source, after);
     return slot;
   }
 

@@ -58,6 +58,18 @@ export function isLater(one: Link, other: Link): boolean {
   return ((one.date ?? Number.NaN) - (other.date ?? Number.NaN) || one.askedAt - other.askedAt) > 0;
 }
 
+/** What the linking document has just answered: a link, or that the earlier ones are disowned. */
+export interface LinkNews {
+  /** The latest that is known, if any. */
+  readonly link: Link | undefined;
+  readonly disownedAt?: number;
+}
+
+/** The link that counts for a stored response, given that news. */
+export function linkAfter(stored: Link, { link, disownedAt }: LinkNews): Link {
+  return disowned(link ? laterLink(link, stored) : stored, disownedAt);
+}
+
 function disowned(link: Link, disownedAt: number | undefined): Link {
   const isNews = disownedAt !== undefined && disownedAt >= link.askedAt && link.disownedAt === undefined;
   return isNews ? { ...link, disownedAt } : link;

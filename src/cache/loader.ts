@@ -49,7 +49,7 @@ export class Loader<T> {
   #failure: Failure | undefined;
   /** A failure that no caller was waiting for becomes an `error` event. */
   #unheard: DiscoveryError | undefined;
-  #write: Promise<void> | undefined;
+  readonly #writes: Promise<void>[] = [];
 
   constructor(context: LoaderContext, source: Source<T>, slot: Slot<T>, load: Load<T>, received?: Received) {
     this.#received = received;
@@ -72,7 +72,7 @@ export class Loader<T> {
       outcome = { error };
     }
     // A serverless instance may freeze as soon as its caller has the result, so each write on the way is awaited.
-    if (this.#write) await this.#write;
+    if (this.#writes.length > 0) await Promise.all(this.#writes);
     if (this.#store) await source.linkedFrom?.untilStored();
     if (!this.#isLive()) return;
     this.#slot.endLoad(outcome);
@@ -124,10 +124,11 @@ export class Loader<T> {
     this.#load.expectEndWithin(MAX_STORE_WAITS_MS);
     // A late read from the store may have brought a peer's later response.
     if (slot.entry && slot.entry.response !== before && isLaterThanAnswer(source, slot.entry, answer)) return;
-    // The write starts first, so that an `invalidate` from an event listener comes after it.
+    // The writes start first, so that an `invalidate` from an event listener comes after them.
+    this.#tellPeersOfMove(answer);
     if (mayBeStored(answer) || mayBeStored(slot.entry)) this.#writeStore(answer, clock.now());
     this.#commit(answer);
-    if (this.#write && answer.freshUntil > answer.response.receivedAt) this.#load.beginStoring();
+    if (this.#writes.length > 0 && answer.freshUntil > answer.response.receivedAt) this.#load.beginStoring();
   }
 
   async #request(): Promise<Entry<T>> {
@@ -202,6 +203,7 @@ export class Loader<T> {
     const request = { url: load.url, askedAt: this.#askedAt, failedAt: clock.now() };
     this.#failure = createFailure(this.#source, error, request, errorTtlMs, slot.failure);
     if (!load.hasWaiters) this.#unheard = error;
+    if (this.#failure.disownsLinks && !slot.isDisowned) this.#tellPeersOfDisowning(request.askedAt);
     slot.setFailure(this.#failure);
     // A peer may have stored a response meanwhile, and the stored one must be flagged if it is refused or disowned.
     const mustFlag = isRefusal(error) || this.#failure.disownsLinks;
@@ -257,7 +259,8 @@ export class Loader<T> {
     const { link } = slot;
     const isOutdated = link.url !== stored.url || (link.disownedAt && !theirs.disownedAt);
     // Anyone can cause a load of the mode `store`, so that mode never writes.
-    if (isOutdated && this.#load.mode !== 'store') this.#store?.correctLink(this.#source, link);
+    if (isOutdated && this.#load.mode !== 'store')
+      this.#awaitAtEnd(this.#store?.correctLink(this.#source, { link }));
     return link.url === stored.url;
   }
 
@@ -269,7 +272,29 @@ export class Loader<T> {
     // If we cannot confirm the link, a peer may have removed this response because the document has moved.
     // So we only renew a stored response, and never put one into an empty store.
     const onlyRenews = disownedAt !== undefined || (link !== undefined && link.expiresAt < this.#startedAt);
-    this.#write = this.#store?.write(this.#source, response, storableUntil(entry) - now, onlyRenews);
+    this.#awaitAtEnd(this.#store?.write(this.#source, response, storableUntil(entry) - now, onlyRenews));
+  }
+
+  // Peers must learn of a move or a disowning now. This response may stay out of the store, and this process may end
+  // before it asks for the linked document again.
+  #tellPeersOfMove(answer: Entry<T>): void {
+    const { linksTo } = this.#source;
+    if (!linksTo || !this.#store) return;
+    const [address, link, { entry }] = [linksTo.address(), linksTo.linkIn(answer), this.#slot];
+    const last = entry ? linksTo.linkIn(entry) : this.#context.memory.peek(address).link;
+    if (last && last.url !== link.url) this.#awaitAtEnd(this.#store.correctLink(address, { link }));
+  }
+
+  #tellPeersOfDisowning(disownedAt: number): void {
+    const { linksTo } = this.#source;
+    if (!linksTo || !this.#store) return;
+    const { entry } = this.#slot;
+    const news = { link: entry && linksTo.linkIn(entry), disownedAt };
+    this.#awaitAtEnd(this.#store.correctLink(linksTo.address(), news));
+  }
+
+  #awaitAtEnd(write: Promise<void> | undefined): void {
+    if (write) this.#writes.push(write);
   }
 
   #commit(entry: Entry<T>): void {

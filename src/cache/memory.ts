@@ -51,8 +51,8 @@ export class Memory {
   }
 
   /** As `get`, but it changes nothing. */
-  peek<T>(source: Source<T>): Slot<T> {
-    return this.#slotIn(this.#find(source, 'peek'), source);
+  peek<T>(place: Place): Slot<T> {
+    return this.#slotIn(this.#find(place, 'peek'), place);
   }
 
   /** Call this after each change of a slot, so that it is weighed again. */

@@ -4,7 +4,7 @@ import type { Link } from '../common/document.js';
 import type { DiscoveryError } from '../errors/discovery-error.js';
 import type { Moment } from './clock.js';
 import type { Hold, Slot, State } from './slot.js';
-import type { Parsed } from './source.js';
+import type { Cached } from './source.js';
 
 /** After this long, callers who can be served stale stop waiting. The load goes on. */
 export { SLOW_LOAD_MS } from './load.js';
@@ -25,15 +25,6 @@ export interface Snapshot<T, Notes = unknown> {
   readonly link: Link | undefined;
   readonly load: LoadInFlight | undefined;
   readonly notes: Notes | undefined;
-}
-
-export interface Cached<T> extends Parsed<T> {
-  /** When it was requested, as far as this process can tell. */
-  readonly askedAt: number;
-  /** Minus infinity if it allows no reuse. */
-  readonly freshUntil: number;
-  readonly unchangedSince: number;
-  readonly isFromStore: boolean;
 }
 
 export interface LoadInFlight {

@@ -1,5 +1,5 @@
 // What the cache needs to know about a kind of document. zone/create-source.ts builds these.
-import type { CachedResponse, Fetched, Turn } from '../common/document.js';
+import type { CachedResponse, Fetched, Link, Turn } from '../common/document.js';
 import type { DiscoveryError } from '../errors/discovery-error.js';
 import type { Flaw } from '../errors/flaws.js';
 import type { Emit } from '../events/events.js';
@@ -47,6 +47,8 @@ export interface Policies<T, Notes> {
   withdraws?(previous: T, next: T): boolean;
   /** The document's URL comes from another document, and it is served only while that link lasts. */
   readonly linkedFrom?: LinkPolicy;
+  /** Another document gets its URL from this one. Its stored value is corrected when that link moves or is disowned. */
+  readonly linksTo?: LinkTarget<T>;
   /** Whether this failure disowns the links in the document's earlier responses. */
   disownsLinks?(error: DiscoveryError): boolean;
   /** The notes to keep once `next` has replaced `previous`. */
@@ -65,7 +67,12 @@ export interface Policies<T, Notes> {
   errorTtlMs?(error: DiscoveryError): number;
 }
 
-/** As much of a source as it takes to delete its document. */
+export interface LinkTarget<T> {
+  address(): Address;
+  linkIn(cached: Cached<T>): Link;
+}
+
+/** As much of a source as it takes to delete or correct its stored document. */
 export type Address = Pick<
   Source<unknown>,
   'key' | 'group' | 'isVisitors' | 'lifetimes' | 'emit' | 'distrustsPeerClocks'
@@ -74,6 +81,15 @@ export type Address = Pick<
 export interface Parsed<T> {
   readonly response: CachedResponse;
   readonly value: T;
+}
+
+export interface Cached<T> extends Parsed<T> {
+  /** When it was requested, as far as this process can tell. */
+  readonly askedAt: number;
+  /** Minus infinity if it allows no reuse. */
+  readonly freshUntil: number;
+  readonly unchangedSince: number;
+  readonly isFromStore: boolean;
 }
 
 /** What `Source.fetch` is told about one load. */

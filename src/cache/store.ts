@@ -1,12 +1,12 @@
 // The second cache level, shared by a fleet. Nothing that it does can fail a call.
 
 import { BoundedMap } from '../common/bounded-map.js';
-import type { CachedResponse, Link } from '../common/document.js';
+import type { CachedResponse } from '../common/document.js';
 import { suspensionMs } from '../common/timing.js';
 import type { Emit } from '../events/events.js';
 import type { Clock } from './clock.js';
 import { lastWindowEnd } from './freshness.js';
-import { isLater, laterLink, linkOf } from './link.js';
+import { isLater, type LinkNews, laterLink, linkAfter, linkOf } from './link.js';
 import type { Address, Source } from './source.js';
 import { decodeResponse, encodeResponse, FORMAT_VERSION } from './stored-value.js';
 import { Watermarks } from './watermarks.js';
@@ -131,18 +131,18 @@ export class SharedStore {
   }
 
   /** Removes a stored response from a URL that the document has left, or marks it if its link was disowned. */
-  correctLink(source: Source<unknown>, link: Link): void {
+  correctLink(source: Address, news: LinkNews): Promise<void> {
     const valueAfter = (text: unknown): Value | undefined => {
       const stored = this.#decode(source, text);
       if (!stored) return undefined;
       const theirs = linkOf(stored);
-      if (stored.url !== link.url) return isLater(theirs, link) ? undefined : NOTHING;
-      const latest = laterLink(theirs, link);
+      const latest = linkAfter(theirs, news);
+      if (latest.url !== stored.url) return NOTHING;
       if (!latest.disownedAt || theirs.disownedAt) return undefined;
       const ttlMs = lastWindowEnd(stored, source.lifetimes) - this.#settings.clock.now();
       return { response: { ...stored, link: latest }, ttlMs };
     };
-    void this.#awaitChange(this.#change(source, { size: 0, valueAfter }), source.emit);
+    return this.#awaitChange(this.#change(source, { size: 0, valueAfter }), source.emit);
   }
 
   delete(documents: readonly [Address, ...Address[]]): Promise<void> {

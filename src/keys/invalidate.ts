@@ -1,10 +1,10 @@
 // Forgets an issuer's metadata and keys, in memory and in the shared store.
 
-import type { Address } from '../cache/source.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
 import type { Listener } from '../events/events.js';
 import { type ProviderLookup, providerLookup } from '../metadata/lookup.js';
 import { spellingsOf } from '../metadata/metadata-document.js';
+import { addressOf } from '../zone/address.js';
 import { keysInGroup } from '../zone/cache-keys.js';
 import type { Zone } from '../zone/zone.js';
 import { throwKeyError } from './jwks-errors.js';
@@ -40,14 +40,8 @@ export function forgetGroup(
   issuer: string,
   emit = settings.emit,
 ): Promise<void> {
-  const address = (key: string, document: 'metadata' | 'keys'): Address => ({
-    key,
-    group,
-    lifetimes: settings.cache,
-    isVisitors: false,
-    distrustsPeerClocks: document === 'keys',
-    emit: (event) => emit(Object.assign(event, { document, issuer })),
-  });
+  const address = (key: string, document: 'metadata' | 'keys') =>
+    addressOf({ ...settings, emit }, { key, group }, { document, issuer });
   const { keySet, metadata } = keysInGroup(group);
   return cache.delete([address(keySet, 'keys'), ...metadata.map((key) => address(key, 'metadata'))]);
 }

@@ -7,6 +7,7 @@ import { isRefusal } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
 import type { ProviderLookup } from '../metadata/lookup.js';
 import { spellingsOf } from '../metadata/metadata-document.js';
+import { jwksLifetimes } from '../zone/address.js';
 import { directKeySetKey, keySetKey } from '../zone/cache-keys.js';
 import { createSource, type DocumentKind } from '../zone/create-source.js';
 import type { Zone } from '../zone/zone.js';
@@ -15,11 +16,6 @@ import { notAKeySet, type UrlOption } from './jwks-errors.js';
 import type { JwksLink } from './jwks-link.js';
 import { hasSigningKey, type KeySet, keyIds, readKeySet, rotation, withdraws } from './key-set.js';
 import { afterChange, afterMove, type History, NO_HISTORY } from './unknown-kid.js';
-
-/** No JWKS is fresh for longer, so that a withdrawn key stops working. */
-const MAX_TTL_MS = 3_600_000;
-/** jwks-rsa and jose keep keys this long whatever the provider says, so a restart never fails their users. */
-const STALE_IF_ANY_ERROR_MS = 600_000;
 
 /** After this much idle time the provider may be back, with a key withdrawn, so the next token waits for it. */
 const FAILURE_LASTS_MS = 10_000;
@@ -84,10 +80,6 @@ function keySource(
 ): JwksSource {
   const { settings } = zone;
   const { cache, clock } = settings;
-  // Anyone can send tokens, so no header may make each of them cost a request.
-  const minTtlMs = Math.min(Math.max(cache.minTtlMs, cache.keyCooldownMs), MAX_TTL_MS);
-  const maxTtlMs = Math.max(Math.min(cache.maxTtlMs, MAX_TTL_MS), minTtlMs);
-  const staleIfAnyErrorMs = Math.min(cache.staleIfErrorMs, STALE_IF_ANY_ERROR_MS);
   return {
     ...createSource<KeySet>(zone, {
       ...kind,
@@ -102,7 +94,7 @@ function keySource(
         return change && { type: 'keys_changed', issuer: publishedIssuer?.() ?? issuer, ...change };
       },
     }),
-    lifetimes: { ...cache, minTtlMs, maxTtlMs, maxUnconfirmedMs: MAX_TTL_MS, staleIfAnyErrorMs },
+    lifetimes: jwksLifetimes(settings),
     refreshesAnew: true,
     failureLastsMs: FAILURE_LASTS_MS,
     distrustsPeerClocks: true,

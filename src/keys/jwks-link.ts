@@ -2,13 +2,12 @@
 
 import { isWithin } from '../cache/clock.js';
 import type { LinkPolicy, LinkReport } from '../cache/link.js';
-import type { Cached, Snapshot } from '../cache/snapshot.js';
+import type { Snapshot } from '../cache/snapshot.js';
 import type { Attempt } from '../cache/source.js';
-import type { Link } from '../common/document.js';
-import { parseHttpDate } from '../common/http-date.js';
 import { within } from '../common/timing.js';
 import { isClosed, revise } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
+import { linkIn } from '../metadata/jwks-uri.js';
 import type { ProviderLookup } from '../metadata/lookup.js';
 import {
   isAboutMetadata,
@@ -28,9 +27,6 @@ const METADATA_WAIT_MS = 1000;
 const LAST_KNOWN_URL_MS = 86_400_000;
 /** The same, once the metadata has answered with another issuer, or without a `jwks_uri`. */
 const DISOWNED_URL_MS = 600_000;
-
-/** The link of each cached response is kept, so that a warm token parses no URL or date. */
-const links = new WeakMap<Cached<Provider<Profile>>, Link>();
 
 interface Current {
   readonly source: MetadataSource;
@@ -189,17 +185,4 @@ export class JwksLink implements LinkPolicy {
       .map(read)
       .reduce((latest, other) => (askedAt(other) > askedAt(latest) ? other : latest));
   }
-}
-
-function linkIn(cached: Cached<Provider<Profile>>): Link {
-  let link = links.get(cached);
-  if (!link) {
-    const { value, askedAt, freshUntil, response } = cached;
-    const { jwks } = value.endpoints;
-    const expiresAt = Math.max(freshUntil, response.receivedAt);
-    const date = parseHttpDate(response.headers.date, response.receivedAt);
-    link = { url: jwks ? new URL(jwks).href : '', askedAt, expiresAt, date };
-    links.set(cached, link);
-  }
-  return link;
 }

@@ -12,6 +12,7 @@ import type { Zone } from '../zone/zone.js';
 import { downloadMetadata } from './download.js';
 import { internalUrlFlaws } from './internal-names.js';
 import { metadataUrls, type Target } from './issuer.js';
+import { jwksOfGroup } from './jwks-uri.js';
 import { changedMembers } from './member-kinds.js';
 import { matchIssuer } from './mismatch.js';
 import type { Profile } from './profiles.js';
@@ -41,6 +42,7 @@ export function metadataSourcesForKeys(
     ...metadataSource(zone, { ...target, profile: 'workload', metadataUrl }),
     key: keysOnlyMetadataKey(main.key, kind),
     group: main.group,
+    linksTo: jwksOfGroup(zone, main.group, target.issuer),
     skipsWaitForStore: true,
   });
   if (!hasFallbacks) return [main];
@@ -85,6 +87,7 @@ export function metadataSource(zone: Zone, target: Target): MetadataSource {
   return {
     ...source,
     owners: spellingsOf(target),
+    linksTo: jwksOfGroup(zone, source.group, target.issuer),
     disownsLinks,
     triesSeveralUrls: urls.length > 1,
   };

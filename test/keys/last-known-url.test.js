@@ -2,7 +2,7 @@
 import { describe, expect, test } from 'vitest';
 import { metadataFor } from '../support/documents.js';
 import { createStore } from '../support/fleet.js';
-import { advance, FAULTS, ISSUER, jwk, setUpFake, useFakeTimers } from './fake-provider.js';
+import { advance, after, FAULTS, ISSUER, jwk, setUpFake, useFakeTimers } from './fake-provider.js';
 
 useFakeTimers();
 const DAY = 86_400;
@@ -12,6 +12,7 @@ const DISOWNINGS = [
   ['has no jwks_uri', () => Response.json(metadataFor(ISSUER, { jwks_uri: undefined })), 'invalid_metadata'],
 ];
 const [[, impostor]] = DISOWNINGS;
+const noStore = { headers: { 'cache-control': 'no-store' } };
 const keysWith = (cacheControl) => () =>
   Response.json({ keys: [jwk('a')] }, { headers: { 'cache-control': cacheControl } });
 
@@ -143,3 +144,53 @@ describe('after one process has followed a move, and the metadata has gone down'
     expect(await restart().ask('a')).toBe('http_error');
   });
 });
+
+describe.each([
+  ['disowned', impostor],
+  ['left', () => Response.json(metadataFor(ISSUER, { jwks_uri: `${ISSUER}/jwks-2` }), noStore)],
+])(
+  'a new process takes no key from a URL that was %s, though the witness got no further token',
+  (_name, news) => {
+    const keys = keysWith('max-age=3600');
+
+    async function expectRefusalAfterRestart(store) {
+      await advance(900);
+      expect(await start({ store }, { keys, metadata: down }).ask('a')).toBe('http_error');
+    }
+
+    test.each(['warm', 'cold'])('a %s witness had stopped waiting for the metadata', async (kind) => {
+      const store = createStore();
+      const first = await warm({ store }, { keys });
+      const witness = kind === 'warm' ? first : start({ store });
+      Object.assign(witness.op, { metadata: after(1500, news), keys: down });
+      await advance(20);
+      expect(await witness.ask('a')).toBe('ok');
+      await expectRefusalAfterRestart(store);
+    });
+
+    test('the witness only signs users in', async () => {
+      const store = createStore();
+      await warm({ store }, { keys });
+      const { op, client, ask } = start({ store });
+      await ask(() => client.discover(ISSUER));
+      op.metadata = news;
+      await advance(20);
+      await ask(() => client.discover(ISSUER));
+      await expectRefusalAfterRestart(store);
+    });
+
+    test('the witness had cleared its memory, and may not take the stored JWKS after a withdrawal', async () => {
+      const store = createStore();
+      const witness = start({ store }, { kids: ['old'] });
+      await witness.ask('old');
+      witness.op.keys = keys;
+      await advance(20).then(() => witness.ask('a'));
+      const peer = start({ store }, { keys });
+      await advance(20).then(() => peer.ask(peer.keys.refresh));
+      witness.client.clear();
+      Object.assign(witness.op, { metadata: news, keys: down });
+      await advance(1).then(() => witness.ask('a'));
+      await expectRefusalAfterRestart(store);
+    });
+  },
+);

@@ -1,0 +1,37 @@
+// The link from a provider's metadata to its JWKS.
+
+import type { Cached, LinkTarget } from '../cache/source.js';
+import type { Link } from '../common/document.js';
+import { parseHttpDate } from '../common/http-date.js';
+import { addressOf } from '../zone/address.js';
+import { keySetKey } from '../zone/cache-keys.js';
+import type { Zone } from '../zone/zone.js';
+import type { Profile } from './profiles.js';
+import type { Provider } from './provider.js';
+
+/** The link of each cached response is kept, so that a warm token parses no URL or date. */
+const links = new WeakMap<Cached<Provider<Profile>>, Link>();
+
+export function linkIn(cached: Cached<Provider<Profile>>): Link {
+  let link = links.get(cached);
+  if (!link) {
+    const { value, askedAt, freshUntil, response } = cached;
+    const { jwks } = value.endpoints;
+    const expiresAt = Math.max(freshUntil, response.receivedAt);
+    const date = parseHttpDate(response.headers.date, response.receivedAt);
+    link = { url: jwks ? new URL(jwks).href : '', askedAt, expiresAt, date };
+    links.set(cached, link);
+  }
+  return link;
+}
+
+export function jwksOfGroup(
+  { settings }: Zone,
+  group: string,
+  issuer: string,
+): LinkTarget<Provider<Profile>> {
+  return {
+    address: () => addressOf(settings, { key: keySetKey(group), group }, { document: 'keys', issuer }),
+    linkIn,
+  };
+}
