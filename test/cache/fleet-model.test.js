@@ -2,8 +2,9 @@
 // The provider and the store are stand-ins on fake timers, so that every order of events can be played.
 import fc from 'fast-check';
 import { DiscoveryClient } from 'oidc-discovery-client';
-import { afterEach, beforeEach, expect, test, vi } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { metadataFor } from '../support/documents.js';
+import { useFakeTimers } from '../support/timers.js';
 
 const ISSUER = 'https://op.example';
 const SLOW_STORE_MS = 300;
@@ -190,8 +191,7 @@ function createWorld(graceMs, seen) {
   return { provider, setStoreMode, faults, members: [join(), join(), join()] };
 }
 
-beforeEach(() => vi.useFakeTimers());
-afterEach(() => vi.useRealTimers());
+useFakeTimers();
 
 test.each([0, 25_000])('a fleet with graceMs %i keeps the rules', async (graceMs) => {
   const seen = { answer: 0, fresh: 0, grace: 0, standby: 0, failed: 0, replaced: 0 };

@@ -1,14 +1,14 @@
 // How long callers wait, on fake timers. The transport is a stand-in, since sockets need real ones.
-import { afterEach, beforeEach, expect, test, vi } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { createClient } from '../support/client.js';
 import { metadataFor } from '../support/documents.js';
 import { createStore } from '../support/fleet.js';
+import { useFakeTimers } from '../support/timers.js';
 
 const ISSUER = 'https://op.example';
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
-beforeEach(() => vi.useFakeTimers());
-afterEach(() => vi.useRealTimers());
+useFakeTimers();
 
 /** A client with an expired copy of version 1, and a provider that now takes `delayMs` for version 2. */
 async function withExpiredCopy(cacheControl, delayMs, options) {

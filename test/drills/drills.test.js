@@ -1,6 +1,7 @@
 // The benchmark's drills, with default options on a fake clock. The provider is a `fetch`, since sockets need real time.
 import { DiscoveryClient, DiscoveryError } from 'oidc-discovery-client';
-import { afterEach, beforeEach, expect, test, vi } from 'vitest';
+import { expect, test, vi } from 'vitest';
+import { useFakeTimers } from '../support/timers.js';
 import { createSigner } from '../support/tokens.js';
 import { STEADY_DRILLS, TENANT_DRILLS } from './drills.js';
 import { beginLogin, createProvider, play, playRuns, timer } from './play.js';
@@ -10,8 +11,7 @@ const LATENCY_MS = 5;
 const JWKS = {};
 for (const kid of ['A', 'B', 'C']) JWKS[kid] = (await createSigner('ES256', kid)).jwk;
 
-beforeEach(() => vi.useFakeTimers());
-afterEach(() => vi.useRealTimers());
+useFakeTimers();
 
 function fetchFrom(provider, { down: [from, to] = [] }) {
   const socketFault = (code) =>

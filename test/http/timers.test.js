@@ -1,12 +1,12 @@
 // Deadlines and backoff on fake timers. The transport is a stand-in, since sockets need real ones.
-import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { createClient, failure } from '../support/client.js';
 import { metadataFor } from '../support/documents.js';
+import { useFakeTimers } from '../support/timers.js';
 
 const ISSUER = 'https://op.example';
 
-beforeEach(() => vi.useFakeTimers());
-afterEach(() => vi.useRealTimers());
+useFakeTimers();
 
 /** Runs one call to its end, and gives the time of each request. */
 async function play(respond, options) {

@@ -1,7 +1,9 @@
 // A provider behind a stand-in `fetch`, for tests on fake timers: sockets would need real ones.
-import { afterEach, beforeEach, vi } from 'vitest';
+import { vi } from 'vitest';
 import { createClient } from '../support/client.js';
 import { metadataFor, WELL_KNOWN } from '../support/documents.js';
+
+export { useFakeTimers } from '../support/timers.js';
 
 export const ISSUER = 'https://op.example';
 export const header = (kid) => ({ alg: 'ES256', kid });
@@ -26,11 +28,6 @@ export const FAULTS = {
   'a maintenance page': () => new Response('<html>'),
 };
 export const gone = status(410);
-
-export function useFakeTimers() {
-  beforeEach(() => vi.useFakeTimers());
-  afterEach(() => vi.useRealTimers());
-}
 
 /** With Keycloak's headers and default options. `op.keys` and `op.metadata` replace an answer. */
 export function setUpFake(options) {

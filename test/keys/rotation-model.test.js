@@ -1,7 +1,8 @@
 // Three clients on one store, while a provider rotates its keys. The provider and the store are stand-ins on fake
 // timers, so that every order of events can be played.
 import fc from 'fast-check';
-import { afterEach, beforeEach, expect, test, vi } from 'vitest';
+import { expect, test, vi } from 'vitest';
+import { useFakeTimers } from '../support/timers.js';
 import { createWorld, DAY_MS, POLICIES } from './rotation-world.js';
 
 const step = (kind, fields, weight = 1) => ({
@@ -36,8 +37,7 @@ const command = fc.oneof(
   step('wait', { ms: fc.constantFrom(100, 1000, 3000, 11_000, 31_000, 140_000) }, 9),
 );
 
-beforeEach(() => vi.useFakeTimers());
-afterEach(() => vi.useRealTimers());
+useFakeTimers();
 
 test.each([false, true])(
   'rotation keeps the rules; clocks differ and jump: %s',

@@ -1,5 +1,23 @@
-import { vi } from 'vitest';
+import { afterEach, beforeEach, vi } from 'vitest';
 import { until } from './client.js';
+
+/** Each test then plays the same way every time: the jitter is seeded, and a Date header's second begins with it. */
+export function useFakeTimers() {
+  const { random } = Math;
+  beforeEach(() => {
+    vi.useFakeTimers({ now: Math.floor(Date.now() / 1000) * 1000 });
+    // Park and Miller's generator. A spy would keep every call of a long model test.
+    let state = 20_261_225;
+    Math.random = () => {
+      state = (state * 48_271) % 2_147_483_647;
+      return state / 2_147_483_647;
+    };
+  });
+  afterEach(() => {
+    vi.useRealTimers();
+    Math.random = random;
+  });
+}
 
 /** Starts `call` on fake timers, waits in real time until it is stuck, and then lets `ms` pass at once. */
 export async function afterWaiting(ms, call, isStuck) {
