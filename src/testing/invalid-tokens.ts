@@ -32,18 +32,17 @@ export async function createInvalidTokens(
   key: SigningKey,
   unpublishedKey: SigningKey,
   claims: object,
-  header: object | undefined,
 ): Promise<InvalidTokens> {
   const now = nowInSeconds();
-  const ownHeader = { kid: key.kid, typ: 'JWT', ...header };
-  const signWith = (changes: object) => key.sign({ ...claims, ...changes }, header);
+  const header = { kid: key.kid, typ: 'JWT' };
+  const signWith = (changes: object) => key.sign({ ...claims, ...changes });
   return {
-    forgedSignature: await unpublishedKey.sign(claims, ownHeader),
-    algNone: await createToken({ ...ownHeader, alg: 'none' }, claims, async () => new ArrayBuffer(0)),
-    hs256WithPublicKey: await createToken({ ...ownHeader, alg: 'HS256' }, claims, async (input) =>
+    forgedSignature: await unpublishedKey.sign(claims, header),
+    algNone: await createToken({ ...header, alg: 'none' }, claims, async () => new ArrayBuffer(0)),
+    hs256WithPublicKey: await createToken({ ...header, alg: 'HS256' }, claims, async (input) =>
       hs256(await key.exportPem(), input),
     ),
-    unknownKid: await unpublishedKey.sign(claims, { ...header, kid: unpublishedKey.kid }),
+    unknownKid: await unpublishedKey.sign(claims),
     wrongAudience: await signWith(
       Object.fromEntries(audienceClaims(claims).map((name) => [name, OTHER_AUDIENCE])),
     ),

@@ -37,8 +37,8 @@ export interface TestProvider {
    * `header` adds to its header, as in `{ typ: 'at+jwt' }`.
    */
   sign(claims?: object, header?: object): Promise<string>;
-  /** Tokens that every sound API refuses. Each differs in one fault from what `sign` gives for the same arguments. */
-  invalidTokens(claims?: object, header?: object): Promise<InvalidTokens>;
+  /** Tokens that every sound API refuses. Each differs in one fault from what `sign` gives for the same claims. */
+  invalidTokens(claims?: object): Promise<InvalidTokens>;
   /** Publishes a new key and signs with it from now on. `keepOld: false` withdraws the earlier keys. */
   rotate(options?: { keepOld?: boolean | undefined }): Promise<void>;
   /** Answers every request with this status, by default 503, until `recover()`. */
@@ -101,9 +101,9 @@ export async function createTestProvider(options: TestProviderOptions): Promise<
       return response;
     },
     sign: (claims, header) => key.sign(withDefaults(claims), header),
-    async invalidTokens(claims, header) {
+    async invalidTokens(claims) {
       unpublishedKey ??= await createSigningKey(alg);
-      return createInvalidTokens(key, unpublishedKey, withDefaults(claims), header);
+      return createInvalidTokens(key, unpublishedKey, withDefaults(claims));
     },
     async rotate({ keepOld = true } = {}) {
       key = await createSigningKey(alg);

@@ -68,18 +68,14 @@ describe.each(ALGORITHMS)('with %s', (alg) => {
 
 const create = () => createTestProvider({ issuer, alg: 'ES256' });
 
-test("they keep the app's claims and header, and follow a rotation", async () => {
+test("they keep the app's claims, and follow a rotation", async () => {
   const op = await create();
   await op.invalidTokens();
   await op.rotate({ keepOld: false });
   const { kid } = decodeProtectedHeader(await op.sign());
-  for (const [name, token] of Object.entries(await op.invalidTokens(claims, { typ: 'at+jwt' }))) {
+  for (const [name, token] of Object.entries(await op.invalidTokens(claims))) {
     const header = decodeProtectedHeader(token);
-    expect([decodeJwt(token).sub, header.typ, header.kid === kid], name).toEqual([
-      'joe',
-      'at+jwt',
-      name !== 'unknownKid',
-    ]);
+    expect([decodeJwt(token).sub, header.kid === kid], name).toEqual(['joe', name !== 'unknownKid']);
   }
 });
 
