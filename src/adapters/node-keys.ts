@@ -23,8 +23,11 @@ function nodeImportKey(): ImportKey {
 function once<Key>(convert: (jwk: Jwk) => Key): (jwk: Jwk) => Key {
   const converted = new WeakMap<Jwk, Key>();
   return (jwk) => {
-    const key = converted.get(jwk) ?? convert(jwk);
-    converted.set(jwk, key);
+    let key = converted.get(jwk);
+    if (key === undefined) {
+      key = convert(jwk);
+      converted.set(jwk, key);
+    }
     return key;
   };
 }

@@ -51,11 +51,11 @@ export class DocumentCache {
     };
   }
 
-  /** What memory holds about a document. No I/O. */
-  snapshot<T, Notes>(source: Source<T, Notes>): Snapshot<T, Notes> {
+  /** What memory holds about a document. No I/O. A caller who has just read the linking document passes its report. */
+  snapshot<T, Notes>(source: Source<T, Notes>, report = source.linkedFrom?.read()): Snapshot<T, Notes> {
     const { memory, clock } = this.#context;
-    const moment = clock.moment();
-    return snapshotOf(memory.peek<T>(source).upToDate(source, moment.now), moment);
+    const moment = report?.takenAt ?? clock.moment();
+    return snapshotOf(memory.peek<T>(source).upToDate(source, moment.now, report), moment);
   }
 
   /** The same, for an operator. */
@@ -81,7 +81,7 @@ export class DocumentCache {
       const error = ownError ?? slot.currentFailure(now)?.error;
       if (entry && slot.servesStale(now, error)) {
         if (!slot.load && !ownError && !slot.hold(clock.moment())) this.#startLoad(source, slot, 'get');
-        source.emit({ type: 'stale', url: source.url, error });
+        source.emit({ type: 'stale', url: source.currentUrl(), error });
         return entry.value;
       }
       if (ownError) throw ownError;
@@ -226,7 +226,7 @@ export class DocumentCache {
   #startLoad<T>(source: Source<T>, slot: Slot<T>, mode: LoadMode, received?: Received): Load<T> {
     const closeBefore = this.#lastClose;
     const load = new Load(mode, source.isVisitors, slot.load, () => {
-      if (this.#lastClose !== closeBefore) throw this.#lastClose?.errorFor(source.url);
+      if (this.#lastClose !== closeBefore) throw this.#lastClose?.errorFor(source.currentUrl());
     });
     slot.endLoad('dropped');
     slot.load = load;
@@ -248,13 +248,13 @@ function mayShare(source: Source<unknown>, load: Load<unknown>): boolean {
 }
 
 /** Callers start over after a dropped load, and once after a load that timed out in a suspended process. */
-function startsOver({ url }: Source<unknown>, outcome: Outcome<unknown>, restarts: number): boolean {
+function startsOver(source: Source<unknown>, outcome: Outcome<unknown>, restarts: number): boolean {
   if (outcome !== 'dropped') {
     const error = 'error' in outcome && outcome.error;
     return restarts === 0 && error instanceof DiscoveryError && error.facts.kind === 'suspended';
   }
   if (restarts < MAX_RESTARTS) return true;
-  const problem = `${printable(url)} was invalidated each time that it was being fetched.`;
+  const problem = `${printable(source.currentUrl())} was invalidated each time that it was being fetched.`;
   throw createError('overloaded', problem, {
     retryable: true,
     hint: 'Call invalidate() and clear() less often.',

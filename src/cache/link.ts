@@ -2,6 +2,7 @@
 // link counts when memory and the shared store disagree, and when a link is too old to follow. Pure.
 
 import type { CachedResponse, Link } from '../common/document.js';
+import type { Moment } from './clock.js';
 
 export interface LinkPolicy {
   /** What memory holds about the linking document. */
@@ -15,6 +16,7 @@ export interface LinkPolicy {
 }
 
 export interface LinkReport {
+  readonly takenAt: Moment;
   /** From the last good response. It is the same object for as long as that response is. */
   readonly link: Link | undefined;
   /** When the origin last answered with a document that disowns every earlier link. */
@@ -42,11 +44,17 @@ export function currentLink(
     own && stored && own.askedAt < stored.readAt && (own.url === stored.link.url || now >= own.expiresAt);
   if (heedsPeer) link = laterLink(own, stored.link);
   if (link) link = disowned(link, disownedAt);
-  const isSame = link && previous && MEMBERS.every((member) => link[member] === previous[member]);
-  return isSame ? previous : link;
+  return link && previous && isSame(link, previous) ? previous : link;
 }
 
-const MEMBERS = ['url', 'askedAt', 'expiresAt', 'disownedAt'] as const;
+function isSame(one: Link, other: Link): boolean {
+  return (
+    one.url === other.url &&
+    one.askedAt === other.askedAt &&
+    one.expiresAt === other.expiresAt &&
+    one.disownedAt === other.disownedAt
+  );
+}
 
 /** The later of two links, with what either knows of a disowning since. */
 export function laterLink(one: Link, other: Link): Link {

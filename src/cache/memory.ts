@@ -94,7 +94,7 @@ export class Memory {
 
   #find({ group }: Place, method: 'get' | 'peek'): Group | undefined {
     for (const pool of this.#pools) {
-      const found = pool[method](group);
+      const found = method === 'get' ? pool.get(group) : pool.peek(group);
       if (found) return found;
     }
     return undefined;

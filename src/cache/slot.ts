@@ -198,10 +198,9 @@ export class Slot<T> {
    * This slot, or a changed copy if something has happened elsewhere: a change in the document that links to this
    * one, or a suspension of the process. If the copy has no load, the load is to be dropped.
    */
-  upToDate(source: Source<T>, now: number): Slot<T> {
+  upToDate(source: Source<T>, now: number, report = source.linkedFrom?.read()): Slot<T> {
     const { linkedFrom } = source;
     const { entry } = this;
-    const report = linkedFrom?.read();
     const link = report && currentLink(report, this.storedLink, this.link, now);
     const url = entry && !entry.hasMoved ? entry.response.url : (this.load?.url ?? this.failure?.url);
     const hasMoved = link && url && link.url !== url;

@@ -17,8 +17,10 @@ export interface PlainSource<T> {
   readonly owners?: readonly string[];
   /** It goes into the shared store, and documents that stay out of the store never evict it. */
   readonly isShared: boolean;
-  /** Names the document in events. */
+  /** The first URL that a load asks for. */
   readonly url: string;
+  /** Names the document in events and errors. Not a getter, which would slow down each read of the other members. */
+  currentUrl(): string;
   readonly lifetimes: FreshnessPolicy;
   /** The longest that `fetch` can take while the process runs. */
   readonly maxFetchMs: number;

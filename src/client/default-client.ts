@@ -80,7 +80,8 @@ export const status: DiscoveryClient['status'] = (issuer, options) => client().s
 export const keysFor: DiscoveryClient['keysFor'] = (issuer, options) => {
   const kept = keptKeyOptions(options);
   const current = onDefaultClient((owner) => owner.keysFor(issuer, kept));
-  const resolve: KeyResolver = async (header) => current()(header);
+  // An awaited promise reaches the caller sooner than a returned one.
+  const resolve: KeyResolver = async (header) => await current()(header);
   return Object.assign(resolve, {
     status: () => current().status(),
     refresh: async () => current().refresh(),
@@ -96,7 +97,7 @@ export const keysFor: DiscoveryClient['keysFor'] = (issuer, options) => {
 export const keysForAny: DiscoveryClient['keysForAny'] = (issuers, options) => {
   const kept = [keptIssuers(issuers), keptKeyOptions(options)] as const;
   const current = onDefaultClient((owner) => owner.keysForAny(...kept));
-  const resolve: AnyIssuerKeyResolver = async (header, token) => current()(header, token);
+  const resolve: AnyIssuerKeyResolver = async (header, token) => await current()(header, token);
   return Object.assign(resolve, {
     status: (issuer: string) => current().status(issuer),
     refresh: async (issuer: string) => current().refresh(issuer),

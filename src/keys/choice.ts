@@ -1,7 +1,7 @@
 // Which key of a set can verify a token. The header is a stranger's input: it only chooses among the set's keys.
 
 import { ALGORITHMS } from '../common/algorithms.js';
-import { propertyOf } from '../common/guards.js';
+import { isObject } from '../common/guards.js';
 import type { Jwk } from '../common/jwk.js';
 import { printable, quote, typeName } from '../common/text.js';
 import { inCode } from '../errors/advice.js';
@@ -38,7 +38,8 @@ const REFUSE = 'Refuse the token.';
 
 /** @throws DiscoveryError `key_not_found` for a header that no key could ever match */
 export function readHeader(header: unknown): Wanted {
-  const [alg, stated] = [propertyOf(header, 'alg'), propertyOf(header, 'kid')];
+  const members = isObject(header) ? header : {};
+  const { alg, kid: stated } = members;
   const kid =
     typeof stated === 'number' ? String(stated) : stated === null || stated === '' ? undefined : stated;
   const isByKidAlone = alg === undefined && kid !== undefined;
@@ -48,11 +49,15 @@ export function readHeader(header: unknown): Wanted {
   }
   if (kid !== undefined && typeof kid !== 'string')
     throw notFound(`The token's kid is ${typeName(kid)}, not a string.`);
-  const thumbprints = (kid === undefined ? THUMBPRINTS : []).flatMap((member) => {
-    const value = propertyOf(header, member);
+  const thumbprints = kid === undefined ? thumbprintsIn(members) : [];
+  return { alg: typeof alg === 'string' ? alg : undefined, kid, thumbprints };
+}
+
+function thumbprintsIn(header: Record<string, unknown>): Wanted['thumbprints'] {
+  return THUMBPRINTS.flatMap((member) => {
+    const value = header[member];
     return value && typeof value === 'string' ? [[member, value] as const] : [];
   });
-  return { alg: typeof alg === 'string' ? alg : undefined, kid, thumbprints };
 }
 
 export function candidates({ keys }: KeySet, { alg, kid, thumbprints }: Wanted): Jwk[] {
@@ -83,7 +88,7 @@ export function choose(
     suitable.length > 1
       ? [...new Map(suitable.toReversed().map((key) => [materialOf(key), key])).values()].reverse()
       : suitable;
-  const [key] = distinct;
+  const key = distinct[0];
   if (key && distinct.length === 1) return key;
   throw key ? severalKeys(distinct, wanted, from) : noKey(set, wanted, from);
 }

@@ -61,7 +61,7 @@ export function providerKeySource(lookup: ProviderLookup, link: JwksLink): JwksS
   };
   return {
     ...keySource(zone, kind, lookup.issuer, 'overrides', () => link.cached?.value.issuer),
-    get url() {
+    currentUrl() {
       const published = link.cached?.value.endpoints.jwks;
       return published ? new URL(published).href : metadata.url;
     },

@@ -33,6 +33,8 @@ interface Current {
   readonly metadata: Snapshot<Provider<Profile>, MetadataNotes>;
 }
 
+export interface MetadataReport extends LinkReport, Current {}
+
 export class JwksLink implements LinkPolicy {
   /** The source of `discover`, then the fallbacks for a provider that has keys but no login. */
   readonly sources: readonly [MetadataSource, ...MetadataSource[]];
@@ -54,13 +56,11 @@ export class JwksLink implements LinkPolicy {
     return this.#current().metadata.cached;
   }
 
-  read(): LinkReport {
-    const { cached, isGone, failure, disownedAt } = this.#current().metadata;
-    const link = cached && linkIn(cached);
-    if (cached && !failure) return { link, disownedAt, isGone };
-    // Any of the sources may have been the one to get that answer.
-    const times = this.sources.flatMap((source) => this.#zone.cache.snapshot(source).disownedAt ?? []);
-    return { link, disownedAt: times.length > 0 ? Math.max(...times) : undefined, isGone };
+  read(): MetadataReport {
+    const { source, metadata } = this.#current();
+    const { takenAt, cached, isGone, failure } = metadata;
+    const disownedAt = cached && !failure ? metadata.disownedAt : this.#lastDisownedAt();
+    return { source, metadata, takenAt, link: cached && linkIn(cached), disownedAt, isGone };
   }
 
   untilStored(): Promise<unknown> {
@@ -102,9 +102,8 @@ export class JwksLink implements LinkPolicy {
   }
 
   /** For a token whose JWKS is fresh. Metadata that forbids caching is fetched once per cooldown, not once per token. */
-  refreshIfDue(): Promise<unknown> | undefined {
+  refreshIfDue(current = this.#current()): Promise<unknown> | undefined {
     const { cache, settings } = this.#zone;
-    const current = this.#current();
     const { state, cached, load, takenAt } = current.metadata;
     // This counts as a use of the metadata, so that it is refreshed ahead of expiry too.
     if (state === 'fresh') return void cache.countCall(current.source, current.metadata);
@@ -173,6 +172,12 @@ export class JwksLink implements LinkPolicy {
       }
     }
     throw reported;
+  }
+
+  /** Any of the sources may have been the one to get that answer. */
+  #lastDisownedAt(): number | undefined {
+    const times = this.sources.flatMap((source) => this.#zone.cache.snapshot(source).disownedAt ?? []);
+    return times.length > 0 ? Math.max(...times) : undefined;
   }
 
   /** The source that has answered last. */

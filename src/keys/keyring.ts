@@ -13,7 +13,7 @@ import type { Zone } from '../zone/zone.js';
 import { candidates, choose, type Wanted } from './choice.js';
 import { forgetGroup } from './invalidate.js';
 import type { JwksSource } from './jwks-document.js';
-import type { JwksLink } from './jwks-link.js';
+import type { JwksLink, MetadataReport } from './jwks-link.js';
 import { hasSigningKey, type KeySet, keyIds } from './key-set.js';
 import { afterFailure, afterMiss, decide, type History, NO_HISTORY, type Search } from './unknown-kid.js';
 
@@ -65,10 +65,11 @@ export class Keyring {
 
   /** A token whose key is cached and fresh waits for nothing, not even a promise. */
   keyFor(wanted: Wanted): Jwk | Promise<Jwk> {
-    const before = this.#snapshot();
+    const metadata = this.link?.read();
+    const before = this.zone.cache.snapshot(this.#source, metadata);
     const known = before.cached?.value;
     const suitable = known && candidates(known, wanted);
-    const current = suitable?.length === 0 ? undefined : this.#currentSet(before);
+    const current = suitable?.length === 0 ? undefined : this.#currentSet(before, metadata);
     if (known && current === known) return choose(known, wanted, this, suitable);
     const lookup = this.#findKey(wanted, before, current);
     // A key that can be served stale comes after a short wait in any case.
@@ -115,7 +116,7 @@ export class Keyring {
   }
 
   get url(): string {
-    return this.#source.url;
+    return this.#source.currentUrl();
   }
 
   /** A look-up may need several requests in turn, each with a deadline of its own. */
@@ -130,11 +131,11 @@ export class Keyring {
     return lookup;
   }
 
-  #currentSet(before: JwksSnapshot): KeySet | Promise<KeySet> {
+  #currentSet(before: JwksSnapshot, metadata?: MetadataReport): KeySet | Promise<KeySet> {
     const { cache } = this.zone;
     if (before.state === 'fresh' && before.cached) {
       cache.countCall(this.#source, before);
-      return this.#afterMetadata(before.cached.value);
+      return this.#afterMetadata(before.cached.value, metadata);
     }
     return cache.get(this.#source).then((set) => {
       // A load from the origin has seen to the metadata by itself.
@@ -144,8 +145,8 @@ export class Keyring {
   }
 
   /** A fresh JWKS is used at once, unless its metadata is due for a refresh, which may move or disown it. */
-  #afterMetadata(set: KeySet): KeySet | Promise<KeySet> {
-    const refreshed = this.link?.refreshIfDue()?.then(() => {
+  #afterMetadata(set: KeySet, metadata?: MetadataReport): KeySet | Promise<KeySet> {
+    const refreshed = this.link?.refreshIfDue(metadata)?.then(() => {
       const { state, cached } = this.#snapshot();
       return cached && (state === 'grace' || state === 'standby')
         ? cached.value

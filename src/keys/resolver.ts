@@ -131,8 +131,7 @@ export function withKeyring<T>(
   return abortable(signal, async () => {
     try {
       if (keyring.zone.allowedIssuers) await checkAllowed(keyring);
-      const result = work();
-      return result instanceof Promise ? await result : result;
+      return await work();
     } catch (error) {
       throwKeyError(error);
     }

@@ -47,6 +47,7 @@ export function createSource<T extends Validated>(
     // WebFinger answers name people, and a resource's URL can hold secrets.
     isShared: subject.document === 'metadata' || subject.document === 'keys',
     url,
+    currentUrl: () => url,
     lifetimes: settings.cache,
     maxFetchMs: deadlines * settings.timeoutMs,
     isVisitors,
@@ -66,7 +67,7 @@ export function createSource<T extends Validated>(
       }
     },
     announce(value, previous) {
-      for (const warning of value.warnings) this.emit({ type: 'warning', url: this.url, warning });
+      for (const warning of value.warnings) this.emit({ type: 'warning', url: this.currentUrl(), warning });
       const change = previous && kind.changeEvent?.(value, previous);
       if (change) report(change);
     },
