@@ -17,8 +17,6 @@ export interface PlainSource<T> {
   readonly owners?: readonly string[];
   /** It goes into the shared store, and documents that stay out of the store never evict it. */
   readonly isShared: boolean;
-  /** The first URL that a load asks for. */
-  readonly url: string;
   /** Names the document in events and errors. Not a getter, which would slow down each read of the other members. */
   currentUrl(): string;
   readonly lifetimes: FreshnessPolicy;

@@ -23,14 +23,15 @@ export function downloadProviderKeys(
   url: string,
   attempt: Attempt,
 ): Promise<Fetched> {
-  const { zone, source: metadata } = lookup;
+  const { zone } = lookup;
+  const home = lookup.source.currentUrl();
   const way = jwksWay(lookup);
   function explain(error: DiscoveryError): DiscoveryError {
-    const isElsewhere = way.length > 0 && new URL(url).host !== new URL(metadata.url).host;
+    const isElsewhere = way.length > 0 && new URL(url).host !== new URL(home).host;
     const explained = explainKeysFailure(isElsewhere ? explainLostJwksUri(error) : error, 'overrides');
     return explainUnreachable(explained, lookup, zone);
   }
-  return download(zone, { urls: [url], mediaTypes, home: metadata.url, way, explain }, attempt);
+  return download(zone, { urls: [url], mediaTypes, home, way, explain }, attempt);
 }
 
 /** Empty where the app has put a URL of its own in the provider's place. */

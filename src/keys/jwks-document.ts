@@ -5,6 +5,7 @@ import type { Fetched } from '../common/document.js';
 import * as z from '../common/schemas.js';
 import { isRefusal } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
+import { linkIn } from '../metadata/jwks-uri.js';
 import type { ProviderLookup } from '../metadata/lookup.js';
 import { spellingsOf } from '../metadata/metadata-document.js';
 import { jwksLifetimes } from '../zone/address.js';
@@ -54,7 +55,7 @@ export function providerKeySource(lookup: ProviderLookup, link: JwksLink): JwksS
 
   const kind = {
     key: keySetKey(metadata.key),
-    url: metadata.url,
+    url: metadata.currentUrl(),
     deadlines: 4,
     fetch,
     way: () => jwksWay(lookup),
@@ -62,8 +63,8 @@ export function providerKeySource(lookup: ProviderLookup, link: JwksLink): JwksS
   return {
     ...keySource(zone, kind, lookup.issuer, 'overrides', () => link.cached?.value.issuer),
     currentUrl() {
-      const published = link.cached?.value.endpoints.jwks;
-      return published ? new URL(published).href : metadata.url;
+      const { cached } = link;
+      return (cached && linkIn(cached).url) || kind.url;
     },
     group: metadata.group,
     owners: spellingsOf(lookup),

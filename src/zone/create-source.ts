@@ -17,7 +17,9 @@ interface Validated {
 
 export type ResponseContext = ValidationContext & Pick<Content, 'url' | 'finalUrl'>;
 
-export interface DocumentKind<T> extends Pick<PlainSource<T>, 'key' | 'url' | 'isVisitors' | 'fetch'> {
+export interface DocumentKind<T> extends Pick<PlainSource<T>, 'key' | 'isVisitors' | 'fetch'> {
+  /** The first URL that a load asks for. */
+  readonly url: string;
   readonly subject: EventSubject;
   /** The media types that draw no warning. Absent if any will do. */
   readonly mediaTypes?: readonly string[];
@@ -46,7 +48,6 @@ export function createSource<T extends Validated>(
     group: key,
     // WebFinger answers name people, and a resource's URL can hold secrets.
     isShared: subject.document === 'metadata' || subject.document === 'keys',
-    url,
     currentUrl: () => url,
     lifetimes: settings.cache,
     maxFetchMs: deadlines * settings.timeoutMs,
