@@ -1,6 +1,6 @@
 // Plays one drill for one library, on whatever clock is running: the provider's script, the tokens and the score.
-import { createHash } from 'node:crypto';
 import { jrdFor, metadataFor, WEBFINGER, WELL_KNOWN } from '../support/documents.js';
+import { seededRandom } from '../support/random.js';
 import { TICKS_A_SECOND } from './drills.js';
 
 /** After the last token. Longer than any library's timeout, where it has one. */
@@ -138,9 +138,4 @@ function json(document, headers) {
     headers: { 'content-type': 'application/json', ...headers },
     body: JSON.stringify(document),
   };
-}
-
-function seededRandom(seed) {
-  let count = 0;
-  return () => createHash('sha256').update(`${seed} ${count++}`).digest().readUInt32BE() / 2 ** 32;
 }

@@ -1,17 +1,14 @@
 import { afterEach, beforeEach, vi } from 'vitest';
 import { until } from './client.js';
+import { seededRandom } from './random.js';
 
 /** Each test then plays the same way every time: the jitter is seeded, and a Date header's second begins with it. */
 export function useFakeTimers() {
   const { random } = Math;
   beforeEach(() => {
     vi.useFakeTimers({ now: Math.floor(Date.now() / 1000) * 1000 });
-    // Park and Miller's generator. A spy would keep every call of a long model test.
-    let state = 20_261_225;
-    Math.random = () => {
-      state = (state * 48_271) % 2_147_483_647;
-      return state / 2_147_483_647;
-    };
+    // A spy would keep every call of a long model test.
+    Math.random = seededRandom('jitter');
   });
   afterEach(() => {
     vi.useRealTimers();
