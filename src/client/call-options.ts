@@ -80,6 +80,11 @@ export interface ResourceOptions extends LookupOptions {
   fallback?: 'origin' | false | undefined;
   /** An identifier that you know this server to publish, such as Entra's `api://…`. It passes too, byte for byte. */
   expectedResource?: string | undefined;
+  /**
+   * Another issuer that the authorization server's metadata may state, for a server that you know. It holds for this
+   * call alone, and nothing is cached under that issuer's name.
+   */
+  expectedIssuer?: string | undefined;
   /** For the provider's metadata, as in `discover`. */
   overrides?: MetadataOverrides | undefined;
   /** Apply the SSRF guard and `allowedIssuers`. Turn it off only for a resource of your own. @defaultValue `true` */
@@ -98,6 +103,8 @@ const profile: Check = [
   `one of ${Object.keys(PROFILES).map(quote).join(', ')}`,
   (value) => typeof value === 'string' && Object.hasOwn(PROFILES, value),
 ];
+
+const someText: Check = ['a string that is not empty', (value) => typeof value === 'string' && value !== ''];
 
 export const LOOKUP_CHECKS: Checks<LookupOptions> = {
   signal: ['an AbortSignal', (value) => hasMethods(value, 'throwIfAborted', 'addEventListener')],
@@ -126,7 +133,8 @@ export const RESOURCE_CHECKS: Checks<ResourceOptions> = {
   ],
   revalidate: boolean,
   fallback: ["'origin' or false", (value) => value === 'origin' || value === false],
-  expectedResource: ['a string that is not empty', (value) => typeof value === 'string' && value !== ''],
+  expectedResource: someText,
+  expectedIssuer: someText,
   overrides: DISCOVER_CHECKS.overrides,
   untrusted: boolean,
 };
