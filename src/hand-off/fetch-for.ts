@@ -42,7 +42,7 @@ export function createProviderFetch(
    */
   async function relayWatched(request: Request, kind: EndpointKind | undefined): Promise<Response> {
     try {
-      const answer = await relay(zone.channel, request, maxBytes);
+      const answer = await relay(zone, request, maxBytes);
       if (kind && (await answerSuggestsMove(answer, kind))) await revalidateProvider(lookup);
       if (kind === 'token' && answer.response.ok) idTokenHeader = await idTokenHeaderOf(answer);
       return answer.response;
@@ -56,7 +56,7 @@ export function createProviderFetch(
   async function relayChecked(request: Request, issuer: string) {
     // A redirect that the library followed by itself would lead past the check.
     const redirect = request.redirect === 'manual' ? 'follow' : request.redirect;
-    const { response, copy } = await relay(zone.channel, new Request(request, { redirect }), maxBytes);
+    const { response, copy } = await relay(zone, new Request(request, { redirect }), maxBytes);
     // Read as the library will read it, so that no document parses for it and not for us.
     const document: unknown = response.ok
       ? await copy()

@@ -1,9 +1,9 @@
 import type { Reply } from '../http/body.js';
-import type { Channel } from '../http/channel.js';
 import type { Deadline } from '../http/deadline.js';
 import { fault } from '../http/faults.js';
 import { isRedirect, redirectTarget } from '../http/redirects.js';
 import type { HttpRequest, ResponseHead } from '../http/transport.js';
+import type { Zone } from '../zone/zone.js';
 
 const BODILESS_STATUSES = [204, 205, 304];
 /** Wider than the Fetch standard's list, so that an API key stays at its origin too. */
@@ -16,7 +16,7 @@ export interface Relayed {
   copy(): Response;
 }
 
-export function relay(channel: Channel, request: Request, maxBytes: number): Promise<Relayed> {
+export function relay({ channel, isVisitors }: Zone, request: Request, maxBytes: number): Promise<Relayed> {
   const first = new URL(request.url);
   const follows = (answer: ResponseHead) => request.redirect !== 'manual' && isRedirect(answer);
 
@@ -46,7 +46,7 @@ export function relay(channel: Channel, request: Request, maxBytes: number): Pro
       next = redirected(next, reply.status, redirectTarget(reply, next.url, followed));
     }
   };
-  return channel.run(request.url, { cancel: request.signal }, job);
+  return channel.run(request.url, { cancel: request.signal, isVisitors }, job);
 }
 
 // The Fetch standard's "HTTP-redirect fetch".

@@ -27,7 +27,7 @@ export function download(zone: Zone, what: Download, attempt: Attempt): Promise<
     skipsFailing,
     checkKind,
     home,
-    turn: attempt.turn,
+    turn: zone.isVisitors ? { ...attempt.turn, isVisitors: true } : attempt.turn,
     cached: attempt.cached,
     accept: what.mediaTypes.join(', '),
     headers,

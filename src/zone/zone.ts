@@ -36,6 +36,8 @@ export interface Zone {
   readonly channel: Channel;
   readonly cache: DocumentCache;
   readonly memo: Memo;
+  /** True for the zone of a check. Anyone may start one, so its requests take visitors' slots. */
+  readonly isVisitors: boolean;
 }
 
 export function createZone(settings: Settings, level: 'trusted' | 'untrusted'): Zone {
@@ -74,6 +76,7 @@ export function createZone(settings: Settings, level: 'trusted' | 'untrusted'): 
     channel,
     cache: new DocumentCache(settings, store),
     memo: new Memo(cache),
+    isVisitors: false,
   };
 }
 
@@ -98,5 +101,6 @@ export function scratchZone(zone: Zone, sendsHeaders: boolean, listener: Listene
     cache: { ...zone.settings.cache, store: undefined },
   };
   const cache = new DocumentCache(settings, undefined);
-  return { ...zone, settings, headers: own && zone.headers, cache, memo: new Memo(settings.cache) };
+  const memo = new Memo(settings.cache);
+  return { ...zone, settings, headers: own && zone.headers, cache, memo, isVisitors: true };
 }
