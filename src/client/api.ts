@@ -27,6 +27,7 @@ export type {
   ListCapability,
   Metadata,
   MetadataOverrides,
+  SuppliedMetadata,
 } from '../metadata/schema.js';
 export type { DiscoveredResource } from '../resource/lookup.js';
 export type { ResourceMetadata } from '../resource/members.js';

@@ -4,9 +4,9 @@ import { hasMethods } from '../common/guards.js';
 import { copyJsonObject, isRecord } from '../common/json.js';
 import { quote } from '../common/text.js';
 import { boolean, type Check, type Checks, checkOptions, isListOf, urlText } from '../errors/options.js';
-import { OVERRIDES_RULE } from '../metadata/lookup.js';
+import { copyMetadata, METADATA_RULE, OVERRIDES_RULE } from '../metadata/lookup.js';
 import { PROFILES, type Profile } from '../metadata/profiles.js';
-import type { MetadataOverrides } from '../metadata/schema.js';
+import type { MetadataOverrides, SuppliedMetadata } from '../metadata/schema.js';
 import { CACHE_CHECKS, CLIENT_CHECKS, type ClientOptions } from './client-options.js';
 
 /**
@@ -43,6 +43,11 @@ export interface DiscoverOptions<P extends Profile = Profile> extends Identifier
   profile?: P | undefined;
   /** Fetch from here, query and all, instead of the well-known URL. The issuer is still checked. */
   metadataUrl?: string | undefined;
+  /**
+   * The provider's metadata, for a provider that publishes none or publishes it wrongly. No metadata is requested,
+   * and this object is validated as a fetched document is. Do not pass `metadataUrl` too.
+   */
+  metadata?: SuppliedMetadata | undefined;
   /** Members that fill gaps or correct the document, before validation. Never `issuer`. */
   overrides?: MetadataOverrides | undefined;
   /** The issuer came from a customer or an end user: apply the SSRF guard and `allowedIssuers`. @defaultValue the client's */
@@ -119,6 +124,7 @@ export const DISCOVER_CHECKS: Checks<DiscoverOptions> = {
   ...IDENTIFIER_CHECKS,
   profile,
   metadataUrl: urlText,
+  metadata: [METADATA_RULE, isRecord],
   overrides: [OVERRIDES_RULE, (value) => isRecord(value) && value.issuer === undefined],
   untrusted: boolean,
 };
@@ -165,8 +171,12 @@ function homeOfCallOption(name: string): string | undefined {
 /** Checked, and safe from whatever the app does to its object later. */
 export function keptKeyOptions(options: KeyOptions = {}): KeyOptions {
   checkCallOptions(options, KEY_CHECKS);
-  const { overrides } = options;
-  return overrides ? { ...options, overrides: copyJsonObject(overrides) ?? overrides } : { ...options };
+  const { overrides, metadata, metadataUrl } = options;
+  return {
+    ...options,
+    ...(overrides && { overrides: copyJsonObject(overrides) ?? overrides }),
+    ...(metadata && { metadata: copyMetadata(metadata, metadataUrl) }),
+  };
 }
 
 /** The same for `Issuers`, with a list as the object that it stands for. */

@@ -5,6 +5,7 @@ import { wellKnownUrls } from '../common/issuers.js';
 import { parseUrl, type UrlPolicy, withoutFinalDot } from '../common/url.js';
 import { invalidMetadata } from '../errors/flaws.js';
 import { metadataUrls, type Target } from '../metadata/issuer.js';
+import type { MetadataTarget } from '../metadata/metadata-document.js';
 import { matchIssuer } from '../metadata/mismatch.js';
 import type { Profile } from '../metadata/profiles.js';
 import type { Provider } from '../metadata/provider.js';
@@ -13,9 +14,11 @@ import { CREDENTIAL_HEADER } from './relay.js';
 const WELL_KNOWN = /\/\.well-known\/(openid-configuration|oauth-authorization-server)(\.json)?(?=\/|$)/;
 
 /** The URLs that the provider's cached document answers. */
-export function urlsAskedByLibraries(target: Target): Set<string> {
+export function urlsAskedByLibraries(target: MetadataTarget): Set<string> {
   const fetched = metadataUrls(target).flatMap((url) => [url, url.replace(/\?.*/, '')]);
-  return new Set([...fetched, ...wellKnownUrls(target.issuer, target.profile)]);
+  // Where the app has supplied the metadata, no library may get another document from the provider.
+  const profile = target.metadata ? 'oauth' : target.profile;
+  return new Set([...fetched, ...wellKnownUrls(target.issuer, profile)]);
 }
 
 /** A request with credentials of its own is not one that the cache can make or answer. */

@@ -8,7 +8,7 @@ import { explainUnreachable } from '../metadata/internal-names.js';
 import type { ProviderLookup } from '../metadata/lookup.js';
 import { download } from '../zone/download.js';
 import type { Zone } from '../zone/zone.js';
-import { explainKeysFailure, explainLostJwksUri } from './jwks-errors.js';
+import { explainKeysFailure, explainLostJwksUri, type UrlOption } from './jwks-errors.js';
 import { KEY_SET_MEDIA_TYPES as mediaTypes } from './key-set.js';
 
 /** From a URL that the app gave. */
@@ -28,13 +28,21 @@ export function downloadProviderKeys(
   const way = jwksWay(lookup);
   function explain(error: DiscoveryError): DiscoveryError {
     const isElsewhere = way.length > 0 && new URL(url).host !== new URL(home).host;
-    const explained = explainKeysFailure(isElsewhere ? explainLostJwksUri(error) : error, 'overrides');
+    const explained = explainKeysFailure(
+      isElsewhere ? explainLostJwksUri(error) : error,
+      urlOptionOf(lookup),
+    );
     return explainUnreachable(explained, lookup, zone);
   }
   return download(zone, { urls: [url], mediaTypes, home, way, explain }, attempt);
 }
 
+/** The option with which the app corrects this provider's `jwks_uri`. */
+export function urlOptionOf({ metadata }: ProviderLookup): UrlOption {
+  return metadata ? 'metadata' : 'overrides';
+}
+
 /** Empty where the app has put a URL of its own in the provider's place. */
-export function jwksWay({ issuer, overrides }: ProviderLookup): Way {
-  return overrides?.jwks_uri ? [] : [{ by: 'jwks_uri', from: issuer }];
+export function jwksWay({ issuer, overrides, metadata }: ProviderLookup): Way {
+  return metadata || overrides?.jwks_uri ? [] : [{ by: 'jwks_uri', from: issuer }];
 }

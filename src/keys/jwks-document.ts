@@ -12,7 +12,7 @@ import { jwksLifetimes } from '../zone/address.js';
 import { directKeySetKey, keySetKey } from '../zone/cache-keys.js';
 import { createSource, type DocumentKind } from '../zone/create-source.js';
 import type { Zone } from '../zone/zone.js';
-import { downloadDirectKeys, downloadProviderKeys, jwksWay } from './download.js';
+import { downloadDirectKeys, downloadProviderKeys, jwksWay, urlOptionOf } from './download.js';
 import { notAKeySet, type UrlOption } from './jwks-errors.js';
 import type { JwksLink } from './jwks-link.js';
 import { hasSigningKey, type KeySet, keyIds, readKeySet, rotation, withdraws } from './key-set.js';
@@ -61,7 +61,7 @@ export function providerKeySource(lookup: ProviderLookup, link: JwksLink): JwksS
     way: () => jwksWay(lookup),
   };
   return {
-    ...keySource(zone, kind, lookup.issuer, 'overrides', () => link.cached?.value.issuer),
+    ...keySource(zone, kind, lookup.issuer, urlOptionOf(lookup), () => link.cached?.value.issuer),
     currentUrl() {
       const { cached } = link;
       return (cached && linkIn(cached).url) || kind.url;

@@ -11,15 +11,15 @@ import { redirectedTo } from '../errors/way.js';
 import { isUnreachable, withoutDnsHint } from '../http/faults.js';
 
 /** The option that sets a JWKS's URL. */
-export type UrlOption = 'jwksUri' | 'overrides';
+export type UrlOption = 'jwksUri' | 'overrides' | 'metadata';
 
 function urlSetting(urlOption: UrlOption): Advice {
-  return say`${option(urlOption)}${urlOption === 'overrides' && inCode`, such as { jwks_uri: 'https://…' }`}`;
+  return say`${option(urlOption)}${urlOption !== 'jwksUri' && inCode`, such as { jwks_uri: 'https://…' }`}`;
 }
 
 function wrongUrlHint(urlOption: UrlOption): Hint {
   return [
-    urlOption === 'overrides'
+    urlOption !== 'jwksUri'
       ? 'The provider must serve a JWK Set at its jwks_uri.'
       : 'That URL must serve a JWK Set.',
     say`If that URL is wrong, correct it with ${urlSetting(urlOption)}.`,

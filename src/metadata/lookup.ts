@@ -1,24 +1,29 @@
 // From a call's arguments to its provider.
 
-import { copyJsonObject } from '../common/json.js';
-import { wrongOption } from '../errors/options.js';
+import { issuerOfPastedUrl } from '../common/issuers.js';
+import { canonicalJson, copyJsonObject, type JsonObject } from '../common/json.js';
+import { inCode, option, say } from '../errors/advice.js';
+import { wrongCall, wrongOption } from '../errors/options.js';
 import { admit } from '../zone/gate.js';
 import type { Zone } from '../zone/zone.js';
 import { foundTarget, parseTarget, type Target, type TargetOptions } from './issuer.js';
-import { type MetadataSource, metadataSource } from './metadata-document.js';
+import { type MetadataSource, type MetadataTarget, metadataSource } from './metadata-document.js';
 import type { Profile } from './profiles.js';
 import type { Provider } from './provider.js';
 
 export const OVERRIDES_RULE = 'a JSON object of metadata members other than issuer';
+export const METADATA_RULE =
+  "a JSON object with the provider's endpoints, such as { authorization_endpoint: '…' }";
 
 /** A provider as one set of arguments names it: whom to ask for, and how its document is fetched and cached. */
-export interface ProviderLookup extends Target {
+export interface ProviderLookup extends MetadataTarget {
   readonly zone: Zone;
   readonly source: MetadataSource;
 }
 
 export interface ProviderOptions extends Omit<TargetOptions, 'overrides'> {
   readonly overrides?: object | undefined;
+  readonly metadata?: object | undefined;
 }
 
 /** No I/O. `options` have passed their checks. */
@@ -31,16 +36,33 @@ export function providerLookup(
   const { metadataUrl, profile = 'oidc', ignoreTrailingSlash = false } = options;
   // Anything but a string is refused further down.
   const input = typeof issuer === 'string' ? issuer.trim() : issuer;
-  const name = metadataUrl?.trim() ?? input;
   // A copy is safe from the app's later changes.
   const overrides = options.overrides && copyOverrides(options.overrides);
-  const args = [foundBy ?? profile, input, metadataUrl === undefined, ignoreTrailingSlash, overrides];
+  const metadata = options.metadata && copyMetadata(options.metadata, metadataUrl);
+  // Many tenants can share one issuer, and then differ in where their metadata comes from.
+  const name = metadata ? canonicalJson(metadata) : (metadataUrl?.trim() ?? input);
+  const args = [
+    foundBy ?? profile,
+    input,
+    !metadata,
+    metadataUrl === undefined,
+    ignoreTrailingSlash,
+    overrides,
+  ];
   return zone.memo.remember(name, args, () => {
     const target = foundBy
       ? { ...foundTarget(input, foundBy, ignoreTrailingSlash), overrides }
-      : parseTarget(input, { ...options, overrides }, zone.policy);
+      : targetOf(zone, input, { ...options, overrides }, metadata);
     return { zone, source: metadataSource(zone, target), ...target };
   });
+}
+
+function targetOf(zone: Zone, input: string, options: TargetOptions, metadata?: JsonObject): MetadataTarget {
+  if (!metadata) return parseTarget(input, options, zone.policy);
+  // A few providers have their well-known URL as their issuer. With a `metadataUrl`, it is not taken for a pasted URL.
+  const isOwnIssuer = metadata.issuer === input && issuerOfPastedUrl(input) !== undefined;
+  const metadataUrl = isOwnIssuer ? input : undefined;
+  return { ...parseTarget(input, { ...options, metadataUrl }, zone.policy), metadata };
 }
 
 export function getProvider<P extends Profile>(lookup: ProviderLookup) {
@@ -55,6 +77,18 @@ export function refreshProvider<P extends Profile>(lookup: ProviderLookup) {
 
 function cached({ zone, source }: ProviderLookup) {
   return zone.cache.get(source);
+}
+
+/** A copy that is safe from the app's later changes. */
+export function copyMetadata(metadata: object, metadataUrl: string | undefined): JsonObject {
+  if (metadataUrl !== undefined) {
+    throw wrongCall(
+      say`${inCode`The options `}${option('metadata')} and ${option('metadataUrl')} each say where the metadata comes from; pass one.`,
+    );
+  }
+  const copy = copyJsonObject(metadata);
+  if (!copy) throw wrongOption('metadata', METADATA_RULE);
+  return copy;
 }
 
 function copyOverrides(overrides: object) {

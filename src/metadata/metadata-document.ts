@@ -18,7 +18,13 @@ import { matchIssuer } from './mismatch.js';
 import type { Profile } from './profiles.js';
 import type { Provider } from './provider.js';
 import { RULES } from './schema.js';
+import { asResponse, asSupplied, NEVER_EXPIRES } from './supplied.js';
 import { applyOverrides, validateMetadata } from './validate.js';
+
+export interface MetadataTarget extends Target {
+  /** The document itself, where the app has supplied it. No metadata is requested then. */
+  readonly metadata?: JsonObject | undefined;
+}
 
 export interface MetadataNotes {
   /** When it was last revalidated because a URL in it seemed to have moved. */
@@ -33,7 +39,7 @@ export type MetadataSource = Source<Provider<Profile>, MetadataNotes>;
  */
 export function metadataSourcesForKeys(
   zone: Zone,
-  target: Target,
+  target: MetadataTarget,
   hasFallbacks: boolean,
 ): [MetadataSource, ...MetadataSource[]] {
   // The JWKS is asked for at once, while the metadata's connection is still open.
@@ -48,17 +54,22 @@ export function metadataSourcesForKeys(
   if (!hasFallbacks) return [main];
   const withoutLogin = fallback('oidc', target.metadataUrl);
   const first = { ...main, handsOverTo: withoutLogin };
-  if (target.metadataUrl) return [first, withoutLogin];
+  if (target.metadataUrl || target.metadata) return [first, withoutLogin];
   return [first, withoutLogin, fallback('rfc8414', wellKnownUrls(target.issuer, 'oauth')[0])];
 }
 
-export function metadataSource(zone: Zone, target: Target): MetadataSource {
+export function metadataSource(zone: Zone, target: MetadataTarget): MetadataSource {
   const { policy } = zone;
+  const { metadata: supplied } = target;
   const urls = metadataUrls(target);
   function validate(document: JsonObject, context: ValidationContext & { url: string }) {
     const { origins } = zone.channel;
-    if (typeof document.issuer === 'string')
-      matchIssuer(document.issuer, target, context.url, policy, origins);
+    const checkIssuer = () => {
+      if (typeof document.issuer === 'string')
+        matchIssuer(document.issuer, target, context.url, policy, origins);
+    };
+    if (supplied) asSupplied(checkIssuer);
+    else checkIssuer();
     const members = applyOverrides(
       origins?.publicDocument(document, new URL(context.url)) ?? document,
       target.overrides,
@@ -66,6 +77,7 @@ export function metadataSource(zone: Zone, target: Target): MetadataSource {
     return validateMetadata(members, {
       profile: target.profile,
       ...context,
+      ...(supplied && { url: undefined, isSupplied: true }),
       flaws: policy.guard ? context.flaws : [...internalUrlFlaws(members, target), ...context.flaws],
     });
   }
@@ -76,7 +88,10 @@ export function metadataSource(zone: Zone, target: Target): MetadataSource {
     subject: { document: 'metadata', issuer: target.issuer },
     mediaTypes: JSON_MEDIA_TYPES,
     isSame: (before, after) => changedMembers(before, after, RULES).length === 0,
-    fetch: (attempt) => downloadMetadata(zone, target, urls, validate, attempt),
+    fetch: async (attempt) =>
+      supplied
+        ? asResponse(zone, supplied, target.issuer, urls[0])
+        : downloadMetadata(zone, target, urls, validate, attempt),
     validate,
     isVisitors: target.foundBy !== undefined,
     changeEvent({ issuer, metadata }, previous) {
@@ -90,6 +105,18 @@ export function metadataSource(zone: Zone, target: Target): MetadataSource {
     linksTo: jwksOfGroup(zone, source.group, target.issuer),
     disownsLinks,
     triesSeveralUrls: urls.length > 1,
+    ...(supplied && withoutRequests(source)),
+  };
+}
+
+/** Every process has supplied metadata already, so it stays out of the store. No request means no `fetch` event. */
+function withoutRequests({ emit }: Pick<MetadataSource, 'emit'>): Partial<MetadataSource> {
+  return {
+    isShared: false,
+    lifetimes: NEVER_EXPIRES,
+    emit(event) {
+      if (event.type !== 'fetch') emit(event);
+    },
   };
 }
 

@@ -27,6 +27,15 @@ export type MetadataOverrides = {
 } & { readonly issuer?: never; readonly [member: string]: unknown };
 
 /**
+ * A provider's metadata as your app supplies it: the endpoints, and any other member that you know. `issuer` may be
+ * left out.
+ * @example const metadata: SuppliedMetadata = { authorization_endpoint, token_endpoint, jwks_uri };
+ */
+export type SuppliedMetadata = {
+  readonly [Name in keyof Members]?: Readonly<RegisteredMembers[Name]> | null | undefined;
+} & { readonly issuer?: string | undefined; readonly [member: string]: unknown };
+
+/**
  * A key of `provider.endpoints`.
  * @example const urlOf = (name: EndpointName) => provider.requireEndpoint(name);
  */

@@ -29,7 +29,9 @@ const FORWARDED_HOST_HINT =
 interface ValidationRules extends ValidationContext {
   readonly profile: Profile;
   /** Where the document was fetched from, if it was. */
-  readonly url?: string;
+  readonly url?: string | undefined;
+  /** It came from the option `metadata`. Whoever types endpoints into a form does not list capabilities. */
+  readonly isSupplied?: boolean;
 }
 
 /** Checks all but the issuer's value, and reports every problem at once. */
@@ -38,7 +40,10 @@ export function validateMetadata(document: JsonObject, rules: ValidationRules): 
   const missing = missingEndpoints(members, rules.profile);
   if (typeof members.issuer !== 'string') missing.unshift('issuer');
 
-  for (const member of [...missing, ...expectedMembers(members, rules.profile)]) {
+  const expected = expectedMembers(members, rules.profile).filter(
+    (member) => !(rules.isSupplied && RULES.get(member)?.kind === 'list'),
+  );
+  for (const member of [...missing, ...expected]) {
     if (flaws.some((flaw) => flaw.member === member)) continue;
     if (member in members && !missing.includes(member)) continue;
     const what = member in members ? `is ${typeName(members[member])}, not a URL` : 'is missing';
@@ -87,12 +92,15 @@ function hintFor(
   missing: string[],
   rules: ValidationRules,
 ): Hint {
+  if (missing.includes('issuer') && rules.isSupplied)
+    return say`Leave the member issuer out of ${option('metadata')}.`;
   if (missing.includes('issuer'))
     return [
       'A metadata document names its issuer: check that this is one.',
       'resource' in published && RESOURCE_HINT,
     ];
-  const correct = rules.url ? say`with ${option('overrides')}` : 'in the document';
+  const inDocument = rules.isSupplied ? say`in ${option('metadata')}` : 'in the document';
+  const correct = rules.url ? say`with ${option('overrides')}` : inDocument;
   if (missing.length === 0) {
     return [
       say`Correct members ${correct}, or turn ${option('strict')} off to have all this tolerated.`,
@@ -112,14 +120,14 @@ function hintFor(
     const mayUseHttp =
       !rules.policy.guard && !isTlsPort(httpUrl, rules.url) && !(isBehindProxy && isInternalName(hostname));
     return [
-      isBehindProxy ? FORWARDED_HOST_HINT : FORWARDED_HEADERS_HINT,
-      say`Until then, give the https URLs ${correct}${shapeOf(missing, published)}.`,
+      !rules.isSupplied && (isBehindProxy ? FORWARDED_HOST_HINT : FORWARDED_HEADERS_HINT),
+      say`${rules.isSupplied ? 'Give' : 'Until then, give'} the https URLs ${correct}${shapeOf(missing, published)}.`,
       mayUseHttp && DEVELOPMENT_HINT,
     ];
   }
   const fits = (profile: Profile) => missingEndpoints(members, profile).length === 0;
   const supply = say`Supply the endpoints ${correct}${shapeOf(missing, published)}.`;
-  if (fits('workload') && missing.includes('authorization_endpoint')) {
+  if (!rules.isSupplied && fits('workload') && missing.includes('authorization_endpoint')) {
     const forApis = onlyFor(
       'metadata',
       say`It publishes keys but no login, which is enough to check its tokens${inCode` with \`keysFor\``}.`,

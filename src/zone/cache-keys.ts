@@ -8,9 +8,12 @@ interface MetadataName {
   readonly profile: string;
   readonly metadataUrl?: string | undefined;
   readonly overrides?: JsonObject | undefined;
+  readonly metadata?: JsonObject | undefined;
 }
 
-export function metadataKey({ issuer, alternative, profile, metadataUrl, overrides }: MetadataName): string {
+export function metadataKey(name: MetadataName): string {
+  const { issuer, alternative, profile, metadataUrl, overrides, metadata } = name;
+  if (metadata) return ` supplied ${canonicalJson([issuer, alternative, profile, metadata, overrides])}`;
   if (profile === 'oidc' && !alternative && !metadataUrl && !overrides) return issuer;
   return ` ${JSON.stringify([issuer, alternative, profile, metadataUrl])}${overrides ? canonicalJson(overrides) : ''}`;
 }

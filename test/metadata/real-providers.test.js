@@ -39,6 +39,24 @@ describe.skipIf(calls.length === 0)('real providers', () => {
     );
   });
 
+  test.each(calls.filter(({ kind }) => kind !== 'jrd'))(
+    '$name gives the same when it is supplied as `metadata`',
+    async (call) => {
+      const outcomeOf = (result) =>
+        result.then(
+          ({ issuer, endpoints }) => ({ issuer, endpoints }),
+          ({ code }) => code,
+        );
+      const { document, result } = play(call);
+      const fetched = await outcomeOf(result);
+      const fetch = fakeFetch(() => undefined);
+      const { client } = createClient({ fetch, ...call.clientOptions });
+      const options = { ...call.options, metadataUrl: undefined, metadata: document };
+      expect(await outcomeOf(client.discover(call.ask, options))).toEqual(fetched);
+      expect(fetch.urls).toEqual([]);
+    },
+  );
+
   test.each(calls.filter((call) => call.expect === 'issuer_mismatch'))('the hint of $name', async (call) => {
     const { client, document, result } = play(call);
     const error = await failure(result, 'issuer_mismatch');
