@@ -115,6 +115,11 @@ export class DocumentCache {
     return this.#force(source, 'refresh', source.refreshesAnew && load?.isSent ? load : undefined);
   }
 
+  /** For a connection check, which anyone may start. As `refresh`, but a failure costs the cached response nothing. */
+  refreshQuietly<T>(source: Source<T>): Promise<T> {
+    return this.#force(source, 'check', this.#slotOf(source).load);
+  }
+
   /** Asks the origin although the cached response may be fresh. The caller has decided that this is allowed now. */
   refetch<T>(source: Source<T>): Promise<T> {
     return this.#force(source, 'refetch', undefined);

@@ -8,9 +8,10 @@ export const SLOW_LOAD_MS = 2000;
  * - `get`: the store first, and then the origin, unless a failure has paused requests.
  * - `refetch`: the origin, although the response may be fresh. Callers share one that is in flight.
  * - `refresh`: the same, for the app's own call.
+ * - `check`: the same, after a connection check. If it fails, the cache keeps no trace of that.
  * - `store`: the store alone.
  */
-export type LoadMode = 'get' | 'refetch' | 'refresh' | 'store';
+export type LoadMode = 'get' | 'refetch' | 'refresh' | 'check' | 'store';
 
 /** After `dropped`, the load's callers start over. */
 export type Outcome<T> = { readonly value: T } | { readonly error: unknown } | 'dropped';
@@ -44,7 +45,7 @@ export class Load<T> {
   }
 
   get isForced(): boolean {
-    return this.mode === 'refetch' || this.mode === 'refresh';
+    return this.mode !== 'get' && this.mode !== 'store';
   }
 
   get isSent(): boolean {

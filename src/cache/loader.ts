@@ -189,7 +189,8 @@ export class Loader<T> {
         ? [entry.response.url, entry.response.finalUrl].includes(event.url)
         : event.error.retryable;
       // A failure is no sign of an outage if its load was dropped, or if another URL may have the document.
-      if (load !== this.#load || (this.#source.triesSeveralUrls && !isUsualUrl)) markRoutine(event);
+      const isExpected = this.#source.triesSeveralUrls && !isUsualUrl;
+      if (load !== this.#load || load.mode === 'check' || isExpected) markRoutine(event);
     }
     this.#source.emit(event);
   }
@@ -197,6 +198,7 @@ export class Loader<T> {
   async #fail(error: DiscoveryError): Promise<void> {
     const { clock, errorTtlMs } = this.#context;
     const [slot, load] = [this.#slot, this.#load];
+    if (load.mode === 'check') return;
     if (error.facts.kind === 'suspended') return slot.setSuspended();
     // A visitor who got no slot has learned nothing about the origin, so no failure is kept for a tenant to meet.
     if (load.isVisitors && error.facts.isUnsent) return;

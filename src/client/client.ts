@@ -231,6 +231,20 @@ export class DiscoveryClient {
     return this.#trusted.settings.timeoutMs;
   }
 
+  /** @internal The time on the cache's clock. */
+  now(): number {
+    return this.#trusted.settings.clock.now();
+  }
+
+  /** @internal For a check that has passed. As `refresh` or `refreshKeys`, but a failure leaves the entry as it was. */
+  async refreshQuietly(document: 'metadata' | 'keys', issuer: string, options?: KeyOptions): Promise<void> {
+    const keyring = this.#keyring(issuer, options);
+    const { zone, link } = keyring;
+    await withKeyring<unknown>(keyring, options?.signal, () =>
+      document === 'keys' ? keyring.refreshQuietly() : link && zone.cache.refreshQuietly(link.source),
+    );
+  }
+
   /**
    * @internal A client on the same connections, whose cache is thrown away with it. Do not close it.
    * `onEvent` hears its events, beside the app's listener.

@@ -95,6 +95,10 @@ export class Keyring {
     return this.zone.cache.refresh(this.#source);
   }
 
+  refreshQuietly(): Promise<KeySet> {
+    return this.zone.cache.refreshQuietly(this.#source);
+  }
+
   invalidate(): Promise<void> {
     return forgetGroup(this.zone, this.#source.group, this.issuer);
   }
