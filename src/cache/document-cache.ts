@@ -1,12 +1,13 @@
 import { printable } from '../common/text.js';
 import { createError } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
-import type { Emit } from '../events/events.js';
+import type { DocumentEvent, Emit } from '../events/events.js';
 import type { Clock } from './clock.js';
 import type { FreshnessPolicy } from './freshness.js';
 import { Load, type LoadMode, type Outcome } from './load.js';
 import { Loader, type LoaderContext, type Received } from './loader.js';
 import { Memory } from './memory.js';
+import { withOutlookOf } from './outlook.js';
 import type { Slot } from './slot.js';
 import { type Snapshot, snapshotOf } from './snapshot.js';
 import type { Address, Source } from './source.js';
@@ -81,14 +82,14 @@ export class DocumentCache {
       const error = ownError ?? slot.currentFailure(now)?.error;
       if (entry && slot.servesStale(now, error)) {
         if (!slot.load && !ownError && !slot.hold(clock.moment())) this.#startLoad(source, slot, 'get');
-        source.emit({ type: 'stale', url: source.currentUrl(), error });
+        this.report(source, { type: 'stale', url: source.currentUrl(), error }, slot);
         return entry.value;
       }
       if (ownError) throw ownError;
 
       const load =
         slot.load && mayShare(source, slot.load) ? slot.load : this.#startLoad(source, slot, 'get');
-      await load.waitForChange(state === 'spent' ? 'lost' : 'slow', source.skipsWaitForStore);
+      await load.waitForChange(state === 'spent' ? 'lost' : 'slow', source.isReadForItsLink);
       const { outcome } = load;
       // A load that only reads the store gives its callers no result, so they look at the slot again.
       if (!outcome || load.mode === 'store') continue;
@@ -142,7 +143,7 @@ export class DocumentCache {
     await this.#slotOf(source).load?.done;
   }
 
-  /** Resolves when the write that `skipsWaitForStore` has passed is over. It waits for no request, and never rejects. */
+  /** Resolves when the write that `isReadForItsLink` has passed is over. It waits for no request, and never rejects. */
   async untilStored<T>(source: Source<T>): Promise<void> {
     const { load } = this.#context.memory.peek<T>(source);
     if (load?.isStoring) await this.#outcomeOf(source, load).catch(() => {});
@@ -160,6 +161,16 @@ export class DocumentCache {
     const slot = this.#slotOf(source);
     const load = slot.load ?? this.#startLoad(source, slot, 'store');
     if (load.mode === 'store') await this.#outcomeOf(source, load);
+  }
+
+  /** Emits an event. If it is about a failure, the log also learns what callers get meanwhile. */
+  report<T>(source: Source<T>, event: DocumentEvent, slot = this.#context.memory.peek<T>(source)): void {
+    source.emit(withOutlookOf(event, source, slot, this.#context));
+  }
+
+  /** The cached value at an address, for a caller who has no source for it. */
+  valueAt<T>(address: Address): T | undefined {
+    return this.#context.memory.peek<T>(address).entry?.value;
   }
 
   /** The groups in memory that have this owner. */

@@ -26,6 +26,8 @@ export interface Freshness {
   readonly staleIfErrorUntil: number;
   readonly staleIfAnyErrorUntil: number;
   readonly graceUntil: number;
+  /** For how long the response is still served once the origin has named another issuer. */
+  readonly afterMismatchMs: number;
   /** From when a busy response is refreshed ahead of its end. */
   readonly refreshFrom: number;
   readonly noStore: boolean;
@@ -40,6 +42,9 @@ interface Lifetime {
 
 type Times = Pick<CachedResponse, 'requestedAt' | 'receivedAt'>;
 type Directives = ReadonlyMap<string, string>;
+
+/** Long enough to roll back a wrong deployment. After it, users must not be sent to a login that cannot succeed. */
+const AFTER_MISMATCH_MS = 600_000;
 
 const DIRECTIVE = /([^\s,="]+)(?:=(?:"((?:[^"\\]|\\.)*)"|([^\s,]*)))?/g;
 
@@ -68,6 +73,7 @@ export function freshnessOf(response: CachedResponse, policy: FreshnessPolicy): 
     staleIfErrorUntil: staleUntil(ifErrorMs),
     staleIfAnyErrorUntil: ownWindowEnd(staleIfAnyErrorMs),
     graceUntil: ownWindowEnd(graceMs),
+    afterMismatchMs: Math.max(AFTER_MISMATCH_MS, graceMs),
     refreshFrom: policy.refreshAhead ? freshUntil - remainingMs / 10 : Infinity,
     noStore: anySays('no-store'),
     lifetimeSource: source,

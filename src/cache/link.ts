@@ -4,15 +4,18 @@
 import type { CachedResponse, Link } from '../common/document.js';
 import type { Moment } from './clock.js';
 
-export interface LinkPolicy {
-  /** What memory holds about the linking document. */
-  read(): LinkReport;
-  /** Resolves when the linking document is no longer being written to the store. It never rejects. */
-  untilStored(): Promise<unknown>;
+export interface LinkLifetimes {
   /** For how long a link is followed after its document has expired. */
   readonly lastsMs: number;
   /** The same, once the origin has disowned it. */
   readonly disownedLastsMs: number;
+}
+
+export interface LinkPolicy extends LinkLifetimes {
+  /** What memory holds about the linking document. */
+  read(): LinkReport;
+  /** Resolves when the linking document is no longer being written to the store. It never rejects. */
+  untilStored(): Promise<unknown>;
 }
 
 export interface LinkReport {
@@ -83,7 +86,7 @@ function disowned(link: Link, disownedAt: number | undefined): Link {
   return isNews ? { ...link, disownedAt } : link;
 }
 
-export function linkEnd({ expiresAt, disownedAt }: Link, policy: LinkPolicy): number {
+export function linkEnd({ expiresAt, disownedAt }: Link, policy: LinkLifetimes): number {
   return expiresAt + (disownedAt === undefined ? policy.lastsMs : policy.disownedLastsMs);
 }
 

@@ -73,7 +73,7 @@ export class Load<T> {
    * Resolves when the slot changes, the load ends, or it has become slow or lost. Each caller gets a promise and a
    * timer of its own: on workerd both belong to the request that made them, and only there can a load just vanish.
    */
-  async waitForChange(until: 'slow' | 'lost', skipsWaitForStore = false): Promise<void> {
+  async waitForChange(until: 'slow' | 'lost', needsOnlyLink = false): Promise<void> {
     const waitMs = Math.ceil((until === 'slow' ? this.#slowAt : this.#lostAt) - performance.now());
     await new Promise<void>((resolve) => {
       const wake = () => {
@@ -90,7 +90,7 @@ export class Load<T> {
       const timer = needsTimer
         ? setTimeout(onTimeout, Math.min(Math.max(waitMs, 0), MAX_TIMER_MS))
         : undefined;
-      this.#waiters.set(wake, skipsWaitForStore);
+      this.#waiters.set(wake, needsOnlyLink);
     });
     this.#throwIfClosed();
   }
@@ -106,6 +106,6 @@ export class Load<T> {
 
   beginStoring(): void {
     this.isStoring = true;
-    for (const [wake, skipsWaitForStore] of this.#waiters) if (skipsWaitForStore) wake();
+    for (const [wake, needsOnlyLink] of this.#waiters) if (needsOnlyLink) wake();
   }
 }

@@ -3,11 +3,12 @@ import type { CachedResponse, Fetched } from '../common/document.js';
 import { suspensionMs } from '../common/timing.js';
 import { isRefusal } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
-import { type DocumentEvent, markRoutine, withError } from '../events/events.js';
+import { type DocumentEvent, markRoutine, withError, withOutlook } from '../events/events.js';
 import type { Clock } from './clock.js';
 import { laterLink, linkOf } from './link.js';
 import type { Load, Outcome } from './load.js';
 import type { Memory } from './memory.js';
+import { NOTHING_TO_SERVE, withOutlookOf } from './outlook.js';
 import {
   createEntry,
   createFailure,
@@ -77,7 +78,7 @@ export class Loader<T> {
     if (!this.#isLive()) return;
     this.#slot.endLoad(outcome);
     this.#context.memory.save(source, this.#slot);
-    if (this.#unheard) source.emit({ type: 'error', source: 'background', error: this.#unheard });
+    if (this.#unheard) this.#emit({ type: 'error', source: 'background', error: this.#unheard });
   }
 
   /** If the link has lapsed while the response was on its way, the callers start over and learn why. */
@@ -105,6 +106,7 @@ export class Loader<T> {
     this.#load.notify();
     if (!paused) return this.#fetch();
     await this.#lastResort(paused, read ?? this.#readStore());
+    this.#reportEndOfStaleWindow();
     throw paused;
   }
 
@@ -144,7 +146,8 @@ export class Loader<T> {
         isFromStore: false,
       });
       const lifetimeMs = Math.max(entry.freshUntil - response.receivedAt, 0);
-      source.emit({ ...event, lifetimeMs, lifetimeSource: entry.lifetimeSource });
+      const answered = { ...event, lifetimeMs, lifetimeSource: entry.lifetimeSource };
+      source.emit(entry.fault ? withFault(answered, entry.fault, this.#isLive()) : answered);
       return entry;
     } catch (error) {
       const heir = source.handsOverTo;
@@ -192,7 +195,19 @@ export class Loader<T> {
       const isExpected = this.#source.triesSeveralUrls && !isUsualUrl;
       if (load !== this.#load || load.mode === 'check' || isExpected) markRoutine(event);
     }
-    this.#source.emit(event);
+    this.#emit(event);
+  }
+
+  #emit(event: DocumentEvent): void {
+    this.#source.emit(withOutlookOf(event, this.#source, this.#slot, this.#context));
+  }
+
+  /** If the stale window ends during a pause, no request is sent whose failure could tell the log that calls now fail. */
+  #reportEndOfStaleWindow(): void {
+    const { failure, failsAt } = this.#slot;
+    if (!failure || failure.failedAt >= failsAt || !this.#callersFail(failure.error)) return;
+    if (!this.#slot.hasReportedEnd) this.#unheard = failure.error;
+    this.#slot.hasReportedEnd = true;
   }
 
   async #fail(error: DiscoveryError): Promise<void> {
@@ -238,6 +253,8 @@ export class Loader<T> {
       const askedAt = stored.requestedAt > now ? readAt : stored.requestedAt;
       this.#commit(createEntry(source, stored, slot.entry, { askedAt, isFromStore: true }));
       if (this.#failure) slot.setFailure(this.#failure);
+      const { fault } = slot.entry ?? {};
+      if (fault) this.#emit({ type: 'error', source: 'background', error: fault });
     }
 
     // A response can be flagged as refused or disowned. Such flags are copied from the store to memory, and back.
@@ -246,7 +263,8 @@ export class Loader<T> {
     const { entry } = slot;
     const storeLacksFlag =
       mergeRefusals(stored.refusal, entry.refusal) !== stored.refusal ||
-      (slot.isDisowned && !stored.disownedAt);
+      (slot.isDisowned && !stored.disownedAt) ||
+      (entry.mismatchAt !== undefined && stored.mismatchAt === undefined);
     if (storeLacksFlag && stored.requestedAt <= entry.response.requestedAt) this.#writeStore(entry, now);
     if (this.#askedAt > -Infinity) this.#load.notify();
   }
@@ -270,7 +288,8 @@ export class Loader<T> {
     const slot = this.#slot;
     const { link } = slot;
     const disownedAt = entry === slot.entry && slot.isDisowned ? slot.disownedAt : undefined;
-    const response = { ...entry.response, refusal: entry.refusal, disownedAt, link };
+    const { refusal, mismatchAt } = entry;
+    const response = { ...entry.response, refusal, mismatchAt, disownedAt, link };
     // If we cannot confirm the link, a peer may have removed this response because the document has moved.
     // So we only renew a stored response, and never put one into an empty store.
     const onlyRenews = disownedAt !== undefined || (link !== undefined && link.expiresAt < this.#startedAt);
@@ -319,6 +338,12 @@ export class Loader<T> {
   #isLive(): boolean {
     return this.#context.slotOf(this.#source).load === this.#load;
   }
+}
+
+/** The request has succeeded, but to the log and the metrics it is a failure. */
+function withFault(event: DocumentEvent, fault: DiscoveryError, isLive: boolean): DocumentEvent {
+  if (!isLive) markRoutine(event);
+  return withOutlook(withError(event, fault), NOTHING_TO_SERVE);
 }
 
 function accepts(source: Source<unknown>, response: CachedResponse): boolean {

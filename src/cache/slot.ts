@@ -23,6 +23,10 @@ export interface Entry<T> extends Parsed<T>, Freshness {
   /** When its value was first received. */
   readonly unchangedSince: number;
   readonly weight: number;
+  /** Set if the document is valid but fails every caller. See `Policies.faultOf`. */
+  readonly fault: DiscoveryError | undefined;
+  /** When the origin first answered a later request with another issuer's metadata. */
+  readonly mismatchAt: number | undefined;
   /** Set once the origin has answered a later request with a 4xx. */
   readonly refusal: Refusal | undefined;
   /** The document has a new URL. The entry is kept only to be compared with the next one. */
@@ -39,7 +43,7 @@ export function createEntry<T>(
   const { lifetimes } = source;
   let freshness = freshnessOf(response, lifetimes);
   const value = source.parse(response, cachingFlaws(response, freshness), previous);
-  const maxTtlMs = source.maxTtlMsOf?.(value) ?? Infinity;
+  const { error: fault, maxTtlMs = Infinity } = source.faultOf?.(value) ?? {};
   if (maxTtlMs < lifetimes.maxTtlMs)
     freshness = freshnessOf(response, {
       ...lifetimes,
@@ -51,7 +55,9 @@ export function createEntry<T>(
     value,
     unchangedSince: previous?.value === value ? previous.unchangedSince : response.receivedAt,
     weight: weighResponse(response, value),
+    fault,
     refusal: response.refusal,
+    mismatchAt: response.mismatchAt,
     hasMoved: false,
     ...origin,
     ...freshness,
@@ -137,6 +143,8 @@ export class Slot<T> {
   notes: unknown;
   /** The last load timed out while the process was suspended. */
   wasSuspended = false;
+  /** An event has said that the entry's stale window is over. */
+  hasReportedEnd = false;
   /** The calls that the entry has answered, for the refresh ahead of expiry. */
   calls = 0;
   wasRefreshedAhead = false;
@@ -155,8 +163,9 @@ export class Slot<T> {
     this.entry = entry;
     for (const kind of ['refused', 'gone'] as const)
       if (entry.askedAt < this.refusedAt[kind]) this.refuse(kind);
+    this.#markMismatch();
     this.calls = 0;
-    this.wasSuspended = this.wasRefreshedAhead = false;
+    this.wasSuspended = this.wasRefreshedAhead = this.hasReportedEnd = false;
   }
 
   setFailure(failure: Failure): void {
@@ -165,6 +174,7 @@ export class Slot<T> {
     this.failure = failure;
     this.wasSuspended = false;
     if (failure.disownsLinks) this.disownedAt = failure.askedAt;
+    this.#markMismatch();
     if (kind !== 'refused' && kind !== 'gone') return;
     this.refusedAt = { ...this.refusedAt, [kind]: failure.askedAt };
     this.refuse(kind);
@@ -183,8 +193,9 @@ export class Slot<T> {
   }
 
   /** For the stored copy of the entry's own response, which a peer may have flagged. */
-  takeFlagsOf({ refusal, disownedAt }: CachedResponse): void {
+  takeFlagsOf({ refusal, disownedAt, mismatchAt }: CachedResponse): void {
     this.refuse(refusal);
+    this.#markMismatch(mismatchAt);
     if (!this.isDisowned) this.disownedAt = disownedAt ?? this.disownedAt;
   }
 
@@ -192,6 +203,13 @@ export class Slot<T> {
   refuse(kind: Refusal | undefined): void {
     const { entry } = this;
     if (entry && kind) this.entry = { ...entry, refusal: mergeRefusals(entry.refusal, kind) };
+  }
+
+  /** Only the first such answer counts, so that later ones do not extend the entry's life. */
+  #markMismatch(at = isMismatch(this.failure?.error) ? this.failure?.failedAt : undefined): void {
+    const { entry } = this;
+    if (entry && at !== undefined && at < (entry.mismatchAt ?? Infinity))
+      this.entry = { ...entry, mismatchAt: at };
   }
 
   /**
@@ -233,9 +251,14 @@ export class Slot<T> {
     return (this.disownedAt ?? -Infinity) >= (this.entry?.askedAt ?? 0);
   }
 
+  /** When the entry stops being served, whatever its headers say: its link has lapsed, or its issuer has changed. */
+  get cutOffAt(): number {
+    return Math.min(this.linkEndsAt, this.entry ? mismatchEnd(this.entry) : Infinity);
+  }
+
   state(now: number): State {
     const { entry } = this;
-    if (!entry || entry.hasMoved || now >= this.linkEndsAt) return 'spent';
+    if (!entry || entry.hasMoved || now >= this.cutOffAt) return 'spent';
     if (now < entry.freshUntil) return 'fresh';
     if (now < graceEnd(entry)) return 'grace';
     return now < standbyEnd(entry) ? 'standby' : 'spent';
@@ -253,21 +276,29 @@ export class Slot<T> {
 
   /** When callers begin to fail, if the origin goes on as it last did. */
   get failsAt(): number {
-    const { entry, failure, linkEndsAt } = this;
+    return this.failsAtAfter(this.failure?.error, this.failure?.failedAt ?? Infinity);
+  }
+
+  /** When callers begin to fail, if the origin goes on failing with this error. It need not have been recorded yet. */
+  failsAtAfter(error: DiscoveryError | undefined, failedAt: number): number {
+    const { entry, linkEndsAt } = this;
     if (!entry) return -Infinity;
-    // Only an outage opens the stale-if-error window.
-    const opensWindow = !failure || isOutage(failure.error);
-    return Math.min(
-      usableUntil(opensWindow ? entry : { ...entry, staleIfErrorUntil: -Infinity }),
-      linkEndsAt,
-    );
+    const kind = error?.facts.kind;
+    const afterError = {
+      ...entry,
+      refusal: mergeRefusals(entry.refusal, kind === 'refused' || kind === 'gone' ? kind : undefined),
+      mismatchAt: entry.mismatchAt ?? (isMismatch(error) ? failedAt : undefined),
+      // Only an outage opens the stale-if-error window.
+      staleIfErrorUntil: !error || isOutage(error) ? entry.staleIfErrorUntil : -Infinity,
+    };
+    return Math.min(usableUntil(afterError), linkEndsAt);
   }
 
   /** The failure, if it still counts. One that came while the response was fresh counts only for its Retry-After. */
   currentFailure(now: number): Failure | undefined {
     const { entry, failure } = this;
     if (!failure || now >= failure.currentUntil) return undefined;
-    if (!entry || entry.hasMoved || failure.failedAt >= Math.min(entry.freshUntil, this.linkEndsAt))
+    if (!entry || entry.hasMoved || failure.failedAt >= Math.min(entry.freshUntil, this.cutOffAt))
       return failure;
     return now < failure.failedAt + failure.retryAfterMs ? failure : undefined;
   }
@@ -296,7 +327,16 @@ export function mergeRefusals(one: Refusal | undefined, other: Refusal | undefin
 
 /** Until when the response can be served in one way or another. */
 function usableUntil(entry: Entry<unknown>): number {
-  return entry.hasMoved ? -Infinity : Math.max(entry.freshUntil, graceEnd(entry), standbyEnd(entry));
+  if (entry.hasMoved) return -Infinity;
+  return Math.min(Math.max(entry.freshUntil, graceEnd(entry), standbyEnd(entry)), mismatchEnd(entry));
+}
+
+export function isMismatch(error: DiscoveryError | undefined): boolean {
+  return error?.code === 'issuer_mismatch';
+}
+
+function mismatchEnd({ mismatchAt, afterMismatchMs }: Entry<unknown>): number {
+  return mismatchAt === undefined ? Infinity : mismatchAt + afterMismatchMs;
 }
 
 /** Until when the response belongs in the shared store. Only `graceMs` puts a `no-store` response there. */

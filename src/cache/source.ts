@@ -4,7 +4,7 @@ import type { DiscoveryError } from '../errors/discovery-error.js';
 import type { Flaw } from '../errors/flaws.js';
 import type { Emit } from '../events/events.js';
 import type { FreshnessPolicy } from './freshness.js';
-import type { LinkPolicy } from './link.js';
+import type { LinkLifetimes, LinkPolicy } from './link.js';
 
 /** `Notes` is plain data that a higher layer keeps with the document. It lives and dies with the cache entry. */
 export interface Source<T, Notes = unknown> extends PlainSource<T>, Policies<T, Notes> {}
@@ -57,17 +57,20 @@ export interface Policies<T, Notes> {
   notesAfterMove?(notes: Notes | undefined): Notes;
   /** A response that this source refuses is offered to that one, so that it need not be fetched again. */
   readonly handsOverTo?: Source<T>;
-  /** The caller goes on while a fresh response is written to the store, and waits for that later, with `untilStored`. */
-  readonly skipsWaitForStore?: boolean;
-  /** A lower ceiling for the TTL of one value, such as one that is of no use. */
-  maxTtlMsOf?(value: T): number | undefined;
+  /**
+   * The caller needs this document only for its link. It goes on to the linked document while a fresh response is
+   * still being written to the store, and waits for that write later, with `untilStored`.
+   */
+  readonly isReadForItsLink?: boolean;
+  /** For a valid document that fails every caller, such as an empty JWKS: the error to log, and its longest TTL. */
+  faultOf?(value: T): { readonly error: DiscoveryError; readonly maxTtlMs: number } | undefined;
   /** A load tries several URLs, so a failure at one that did not have the document is to be expected. */
   readonly triesSeveralUrls?: boolean;
   /** How long an error is repeated, for an error response that may itself be cached. */
   errorTtlMs?(error: DiscoveryError): number;
 }
 
-export interface LinkTarget<T> {
+export interface LinkTarget<T> extends LinkLifetimes {
   address(): Address;
   linkIn(cached: Cached<T>): Link;
 }

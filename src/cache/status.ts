@@ -43,7 +43,7 @@ export function statusOf(slot: Slot<unknown>, clock: Clock): DocumentStatus {
   // A response that allows no reuse ends as it arrives.
   const wall = (time: number) => clock.toWall(Math.max(time, entry.response.receivedAt));
   status.confirmedAt = wall(-Infinity);
-  const freshUntil = Math.min(entry.hasMoved ? -Infinity : entry.freshUntil, slot.linkEndsAt);
+  const freshUntil = Math.min(entry.hasMoved ? -Infinity : entry.freshUntil, slot.cutOffAt);
   if (freshUntil < Infinity) status.freshUntil = wall(freshUntil);
   if (slot.failsAt < Infinity) status.usableUntil = wall(slot.failsAt);
   return status;

@@ -24,6 +24,7 @@ function createSchema() {
     document: z.jsonObject(),
     refusal: z.optional(z.unknown()),
     disownedAt: z.optional(z.number()),
+    mismatchAt: z.optional(z.number()),
     link: z.optional(
       z.object({
         askedAt: z.number(),
@@ -54,23 +55,33 @@ export function decodeResponse(stored: unknown, clock: Clock, lifetimes: Freshne
   // A date in the future would keep the document fresh for longer than the provider allows.
   if (value.receivedAt > clock.toWall(clock.now()) + MAX_CLOCK_SKEW_MS)
     throw new RangeError("The writer's clock is ahead of this one.");
-  const { url, finalUrl, headers, redirects, document, requestedAt, receivedAt, disownedAt } = value;
+  const { url, finalUrl, headers, redirects, document, requestedAt, receivedAt, disownedAt, mismatchAt } =
+    value;
   // A flag from a later release counts as the stricter one.
   const refusal = value.refusal ? (value.refusal === 'refused' ? 'refused' : 'gone') : undefined;
   const content = { url, finalUrl, headers, redirects, document, size: text.length };
   const link = value.link && { ...value.link, url };
-  const response: CachedResponse = { ...content, requestedAt, receivedAt, refusal, disownedAt, link };
+  const response: CachedResponse = {
+    ...content,
+    requestedAt,
+    receivedAt,
+    refusal,
+    disownedAt,
+    mismatchAt,
+    link,
+  };
   const shiftMs = clock.fromWall(requestedAt, () => lastWindowEnd(response, lifetimes)) - requestedAt;
   return onOtherClock(response, (time) => time + shiftMs);
 }
 
 function onOtherClock(response: CachedResponse, convert: (time: number) => number): CachedResponse {
-  const { requestedAt, receivedAt, disownedAt, link } = response;
+  const { requestedAt, receivedAt, disownedAt, mismatchAt, link } = response;
   return {
     ...response,
     requestedAt: convert(requestedAt),
     receivedAt: convert(receivedAt),
     disownedAt: disownedAt && convert(disownedAt),
+    mismatchAt: mismatchAt && convert(mismatchAt),
     link: link && {
       ...link,
       askedAt: convert(link.askedAt),

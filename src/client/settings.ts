@@ -69,7 +69,7 @@ function emitTo(listener: ClientOptions['onEvent'], clock: Clock): Listener {
   const { diagnostics } = platform;
   let reporter: Reporter | undefined;
   async function deliver(bare: BareEvent) {
-    reporter ??= new Reporter(() => clock.now());
+    reporter ??= new Reporter(clock);
     const event = reporter.complete(bare);
     diagnostics?.publish(event);
     await listener?.(event);

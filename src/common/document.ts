@@ -47,6 +47,8 @@ export interface CachedResponse extends Content {
   readonly refusal?: Refusal | undefined;
   /** Only in the shared store: when a later answer disowned the links in it. */
   readonly disownedAt?: number | undefined;
+  /** Only in the shared store: when a later answer first named another issuer. */
+  readonly mismatchAt?: number | undefined;
   /** Only in the shared store, and only for a document whose URL another one gave. */
   readonly link?: Link | undefined;
 }

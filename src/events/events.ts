@@ -19,7 +19,7 @@ export type DiscoveryEvent = BareEvent & LogLine;
 
 /** Every event has these, and neither is enumerable. */
 export interface LogLine {
-  /** Above `debug`, an outage is a few lines: it began, it goes on, it has ended. */
+  /** Above `debug`, an outage is a few lines: it began, it goes on, calls have begun to fail, it has ended. */
   readonly level: 'debug' | 'info' | 'warn';
   /** One line with the reason, and without secrets or users' addresses. */
   readonly message: string;
@@ -35,7 +35,7 @@ export type DocumentEvent =
       /** Absent when no answer came. */
       readonly status?: number | undefined;
       readonly durationMs: number;
-      /** Why the request failed, or why its document is not valid. Not enumerable. */
+      /** Why the request failed, or why its document is of no use, as a JWKS with no signing key is. Not enumerable. */
       readonly error?: DiscoveryError | undefined;
       /** How long from now the answer stays fresh. Present when it brought or confirmed a document. */
       readonly lifetimeMs?: number;
@@ -55,7 +55,7 @@ export type DocumentEvent =
       readonly error?: DiscoveryError | undefined;
     }
   | {
-      /** A failure that reached no caller. */
+      /** A failure that no other event reports, such as one of a refresh that no caller was waiting for. */
       readonly type: 'error';
       readonly source: 'background' | 'store';
       readonly error: Error;
@@ -92,6 +92,32 @@ export interface Diagnostics {
 /** `error` is not enumerable, so that an event which is logged whole stays one short line. */
 export function withError<Event extends DocumentEvent>(event: Event, error: unknown): Event {
   return Object.defineProperty(event, 'error', { value: error });
+}
+
+/** What callers get while a document fails to load. Times are on the cache's clock. */
+export interface Outlook {
+  /** Until when they get the cached document. If that time has passed, they get the error. */
+  readonly servedUntil: number;
+  /** The provider is up, and has taken the document back. */
+  readonly isWithdrawn: boolean;
+  /** Set if metadata was loaded only to find the JWKS. `servedUntil` is then about the cached keys. */
+  readonly forKeys?: {
+    /** Until when the JWKS is fetched from its last known URL. */
+    readonly lastUrlUntil: number;
+    readonly isJwksFailing: boolean;
+  };
+}
+
+const outlooks = new WeakMap<object, Outlook>();
+
+/** Attaches what the log needs to know about a failure. It is no member of the event, which is public. */
+export function withOutlook<Event extends DocumentEvent>(event: Event, outlook: Outlook): Event {
+  outlooks.set(event, outlook);
+  return event;
+}
+
+export function outlookIn(event: object): Outlook | undefined {
+  return outlooks.get(event);
 }
 
 const routine = new WeakSet<object>();

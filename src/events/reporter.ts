@@ -1,37 +1,36 @@
-// Gives each event its level and its message. This is the only place where events are put into words.
+// Gives each event its level and its message. outages.ts has the lines of an outage.
 
 import { BoundedMap } from '../common/bounded-map.js';
 import { propertyOf } from '../common/guards.js';
 import { escapeControls, printable, quote } from '../common/text.js';
 import { isClosed } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
-import { type BareEvent, type DiscoveryEvent, type EventSubject, isRoutine, type LogLine } from './events.js';
+import {
+  type BareEvent,
+  type DiscoveryEvent,
+  type EventSubject,
+  isRoutine,
+  type LogLine,
+  outlookIn,
+} from './events.js';
+import { type LogClock, Outages, REMINDER_MS, seconds, type Topic } from './outages.js';
 
-/** An outage says this often that it goes on. */
-const REMINDER_MS = 60_000;
-/** A provider that fails and recovers by turns gets a new first line no more often than this. */
-const FLAPPING_MS = 15_000;
-/** An outage can end unseen, when a peer's response comes from the store. After this long, a failure begins a new one. */
-const QUIET_MS = 180_000;
 const MAX_TOPICS = 10_000;
 const MAX_BYTES = 2 ** 20;
 const MAX_NAMES_SHOWN = 8;
+/** What stands before an `@`, in any script: a quoted string, or all the way back to a space or a delimiter. */
+const LOCAL_PART = /(?<![^\s"<>()[\],;:/=])('?)(?:"[^"]{1,64}"|[^\s"<>()[\],;:/=]+)(?:@|%40|＠)/g;
 const HARMFUL_WARNINGS = ['key_dropped', 'key_weak', 'no_signing_key', 'member_dropped', 'internal_url'];
 
-/** Something that has been logged above `debug`. */
-interface Topic {
-  loggedAt: number;
-  /** Of an outage that has not ended: its first and its latest failure. */
-  outage?: { readonly since: number; failedAt: number } | undefined;
-}
-
 export class Reporter {
-  readonly #now: () => number;
+  readonly #clock: LogClock;
+  readonly #outages: Outages;
   /** By the document's name for an outage, and otherwise by the message. */
   readonly #topics = new BoundedMap<Topic>(MAX_TOPICS, MAX_BYTES, (_topic, name) => 64 + name.length);
 
-  constructor(now: () => number) {
-    this.#now = now;
+  constructor(clock: LogClock) {
+    this.#clock = clock;
+    this.#outages = new Outages(clock, this.#topics);
   }
 
   /** Neither member is enumerable: loggers such as pino have a `level` of their own, which ours would replace. */
@@ -39,7 +38,7 @@ export class Reporter {
     const { level, message } = this.#lineFor(event);
     const isNotice = event.type === 'warning' || event.type === 'changed' || event.type === 'keys_changed';
     // A document that differs in each response would repeat its notices for every call.
-    const isQuiet = isRoutine(event) || (isNotice && !this.#isDue(message, REMINDER_MS));
+    const isQuiet = isRoutine(event) || (isNotice && !this.#isDue(message));
     const members = { level: { value: isQuiet ? 'debug' : level }, message: { value: scrubbed(message) } };
     return Object.defineProperties(event, members) as DiscoveryEvent;
   }
@@ -68,7 +67,8 @@ export class Reporter {
       const reason = reasonOf(event, error);
       const counts = !isRoutine(event) && !isClosed(error);
       const what = event.type === 'stale' ? 'was served stale' : 'could not be fetched';
-      return (counts && this.#failed(name, reason)) || debug(`${name} ${what}: ${reason}`);
+      const failure = { document: event.document, name, reason, error, outlook: outlookIn(event) };
+      return (counts && this.#outages.failed(failure)) || debug(`${name} ${what}: ${reason}`);
     }
     if (event.type !== 'fetch') return debug(`${name} was served stale while it is refreshed.`);
 
@@ -77,60 +77,29 @@ export class Reporter {
     const answer = `${name} got HTTP ${status}${from} in ${Math.round(durationMs)} ms`;
     if (lifetimeMs === undefined) return debug(`${answer}.`);
     return (
-      (!isRoutine(event) && this.#recovered(name)) ||
+      (!isRoutine(event) && this.#outages.recovered(name)) ||
       debug(`${answer}, and is fresh for ${seconds(lifetimeMs)} (${lifetimeSource}).`)
     );
   }
 
-  /** The line that begins an outage or says that it goes on, if one is due. */
-  #failed(name: string, reason: string): LogLine | undefined {
-    const now = this.#now();
-    const topic = this.#topic(name);
-    const { outage } = topic;
-    if (outage && now < outage.failedAt + QUIET_MS) {
-      outage.failedAt = now;
-      if (!this.#isDue(name, REMINDER_MS)) return undefined;
-      const message = `${name} is still unavailable after ${seconds(now - outage.since)}: ${reason}`;
-      return { level: 'warn', message };
-    }
-    if (!this.#isDue(name, FLAPPING_MS)) return undefined;
-    topic.outage = { since: now, failedAt: now };
-    return { level: 'warn', message: `${name} is unavailable: ${reason}` };
-  }
-
-  #recovered(name: string): LogLine | undefined {
-    const topic = this.#topics.get(name);
-    if (!topic?.outage) return undefined;
-    const { since, failedAt } = topic.outage;
-    topic.outage = undefined;
-    return info(
-      `${name} is available again: the outage has ended, after ${seconds(failedAt - since)} of failures.`,
-    );
-  }
-
-  /** Whether the topic has been quiet for that long. If so, it counts as logged now. */
-  #isDue(name: string, quietMs: number): boolean {
-    const [topic, now] = [this.#topic(name), this.#now()];
-    if (now < topic.loggedAt + quietMs) return false;
-    topic.loggedAt = now;
+  /** Whether the topic has been quiet for a minute. If so, it counts as logged now. */
+  #isDue(name: string): boolean {
+    const now = this.#clock.now();
+    if (now < (this.#topics.get(name)?.loggedAt ?? -Infinity) + REMINDER_MS) return false;
+    this.#topics.put(name, { loggedAt: now });
     return true;
-  }
-
-  #topic(name: string): Topic {
-    return this.#topics.get(name) ?? this.#topics.put(name, { loggedAt: -Infinity });
   }
 
   /** For the app's store or `waitUntil`. No event tells of their recovery, so together they get a warning a minute. */
   #hookFailed({ message, cause }: Error): LogLine {
     const reason =
       cause === undefined ? '' : ` Cause: ${printable(String(propertyOf(cause, 'message') ?? cause))}`;
-    return { level: this.#isDue('hooks', REMINDER_MS) ? 'warn' : 'debug', message: message + reason };
+    return { level: this.#isDue('hooks') ? 'warn' : 'debug', message: message + reason };
   }
 }
 
 const debug = (message: string): LogLine => ({ level: 'debug', message });
 const info = (message: string): LogLine => ({ level: 'info', message });
-const seconds = (ms: number) => `${Math.round(ms / 1000)} s`;
 
 function nameOf({ document, issuer }: EventSubject): string {
   if (issuer) return `The ${document === 'keys' ? 'JWKS' : 'metadata'} of ${quote(issuer)}`;
@@ -151,7 +120,5 @@ function names(list: readonly string[]): string {
 
 /** Errors mask the secrets that they know. A log also gets no query and no address, whatever a server has echoed. */
 function scrubbed(text: string): string {
-  return escapeControls(
-    text.replace(/\?[^\s']*[^\s'.,:]/g, '').replace(/(?<![\w.+%-])[\w.+%-]+(@|%40)/g, '***@'),
-  );
+  return escapeControls(text.replace(/\?[^\s']*[^\s'.,:]/g, '').replace(LOCAL_PART, '$1***@'));
 }

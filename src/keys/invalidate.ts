@@ -8,6 +8,7 @@ import { addressOf } from '../zone/address.js';
 import { keysInGroup } from '../zone/cache-keys.js';
 import type { Zone } from '../zone/zone.js';
 import { throwKeyError } from './jwks-errors.js';
+import { type KeySet, keyIds } from './key-set.js';
 
 /** Every entry of the issuer, whichever options loaded it. `usual` is the zone of a call with no options. */
 export async function forgetIssuer(usual: Zone, other: Zone, input: string): Promise<void> {
@@ -43,7 +44,12 @@ export function forgetGroup(
   const address = (key: string, document: 'metadata' | 'keys') =>
     addressOf({ ...settings, emit }, { key, group }, { document, issuer });
   const { keySet, metadata } = keysInGroup(group);
-  return cache.delete([address(keySet, 'keys'), ...metadata.map((key) => address(key, 'metadata'))]);
+  const jwks = address(keySet, 'keys');
+  const ended = cache.valueAt<KeySet>(jwks)?.keys ?? [];
+  const removal = cache.delete([jwks, ...metadata.map((key) => address(key, 'metadata'))]);
+  if (ended.length > 0)
+    settings.emit({ type: 'keys_changed', issuer, added: [], removed: keyIds(ended).sort() });
+  return removal;
 }
 
 function lookupOrError(zone: Zone, issuer: string): ProviderLookup | DiscoveryError {

@@ -13,7 +13,7 @@ import { directKeySetKey, keySetKey } from '../zone/cache-keys.js';
 import { createSource, type DocumentKind } from '../zone/create-source.js';
 import type { Zone } from '../zone/zone.js';
 import { downloadDirectKeys, downloadProviderKeys, jwksWay, urlOptionOf } from './download.js';
-import { notAKeySet, type UrlOption } from './jwks-errors.js';
+import { notAKeySet, type UrlOption, unusableKeySet } from './jwks-errors.js';
 import type { JwksLink } from './jwks-link.js';
 import { hasSigningKey, type KeySet, keyIds, readKeySet, rotation, withdraws } from './key-set.js';
 import { afterChange, afterMove, type History, NO_HISTORY } from './unknown-kid.js';
@@ -101,7 +101,8 @@ function keySource(
     distrustsPeerClocks: true,
     withdraws,
     // Every token fails on a JWKS without a signing key, so its headers must not keep it for long.
-    maxTtlMsOf: (set) => (hasSigningKey(set) ? undefined : cache.keyCooldownMs),
+    faultOf: (set) =>
+      hasSigningKey(set) ? undefined : { error: unusableKeySet(set), maxTtlMs: cache.keyCooldownMs },
     notesAfterMove: (history = NO_HISTORY) => afterMove(history),
     notesAfterChange(history = NO_HISTORY, { value, response }, next) {
       const change = { before: keyIds(value.keys), after: keyIds(next.keys), seenAt: response.receivedAt };

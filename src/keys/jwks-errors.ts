@@ -9,6 +9,7 @@ import { DiscoveryError } from '../errors/discovery-error.js';
 import { providerHint } from '../errors/provider-hints.js';
 import { redirectedTo } from '../errors/way.js';
 import { isUnreachable, withoutDnsHint } from '../http/faults.js';
+import type { KeySet } from './key-set.js';
 
 /** The option that sets a JWKS's URL. */
 export type UrlOption = 'jwksUri' | 'overrides' | 'metadata';
@@ -51,6 +52,17 @@ export function notAKeySet(document: JsonObject, url: string, urlOption: UrlOpti
     url,
     ...UNUSABLE,
     hint,
+  });
+}
+
+/** For the log and for `status`. A token gets an error of its own, which names its key. */
+export function unusableKeySet({ warnings }: KeySet): DiscoveryError {
+  const reasons = ['key_dropped', 'no_signing_key'].flatMap(
+    (wanted) => warnings.find(({ code }) => code === wanted)?.message ?? [],
+  );
+  return createError('key_not_found', reasons.reverse().join(' '), {
+    retryable: true,
+    hint: 'The provider must publish one.',
   });
 }
 

@@ -7,7 +7,7 @@ import type { Attempt } from '../cache/source.js';
 import { within } from '../common/timing.js';
 import { isClosed, revise } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
-import { linkIn } from '../metadata/jwks-uri.js';
+import { jwksUriLifetimes, linkIn } from '../metadata/jwks-uri.js';
 import type { ProviderLookup } from '../metadata/lookup.js';
 import {
   isAboutMetadata,
@@ -23,11 +23,6 @@ import type { Zone } from '../zone/zone.js';
 /** Half of what a token waits for a slow load, so that the JWKS request has time left. */
 const METADATA_WAIT_MS = 1000;
 
-/** How long after the metadata has expired its `jwks_uri` is still used. */
-const LAST_KNOWN_URL_MS = 86_400_000;
-/** The same, once the metadata has answered with another issuer, or without a `jwks_uri`. */
-const DISOWNED_URL_MS = 600_000;
-
 interface Current {
   readonly source: MetadataSource;
   readonly metadata: Snapshot<Provider<Profile>, MetadataNotes>;
@@ -39,12 +34,12 @@ export class JwksLink implements LinkPolicy {
   /** The source of `discover`, then the fallbacks for a provider that has keys but no login. */
   readonly sources: readonly [MetadataSource, ...MetadataSource[]];
   readonly lastsMs: number;
-  readonly disownedLastsMs = DISOWNED_URL_MS;
+  readonly disownedLastsMs: number;
   readonly #zone: Zone;
 
   constructor(lookup: ProviderLookup, hasFallbacks: boolean) {
     this.#zone = lookup.zone;
-    this.lastsMs = Math.max(LAST_KNOWN_URL_MS, lookup.zone.settings.cache.graceMs);
+    ({ lastsMs: this.lastsMs, disownedLastsMs: this.disownedLastsMs } = jwksUriLifetimes(lookup.zone));
     this.sources = metadataSourcesForKeys(lookup.zone, lookup, hasFallbacks);
   }
 
@@ -143,7 +138,7 @@ export class JwksLink implements LinkPolicy {
       // In grace, the stale metadata comes at once.
       () => cache.untilLoadEnds(this.source),
       (error: Error) => {
-        if (!isClosed(error)) this.source.emit({ type: 'error', source: 'background', error });
+        if (!isClosed(error)) cache.report(this.source, { type: 'error', source: 'background', error });
       },
     );
     return failure?.error.code === 'timeout' ? undefined : within(METADATA_WAIT_MS, revalidated);

@@ -21,6 +21,11 @@ export function unfitMember(key: Jwk, wanted: string | undefined): string | unde
   return typeof ext === 'boolean' ? undefined : 'ext';
 }
 
+/** The member that keeps a key from verifying any token, if one does. Every token's header has an `alg`. */
+export function uselessMember(key: Jwk): string | undefined {
+  return unfitMember(key, String(algorithmOf(key)));
+}
+
 /** Such as "has the use 'enc'". */
 export function describeMember(key: Jwk, member: string): string {
   return `has the ${member} ${printable(JSON.stringify(key[member] ?? null)).replaceAll('"', "'")}`;

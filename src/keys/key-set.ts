@@ -6,7 +6,7 @@ import { type Jwk, MATERIAL } from '../common/jwk.js';
 import { quote } from '../common/text.js';
 import type { DiscoveryWarning } from '../errors/discovery-error.js';
 import { asWarning, type Flaw, type ValidationContext } from '../errors/flaws.js';
-import { describeMember, unfitMember } from './key-fitness.js';
+import { describeMember, uselessMember } from './key-fitness.js';
 import { misspelling, rsaBits } from './key-material.js';
 
 export const KEY_SET_MEDIA_TYPES = ['application/json', 'application/jwk-set+json'];
@@ -59,13 +59,13 @@ export function readKeySet(
 
 /** Whether any token at all could get a key of the set. If not, that is the provider's fault. */
 export function hasSigningKey({ keys }: Pick<KeySet, 'keys'>): boolean {
-  return keys.some((key) => !unfitMember(key, undefined));
+  return keys.some((key) => !uselessMember(key));
 }
 
 function noSigningKey(keys: readonly Jwk[]): Flaw {
   // A key for encryption is meant to be unfit, so another one says more.
   const key = keys.find(({ use }) => use !== 'enc') ?? keys[0];
-  const member = key && unfitMember(key, undefined);
+  const member = key && uselessMember(key);
   const reason = member
     ? `: ${key.kid ? `the key ${quote(key.kid)}` : 'a key'} ${describeMember(key, member)}`
     : '';

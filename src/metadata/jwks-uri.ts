@@ -1,5 +1,6 @@
 // The link from a provider's metadata to its JWKS.
 
+import type { LinkLifetimes } from '../cache/link.js';
 import type { Cached, LinkTarget } from '../cache/source.js';
 import type { Link } from '../common/document.js';
 import { parseHttpDate } from '../common/http-date.js';
@@ -8,6 +9,15 @@ import { keySetKey } from '../zone/cache-keys.js';
 import type { Zone } from '../zone/zone.js';
 import type { Profile } from './profiles.js';
 import type { Provider } from './provider.js';
+
+/** How long after the metadata has expired its `jwks_uri` is still used. */
+const LAST_KNOWN_URL_MS = 86_400_000;
+/** The same, once the metadata has answered with another issuer, or without a `jwks_uri`. */
+const DISOWNED_URL_MS = 600_000;
+
+export function jwksUriLifetimes({ settings }: Zone): LinkLifetimes {
+  return { lastsMs: Math.max(LAST_KNOWN_URL_MS, settings.cache.graceMs), disownedLastsMs: DISOWNED_URL_MS };
+}
 
 /** The link of each cached response is kept, so that a warm token parses no URL or date. */
 const links = new WeakMap<Cached<Provider<Profile>>, Link>();
@@ -25,13 +35,10 @@ export function linkIn(cached: Cached<Provider<Profile>>): Link {
   return link;
 }
 
-export function jwksOfGroup(
-  { settings }: Zone,
-  group: string,
-  issuer: string,
-): LinkTarget<Provider<Profile>> {
+export function jwksOfGroup(zone: Zone, group: string, issuer: string): LinkTarget<Provider<Profile>> {
   return {
-    address: () => addressOf(settings, { key: keySetKey(group), group }, { document: 'keys', issuer }),
+    address: () => addressOf(zone.settings, { key: keySetKey(group), group }, { document: 'keys', issuer }),
     linkIn,
+    ...jwksUriLifetimes(zone),
   };
 }

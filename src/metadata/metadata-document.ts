@@ -43,13 +43,13 @@ export function metadataSourcesForKeys(
   hasFallbacks: boolean,
 ): [MetadataSource, ...MetadataSource[]] {
   // The JWKS is asked for at once, while the metadata's connection is still open.
-  const main = { ...metadataSource(zone, target), skipsWaitForStore: true };
+  const main = { ...metadataSource(zone, target), isReadForItsLink: true };
   const fallback = (kind: 'oidc' | 'rfc8414', metadataUrl: string | undefined) => ({
     ...metadataSource(zone, { ...target, profile: 'workload', metadataUrl }),
     key: keysOnlyMetadataKey(main.key, kind),
     group: main.group,
     linksTo: jwksOfGroup(zone, main.group, target.issuer),
-    skipsWaitForStore: true,
+    isReadForItsLink: true,
   });
   if (!hasFallbacks) return [main];
   const withoutLogin = fallback('oidc', target.metadataUrl);

@@ -200,7 +200,7 @@ test('NODE_DEBUG prints each event as one line, masked', async () => {
     runNode(['-e', script], { env: { NODE_DEBUG, NODE_EXTRA_CA_CERTS: tempFile(authority.ca) } });
   const { stderr } = await run('oidc-discovery-client');
   expect(stderr).toMatch(
-    /^OIDC-DISCOVERY-CLIENT \d+: The metadata of \S+ is unavailable: .* HTTP 403 .*\\u001b.*\n$/,
+    /^OIDC-DISCOVERY-CLIENT \d+: The metadata of \S+ is unavailable\. .* HTTP 403 .*\\u001b.*\n$/,
   );
   expect([stderr.includes('secret'), (await run('other')).stderr]).toEqual([false, '']);
 });

@@ -97,8 +97,9 @@ describe.skipIf(sets.length === 0)('real key sets', () => {
     const { client, keys } = providerWith(set, headers);
     const weakKeys = { intuit: 1, yahoo: 4 }[name] ?? 0;
     const warnings = Array(weakKeys).fill(expect.objectContaining({ code: 'key_weak' }));
-    // Its keys have an empty key_ops, so jose finds none either.
-    if (name === 'smartadserver') warnings.push(expect.objectContaining({ code: 'no_signing_key' }));
+    // One has an empty key_ops, and the other an alg from XML Signature, so jose finds no key either.
+    if (['smartadserver', 'admixer-identity'].includes(name))
+      warnings.push(expect.objectContaining({ code: 'no_signing_key' }));
     expect(await client.discoverKeys(ISSUER)).toEqual({ keys: set.keys, warnings });
     const local = createLocalJWKSet(set);
     for (const kid of [undefined, ...set.keys.map((key) => key.kid)]) {

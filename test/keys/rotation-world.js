@@ -80,7 +80,7 @@ export function createWorld({ policy, metadataPolicy, clocksDiffer }, seen) {
       },
       onEvent({ type, removed }) {
         // A set without a key that is withdrawn by now is a later one than any with it, or else older than the key.
-        if (type !== 'keys_changed') return;
+        if (type !== 'keys_changed' || member.isInvalidating) return;
         for (const kid of removed) check(keys[kid].until < Infinity, 'an older set displaced a newer one');
         const versions = removed.map((kid) => keys[kid].until).filter(Number.isFinite);
         // A key that was chosen a moment ago may still be on its way to its caller.
@@ -238,7 +238,11 @@ export function createWorld({ policy, metadataPolicy, clocksDiffer }, seen) {
       },
       invalidate() {
         forget().reached = versions.length - 1;
-        return client.invalidate(ISSUER);
+        // This reports every cached key as removed, at once.
+        member.isInvalidating = true;
+        const invalidated = client.invalidate(ISSUER);
+        member.isInvalidating = false;
+        return invalidated;
       },
       clear: () => forget() && client.clear(),
       close: () => forget() && client.close(),
