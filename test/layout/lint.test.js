@@ -2,22 +2,7 @@ import { copyFileSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { expect, test } from 'vitest';
 import { run, tempFolder } from '../support/run.js';
-
-/** From the top down. '.' holds the main entry points. */
-const LAYERS = [
-  ['cli'],
-  ['adapters', 'check', 'testing'],
-  ['.'],
-  ['client'],
-  ['keys', 'webfinger', 'resource', 'hand-off'],
-  ['metadata'],
-  ['zone'],
-  ['platform'],
-  ['cache', 'http'],
-  ['events'],
-  ['errors'],
-  ['common'],
-];
+import { LAYERS, readSources, wrongImports } from './layers.js';
 
 /** The files in which the linter finds a fault of the rule, once for each fault. */
 async function refused(rule, files) {
@@ -34,6 +19,11 @@ async function refused(rule, files) {
   return [...faults].map(([, name]) => name).sort();
 }
 
+const withWrongImports = (files) =>
+  wrongImports(files)
+    .map(({ file }) => file)
+    .sort();
+
 test("Node's APIs are refused outside src/platform/node and src/cli", async () => {
   const code = "import 'node:fs';\nexport const a = [Buffer, process];\n";
   const files = { 'cache/a.ts': code, 'platform/node/a.ts': code, 'cli/a.ts': code };
@@ -48,7 +38,7 @@ test('a circle of imports is refused, even of types alone', async () => {
   expect(await refused('noImportCycles', files)).toEqual(['cache/a.ts', 'cache/b.ts']);
 });
 
-test('exactly the imports against the layout are refused', async () => {
+test('exactly the imports against the layout are refused', () => {
   const layerOf = (folder) => LAYERS.findIndex((layer) => layer.includes(folder.split('/')[0]));
   const [files, wrong] = [{}, []];
   for (const from of [...LAYERS.flat(), 'platform/node']) {
@@ -61,15 +51,31 @@ test('exactly the imports against the layout are refused', async () => {
       if (!isAllowed) wrong.push(name);
     }
   }
-  expect(await refused('noRestrictedImports', files)).toEqual(wrong.sort());
+  expect(withWrongImports(files)).toEqual(wrong.sort());
 });
 
-test("the cache's slots and loads are refused in every other folder", async () => {
+test("the cache's slots and loads are refused in every other folder", () => {
   const files = {};
   for (const from of [...LAYERS.flat(), 'platform/node'].filter((folder) => folder !== 'cache'))
     for (const name of ['slot', 'load']) {
       const path = `./${relative(from, `cache/${name}.js`)}`.replace('./../', '../');
       files[join(from, `${name}.ts`)] = `import type { A } from '${path}';\nexport type B = A;\n`;
     }
-  expect([...new Set(await refused('noRestrictedImports', files))]).toEqual(Object.keys(files).sort());
+  expect(withWrongImports(files)).toEqual(Object.keys(files).sort());
+});
+
+test.each([
+  ['http/a.ts', "const undici = await import('undici/lib/dispatcher/client.js');"],
+  ['keys/a.ts', "export * from 'oidc-discovery-client';"],
+  ['zone/a.ts', "import '../platform/node/tls.js';"],
+  ['check/a.ts', "import {\n  DiscoveryError,\n} from '../errors/discovery-error.js';"],
+  ['unlisted/a.ts', "import '../common/text.js';"],
+])('%s may not have %j', (file, code) => {
+  expect(withWrongImports({ [file]: code })).toEqual([file]);
+});
+
+test('the source keeps to its layers', () => {
+  const sources = readSources();
+  expect(sources).toHaveProperty(['cache/slot.ts']);
+  expect(wrongImports(sources)).toEqual([]);
 });
