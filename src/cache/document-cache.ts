@@ -173,9 +173,15 @@ export class DocumentCache {
     return this.#context.memory.peek<T>(address).entry?.value;
   }
 
-  /** The groups in memory that have this owner. */
-  groupsOf(owner: string): string[] {
-    return this.#context.memory.groupsOf(owner);
+  /** The groups in memory that belong to this issuer. */
+  groupsOf(issuer: string): string[] {
+    return this.#context.memory.groupsOf(issuer);
+  }
+
+  /** From now on, no document of this issuer that was requested until now is taken from the store. */
+  barStored(issuer: string): void {
+    const { store, clock } = this.#context;
+    store?.watermarks.barIssuer(issuer, clock.now());
   }
 
   /** Forgets the documents of one group: in memory at once, then in the store. */

@@ -245,6 +245,7 @@ export class Loader<T> {
     if (this.#hasAnswer || !this.#isLive()) return;
     const now = this.#context.clock.now();
     const isAdmitted = this.#store?.watermarks.admits(source, stored, now);
+    if (!isAdmitted) this.#removeIfInvalidated(stored);
     // If the watermarks bar a response, as after `invalidate`, its link must not become the only one that we know.
     if (source.linkedFrom && (isAdmitted || slot.link) && !this.#followsLinkOf(stored, readAt)) return;
     const isNewer = !slot.entry || stored.requestedAt > slot.entry.response.requestedAt;
@@ -267,6 +268,13 @@ export class Loader<T> {
       (entry.mismatchAt !== undefined && stored.mismatchAt === undefined);
     if (storeLacksFlag && stored.requestedAt <= entry.response.requestedAt) this.#writeStore(entry, now);
     if (this.#askedAt > -Infinity) this.#load.notify();
+  }
+
+  /** `invalidate` could not remove a value whose key it did not know. Left in the store, it would outlive a restart. */
+  #removeIfInvalidated({ requestedAt }: CachedResponse): void {
+    const invalidatedAt = this.#store?.watermarks.invalidatedAt(this.#source) ?? -Infinity;
+    if (requestedAt <= invalidatedAt && this.#load.mode !== 'store')
+      this.#awaitAtEnd(this.#store?.removeUpTo(this.#source, invalidatedAt));
   }
 
   /** Takes in what a peer knew of the link, and tells whether the stored response is from the URL that counts. */

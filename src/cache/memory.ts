@@ -9,7 +9,7 @@ type Pool = BoundedMap<Group>;
 
 interface Group {
   readonly slots: Map<string, Slot<unknown>>;
-  readonly owners: Source<unknown>['owners'];
+  readonly issuers: Source<unknown>['issuers'];
   /** Only visitors have asked for it so far. */
   isVisitors: boolean;
 }
@@ -57,11 +57,11 @@ export class Memory {
 
   /** Call this after each change of a slot, so that it is weighed again. */
   save<T>(source: Source<T>, slot: Slot<T>): void {
-    const { key, owners } = source;
+    const { key, issuers } = source;
     if (slot.load) this.#loading.set(key, { slot, source });
     else this.#loading.delete(key);
     if (!slot.entry && !slot.failure) return;
-    const group = this.#find(source, 'peek') ?? { slots: new Map(), owners, isVisitors: true };
+    const group = this.#find(source, 'peek') ?? { slots: new Map(), issuers, isVisitors: true };
     group.slots.set(key, slot);
     this.#put(source, group);
   }
@@ -75,12 +75,12 @@ export class Memory {
     }
   }
 
-  groupsOf(owner: string): string[] {
+  groupsOf(issuer: string): string[] {
     const names = new Set<string>();
     for (const pool of this.#pools)
-      for (const [name, { owners }] of pool.entries()) if (owners?.includes(owner)) names.add(name);
+      for (const [name, { issuers }] of pool.entries()) if (issuers?.includes(issuer)) names.add(name);
     for (const { source } of this.#loading.values())
-      if (source.owners?.includes(owner)) names.add(source.group);
+      if (source.issuers?.includes(issuer)) names.add(source.group);
     return [...names];
   }
 

@@ -13,8 +13,8 @@ export interface PlainSource<T> {
   readonly key: string;
   /** The documents of one group, such as a provider's metadata and JWKS, are evicted and deleted together. */
   readonly group: string;
-  /** The names under which `groupsOf` finds the group. */
-  readonly owners?: readonly string[];
+  /** The spellings of the issuer under which `invalidate` finds the document. */
+  readonly issuers?: readonly string[];
   /** It goes into the shared store, and documents that stay out of the store never evict it. */
   readonly isShared: boolean;
   /** Names the document in events and errors. Not a getter, which would slow down each read of the other members. */

@@ -145,6 +145,13 @@ export class SharedStore {
     return this.#awaitChange(this.#change(source, { size: 0, valueAfter }), source.emit);
   }
 
+  /** Removes a stored response that was requested up to `time`. */
+  removeUpTo(source: Address, time: number): Promise<void> {
+    const valueAfter = (text: unknown) =>
+      (this.#decode(source, text)?.requestedAt ?? Infinity) <= time ? NOTHING : undefined;
+    return this.#awaitChange(this.#change(source, { size: 0, valueAfter }), source.emit);
+  }
+
   delete(documents: readonly [Address, ...Address[]]): Promise<void> {
     const deletedAt = this.#settings.clock.now();
     const [{ emit }] = documents;

@@ -11,6 +11,7 @@ import { sideBudget } from './weight.js';
 
 const MAX_MARKS = 100_000;
 const MARK_WEIGHT = 64;
+const MAX_INVALIDATIONS = 10_000;
 
 interface Mark {
   /** Responses that were requested up to this time are not read from the store. */
@@ -19,12 +20,26 @@ interface Mark {
   readonly inUse?: number | undefined;
   /** That response's Date header. */
   readonly date?: number;
+  /** How many invalidations there had been when that response came into use. */
+  readonly invalidationsSeen?: number;
+}
+
+/** A call of `invalidate(issuer)`. It bars all of that issuer's documents, also those that we have no key for yet. */
+interface Invalidation {
+  readonly at: number;
+  /** It counts from 1. */
+  readonly serial: number;
 }
 
 export class Watermarks {
   // Two maps, so that visitors evict no tenant's mark.
   readonly #tenants: BoundedMap<Mark>;
   readonly #visitors: BoundedMap<Mark>;
+  /** By issuer, the oldest first. */
+  readonly #invalidations = new Map<string, Invalidation>();
+  /** The last one that the map had no room for. It holds for every issuer, so that no bar is ever lost. */
+  #overflow: Invalidation | undefined;
+  #serial = 0;
 
   constructor(maxBytes: number) {
     const createMap = () =>
@@ -32,9 +47,10 @@ export class Watermarks {
     [this.#tenants, this.#visitors] = [createMap(), createMap()];
   }
 
-  admits({ key, distrustsPeerClocks }: Source<unknown>, stored: CachedResponse, now: number): boolean {
-    const mark = this.#get(key);
+  admits(source: Source<unknown>, stored: CachedResponse, now: number): boolean {
+    const { distrustsPeerClocks } = source;
     const { requestedAt } = stored;
+    const mark = this.#currentMark(source);
     if (!mark || requestedAt === mark.inUse) return true;
     // If the writer's clock is ahead of ours, an old response looks new. A future time or an older `Date` shows that.
     const mayBeOlder =
@@ -49,8 +65,9 @@ export class Watermarks {
     now: number,
   ): void {
     if (previous && source.withdraws?.(previous.value, value)) this.bar(source, now);
-    const barredUpTo = Math.max(this.#get(source.key)?.barredUpTo ?? -Infinity, response.requestedAt);
-    this.#put(source, { barredUpTo, inUse: response.requestedAt, date: dateOf(response) });
+    const barredUpTo = Math.max(this.#currentMark(source)?.barredUpTo ?? -Infinity, response.requestedAt);
+    const inUse = { inUse: response.requestedAt, date: dateOf(response), invalidationsSeen: this.#serial };
+    this.#put(source, { barredUpTo, ...inUse });
   }
 
   /** Bars the response that was last in use as well, after the origin has refused it. */
@@ -61,7 +78,35 @@ export class Watermarks {
 
   /** Bars all that was requested until `time`. Under `distrustsPeerClocks`, that covers a peer whose clock is ahead. */
   bar(document: Address, time: number): void {
-    this.#put(document, { barredUpTo: time + (document.distrustsPeerClocks ? MAX_CLOCK_SKEW_MS : 0) });
+    this.#put(document, { barredUpTo: withSkew(document, time) });
+  }
+
+  /** As `bar`, for every document of an issuer. */
+  barIssuer(issuer: string, time: number): void {
+    this.#invalidations.delete(issuer);
+    this.#invalidations.set(issuer, { at: time, serial: ++this.#serial });
+    for (const [oldest, invalidation] of this.#invalidations) {
+      if (this.#invalidations.size <= MAX_INVALIDATIONS) break;
+      this.#invalidations.delete(oldest);
+      this.#overflow = invalidation;
+    }
+  }
+
+  /** When the app last invalidated this document's issuer. */
+  invalidatedAt({ issuers = [] }: Source<unknown>): number {
+    return Math.max(...issuers.map((issuer) => this.#invalidations.get(issuer)?.at ?? -Infinity));
+  }
+
+  /** The document's own mark, unless its issuer has been invalidated since that was set. */
+  #currentMark(source: Source<unknown>): Mark | undefined {
+    const mark = this.#get(source.key);
+    let latest = this.#overflow;
+    for (const issuer of source.issuers ?? []) {
+      const invalidation = this.#invalidations.get(issuer);
+      if (invalidation && invalidation.serial > (latest?.serial ?? 0)) latest = invalidation;
+    }
+    if (!latest || latest.serial <= (mark?.invalidationsSeen ?? 0)) return mark;
+    return { barredUpTo: Math.max(mark?.barredUpTo ?? -Infinity, withSkew(source, latest.at)) };
   }
 
   #get(key: string): Mark | undefined {
@@ -71,6 +116,10 @@ export class Watermarks {
   #put({ key, isVisitors }: Address, mark: Mark): void {
     (isVisitors && !this.#tenants.has(key) ? this.#visitors : this.#tenants).put(key, mark);
   }
+}
+
+function withSkew({ distrustsPeerClocks }: Address, time: number): number {
+  return distrustsPeerClocks ? time + MAX_CLOCK_SKEW_MS : time;
 }
 
 /** Whether a stored response is later than our own answer. A peer's clock may be behind, so `Date` can count too. */

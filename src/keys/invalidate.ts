@@ -16,7 +16,9 @@ export async function forgetIssuer(usual: Zone, other: Zone, input: string): Pro
   const valid = lookups.filter((lookup) => 'zone' in lookup);
   // Beside `jwksUri`, an issuer need not be a URL.
   const issuer = valid[0]?.issuer ?? String(input).trim();
-  const spellings = valid[0] ? spellingsOf(valid[0]) : [issuer];
+  const spellings = [...new Set([String(input).trim(), ...(valid[0] ? spellingsOf(valid[0]) : [])])];
+  // The store may hold values under options that this process has not used yet, and whose keys it cannot know.
+  for (const { cache } of [usual, other]) for (const spelling of spellings) cache.barStored(spelling);
 
   // A store that is down fails each removal, which is worth one event.
   let hasReported = false;
@@ -30,8 +32,15 @@ export async function forgetIssuer(usual: Zone, other: Zone, input: string): Pro
     const plain = valid.filter((lookup) => lookup.zone === zone).map(({ source }) => source.group);
     return [...new Set([...inMemory, ...plain])].map((group) => forgetGroup(zone, group, issuer, emit));
   });
-  if (removals.length === 0) throwKeyError(lookups[0]);
+  if (removals.length === 0 && !mayBeIssuer(input, [usual, other])) throwKeyError(lookups[0]);
   await Promise.all(removals);
+}
+
+/** For text that is no issuer URL and has no entry in memory: whether it may be an issuer with a `jwksUri`, or is a slip. */
+function mayBeIssuer(input: string, zones: readonly Zone[]): boolean {
+  if (typeof input !== 'string' || !input.trim()) return false;
+  const isBareHostName = /^[^:.]*\./.test(input);
+  return zones.some(({ memo, settings }) => memo.has(input) || (settings.cache.store && !isBareHostName));
 }
 
 /** The entry of one set of arguments. */

@@ -29,7 +29,7 @@ const JWKS = z.object({ keys: z.array(z.unknown()) });
 export function directKeySource(zone: Zone, issuer: string, url: string): JwksSource {
   const fetch = (attempt: Attempt) => downloadDirectKeys(zone, url, attempt);
   const kind = { key: directKeySetKey(issuer, url), url, fetch };
-  return { ...keySource(zone, kind, issuer, 'jwksUri'), owners: [issuer.trim()] };
+  return { ...keySource(zone, kind, issuer, 'jwksUri'), issuers: [issuer.trim()] };
 }
 
 /** The JWKS at a provider's `jwks_uri`. Its load begins with the metadata, so a stored JWKS is of use by itself. */
@@ -67,7 +67,7 @@ export function providerKeySource(lookup: ProviderLookup, link: JwksLink): JwksS
       return (cached && linkIn(cached).url) || kind.url;
     },
     group: metadata.group,
-    owners: spellingsOf(lookup),
+    issuers: spellingsOf(lookup),
     linkedFrom: link,
   };
 }

@@ -101,7 +101,7 @@ export function metadataSource(zone: Zone, target: MetadataTarget): MetadataSour
   });
   return {
     ...source,
-    owners: spellingsOf(target),
+    issuers: spellingsOf(target),
     linksTo: jwksOfGroup(zone, source.group, target.issuer),
     disownsLinks,
     triesSeveralUrls: urls.length > 1,

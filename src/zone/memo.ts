@@ -33,6 +33,10 @@ export class Memo {
     return result;
   }
 
+  has(name: string): boolean {
+    return this.#calls.has(name);
+  }
+
   clear(): void {
     this.#calls.clear();
   }

@@ -1,5 +1,5 @@
 // `invalidate(issuer)` is what people call when a key has leaked, so it must reach every entry of that issuer.
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { failure } from '../support/client.js';
 import { startFleet } from '../support/fleet.js';
 import { A, B, count, setOf } from './support.js';
@@ -72,4 +72,90 @@ test.each([
   clock.advance(120);
   await client.discoverKeys(op.issuer);
   expect(count(op)).toBe(isTaken ? 1 : 2);
+});
+
+const OPTIONS = {
+  jwksUri: ({ issuer }) => ({ jwksUri: `${issuer}/jwks` }),
+  metadataUrl: ({ metadataUrl }) => ({ metadataUrl: `${metadataUrl}?app=1` }),
+  metadata: ({ issuer }) => ({ metadata: { jwks_uri: `${issuer}/jwks` }, profile: 'workload' }),
+  profile: () => ({ profile: 'workload' }),
+  'a profile under the SSRF guard': () => ({ profile: 'workload', untrusted: true }),
+};
+const LOSSES = {
+  'a restart': ({ join }) => join({ cache: { maxEntries: 1 } }).client,
+  'clear()': ({ client }) => client.clear() ?? client,
+  'an eviction': ({ client, op }) =>
+    client.discoverKeys('urn:other', { jwksUri: `${op.issuer}/jwks` }).then(() => client),
+};
+
+describe.each(Object.entries(LOSSES))('after %s', (_loss, loseMemory) => {
+  async function leak(options) {
+    const fleet = await startFleet();
+    const { op, join } = fleet;
+    op.route('/jwks', setOf([A], 'max-age=3600'));
+    const { client } = join({ cache: { maxEntries: 1 } });
+    await client.keysFor(op.issuer, options(op))(A.header);
+    const after = await loseMemory({ ...fleet, client });
+    await after.invalidate(op.issuer);
+    return { ...fleet, client: after, keys: after.keysFor(op.issuer, options(op)) };
+  }
+
+  test.each(Object.entries(OPTIONS))(
+    'keys that were loaded with %s do not come back from the store',
+    async (_name, options) => {
+      const { op, client, keys } = await leak(options);
+      op.route('/jwks', setOf([B], 'max-age=3600'));
+      await failure(keys(A.header), 'key_not_found');
+
+      // What the client has fetched since is taken from the store as usual.
+      const requests = op.requests.length;
+      client.clear();
+      expect([await keys(B.header), op.requests.length]).toEqual([B.jwk, requests]);
+    },
+  );
+
+  test('while the provider is down, the next token removes them from the store', async () => {
+    const { op, keys, join } = await leak(OPTIONS.jwksUri);
+    op.route('/jwks', { status: 503 });
+    await failure(keys(A.header), 'http_error');
+    await failure(join().client.keysFor(op.issuer, OPTIONS.jwksUri(op))(A.header), 'http_error');
+  });
+});
+
+test.each(['urn:issuer', 'my-service', 'http://org.localhost:8080/uaa', 'accounts.example'])(
+  'after a restart, the stored keys of the issuer %s are barred too',
+  async (issuer) => {
+    const { op, client, join } = await start();
+    const options = OPTIONS.jwksUri(op);
+    await client.keysFor(issuer, options)(A.header);
+    op.route('/jwks', setOf([B]));
+    const restarted = join().client;
+    // A bare host name counts as a mistyped URL, unless the app has used it as an issuer.
+    if (issuer === 'accounts.example') restarted.keysFor(issuer, options);
+    await restarted.invalidate(issuer);
+    await failure(restarted.keysFor(issuer, options)(A.header), 'key_not_found');
+  },
+);
+
+test('a copy from a process whose clock is ahead is barred, although this client has used it', async () => {
+  const { op, client, clock, join } = await start();
+  const options = OPTIONS.jwksUri(op);
+  await join({ now: () => clock.now() + 30_000 }).client.keysFor(op.issuer, options)(A.header);
+  const keys = client.keysFor(op.issuer, options);
+  await keys(A.header);
+  client.clear();
+  await client.invalidate(op.issuer);
+  op.route('/jwks', setOf([B]));
+  clock.advance(40);
+  await failure(keys(A.header), 'key_not_found');
+});
+
+test('the bar outlasts any number of later invalidations', async () => {
+  const { op, client, join } = await start();
+  await client.keysFor(op.issuer, OPTIONS.jwksUri(op))(A.header);
+  op.route('/jwks', setOf([B]));
+  const restarted = join().client;
+  await restarted.invalidate(op.issuer);
+  for (let tenant = 0; tenant < 10_001; tenant++) await restarted.invalidate(`urn:${tenant}`);
+  await failure(restarted.keysFor(op.issuer, OPTIONS.jwksUri(op))(A.header), 'key_not_found');
 });
