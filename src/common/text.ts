@@ -1,4 +1,9 @@
 const MAX_SHOWN_LENGTH = 256;
+/**
+ * A stranger's text can be megabytes long, so we mask and escape only this much of it. That is more than we show,
+ * because masking a long secret brings the text behind it into view.
+ */
+const MAX_READ_LENGTH = 2048;
 const CONTROL = /[\p{C}\p{Zl}\p{Zp}]/gu;
 // Backticks are escaped too: in messages they mark our own option names and calls.
 const UNFIT_FOR_MESSAGES = /[\p{C}`]|[^\S ]/gu;
@@ -7,6 +12,8 @@ const ACCOUNT_WITHOUT_PASSWORD = /^(acct|mailto):[^:]*$/i;
 const SECRET_PARAMETER =
   /([?&][\w.-]{0,32}(?:token|secret|pass(?:word|wd)?|pwd|key|sig|signature|credentials?|auth(?:orization)?|code)=)[^&#]*/gi;
 const JWT = /(^|[^\w-])eyJ[\w-]+\.[\w-]*\.[\w.-]*/g;
+/** A JWT that was cut before its second dot. */
+const START_OF_JWT = /(^|[^\w-])eyJ[\w-]*(\.[\w-]*)?$/;
 
 /** Remote or user text made fit for a message: masked, cut short, and without control characters. */
 export function printable(text: string): string {
@@ -15,8 +22,9 @@ export function printable(text: string): string {
 
 /** Without secrets, and cut short. For output that escapes by itself, such as JSON. */
 export function masked(text: string): string {
-  const safe = withoutSecrets(text);
-  return safe.length > MAX_SHOWN_LENGTH ? `${safe.slice(0, MAX_SHOWN_LENGTH)}…` : safe;
+  const isCut = text.length > MAX_READ_LENGTH;
+  const safe = isCut ? startWithoutSecrets(text.slice(0, MAX_READ_LENGTH)) : withoutSecrets(text);
+  return isCut || safe.length > MAX_SHOWN_LENGTH ? `${safe.slice(0, MAX_SHOWN_LENGTH)}…` : safe;
 }
 
 /** Inert on a terminal. In JSON, the escapes parse to the same value. */
@@ -31,7 +39,9 @@ export function withoutSecrets(text: string): string {
 
 /** `printable` text as a JavaScript string literal, so that a hint can be pasted into code. */
 export function quote(text: string): string {
-  return `'${printable(text.replace(/['\\]/g, '\\$&'))}'`;
+  // The one extra character lets `masked` see that the text goes on.
+  const start = text.slice(0, MAX_READ_LENGTH + 1);
+  return `'${printable(start.replace(/['\\]/g, '\\$&'))}'`;
 }
 
 /** 'a', 'a and b', or 'a, b and c'. */
@@ -49,6 +59,14 @@ export function typeName(value: unknown): string {
 function unicodeEscape(character: string): string {
   const codeUnits = character.split('').map((unit) => unit.charCodeAt(0));
   return codeUnits.map((unit) => `\\u${unit.toString(16).padStart(4, '0')}`).join('');
+}
+
+/**
+ * Masks the start of a longer text. We recognise a password by the `@` after it and a JWT by its two dots, and the cut
+ * may have removed those. So we assume that they follow.
+ */
+function startWithoutSecrets(start: string): string {
+  return withoutSecrets(`${start}@`).replace(/@$/, '').replace(START_OF_JWT, '$1***');
 }
 
 // Works on text that does not parse as a URL too, since that is where a mistyped password ends up.
