@@ -20,30 +20,44 @@ interface Candidate {
   readonly rivals: unknown[];
 }
 
-/** Claims that stand between two dots, and the text before them, which ends in their header if they are a token's. */
-interface FoundClaims {
-  readonly claims: Record<string, unknown>;
+/** Text that stands between two dots, and the text before it, which ends in a header if both belong to a token. */
+interface DottedPart {
+  readonly text: string;
   readonly before: string;
 }
 
+/** The claims in such a part, and the headers that can be read in front of them. */
+interface FoundClaims {
+  readonly claims: Record<string, unknown>;
+  readonly headers: Record<string, unknown>[];
+}
+
 const MAX_TOKENS = 4;
+/** A stranger can fit a thousand parts into one request, and each that fails to parse costs an exception. */
+const MAX_DECODED_PARTS = 32;
 // Hono decodes with `atob`, which takes padding, white space and the standard alphabet. Shorter text holds no `iss` or
-// `kid`, and is not decoded, since thousands of failures would be slow.
+// `kid`.
 const MAYBE_PART = /^[\w+/=\s-]{12,}$/;
+/** In base64, `{` begins with `e`. JSON's white space begins with `I`, `C` or `D`, and a byte-order mark with `77`. */
+const START_OF_OBJECT = /^\s*(e\s*[wy3]|I\s*[A-H]|[CD]\s*[QSXgin]|7\s*7)/;
 // A header begins after a space, as behind a scheme, or has spaces in it, as in a cookie. These match backwards from
 // the end, which takes linear time.
 const HEADER_READINGS = [/$(?<=([\w+/-]*)[=\s]*)/, /$(?<=([\w+/\s-]*)[=\s]*)/];
 
 /** The first bearer tokens in any header or, with none there, in the cookies. There is one at most for each `kid`. */
 export function tokensToTry(headers: HeaderList): Candidate[] {
-  const [inHeaders, inCookies]: [SentToken[], SentToken[]] = [[], []];
-  const found: FoundClaims[] = [];
+  const [inHeaders, inCookies]: [string[], string[]] = [[], []];
+  let parts: DottedPart[] = [];
   headers.forEach((value, name) => {
-    if (name === 'cookie') inCookies.push(...value.split(';').flatMap((pair) => withKid(cookieValue(pair))));
-    if (/^bearer\s/i.test(value)) inHeaders.push(...withKid(value.split(/\s+/)[1]));
-    found.push(...claimsIn(value));
+    if (name === 'cookie') for (const pair of value.split(';')) inCookies.push(cookieValue(pair));
+    if (/^bearer\s/i.test(value)) inHeaders.push(value.split(/\s+/, 2)[1] ?? '');
+    parts = parts.concat(possibleClaimsIn(value));
   });
-  return (inHeaders.length > 0 ? inHeaders : inCookies)
+  // A part that we leave unread could be a rival, so such a request gets no key.
+  if (parts.length > MAX_DECODED_PARTS) return [];
+  const found = parts.flatMap(claimsIn);
+  const bearerTokens = tokensWithKid(inHeaders);
+  return (bearerTokens.length > 0 ? bearerTokens : tokensWithKid(inCookies))
     .slice(0, MAX_TOKENS)
     .flatMap((token, index, tokens) => {
       if (tokens.findIndex(({ header }) => header.kid === token.header.kid) < index) return [];
@@ -52,29 +66,45 @@ export function tokensToTry(headers: HeaderList): Candidate[] {
     });
 }
 
-function withKid(text = ''): SentToken[] {
-  const [first, second = ''] = text.split('.', 2);
-  const [header] = objectIn(first);
-  return header?.kid ? [{ text, header, payload: decodeTokenPart(second) }] : [];
+function tokensWithKid(texts: string[]): SentToken[] {
+  return texts
+    .filter((text) => START_OF_OBJECT.test(text))
+    .slice(0, MAX_DECODED_PARTS)
+    .flatMap((text) => {
+      const [first, second = ''] = text.split('.', 2);
+      const [header] = objectIn(first);
+      return header?.kid ? [{ text, header, payload: decodeTokenPart(second) }] : [];
+    });
+}
+
+function mayHoldObject(part: string): boolean {
+  return START_OF_OBJECT.test(part) && MAYBE_PART.test(part);
 }
 
 /** The JSON object in a token's part, or nothing. */
 function objectIn(part = ''): Record<string, unknown>[] {
-  return MAYBE_PART.test(part) ? [decodeTokenPart(part)].filter(isObject) : [];
+  return mayHoldObject(part) ? [decodeTokenPart(part)].filter(isObject) : [];
 }
 
 /** Whatever stands around a token, and however it is spelled, its claims are all that is between two dots. */
-function claimsIn(value: string): FoundClaims[] {
+function possibleClaimsIn(value: string): DottedPart[] {
   const parts = percentDecoded(value).split('.');
-  return parts
-    .slice(1, -1)
-    .flatMap((part, index) => objectIn(part).map((claims) => ({ claims, before: parts[index] ?? '' })));
+  const found: DottedPart[] = [];
+  parts.slice(1, -1).forEach((text, index) => {
+    if (mayHoldObject(text)) found.push({ text, before: parts[index] ?? '' });
+  });
+  return found;
 }
 
-function isRival({ claims, before }: FoundClaims, token: SentToken): boolean {
+function claimsIn({ text, before }: DottedPart): FoundClaims[] {
+  return objectIn(text).map((claims) => {
+    const readings = new Set(HEADER_READINGS.map((reading) => reading.exec(before)?.[1]));
+    return { claims, headers: [...readings].flatMap(objectIn) };
+  });
+}
+
+function isRival({ claims, headers }: FoundClaims, token: SentToken): boolean {
   if (claims.iss === propertyOf(token.payload, 'iss')) return false;
-  const readings = new Set(HEADER_READINGS.map((reading) => reading.exec(before)?.[1]));
-  const headers = [...readings].flatMap(objectIn);
   // Hono may be able to read a header that we cannot.
   if (headers.length === 0) return 'iss' in claims;
   return headers.some(({ kid }) => kid === token.header.kid);
@@ -87,5 +117,7 @@ function cookieValue(pair: string): string {
 
 /** Escapes beyond ASCII cannot be part of a token. */
 function percentDecoded(text: string): string {
-  return text.replace(/%[0-7][\da-f]/gi, (escaped) => decodeURIComponent(escaped));
+  return text.includes('%')
+    ? text.replace(/(%[0-7][\da-f])+/gi, (escapes) => decodeURIComponent(escapes))
+    : text;
 }
