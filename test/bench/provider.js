@@ -1,6 +1,7 @@
 // The benchmark's provider, in a process of its own. /stats gives its counts and resets them.
 import { createServer } from 'node:https';
 import { text } from 'node:stream/consumers';
+import { KEYCLOAK_CACHE_CONTROL } from '../drills/keycloak-headers.js';
 import { jrdFor, RESOURCE, WEBFINGER, WELL_KNOWN } from '../support/documents.js';
 import { createSigner } from '../support/tokens.js';
 import { documentFor } from './documents.js';
@@ -52,10 +53,10 @@ server.listen({ port: 0, host: '127.0.0.1', backlog: 4096 }, async () => {
       );
     const [, realm, rest] = /^(\/realms\/\d+)(.*)/.exec(url) ?? [];
     if (realm && rest === '/jwks')
-      return response.writeHead(200, { ...headers, 'cache-control': 'no-cache' }).end(jwks);
+      return response.writeHead(200, { ...headers, 'cache-control': KEYCLOAK_CACHE_CONTROL.jwks }).end(jwks);
     if (realm)
       return response
-        .writeHead(200, { ...headers, 'cache-control': 'no-store' })
+        .writeHead(200, { ...headers, 'cache-control': KEYCLOAK_CACHE_CONTROL.metadata })
         .end(metadata.replaceAll(issuer, issuer + realm));
     if (url === WELL_KNOWN && request.headers.host.includes('.op.test'))
       return response

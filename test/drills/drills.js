@@ -123,6 +123,14 @@ export const STEADY_DRILLS = [
     ...rotationAt(35),
     right: { lastRefusalMs: 72_000 },
   },
+  {
+    // We take an empty JWKS at its word, because removing every key is how a provider withdraws its only key after
+    // a leak. jwks-rsa goes on accepting the key that it has cached.
+    name: 'The JWKS is empty for a minute',
+    seconds: 90,
+    keys: ({ at }) => (at >= 8 && at < 68 ? [] : ['A']),
+    right: { lastRefusalMs: 78_000 },
+  },
 ];
 
 async function forEachAddress(origin, count, call) {

@@ -2,6 +2,7 @@
 import { jrdFor, metadataFor, WEBFINGER, WELL_KNOWN } from '../support/documents.js';
 import { seededRandom } from '../support/random.js';
 import { TICKS_A_SECOND } from './drills.js';
+import { KEYCLOAK_CACHE_CONTROL } from './keycloak-headers.js';
 
 /** After the last token. Longer than any library's timeout, where it has one. */
 const PATIENCE_MS = 35_000;
@@ -37,8 +38,11 @@ export function createProvider(drill, jwks, seed) {
       if (failure) return failure;
       const more = { padding: padding?.(request) };
       return document === 'metadata'
-        ? json(metadataFor(origin + realm, more), { 'cache-control': 'no-store' })
-        : json({ keys: keys(request).map((kid) => jwks[kid]), ...more }, { 'cache-control': 'no-cache' });
+        ? json(metadataFor(origin + realm, more), { 'cache-control': KEYCLOAK_CACHE_CONTROL.metadata })
+        : json(
+            { keys: keys(request).map((kid) => jwks[kid]), ...more },
+            { 'cache-control': KEYCLOAK_CACHE_CONTROL.jwks },
+          );
     },
   };
   return provider;
