@@ -15,6 +15,14 @@ export const AUDIENCE = 'https://api.example';
 export const claimsOf = (iss) => ({ iss, aud: AUDIENCE, exp: 4_100_000_000 });
 export const GUIDE = 'guides/protect-an-api.md';
 
+// A test serves the app itself, on a free loopback port.
+const EXPRESS_IN_A_TEST = { 'app.listen(3000);': '' };
+const SETTINGS = { OIDC_ISSUER: 'https://op.example', OIDC_AUDIENCE: AUDIENCE };
+
+/** The Express recipe, whose error handler other recipes use too. */
+export const followExpress = (given, env = SETTINGS) =>
+  recipe(GUIDE, 'Express', { ...given, process: { env } }, EXPRESS_IN_A_TEST);
+
 const verifying = ({ verify }, { onError }) =>
   express().use(
     async (request, response) => response.send((await verify(request.headers.authorization?.slice(7))).iss),
@@ -26,34 +34,49 @@ const viaHono = ({ app }) =>
     overrideGlobalObjects: false,
   });
 
+/** `hasCatchAll` adds the exception filter that most Nest apps have: whatever is no HttpException becomes a 500. */
+async function viaNest({ JwtStrategy, JwtGuard }, { log, hasCatchAll }) {
+  const { ConsoleLogger, Controller, Get, HttpException, Module, Req, UseGuards } = await import(
+    '@nestjs/common'
+  );
+  const { NestFactory } = await import('@nestjs/core');
+  class Routes {
+    issuer(request) {
+      return request.user.iss;
+    }
+  }
+  class App {}
+  class Logger extends ConsoleLogger {
+    printMessages(messages, _context, level) {
+      if (level !== 'log') log(messages.map((message) => this.stringifyMessage(message, level)).join());
+    }
+    printStackTrace(stack) {
+      if (stack) log(stack);
+    }
+  }
+  Req()(Routes.prototype, 'issuer', 0);
+  Get()(Routes.prototype, 'issuer', Object.getOwnPropertyDescriptor(Routes.prototype, 'issuer'));
+  Reflect.decorate([Controller(), UseGuards(JwtGuard)], Routes);
+  Module({ controllers: [Routes], providers: JwtStrategy ? [JwtStrategy] : [] })(App);
+  const app = await NestFactory.create(App, { logger: new Logger(), abortOnError: false });
+  if (hasCatchAll)
+    app.useGlobalFilters({
+      catch(exception, host) {
+        const status = exception instanceof HttpException ? exception.getStatus() : 500;
+        host.switchToHttp().getResponse().status(status).json({ from: 'the filter' });
+      },
+    });
+  await app.init();
+  onTestFinished(() => app.close());
+  return app.getHttpAdapter().getInstance();
+}
+
 const LISTENERS = {
-  Express: ({ app }, { onError }) =>
-    app.use((request, response) => response.send((request.auth ?? request.user).iss), onError),
+  Express: ({ app }) => app.get('/', (request, response) => response.send(request.auth.iss)),
   Passport: ({ authenticate }, { onError }) =>
     express().use(authenticate, (request, response) => response.send(request.user.iss), onError),
-  async Nest({ JwtStrategy, JwtGuard }, { log }) {
-    const { ConsoleLogger, Controller, Get, Module, Req, UseGuards } = await import('@nestjs/common');
-    const { NestFactory } = await import('@nestjs/core');
-    class Routes {
-      issuer(request) {
-        return request.user.iss;
-      }
-    }
-    class App {}
-    class Logger extends ConsoleLogger {
-      printMessages(messages, _context, level) {
-        if (level === 'error') log(messages.map((message) => this.stringifyMessage(message, level)).join());
-      }
-    }
-    Req()(Routes.prototype, 'issuer', 0);
-    Get()(Routes.prototype, 'issuer', Object.getOwnPropertyDescriptor(Routes.prototype, 'issuer'));
-    Reflect.decorate([Controller(), UseGuards(JwtGuard)], Routes);
-    Module({ controllers: [Routes], providers: [JwtStrategy] })(App);
-    const app = await (await NestFactory.create(App, { logger: new Logger(), abortOnError: false })).init();
-    onTestFinished(() => app.close());
-    return app.getHttpAdapter().getInstance();
-  },
-  '@nestjs/jwt': verifying,
+  Nest: viaNest,
+  '@nestjs/jwt': viaNest,
   async Fastify({ app }) {
     await app.get('/', (request) => `${request.user.iss}`).ready();
     return app.routing;
@@ -82,9 +105,14 @@ export const FOR_ONE_ISSUER = ['@nestjs/jwt', 'hapi', 'jsonwebtoken', 'GraphQL Y
 
 const importing = (name, alias) => ({ [`from '${name}`]: `from '${alias}` });
 
+export const EXPRESS_JWT_6 = {
+  "{ expressjwt, type Request } from 'express-jwt'": "expressjwt from 'express-jwt6'",
+  'expressjwt({': "expressjwt({ requestProperty: 'auth',",
+};
+
 /** The oldest versions that the guide names. */
 export const OLD_VERSIONS = [
-  ['Express', '6', { "{ expressjwt } from 'express-jwt'": "expressjwt from 'express-jwt6'" }],
+  ['Express', '6', EXPRESS_JWT_6],
   ['Express', '7', importing('express-jwt', 'express-jwt7')],
   ['Passport', '4.0.0', importing('passport-jwt', 'passport-jwt-oldest')],
   ['Fastify', '9.0.0', importing('@fastify/jwt', 'fastify-jwt9')],
@@ -111,18 +139,20 @@ export async function issuerSchema(issuerOf) {
  * `keys` goes to the adapter, and `issuer` to the library. Gives the function that sends a token, or headers.
  * Its answer's `log` is what the app's owner saw meanwhile.
  */
-export async function startApi(framework, keys, issuer, swaps = {}) {
+export async function startApi(framework, keys, issuer, swaps = {}, { hasCatchAll } = {}) {
   const lines = [];
   const log = (entry) => lines.push(typeof entry === 'string' ? entry : inspect(entry));
   const given = {
     source: keys,
     issuer,
     audience: AUDIENCE,
+    process: { env: { OIDC_ISSUER: issuer, OIDC_AUDIENCE: AUDIENCE } },
     passport: new Passport(),
     console: { warn: log },
     log,
   };
   const changes = {
+    ...EXPRESS_IN_A_TEST,
     'keysFor(issuer)': 'source',
     "keysForAny(['https://a.example', 'https://b.example'])": 'source',
     '(issuer)': '(source)',
@@ -131,13 +161,14 @@ export async function startApi(framework, keys, issuer, swaps = {}) {
     ...swaps,
   };
   if (framework === 'GraphQL Yoga') {
-    given.verify = (await recipe(GUIDE, '@nestjs/jwt', given, changes)).verify;
+    given.verify = (await recipe(GUIDE, 'jsonwebtoken', given, changes)).verify;
     given.schema = await issuerSchema(({ claims }) => claims.iss);
   }
-  const { onError } = await recipe(GUIDE, 'What can go wrong', given);
+  const { onError } = await followExpress(given);
   const listener = await LISTENERS[framework](await recipe(GUIDE, framework, given, changes), {
     onError,
     log,
+    hasCatchAll,
   });
   const send = await serve(listener);
   return async (...request) => ({ ...(await send(...request)), log: lines.splice(0).join('\n') });

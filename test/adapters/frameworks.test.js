@@ -166,10 +166,9 @@ describe.each([...FRAMEWORKS.map((name) => [name, 'newest', {}]), ...OLD_VERSION
         expectAnswer(await send(token), 401, name);
     });
 
-    test('treats a token without exp as the guide says', async () => {
+    test('refuses a token without exp', async () => {
       const { send, claims } = await start();
-      const { status } = await send(await rsa.sign({ ...claims, exp: undefined }));
-      expect(status).toBe(/Fastify|jose/.test(framework) ? 401 : 200);
+      expectAnswer(await send(await rsa.sign({ ...claims, exp: undefined })), 401, 'no exp');
     });
 
     test('answers each outage with 503, and junk still with 401', async () => {

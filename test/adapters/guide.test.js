@@ -10,14 +10,15 @@ import { expressJwtSecret, publicKeyPem, toHttpError } from 'oidc-discovery-clie
 import { createTestClient, createTestProvider } from 'oidc-discovery-client/testing';
 import { Agent } from 'undici';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { KEYCLOAK_CACHE_CONTROL } from '../drills/keycloak-headers.js';
 import { A, B, count, setOf, unknown, warm } from '../keys/support.js';
 import { createClient, failure, setUp, toLoopback } from '../support/client.js';
 import { recipe } from '../support/recipes.js';
 import { authority, hang, startServer } from '../support/server.js';
-import { AUDIENCE, GUIDE, serve, startApi } from './apis.js';
+import { AUDIENCE, claimsOf, EXPRESS_JWT_6, followExpress, GUIDE, serve, startApi } from './apis.js';
 
 test('an unset or empty setting stops the app at start-up', async () => {
-  const start = (env) => recipe(GUIDE, 'Read your settings', { process: { env } });
+  const start = (env) => followExpress({}, env);
   const env = { OIDC_ISSUER: 'https://op.example', OIDC_AUDIENCE: AUDIENCE };
   await start(env);
   for (const name of Object.keys(env))
@@ -49,7 +50,7 @@ describe("the app's own errors stay untouched", () => {
   async function statusWith(framework, swaps) {
     const { op, keys } = await warm();
     const send = await startApi(framework, keys, op.issuer, swaps);
-    const { status, headers } = await send(await A.sign({ iss: op.issuer, aud: AUDIENCE }));
+    const { status, headers } = await send(await A.sign(claimsOf(op.issuer)));
     return [status, headers['www-authenticate']];
   }
 
@@ -63,12 +64,12 @@ describe("the app's own errors stay untouched", () => {
       },
     ],
     ['Nest', { 'return claims;': THROW }],
-    ['Passport', { 'done(null, claims)': `{ ${THROW}; }` }],
-    ['hapi', { '({ isValid: true, credentials: claims })': `{ ${THROW}; }` }],
+    ['Passport', { 'done(null, claims)': `(() => { ${THROW}; })()` }],
+    ['hapi', { "({ isValid: 'exp' in claims, credentials: claims })": `{ ${THROW}; }` }],
     [
       'Express',
       {
-        "{ expressjwt } from 'express-jwt'": "expressjwt from 'express-jwt6'",
+        ...EXPRESS_JWT_6,
         'secret:': `isRevoked() { ${THROW}; }, secret:`,
       },
     ],
@@ -77,7 +78,7 @@ describe("the app's own errors stay untouched", () => {
   });
 
   test.each([401, 503])("by the error handler, with the app's own status %i", async (status) => {
-    const { onError } = await recipe(GUIDE, 'What can go wrong');
+    const { onError } = await followExpress();
     const app = express().use(
       (_request, _response, next) => next(Object.assign(ownError(), { status })),
       onError,
@@ -85,6 +86,30 @@ describe("the app's own errors stay untouched", () => {
     const send = await serve(app.use((error, _request, response, _next) => response.send(error.message)));
     expect((await send({})).body).toBe('No database.');
   });
+});
+
+describe.each(['Nest', '@nestjs/jwt'])('the guard for %s', (framework) => {
+  test.each([true, false])(
+    'gives 401 and 503, and logs no stack (catch-all filter: %s)',
+    async (hasCatchAll) => {
+      const { op, keys } = await warm();
+      const send = await startApi(framework, keys, op.issuer, {}, { hasCatchAll });
+      const claims = claimsOf(op.issuer);
+      const withoutToken = await send({});
+      const expired = await send(await A.sign({ ...claims, exp: 1000 }));
+      op.route('/jwks', { status: 503 });
+      const unchecked = await send(await B.sign(claims));
+
+      expect(withoutToken).toMatchObject({ status: 401, headers: { 'www-authenticate': 'Bearer' }, log: '' });
+      expect(expired).toMatchObject({ status: 401, log: expect.stringMatching(/^.*expired.*$/) });
+      expect(unchecked).toMatchObject({
+        status: 503,
+        headers: { 'retry-after': '10' },
+        log: expect.stringMatching(/^.*HTTP 503.*$/),
+      });
+      expect(unchecked.body.includes('the filter')).toBe(hasCatchAll);
+    },
+  );
 });
 
 describe('from jwks-rsa', () => {
@@ -125,6 +150,22 @@ describe('from jwks-rsa', () => {
     expect(eventsOf('stale')).toMatchObject([{ document: 'keys' }]);
     clock.advance(20);
     await failure(keys(A.header), 'http_error');
+  });
+
+  test("graceMs outlasts four hours of an outage under Keycloak's headers, as cacheMaxAgeFallback does", async () => {
+    const { op, client, clock, eventsOf } = await setUp({ cache: { graceMs: 4 * 3_600_000 } });
+    op.publish({}, { 'cache-control': KEYCLOAK_CACHE_CONTROL.metadata });
+    op.route('/jwks', setOf([A], KEYCLOAK_CACHE_CONTROL.jwks));
+    const keys = client.keysFor(op.issuer);
+    await keys(A.header);
+    await op.stop();
+    for (let hour = 0; hour < 4; hour++) {
+      clock.advance(3600);
+      expect(await keys(A.header)).toEqual(A.jwk);
+    }
+    expect(eventsOf('stale')).toContainEqual(expect.objectContaining({ document: 'keys' }));
+    clock.advance(60);
+    await failure(keys(A.header), 'network_error');
   });
 
   test('an unknown key causes one refetch per cooldown', async () => {

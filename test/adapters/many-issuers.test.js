@@ -95,7 +95,7 @@ test("Hono with one issuer is not put off by another issuer's cookie with the sa
   op.route('/jwks', setOf([ofA]));
   const send = await startApi('Hono', createClient().client.keysFor(op.issuer), op.issuer);
   const [own, other] = await Promise.all(
-    [op.issuer, 'https://other.example'].map((iss) => ofA.sign({ iss, aud: AUDIENCE })),
+    [op.issuer, 'https://other.example'].map((iss) => ofA.sign(claimsOf(iss))),
   );
   expect((await send({ authorization: `Bearer ${own}`, cookie: `id=${other}` })).status).toBe(200);
 });
@@ -110,9 +110,7 @@ test('Hono takes a token beside a cookie of another issuer that has the same key
   const [a, b] = [await startServer(), await startServer()];
   for (const op of [a, b]) op.route('/jwks', setOf([ofA]));
   const send = await startApi('Hono', createClient().client.keysForAny([a.issuer, b.issuer]), /^https:/);
-  const [ofFirst, ofSecond] = await Promise.all(
-    [a, b].map(({ issuer }) => ofA.sign({ iss: issuer, aud: AUDIENCE })),
-  );
+  const [ofFirst, ofSecond] = await Promise.all([a, b].map(({ issuer }) => ofA.sign(claimsOf(issuer))));
   expect((await send({ authorization: `Bearer ${ofFirst}`, cookie: `id=${ofSecond}` })).body).toBe(a.issuer);
 });
 

@@ -94,6 +94,7 @@ describe('many tenants', () => {
     const [a, b, unlisted] = [await startServer(), await startServer(), await startServer()];
     const [signA, signB, signUnlisted] = await Promise.all([a, b, unlisted].map((op) => withKey(op)));
     const swaps = { 'https://a.example': a.issuer, 'https://b.example': b.issuer };
+    vi.stubEnv('OIDC_AUDIENCE', 'my-api');
     const { authenticate } = await follow('A list of issuers', {}, swaps);
     const statusOf = async (token) => {
       const request = { method: 'GET', headers: { authorization: `Bearer ${await token}` } };
@@ -153,21 +154,29 @@ describe('testing.md', () => {
     await run();
   }
 
-  test("the test kit's example passes against the Express snippet", async () => {
-    await runExample(await startApi('Express', issuer, issuer));
-  });
+  test.each(['Express', 'Nest', 'Fastify'])(
+    "the test kit's example passes against the %s snippet",
+    async (framework) => {
+      await runExample(await startApi(framework, issuer, issuer));
+    },
+  );
 
   const verifyOptions = '{ publicKey, issuer, audience,';
   test.each([
     ['forgedSignature', { 'await jwt.verifyAsync(token, {': 'jwt.decode(token, {' }],
     [
       'algNone',
-      { '  try {': "  if (jwt.decode(token, { complete: true }).header.alg === 'none') return {};\n  try {" },
+      {
+        '  const publicKey':
+          "  if (jwt.decode(token, { complete: true }).header.alg === 'none') return {};\n  const publicKey",
+      },
     ],
     ['wrongAudience', { [verifyOptions]: '{ publicKey, issuer,' }],
     ['wrongIssuer', { [verifyOptions]: '{ publicKey, audience,' }],
     ['expired', { [verifyOptions]: `${verifyOptions} ignoreExpiration: true,` }],
     ['notYetValid', { [verifyOptions]: `${verifyOptions} ignoreNotBefore: true,` }],
+    ['noAudience', { [verifyOptions]: '{ publicKey, issuer, audience: jwt.decode(token).aud && audience,' }],
+    ['noExpiry', { 'if (!claims.exp)': 'if (false)' }],
   ])("the test kit's example fails an API that would take %s, and says so", async (name, flaw) => {
     await expect(runExample(await startApi('@nestjs/jwt', issuer, issuer, flaw))).rejects.toThrow(name);
   });
@@ -177,7 +186,7 @@ describe('testing.md', () => {
     const jwks = (await import('mock-jwks')).createJWKSMock(issuer);
     onTestFinished(jwks.start());
     await follow('mock-jwks and nock');
-    expect((await send(jwks.token({ iss: issuer, aud: AUDIENCE }))).status).toBe(200);
+    expect((await send(jwks.token({ iss: issuer, aud: AUDIENCE, exp: FAR_FUTURE }))).status).toBe(200);
   });
 
   test("nock's JWKS is found, and the next test has a clean cache", async () => {

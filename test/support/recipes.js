@@ -4,7 +4,7 @@ import { transformSync } from 'esbuild';
 import * as sdk from 'oidc-discovery-client';
 
 const AsyncFunction = (async () => {}).constructor;
-const IMPORT = /^import (?:(?:type )?\{(.*)\}|(\w+)|\* as (\w+)) from '(.*)';$/gm;
+const IMPORT = /^import (?:type )?(?:(\w+)(?:, )?)?(?:\{([^}]*)\}|\* as (\w+))? from '(.*)';$/gm;
 
 /** The first code block under a heading. */
 export function snippet(page, heading) {
@@ -25,7 +25,7 @@ export async function runSnippet(printed, given = {}, swaps = {}) {
   for (const [text, swap] of Object.entries(swaps)) code = code.replaceAll(text, swap);
 
   const scope = { DiscoveryClient: sdk.DiscoveryClient };
-  for (const [, names, defaultName, namespace, from] of code.matchAll(IMPORT)) {
+  for (const [, defaultName, names, namespace, from] of code.matchAll(IMPORT)) {
     const module = from === 'oidc-discovery-client' ? sdk : await import(from);
     if (defaultName) scope[defaultName] = module.default;
     if (namespace) scope[namespace] = module;
