@@ -9,22 +9,28 @@ import type { LinkLifetimes, LinkPolicy } from './link.js';
 /** `Notes` is plain data that a higher layer keeps with the document. It lives and dies with the cache entry. */
 export interface Source<T, Notes = unknown> extends PlainSource<T>, Policies<T, Notes> {}
 
-export interface PlainSource<T> {
+/** Where a document is cached and for how long. That is enough to delete or correct its stored value. */
+export interface Address {
   readonly key: string;
   /** The documents of one group, such as a provider's metadata and JWKS, are evicted and deleted together. */
   readonly group: string;
-  /** The spellings of the issuer under which `invalidate` finds the document. */
-  readonly issuers?: readonly string[];
   /** It goes into the shared store, and documents that stay out of the store never evict it. */
   readonly isShared: boolean;
-  /** Names the document in events and errors. Not a getter, which would slow down each read of the other members. */
-  currentUrl(): string;
   readonly lifetimes: FreshnessPolicy;
-  /** The longest that `fetch` can take while the process runs. */
-  readonly maxFetchMs: number;
+  /** A peer's clock may differ from ours, so a stored response must also be recent by the origin's `Date`. */
+  readonly distrustsPeerClocks: boolean;
   /** The caller is a visitor, and not a tenant. Visitors have their own room in memory, and their own slots. */
   readonly isVisitors: boolean;
   readonly emit: Emit;
+}
+
+export interface PlainSource<T> extends Address {
+  /** The spellings of the issuer under which `invalidate` finds the document. */
+  readonly issuers?: readonly string[];
+  /** Names the document in events and errors. Not a getter, which would slow down each read of the other members. */
+  currentUrl(): string;
+  /** The longest that `fetch` can take while the process runs. */
+  readonly maxFetchMs: number;
   fetch(attempt: Attempt): Promise<Fetched>;
   /** Validates a response, or throws. An unchanged document keeps its value, on whose identity callers rely. */
   parse(response: CachedResponse, flaws: Flaw[], previous: Parsed<T> | undefined): T;
@@ -41,8 +47,6 @@ export interface Policies<T, Notes> {
    * failure is too old for that, and the next caller waits for the origin.
    */
   readonly failureLastsMs?: number;
-  /** A peer's clock may differ from ours, so a stored response must also be recent by the origin's `Date`. */
-  readonly distrustsPeerClocks?: boolean;
   /** Whether `next` withdraws something that `previous` granted. The store must then not bring it back. */
   withdraws?(previous: T, next: T): boolean;
   /** The document's URL comes from another document, and it is served only while that link lasts. */
@@ -74,12 +78,6 @@ export interface LinkTarget<T> extends LinkLifetimes {
   address(): Address;
   linkIn(cached: Cached<T>): Link;
 }
-
-/** As much of a source as it takes to delete or correct its stored document. */
-export type Address = Pick<
-  Source<unknown>,
-  'key' | 'group' | 'isVisitors' | 'lifetimes' | 'emit' | 'distrustsPeerClocks'
->;
 
 export interface Parsed<T> {
   readonly response: CachedResponse;

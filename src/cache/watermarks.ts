@@ -130,7 +130,7 @@ export function isLaterThanAnswer<T>(
 ): boolean {
   return (
     stored.askedAt > answer.askedAt ||
-    (distrustsPeerClocks === true && dateOf(stored.response) > dateOf(answer.response))
+    (distrustsPeerClocks && dateOf(stored.response) > dateOf(answer.response))
   );
 }
 

@@ -101,9 +101,15 @@ export class Reporter {
 const debug = (message: string): LogLine => ({ level: 'debug', message });
 const info = (message: string): LogLine => ({ level: 'info', message });
 
+const DOCUMENT_NAMES: Record<EventSubject['document'], string> = {
+  metadata: 'The metadata',
+  keys: 'The JWKS',
+  webfinger: 'A WebFinger answer',
+  resource: "A resource's metadata",
+};
+
 function nameOf({ document, issuer }: EventSubject): string {
-  if (issuer) return `The ${document === 'keys' ? 'JWKS' : 'metadata'} of ${quote(issuer)}`;
-  return document === 'webfinger' ? 'A WebFinger answer' : "A resource's metadata";
+  return DOCUMENT_NAMES[document] + (issuer ? ` of ${quote(issuer)}` : '');
 }
 
 /** The URLs of WebFinger name people, and those of a resource can hold secrets, so only their host is told. */

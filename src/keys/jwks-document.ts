@@ -8,7 +8,6 @@ import { DiscoveryError } from '../errors/discovery-error.js';
 import { linkIn } from '../metadata/jwks-uri.js';
 import type { ProviderLookup } from '../metadata/lookup.js';
 import { spellingsOf } from '../metadata/metadata-document.js';
-import { jwksLifetimes } from '../zone/address.js';
 import { directKeySetKey, keySetKey } from '../zone/cache-keys.js';
 import { createSource, type DocumentKind } from '../zone/create-source.js';
 import type { Zone } from '../zone/zone.js';
@@ -79,8 +78,7 @@ function keySource(
   urlOption: UrlOption,
   publishedIssuer?: () => string | undefined,
 ): JwksSource {
-  const { settings } = zone;
-  const { cache, clock } = settings;
+  const { cache, clock } = zone.settings;
   return {
     ...createSource<KeySet>(zone, {
       ...kind,
@@ -95,10 +93,8 @@ function keySource(
         return change && { type: 'keys_changed', issuer: publishedIssuer?.() ?? issuer, ...change };
       },
     }),
-    lifetimes: jwksLifetimes(settings),
     refreshesAnew: true,
     failureLastsMs: FAILURE_LASTS_MS,
-    distrustsPeerClocks: true,
     withdraws,
     // Every token fails on a JWKS without a signing key, so its headers must not keep it for long.
     faultOf: (set) =>

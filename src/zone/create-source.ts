@@ -9,6 +9,7 @@ import type { ValidationContext } from '../errors/flaws.js';
 import { mediaTypeFlaws } from '../errors/flaws.js';
 import { redirectWay, type Way } from '../errors/way.js';
 import { type BareEvent, type EventSubject, type Listener, markRoutine } from '../events/events.js';
+import { addressOf } from './document-kinds.js';
 import type { Zone } from './zone.js';
 
 interface Validated {
@@ -44,15 +45,9 @@ export function createSource<T extends Validated>(
     settings.emit(event);
   };
   return {
-    key,
-    group: key,
-    // WebFinger answers name people, and a resource's URL can hold secrets.
-    isShared: subject.document === 'metadata' || subject.document === 'keys',
+    ...addressOf({ cache: settings.cache, emit: report }, { key, group: key, isVisitors }, subject),
     currentUrl: () => url,
-    lifetimes: settings.cache,
     maxFetchMs: deadlines * settings.timeoutMs,
-    isVisitors,
-    emit: (event) => report(Object.assign(event, subject)),
     fetch,
     parse({ document, headers, url, finalUrl }, caching, previous) {
       const flaws = mediaTypes

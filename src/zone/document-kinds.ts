@@ -1,0 +1,51 @@
+// How the cache treats each kind of document. Code that fetches a document and code that only deletes or corrects its
+// stored value both get their policies from here, so the two cannot disagree.
+
+import type { FreshnessPolicy } from '../cache/freshness.js';
+import type { Address } from '../cache/source.js';
+import type { EventSubject } from '../events/events.js';
+import type { Settings } from './zone.js';
+
+/** A JWKS is never fresh for longer than this, so that a withdrawn key stops working. */
+const MAX_JWKS_TTL_MS = 3_600_000;
+/** jwks-rsa and jose keep keys this long whatever the provider answers, so a provider's restart never fails their users. */
+const JWKS_STALE_IF_ANY_ERROR_MS = 600_000;
+
+interface KindPolicies extends Pick<Address, 'isShared' | 'distrustsPeerClocks'> {
+  lifetimes(options: Settings['cache']): FreshnessPolicy;
+}
+
+const asConfigured: KindPolicies['lifetimes'] = (options) => options;
+
+const KINDS: Record<EventSubject['document'], KindPolicies> = {
+  metadata: { isShared: true, distrustsPeerClocks: false, lifetimes: asConfigured },
+  keys: { isShared: true, distrustsPeerClocks: true, lifetimes: jwksLifetimes },
+  // WebFinger answers name people, and a resource's URL can hold secrets, so neither goes into the shared store.
+  webfinger: { isShared: false, distrustsPeerClocks: false, lifetimes: asConfigured },
+  resource: { isShared: false, distrustsPeerClocks: false, lifetimes: asConfigured },
+};
+
+function jwksLifetimes(options: Settings['cache']): FreshnessPolicy {
+  // Anyone can send tokens, so no header may make each token cost a request.
+  const minTtlMs = Math.min(Math.max(options.minTtlMs, options.keyCooldownMs), MAX_JWKS_TTL_MS);
+  const maxTtlMs = Math.max(Math.min(options.maxTtlMs, MAX_JWKS_TTL_MS), minTtlMs);
+  const staleIfAnyErrorMs = Math.min(options.staleIfErrorMs, JWKS_STALE_IF_ANY_ERROR_MS);
+  return { ...options, minTtlMs, maxTtlMs, maxUnconfirmedMs: MAX_JWKS_TTL_MS, staleIfAnyErrorMs };
+}
+
+export function addressOf(
+  { cache, emit }: Pick<Settings, 'cache' | 'emit'>,
+  { key, group, isVisitors = false }: Pick<Address, 'key' | 'group'> & { readonly isVisitors?: boolean },
+  subject: EventSubject,
+): Address {
+  const { isShared, distrustsPeerClocks, lifetimes } = KINDS[subject.document];
+  return {
+    key,
+    group,
+    isVisitors,
+    isShared,
+    distrustsPeerClocks,
+    lifetimes: lifetimes(cache),
+    emit: (event) => emit(Object.assign(event, subject)),
+  };
+}
