@@ -60,12 +60,12 @@ function isSame(one: Link, other: Link): boolean {
 }
 
 /** The later of two links, with what either knows of a disowning since. */
-export function laterLink(one: Link, other: Link): Link {
+function laterLink(one: Link, other: Link): Link {
   return isLater(other, one) ? disowned(other, one.disownedAt) : disowned(one, other.disownedAt);
 }
 
 /** The origin's `Date` comes first, since it is the only clock that a whole fleet shares. */
-export function isLater(one: Link, other: Link): boolean {
+function isLater(one: Link, other: Link): boolean {
   return ((one.date ?? Number.NaN) - (other.date ?? Number.NaN) || one.askedAt - other.askedAt) > 0;
 }
 
@@ -76,9 +76,57 @@ export interface LinkNews {
   readonly disownedAt?: number;
 }
 
-/** The link that counts for a stored response, given that news. */
-export function linkAfter(stored: Link, { link, disownedAt }: LinkNews): Link {
-  return disowned(link ? laterLink(link, stored) : stored, disownedAt);
+/** What the news means for a stored response: it is from a URL that no longer counts, it needs this link, or nothing. */
+export function correctionOf(
+  stored: CachedResponse,
+  { link, disownedAt }: LinkNews,
+): 'moved' | Link | undefined {
+  const theirs = linkOf(stored);
+  const latest = disowned(link ? laterLink(link, theirs) : theirs, disownedAt);
+  if (latest.url !== stored.url) return 'moved';
+  return latest.disownedAt && !theirs.disownedAt ? latest : undefined;
+}
+
+/** The news in a new response of the linking document. There is none unless its URL differs from the last one. */
+export function newsOfMove(last: Link | undefined, link: Link): LinkNews | undefined {
+  return last && last.url !== link.url ? { link } : undefined;
+}
+
+/** Whether a stored response lacks something that our link knows: a new URL, or a disowning. */
+export function isOutdated(stored: CachedResponse, link: Link): boolean {
+  return link.url !== stored.url || (!!link.disownedAt && !linkOf(stored).disownedAt);
+}
+
+/** The latest link that has come from the store, once this response has been read. */
+export function afterReading(
+  known: StoredLink | undefined,
+  stored: CachedResponse,
+  readAt: number,
+): StoredLink {
+  const link = known ? laterLink(known.link, linkOf(stored)) : linkOf(stored);
+  return link === known?.link ? known : { link, readAt };
+}
+
+/** Of two responses from different URLs, the store keeps the one with the later link, however old that response is. */
+export function replacesOtherUrl(link: Link, stored: CachedResponse): boolean {
+  return !isLater(linkOf(stored), link);
+}
+
+/** The link to write over a stored response from the same URL. */
+export function linkToStore(link: Link, stored: CachedResponse): Link {
+  return laterLink(link, linkOf(stored));
+}
+
+/** Until when the linked document is fetched from its last known URL, given each link that is known of it. */
+export function lastKnownUrlEnd(
+  own: Link | undefined,
+  other: Link | undefined,
+  isDisownedNow: boolean,
+  lifetimes: LinkLifetimes,
+): { endsAt: number; isDisowned: boolean } {
+  const link = own && other ? laterLink(own, other) : (own ?? other);
+  const isDisowned = isDisownedNow || link?.disownedAt !== undefined;
+  return { endsAt: link?.url ? linkEnd(link, lifetimes, isDisowned) : -Infinity, isDisowned };
 }
 
 function disowned(link: Link, disownedAt: number | undefined): Link {
@@ -86,11 +134,15 @@ function disowned(link: Link, disownedAt: number | undefined): Link {
   return isNews ? { ...link, disownedAt } : link;
 }
 
-export function linkEnd({ expiresAt, disownedAt }: Link, policy: LinkLifetimes): number {
-  return expiresAt + (disownedAt === undefined ? policy.lastsMs : policy.disownedLastsMs);
+export function linkEnd(
+  link: Link,
+  lifetimes: LinkLifetimes,
+  isDisowned = link.disownedAt !== undefined,
+): number {
+  return link.expiresAt + (isDisowned ? lifetimes.disownedLastsMs : lifetimes.lastsMs);
 }
 
 /** Releases before 0.5 stored no link. Theirs loses to any other, and expired when the response was requested. */
-export function linkOf({ link, url, requestedAt }: CachedResponse): Link {
+function linkOf({ link, url, requestedAt }: CachedResponse): Link {
   return link ?? { url, askedAt: 0, expiresAt: requestedAt };
 }

@@ -5,7 +5,7 @@ import { isRefusal } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
 import { type DocumentEvent, markRoutine, withError, withOutlook } from '../events/events.js';
 import type { Clock } from './clock.js';
-import { laterLink, linkOf } from './link.js';
+import { afterReading, isOutdated, newsOfMove } from './link.js';
 import type { Load, Outcome } from './load.js';
 import type { Memory } from './memory.js';
 import { NOTHING_TO_SERVE, withOutlookOf } from './outlook.js';
@@ -280,14 +280,11 @@ export class Loader<T> {
   /** Takes in what a peer knew of the link, and tells whether the stored response is from the URL that counts. */
   #followsLinkOf(stored: CachedResponse, readAt: number): boolean {
     const slot = this.#slot;
-    const [known, theirs] = [slot.storedLink?.link, linkOf(stored)];
-    const latest = known ? laterLink(known, theirs) : theirs;
-    if (latest !== known) slot.storedLink = { link: latest, readAt };
+    slot.storedLink = afterReading(slot.storedLink, stored, readAt);
     if (!this.#isLive() || !slot.link) return false;
     const { link } = slot;
-    const isOutdated = link.url !== stored.url || (link.disownedAt && !theirs.disownedAt);
     // Anyone can cause a load of the mode `store`, so that mode never writes.
-    if (isOutdated && this.#load.mode !== 'store')
+    if (isOutdated(stored, link) && this.#load.mode !== 'store')
       this.#awaitAtEnd(this.#store?.correctLink(this.#source, { link }));
     return link.url === stored.url;
   }
@@ -309,9 +306,10 @@ export class Loader<T> {
   #tellPeersOfMove(answer: Entry<T>): void {
     const { linksTo } = this.#source;
     if (!linksTo || !this.#store) return;
-    const [address, link, { entry }] = [linksTo.address(), linksTo.linkIn(answer), this.#slot];
+    const [address, { entry }] = [linksTo.address(), this.#slot];
     const last = entry ? linksTo.linkIn(entry) : this.#context.memory.peek(address).link;
-    if (last && last.url !== link.url) this.#awaitAtEnd(this.#store.correctLink(address, { link }));
+    const news = newsOfMove(last, linksTo.linkIn(answer));
+    if (news) this.#awaitAtEnd(this.#store.correctLink(address, news));
   }
 
   #tellPeersOfDisowning(disownedAt: number): void {

@@ -3,7 +3,7 @@
 import { DiscoveryError } from '../errors/discovery-error.js';
 import { type DocumentEvent, type Outlook, withOutlook } from '../events/events.js';
 import type { Clock } from './clock.js';
-import { laterLink, linkEnd } from './link.js';
+import { lastKnownUrlEnd } from './link.js';
 import type { Memory } from './memory.js';
 import { isMismatch, type Slot } from './slot.js';
 import type { Source } from './source.js';
@@ -41,13 +41,12 @@ function outlookOf<T>(
   // A token needs the metadata only for its `jwks_uri`, so what it gets depends on the JWKS.
   const jwks = memory.peek(linksTo.address());
   const own = slot.entry && linksTo.linkIn(slot.entry);
-  const link = own && jwks.link ? laterLink(own, jwks.link) : (own ?? jwks.link);
-  const disownedAt = source.disownsLinks?.(error) ? now : link?.disownedAt;
-  const linkEndsAt = link?.url && !isGone ? linkEnd({ ...link, disownedAt }, linksTo) : -Infinity;
+  const { endsAt, isDisowned } = lastKnownUrlEnd(own, jwks.link, linksTo.isDisownedBy(error), linksTo);
+  const linkEndsAt = isGone ? -Infinity : endsAt;
   const freshUntil = jwks.entry?.freshUntil ?? -Infinity;
   return {
     servedUntil: isGone ? freshUntil : Math.min(jwks.failsAt, linkEndsAt),
-    isWithdrawn: isGone || disownedAt !== undefined,
+    isWithdrawn: isGone || isDisowned,
     forKeys: { lastUrlUntil: linkEndsAt, isJwksFailing: jwks.failure?.url !== undefined },
   };
 }

@@ -110,7 +110,7 @@ export function createFailure(
     backOffMs,
     count,
     firstFailedAt: previous?.firstFailedAt ?? request.failedAt,
-    disownsLinks: source.disownsLinks?.(error) === true,
+    disownsLinks: source.linksTo?.isDisownedBy(error) === true,
     weight: weigh(error),
   };
 }
@@ -150,7 +150,7 @@ export class Slot<T> {
   wasRefreshedAhead = false;
   /** A refusal holds for every older response, even one that the store hands over later. */
   refusedAt: Readonly<Record<Refusal, number>> = NEVER_REFUSED;
-  /** Of a linking document: see `Policies.disownsLinks`. */
+  /** Of a linking document: see `LinkTarget.isDisownedBy`. */
   disownedAt: number | undefined;
   /** Of a linked document: the link that counts, when it lapses, and the latest one that a peer has stored. */
   link: Link | undefined;

@@ -19,7 +19,7 @@ export interface Snapshot<T, Notes = unknown> {
   readonly hold: Hold | undefined;
   /** The origin has answered 410, with no good response since. */
   readonly isGone: boolean;
-  /** See `Policies.disownsLinks`. */
+  /** See `LinkTarget.isDisownedBy`. */
   readonly disownedAt: number | undefined;
   /** See `Policies.linkedFrom`. */
   readonly link: Link | undefined;

@@ -53,8 +53,6 @@ export interface Policies<T, Notes> {
   readonly linkedFrom?: LinkPolicy;
   /** Another document gets its URL from this one. Its stored value is corrected when that link moves or is disowned. */
   readonly linksTo?: LinkTarget<T>;
-  /** Whether this failure disowns the links in the document's earlier responses. */
-  disownsLinks?(error: DiscoveryError): boolean;
   /** The notes to keep once `next` has replaced `previous`. */
   notesAfterChange?(notes: Notes | undefined, previous: Parsed<T>, next: T): Notes;
   /** The notes to keep once the document has a new URL. Without this, none are kept. */
@@ -77,6 +75,8 @@ export interface Policies<T, Notes> {
 export interface LinkTarget<T> extends LinkLifetimes {
   address(): Address;
   linkIn(cached: Cached<T>): Link;
+  /** True if the metadata now names another issuer, or has no `jwks_uri`. */
+  isDisownedBy(error: DiscoveryError): boolean;
 }
 
 export interface Parsed<T> {

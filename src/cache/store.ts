@@ -6,7 +6,7 @@ import { suspensionMs } from '../common/timing.js';
 import type { Emit } from '../events/events.js';
 import type { Clock } from './clock.js';
 import { lastWindowEnd } from './freshness.js';
-import { isLater, type LinkNews, laterLink, linkAfter, linkOf } from './link.js';
+import { correctionOf, type LinkNews, linkToStore, replacesOtherUrl } from './link.js';
 import type { Address, Source } from './source.js';
 import { decodeResponse, encodeResponse, FORMAT_VERSION } from './stored-value.js';
 import { Watermarks } from './watermarks.js';
@@ -119,13 +119,13 @@ export class SharedStore {
       const stored = this.#decode(source, text);
       if (!stored) return onlyRenews ? undefined : { response, ttlMs };
       if (link && stored.url !== link.url)
-        return isLater(linkOf(stored), link) ? undefined : { response, ttlMs };
+        return replacesOtherUrl(link, stored) ? { response, ttlMs } : undefined;
       // A time in the future says only that the writer's clock is ahead, which must not keep good responses out.
       const isNewer =
         stored.requestedAt > requestedAt && (stored.requestedAt <= this.#settings.clock.now() || refusal);
       return isNewer
         ? undefined
-        : { response: { ...response, link: link && laterLink(link, linkOf(stored)) }, ttlMs };
+        : { response: { ...response, link: link && linkToStore(link, stored) }, ttlMs };
     };
     return this.#awaitChange(this.#change(source, { size, valueAfter }), source.emit);
   }
@@ -134,13 +134,11 @@ export class SharedStore {
   correctLink(source: Address, news: LinkNews): Promise<void> {
     const valueAfter = (text: unknown): Value | undefined => {
       const stored = this.#decode(source, text);
-      if (!stored) return undefined;
-      const theirs = linkOf(stored);
-      const latest = linkAfter(theirs, news);
-      if (latest.url !== stored.url) return NOTHING;
-      if (!latest.disownedAt || theirs.disownedAt) return undefined;
+      const link = stored && correctionOf(stored, news);
+      if (!link) return undefined;
+      if (link === 'moved') return NOTHING;
       const ttlMs = lastWindowEnd(stored, source.lifetimes) - this.#settings.clock.now();
-      return { response: { ...stored, link: latest }, ttlMs };
+      return { response: { ...stored, link }, ttlMs };
     };
     return this.#awaitChange(this.#change(source, { size: 0, valueAfter }), source.emit);
   }

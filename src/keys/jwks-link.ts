@@ -7,10 +7,9 @@ import type { Attempt } from '../cache/source.js';
 import { within } from '../common/timing.js';
 import { isClosed, revise } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
-import { jwksUriLifetimes, linkIn } from '../metadata/jwks-uri.js';
+import { isAboutMetadata, jwksUriLifetimes, linkIn } from '../metadata/jwks-uri.js';
 import type { ProviderLookup } from '../metadata/lookup.js';
 import {
-  isAboutMetadata,
   type MetadataNotes,
   type MetadataSource,
   metadataSourcesForKeys,

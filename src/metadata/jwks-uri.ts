@@ -4,6 +4,7 @@ import type { LinkLifetimes } from '../cache/link.js';
 import type { Cached, LinkTarget } from '../cache/source.js';
 import type { Link } from '../common/document.js';
 import { parseHttpDate } from '../common/http-date.js';
+import type { DiscoveryError } from '../errors/discovery-error.js';
 import { keySetKey } from '../zone/cache-keys.js';
 import { addressOf } from '../zone/document-kinds.js';
 import type { Zone } from '../zone/zone.js';
@@ -39,6 +40,17 @@ export function jwksOfGroup(zone: Zone, group: string, issuer: string): LinkTarg
   return {
     address: () => addressOf(zone.settings, { key: keySetKey(group), group }, { document: 'keys', issuer }),
     linkIn,
+    isDisownedBy,
     ...jwksUriLifetimes(zone),
   };
+}
+
+/** Whether the URL has answered with a document that names an issuer. */
+export function isAboutMetadata({ code, issues }: DiscoveryError): boolean {
+  return code === 'issuer_mismatch' || (!!issues && !issues.some(({ member }) => member === 'issuer'));
+}
+
+/** Unlike an outage, such an answer says that the last known `jwks_uri` is no longer this issuer's. */
+function isDisownedBy(error: DiscoveryError): boolean {
+  return isAboutMetadata(error) && (error.issues?.some(({ member }) => member === 'jwks_uri') ?? true);
 }

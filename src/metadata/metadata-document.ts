@@ -4,7 +4,6 @@ import type { Source } from '../cache/source.js';
 import { wellKnownUrls } from '../common/issuers.js';
 import type { JsonObject } from '../common/json.js';
 import { JSON_MEDIA_TYPES } from '../common/media-type.js';
-import type { DiscoveryError } from '../errors/discovery-error.js';
 import type { ValidationContext } from '../errors/flaws.js';
 import { keysOnlyMetadataKey, metadataKey } from '../zone/cache-keys.js';
 import { createSource } from '../zone/create-source.js';
@@ -103,7 +102,6 @@ export function metadataSource(zone: Zone, target: MetadataTarget): MetadataSour
     ...source,
     issuers: spellingsOf(target),
     linksTo: jwksOfGroup(zone, source.group, target.issuer),
-    disownsLinks,
     triesSeveralUrls: urls.length > 1,
     ...(supplied && withoutRequests(source)),
   };
@@ -122,14 +120,4 @@ function withoutRequests({ emit }: Pick<MetadataSource, 'emit'>): Partial<Metada
 
 export function spellingsOf({ issuer, alternative }: Pick<Target, 'issuer' | 'alternative'>): string[] {
   return alternative ? [issuer, alternative] : [issuer];
-}
-
-/** Whether the URL has answered with a document that names an issuer. */
-export function isAboutMetadata({ code, issues }: DiscoveryError): boolean {
-  return code === 'issuer_mismatch' || (!!issues && !issues.some(({ member }) => member === 'issuer'));
-}
-
-/** Unlike an outage, such an answer says that the last known `jwks_uri` is no longer this issuer's. */
-function disownsLinks(error: DiscoveryError): boolean {
-  return isAboutMetadata(error) && (error.issues?.some(({ member }) => member === 'jwks_uri') ?? true);
 }
