@@ -35,6 +35,15 @@ export interface LoadInFlight {
   readonly isSlow: boolean;
 }
 
+/** How a document got a new response between two snapshots, if it got one. A 304 counts as `fetched`. */
+export function arrivalBetween<T>(
+  before: Snapshot<T>,
+  { cached }: Snapshot<T>,
+): 'fetched' | 'stored' | undefined {
+  if (!cached || cached.response === before.cached?.response) return undefined;
+  return cached.isFromStore ? 'stored' : 'fetched';
+}
+
 export function snapshotOf<T, Notes>(slot: Slot<T>, takenAt: Moment): Snapshot<T, Notes> {
   const { entry, failure, load, isGone, disownedAt, link } = slot;
   return {

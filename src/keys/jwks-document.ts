@@ -1,5 +1,6 @@
 // Describes a JWKS to the cache.
 
+import { arrivalBetween } from '../cache/snapshot.js';
 import type { Attempt, Source } from '../cache/source.js';
 import type { Fetched } from '../common/document.js';
 import * as z from '../common/schemas.js';
@@ -36,11 +37,10 @@ export function providerKeySource(lookup: ProviderLookup, link: JwksLink): JwksS
   const { zone, source: metadata } = lookup;
 
   async function fetch(attempt: Attempt): Promise<Fetched> {
-    const before = link.cached;
+    const before = link.snapshot();
     const url = await link.resolve(attempt);
-    const after = link.cached;
     // The metadata has just answered. So this request goes ahead of the queue, and its URL needs no second check.
-    const isFollowUp = after?.response !== before?.response && !after?.isFromStore;
+    const isFollowUp = arrivalBetween(before, link.snapshot()) === 'fetched';
     try {
       return await downloadProviderKeys(lookup, url, { ...attempt, turn: { isFollowUp } });
     } catch (error) {

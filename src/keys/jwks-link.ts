@@ -2,7 +2,7 @@
 
 import { isWithin } from '../cache/clock.js';
 import type { LinkPolicy, LinkReport } from '../cache/link.js';
-import type { Snapshot } from '../cache/snapshot.js';
+import { arrivalBetween, type Snapshot } from '../cache/snapshot.js';
 import type { Attempt } from '../cache/source.js';
 import { within } from '../common/timing.js';
 import { isClosed, revise } from '../errors/create.js';
@@ -47,7 +47,11 @@ export class JwksLink implements LinkPolicy {
   }
 
   get cached() {
-    return this.#current().metadata.cached;
+    return this.snapshot().cached;
+  }
+
+  snapshot(): Current['metadata'] {
+    return this.#current().metadata;
   }
 
   read(): MetadataReport {
@@ -122,9 +126,15 @@ export class JwksLink implements LinkPolicy {
     const { cache } = this.#zone;
     const { source, metadata: before } = this.#current();
     await cache.untilLoadEnds(source);
-    const { cached, failure } = cache.snapshot(source);
+    const { failure } = cache.snapshot(source);
     if (failure) throw failure.error;
-    return cached && cached.response !== before.cached?.response ? cached.value : cache.refetch(source);
+    return this.#arrivedSince(before, source) ?? cache.refetch(source);
+  }
+
+  /** The metadata, if the source has got a new response since that snapshot. */
+  #arrivedSince(before: Current['metadata'], source: MetadataSource): Provider<Profile> | undefined {
+    const after = this.#zone.cache.snapshot(source);
+    return arrivalBetween(before, after) && after.cached?.value;
   }
 
   /** Starts a refresh of the metadata if one is due. The caller waits briefly, and not at all after a timeout. */
@@ -147,14 +157,13 @@ export class JwksLink implements LinkPolicy {
   async #load(ask: (source: MetadataSource) => Promise<Provider<Profile>>): Promise<Provider<Profile>> {
     const [oidc, withoutLogin, rfc8414] = this.sources;
     const tried = new Set<MetadataSource>();
-    const cachedWithoutLogin = () => withoutLogin && this.#zone.cache.snapshot(withoutLogin).cached;
-    const before = cachedWithoutLogin()?.response;
+    const before = withoutLogin && this.#zone.cache.snapshot(withoutLogin);
     let reported: unknown;
     for (let source: MetadataSource | undefined = this.source; source && !tried.has(source); ) {
       tried.add(source);
       // The first source hands a document without a login over, which then needs no second request.
-      const handedOver = source === withoutLogin && cachedWithoutLogin();
-      if (handedOver && handedOver.response !== before) return handedOver.value;
+      const handedOver = before && source === withoutLogin && this.#arrivedSince(before, source);
+      if (handedOver) return handedOver;
       try {
         return await ask(source);
       } catch (error) {

@@ -1,6 +1,6 @@
 // One issuer's keys: from the cache, and refetched for an unknown `kid`. All state is in the cache.
 
-import { SLOW_LOAD_MS, type Snapshot } from '../cache/snapshot.js';
+import { arrivalBetween, SLOW_LOAD_MS, type Snapshot } from '../cache/snapshot.js';
 import type { DocumentStatus } from '../cache/status.js';
 import type { Jwk } from '../common/jwk.js';
 import { quote } from '../common/text.js';
@@ -162,7 +162,7 @@ export class Keyring {
   /** `current` is absent if the cached JWKS is known to lack the key. */
   async #findKey(
     wanted: Wanted,
-    { cached: known }: JwksSnapshot,
+    before: JwksSnapshot,
     current: KeySet | Promise<KeySet> | undefined,
   ): Promise<Jwk> {
     const hasKey = (set: KeySet) => candidates(set, wanted).length > 0;
@@ -170,10 +170,10 @@ export class Keyring {
     let missed: Miss | undefined;
     if (current) {
       const set = await current;
-      const after = hasKey(set) ? undefined : this.#snapshot().cached;
-      if (!after) return choose(set, wanted, this);
+      const after = hasKey(set) ? undefined : this.#snapshot();
+      if (!after?.cached) return choose(set, wanted, this);
       // A JWKS that this very call has fetched counts as its refetch.
-      if (after.response !== known?.response && !after.isFromStore) missed = this.#miss(kid, 'load', set);
+      if (arrivalBetween(before, after) === 'fetched') missed = this.#miss(kid, 'load', set);
     }
     return choose(await this.#search(hasKey, kid, missed), wanted, this);
   }
