@@ -1,4 +1,5 @@
-// Auth.js discovers its provider twice on each sign-in. Given fetchFor, it gets the cached document.
+// Single sign-on with Auth.js. Auth.js asks for the provider's metadata twice in each sign-in, and with fetchFor both
+// requests are answered from the cache.
 //
 //   ISSUER=https://op.example CLIENT_ID=app CLIENT_SECRET=… AUTH_SECRET=… npx tsx docs/examples/authjs.ts
 //

@@ -56,6 +56,7 @@ test('the login app goes from an address to a verified ID token, behind the SSRF
   expect((await save({ issuer: op.issuer.replace('localhost', '127.0.0.1') })).status).toBe(422);
   expect(op.requests).toEqual([]);
   await save({ issuer: op.issuer });
+  await signIn({ organization: 'acme' });
   expect((await signIn({ email: `joe@${op.host}` })).text).toContain(`as joe at ${op.issuer}.`);
 });
 

@@ -57,6 +57,7 @@ test('the code in the docs and in TSDoc compiles', async () => {
     'given.d.ts',
     `declare const discovery: import('oidc-discovery-client').DiscoveryClient;
      declare const issuer: string;
+     declare const app: import('express').Express, appUrl: string, options: { metadataUrl?: string };
      declare const audience: string, clientId: string, jwksUri: string;
      declare const keys: ReturnType<typeof discovery.keysFor>;
      declare const schema: import('graphql').GraphQLSchema;

@@ -3,15 +3,15 @@ import { Auth, skipCSRFCheck } from '@auth/core';
 import * as oidc from 'openid-client';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { startHealthy } from '../check/support.js';
-import { createClient, failure, fakeFetch } from '../support/client.js';
+import { createClient, failure, fakeFetch, until } from '../support/client.js';
 import { metadataFor, WEBFINGER, WELL_KNOWN } from '../support/documents.js';
 import { recipe } from '../support/recipes.js';
 import { startServer } from '../support/server.js';
-import { followGuide, startLoginProvider } from './support.js';
+import { FORM, followGuide, startLoginProvider, TENANT_LOGIN } from './support.js';
 
-describe('the openid-client snippet', () => {
+describe("a tenant's configuration", () => {
   test('sends each tenant of one issuer its own current credentials, for one discovery request', async () => {
-    const [op, { configuration }] = [await startServer(), await followGuide('openid-client')];
+    const [op, { configuration }] = [await startServer(), await followGuide(TENANT_LOGIN)];
     op.publish({ token_endpoint_auth_methods_supported: ['client_secret_post'] });
     op.route('/token', { json: { access_token: 'a', token_type: 'Bearer' } });
     const credentials = [
@@ -21,7 +21,7 @@ describe('the openid-client snippet', () => {
     ];
     for (const [clientId, clientSecret] of credentials)
       await oidc.refreshTokenGrant(
-        await configuration({ issuer: op.issuer, clientId, clientSecret }),
+        await configuration({ settings: { issuer: op.issuer }, clientId, clientSecret }),
         'token',
       );
     const [discovered, ...posts] = op.requests;
@@ -32,10 +32,10 @@ describe('the openid-client snippet', () => {
   });
 
   test('uses HTTP Basic where the provider does not take the secret in the body', async () => {
-    const [op, { configuration }] = [await startServer(), await followGuide('openid-client')];
+    const [op, { configuration }] = [await startServer(), await followGuide(TENANT_LOGIN)];
     op.route('/token', { json: { access_token: 'a', token_type: 'Bearer' } });
     await oidc.refreshTokenGrant(
-      await configuration({ issuer: op.issuer, clientId: 'a', clientSecret: 'b' }),
+      await configuration({ settings: { issuer: op.issuer }, clientId: 'a', clientSecret: 'b' }),
       'token',
     );
     expect(op.requests[1].headers.authorization).toBe(`Basic ${btoa('a:b')}`);
@@ -45,30 +45,32 @@ describe('the openid-client snippet', () => {
     ['client_secret_basic', ['client_secret_basic', 'client_secret_post']],
     ['client_secret_post', undefined],
   ])("uses a tenant's own %s", async (authMethod, listed) => {
-    const [op, { configuration }] = [await startServer(), await followGuide('openid-client')];
+    const [op, { configuration }] = [await startServer(), await followGuide(TENANT_LOGIN)];
     op.publish({ token_endpoint_auth_methods_supported: listed });
     op.route('/token', { json: { access_token: 'a', token_type: 'Bearer' } });
-    const tenant = { issuer: op.issuer, clientId: 'a', clientSecret: 'b', authMethod };
+    const tenant = { settings: { issuer: op.issuer }, clientId: 'a', clientSecret: 'b', authMethod };
     await oidc.refreshTokenGrant(await configuration(tenant), 'token');
     expect('authorization' in op.requests[1].headers).toBe(authMethod === 'client_secret_basic');
   });
 
   test('follows a change within ten minutes, although the metadata is fresh for a day', async () => {
-    const [op, { configuration, clock }] = [await startServer(), await followGuide('openid-client')];
+    const [op, { configuration, clock, eventsOf }] = [await startServer(), await followGuide(TENANT_LOGIN)];
     op.publish({}, { 'cache-control': 'max-age=86400' });
-    const tenant = { issuer: op.issuer, clientId: 'app', clientSecret: 'secret' };
+    const tenant = { settings: { issuer: op.issuer }, clientId: 'app', clientSecret: 'secret' };
     await configuration(tenant);
     op.publish({ authorization_endpoint: `${op.issuer}/moved` });
     clock.advance(601);
+    await configuration(tenant);
+    await until(() => eventsOf('fetch').length === 2);
     expect((await configuration(tenant)).serverMetadata().authorization_endpoint).toBe(`${op.issuer}/moved`);
   });
 
   test('refuses a private issuer, an unset one and an unset client ID', async () => {
     const [op, inside] = [await startServer(), await startServer({ name: 'inside.op.test' })];
-    const { configuration } = await followGuide('openid-client', { allowPrivateNetwork: ['op.test'] });
-    await failure(configuration({ issuer: inside.issuer, clientId: 'app' }), 'blocked_address');
-    await failure(configuration({ clientId: 'app' }), 'invalid_issuer');
-    await expect(configuration({ issuer: op.issuer })).rejects.toThrow('clientId');
+    const { configuration } = await followGuide(TENANT_LOGIN, { allowPrivateNetwork: ['op.test'] });
+    await failure(configuration({ settings: { issuer: inside.issuer }, clientId: 'app' }), 'blocked_address');
+    await failure(configuration({ settings: {}, clientId: 'app' }), 'invalid_issuer');
+    await expect(configuration({ settings: { issuer: op.issuer } })).rejects.toThrow('clientId');
     expect(inside.connections).toBe(0);
   });
 });
@@ -76,17 +78,24 @@ describe('the openid-client snippet', () => {
 test('an address leads to the tenant of its domain, and to none where two share the issuer', async () => {
   const op = await startServer();
   const table = [
-    { domain: 'acme.example', issuer: op.issuer },
-    { domain: 'bolt.example', issuer: op.issuer },
+    { domain: 'acme.example', settings: { issuer: op.issuer }, hasSignedIn: true },
+    { domain: 'bolt.example', settings: { issuer: op.issuer }, hasSignedIn: true },
   ];
   const { tenantFor } = await followGuide('From an e-mail address', undefined, {
-    discovery: createClient().client,
     findTenants: async ({ domain, issuer }) =>
-      table.filter((row) => row.domain === domain || row.issuer === issuer),
+      table.filter((row) => row.domain === domain || row.settings.issuer === issuer),
   });
   expect([await tenantFor('Joe@Bolt.example'), op.connections]).toEqual([table[1], 0]);
   expect(await tenantFor(op.identifier)).toBeUndefined();
   table.pop();
+  expect(await tenantFor(op.identifier)).toBe(table[0]);
+
+  // Others who have entered that issuer do not take its users away.
+  table.push(
+    { settings: { issuer: op.issuer }, hasSignedIn: false },
+    { settings: { issuer: op.issuer, metadata: {} }, hasSignedIn: true },
+    { settings: { issuer: op.issuer, metadataUrl: `${op.issuer}/upload` }, hasSignedIn: true },
+  );
   expect(await tenantFor(op.identifier)).toBe(table[0]);
 });
 
@@ -96,7 +105,6 @@ test('a domain that fails or hangs leads to no tenant within 2 s, and the log ha
   const timeout = vi.spyOn(AbortSignal, 'timeout').mockReturnValue(controller.signal);
   onTestFinished(() => [warn, timeout].forEach((spy) => void spy.mockRestore()));
   const { tenantFor } = await followGuide('From an e-mail address', undefined, {
-    discovery: createClient().client,
     findTenants: async () => [],
   });
   op.route(WEBFINGER, { status: 502 });
@@ -114,9 +122,12 @@ test('a domain that fails or hangs leads to no tenant within 2 s, and the log ha
 
 describe("saving a customer's provider", () => {
   async function start(options) {
-    const [saved, { discovery, configuration }] = [[], await followGuide('openid-client', options)];
-    const save = async (settings) => void saved.push(settings);
-    const { connect } = await followGuide("Save a customer's provider", undefined, { discovery, save });
+    const saved = [];
+    const saveSettings = async (_id, settings) => void saved.push(settings);
+    const { discovery, configuration, submitForm } = await followGuide([TENANT_LOGIN, FORM], options, {
+      saveSettings,
+    });
+    const connect = async (issuer) => (await submitForm('acme', new URLSearchParams({ issuer }))).findings;
     return { saved, discovery, configuration, connect };
   }
 
@@ -152,7 +163,7 @@ describe("saving a customer's provider", () => {
     ]);
 
     const configs = await Promise.all(
-      saved.map((settings) => configuration({ ...settings, clientId: 'a', clientSecret: 'b' })),
+      saved.map((settings) => configuration({ settings, clientId: 'a', clientSecret: 'b' })),
     );
     expect(configs.map((config) => config.serverMetadata().issuer)).toEqual([
       `${op.issuer}/entra-id/v2.0`,
@@ -166,7 +177,11 @@ describe("saving a customer's provider", () => {
     op.publish({ issuer: iss });
     await connect(op.metadataUrl);
     const given = { discovery, audience: 'api' };
-    const { verify } = await recipe('guides/many-tenants.md', 'Tenants with a `metadataUrl`', given);
+    const { verifyForTenant: verify } = await recipe(
+      'guides/many-tenants.md',
+      'Tenants with saved settings',
+      given,
+    );
     const claims = { iss, aud: 'api', exp: 4_100_000_000, sub: 'joe' };
     expect((await verify(await op.sign(claims), saved[0])).payload.sub).toBe('joe');
 

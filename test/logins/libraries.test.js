@@ -9,14 +9,14 @@ import { createBrowser } from '../support/browser.js';
 import { WELL_KNOWN } from '../support/documents.js';
 import { authority, listen } from '../support/server.js';
 import { LIBRARIES } from './libraries.js';
-import { followGuide, GUIDE, startLoginProvider } from './support.js';
+import { followGuide, GUIDE, startLoginProvider, TENANT_LOGIN } from './support.js';
 
 const AsyncFunction = (async () => {}).constructor;
 
 const [, table] = /^## Login libraries$.*?^\|---.*?\n(.*?)\n\n/ms.exec(readFileSync(`docs/${GUIDE}`, 'utf8'));
 const ROWS = table.split('\n').map((row) => row.slice(2, -2).split(' | '));
 
-async function startApp(name, cell, { hasMetadataUrl } = {}) {
+async function startApp(name, cell, { hasMetadataUrl, hasTypedEndpoints } = {}) {
   const dispatcher = new Agent({ connect: { ca: authority.ca } });
   onTestFinished(() => dispatcher.destroy());
   const send = (url, init) => undiciFetch(url, { ...init, dispatcher });
@@ -24,7 +24,7 @@ async function startApp(name, cell, { hasMetadataUrl } = {}) {
   // What the guide's client sends has passed its SSRF guard.
   const guarded = [];
   const fetch = (url, init) => guarded.push(new URL(url).pathname) && send(url, init);
-  const { discovery, configuration, clock } = await followGuide('openid-client', {
+  const { discovery, configuration, clock } = await followGuide(TENANT_LOGIN, {
     fetch,
     allowPrivateNetwork: ['localhost'],
   });
@@ -36,11 +36,14 @@ async function startApp(name, cell, { hasMetadataUrl } = {}) {
   // As at Azure AD B2C, the issuer then has no metadata of its own.
   if (hasMetadataUrl)
     op.intercept = (_path, { url }, response) => url === WELL_KNOWN && response.writeHead(404).end();
-  const metadata = async () => (await discovery.discover(issuer, { metadataUrl })).metadata;
+  if (hasTypedEndpoints) op.hideMetadata();
+  const typed = { ...op.endpoints, userinfo_endpoint: `${issuer}/me` };
+  const options = hasTypedEndpoints ? { metadata: typed } : { metadataUrl };
+  const metadata = async () => (await discovery.discover(issuer, options)).metadata;
   const [, code] = [...cell.matchAll(/`(.+?)`/g)].at(-1);
   async function printed(imports) {
-    const tenant = { issuer, metadataUrl, clientId: 'app', clientSecret: 'secret' };
-    const fetch = discovery.fetchFor(issuer, { metadataUrl });
+    const tenant = { settings: { issuer, ...options }, clientId: 'app', clientSecret: 'secret' };
+    const fetch = discovery.fetchFor(issuer, options);
     const scope = { issuer, metadataUrl, tenant, configuration, fetch, ...imports };
     if (code.includes('metadata')) scope.metadata = await metadata();
     return new AsyncFunction(...Object.keys(scope), `return ${code}`)(...Object.values(scope));
@@ -100,6 +103,14 @@ describe.each(ROWS)('%s', (name, cell, cache, guard, moved) => {
 
   test('signs in a tenant who has a metadataUrl', async () => {
     expect(await (await startApp(name, cell, { hasMetadataUrl: true })).signIn()).toBe('joe');
+  });
+
+  // The guide says that better-auth cannot.
+  test.skipIf(cache === 'No')('signs in from typed endpoints, before and after a key rotation', async () => {
+    const { op, signIn } = await startApp(name, cell, { hasTypedEndpoints: true });
+    expect(await signIn()).toBe('joe');
+    op.rotateKeys();
+    expect([await signIn(), op.count(WELL_KNOWN)]).toEqual(['joe', 0]);
   });
 
   test("still checks the ID token's issuer, audience and nonce", async () => {

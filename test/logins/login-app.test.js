@@ -5,7 +5,7 @@ import { OLD_ANSWERS } from '../hand-off/old-answers.js';
 import { createBrowser } from '../support/browser.js';
 import { WEBFINGER, WELL_KNOWN } from '../support/documents.js';
 import { startServer } from '../support/server.js';
-import { serveLoginApp, startLoginProvider, visit } from './support.js';
+import { csrfTokenIn, serveLoginApp, startLoginProvider, visit } from './support.js';
 
 async function startApp() {
   const served = await serveLoginApp();
@@ -36,10 +36,36 @@ describe('a user signs in', () => {
     expect(op.count('/token')).toBe(1);
   });
 
-  test('by WebFinger', async () => {
+  test('by WebFinger, once somebody has signed in at that tenant', async () => {
     const { op, signIn, signedIn } = await startWithTenant();
+    expect((await signIn({ email: `joe@${op.host}` })).status).toBe(404);
+    await signIn();
     expect((await signIn({ email: `joe@${op.host}` })).text).toContain(signedIn);
     expect(op.count(WEBFINGER)).toBe(1);
+  });
+
+  test('by WebFinger, although another tenant has saved that issuer with a made-up client', async () => {
+    const { op, save, signIn, signedIn } = await startWithTenant();
+    await signIn();
+    expect((await save({ issuer: op.issuer, name: 'bolt', clientId: 'made-up' })).text).toContain('Saved.');
+    expect((await signIn({ email: `joe@${op.host}` })).text).toContain(signedIn);
+  });
+
+  test('by WebFinger, although another tenant has moved to that issuer after a sign-in at their own', async () => {
+    const [{ app, op, save, signIn, signedIn }, own] = [await startWithTenant(), await startLoginProvider()];
+    own.register(`${app}/callback/bolt`);
+    await save({ issuer: own.issuer, name: 'bolt' });
+    for (const organization of ['acme', 'bolt']) expect((await signIn({ organization })).status).toBe(200);
+    await save({ issuer: op.issuer, name: 'bolt' });
+    expect((await signIn({ email: `joe@${op.host}` })).text).toContain(signedIn);
+  });
+
+  test('at a provider that requires PAR', async () => {
+    const { op, save, signIn } = await startApp();
+    const pushedAuthorizationRequests = { requirePushedAuthorizationRequests: true };
+    op.deploy({ features: { pushedAuthorizationRequests } });
+    await save({ issuer: op.issuer });
+    expect((await signIn({ organization: 'acme' })).text).toContain('Signed in');
   });
 
   test('by a choice, where the domain has no WebFinger', async () => {
@@ -117,6 +143,39 @@ describe('a user signs in', () => {
     clock.advance(61);
     expect((await signIn()).text).toContain(signedIn);
     expect(op.count(path)).toBeGreaterThan(0);
+  });
+});
+
+describe('a user signs out', () => {
+  async function startSignedIn() {
+    const world = await startWithTenant();
+    const { browser, page } = await world.start({ organization: 'acme' });
+    const { text } = await browser.signIn(page, 'joe');
+    const signOut = (csrf = csrfTokenIn(text)) => browser.open(`${world.app}/logout`, { csrf });
+    const isSignedIn = async () => (await browser.open(world.app)).text.includes('Signed in');
+    return { ...world, browser, signOut, isSignedIn };
+  }
+
+  test('of the app and of the provider, and comes back to the app', async () => {
+    const { app, browser, signOut, isSignedIn } = await startSignedIn();
+    expect([(await signOut('guess')).status, await isSignedIn()]).toEqual([403, true]);
+    const home = await browser.confirmSignOut(await signOut());
+    expect([home.url, await isSignedIn()]).toEqual([`${app}/`, false]);
+    const next = await browser.open(`${app}/login`, { csrf: csrfTokenIn(home.text), organization: 'acme' });
+    expect(next.text).toContain('name="password"');
+  });
+
+  test('of the app while the provider is down', async () => {
+    const { app, op, clock, signOut, isSignedIn } = await startSignedIn();
+    op.failing = WELL_KNOWN;
+    clock.advance(30 * 86_400);
+    expect([(await signOut()).url, await isSignedIn()]).toEqual([`${app}/`, false]);
+  });
+
+  test("and the tenant's new provider does not get the ID token of the old one", async () => {
+    const [{ app, save, signOut }, next] = [await startSignedIn(), await startLoginProvider()];
+    await save({ issuer: next.issuer });
+    expect([(await signOut()).url, next.count('/session/end')]).toEqual([`${app}/`, 0]);
   });
 });
 

@@ -7,7 +7,7 @@ import { failure } from '../support/client.js';
 import { jrdFor, metadataFor, WEBFINGER, WELL_KNOWN } from '../support/documents.js';
 import { startServer } from '../support/server.js';
 import { createSigner } from '../support/tokens.js';
-import { followGuide } from './support.js';
+import { followGuide, TENANT_LOGIN } from './support.js';
 
 const SIGNERS = await Promise.all([1, 2, 3].map(() => createSigner('RS256')));
 
@@ -15,27 +15,27 @@ const SIGNERS = await Promise.all([1, 2, 3].map(() => createSigner('RS256')));
 async function startSuite({ members, onAuthorization, onSigning } = {}) {
   const op = await startServer();
   const [path, jwksPath] = [`/test/${randomUUID()}`, `/jwks${randomUUID()}`];
-  const tenant = { issuer: `${op.issuer}${path}/`, clientId: 'app', clientSecret: 'secret' };
+  const issuer = `${op.issuer}${path}/`;
+  const tenant = { settings: { issuer }, clientId: 'app', clientSecret: 'secret', hasSignedIn: true };
   let signer;
   const unused = [...SIGNERS];
   const rotate = () => (signer = unused.pop());
   rotate();
 
-  const published = { jwks_uri: op.issuer + jwksPath, ...members?.(tenant.issuer) };
-  op.route(path + WELL_KNOWN, { json: metadataFor(tenant.issuer, published) });
+  const published = { jwks_uri: op.issuer + jwksPath, ...members?.(issuer) };
+  op.route(path + WELL_KNOWN, { json: metadataFor(issuer, published) });
   op.route(jwksPath, () => ({ json: { keys: [signer.jwk] } }));
   op.route(`${path}/token`, async () => {
     onSigning?.(rotate);
     const iat = Math.floor(Date.now() / 1000);
-    const id_token = await signer.sign({ iss: tenant.issuer, aud: 'app', sub: 'joe', iat, exp: iat + 60 });
+    const id_token = await signer.sign({ iss: issuer, aud: 'app', sub: 'joe', iat, exp: iat + 60 });
     return { json: { access_token: 'a', token_type: 'Bearer', id_token } };
   });
 
   const warnings = [];
-  const { discovery, configuration } = await followGuide('openid-client');
+  const { configuration } = await followGuide(TENANT_LOGIN);
   const { tenantFor } = await followGuide('From an e-mail address', undefined, {
-    discovery,
-    findTenants: async ({ issuer }) => (issuer ? [{ ...tenant, issuer }] : []),
+    findTenants: async (where) => (where.issuer ? [{ ...tenant, settings: where }] : []),
     console: { warn: (message) => warnings.push(message) },
   });
 
@@ -58,7 +58,7 @@ async function startSuite({ members, onAuthorization, onSigning } = {}) {
 
 test('discovery-openid-config', async () => {
   const { tenant, configuration, asked } = await startSuite();
-  expect((await configuration(tenant)).serverMetadata().issuer).toBe(tenant.issuer);
+  expect((await configuration(tenant)).serverMetadata().issuer).toBe(tenant.settings.issuer);
   expect(asked()).toEqual(['metadata']);
 });
 
@@ -82,7 +82,7 @@ test.each([
   const resource = resourceAt(op.host);
   op.route(WEBFINGER, ({ url }) =>
     new URL(url, op.issuer).searchParams.get('resource') === resource
-      ? { json: jrdFor(tenant.issuer, members) }
+      ? { json: jrdFor(tenant.settings.issuer, members) }
       : { status: 400 },
   );
   const found = await tenantFor(resource);
@@ -92,7 +92,7 @@ test.each([
 
 test('discovery-webfinger-http-href', async () => {
   const { op, tenant, tenantFor, asked, warnings } = await startSuite();
-  op.route(WEBFINGER, { json: jrdFor(tenant.issuer.replace('https:', 'http:')) });
+  op.route(WEBFINGER, { json: jrdFor(tenant.settings.issuer.replace('https:', 'http:')) });
   expect(await tenantFor(op.identifier)).toBeUndefined();
   expect([asked(), warnings]).toEqual([['webfinger'], ['WebFinger failed: insecure_url']]);
 });

@@ -8,11 +8,18 @@ import { serve } from '../../docs/examples/serve.ts';
 import { createBrowser } from '../support/browser.js';
 import { createClient } from '../support/client.js';
 import { createJwks, startOidcProvider } from '../support/oidc-provider.js';
-import { recipe } from '../support/recipes.js';
+import { runSnippet, snippet } from '../support/recipes.js';
 import { authority } from '../support/server.js';
 
 export const ADMIN_PASSWORD = 'correct horse';
 export const GUIDE = 'guides/sign-in.md';
+export const TENANT_LOGIN = "Sign in at a tenant's provider";
+export const FORM = "Save a customer's provider";
+export const REDIRECT_URI = 'https://app.example/callback/acme';
+export const KEYCLOAK_HEADERS = { 'cache-control': 'no-cache, must-revalidate, no-transform, no-store' };
+
+// The browser stops there, since that host does not exist.
+const AT_APP = /^https:\/\/app\.example\//;
 
 // An RSA key takes longer to make than a login takes, so the providers share theirs.
 const [JWKS, NEXT_JWKS] = [createJwks(), createJwks()];
@@ -33,8 +40,25 @@ export async function startLoginProvider() {
   const deploy = (changes) => op.configure(Object.assign(configuration, changes));
   return Object.assign(op, {
     register(redirectUri, client_id = 'app', client_secret = 'secret') {
-      clients.set(client_id, { client_id, client_secret, redirect_uris: [redirectUri] });
+      const post_logout_redirect_uris = [new URL('/', redirectUri).href];
+      clients.set(client_id, {
+        client_id,
+        client_secret,
+        redirect_uris: [redirectUri],
+        post_logout_redirect_uris,
+      });
       deploy({ clients: [...clients.values()] });
+    },
+    deploy,
+    /** What an admin would copy from the provider's documentation. */
+    endpoints: {
+      authorization_endpoint: `${op.issuer}/auth`,
+      token_endpoint: `${op.issuer}/token`,
+      jwks_uri: `${op.issuer}/jwks`,
+    },
+    hideMetadata() {
+      op.intercept = (path, _request, response) =>
+        path.includes('/.well-known/') && response.writeHead(404).end();
     },
     rotateKeys: () => deploy({ jwks: NEXT_JWKS }),
     /** `oldAnswer` is a reply as in test/support/server.js. Without one, oidc-provider answers the old URL. */
@@ -64,13 +88,36 @@ export async function startLoginProvider() {
   });
 }
 
-/** Runs a snippet of the sign-in guide. Its clients trust the test CA, and have a fake clock and these options. */
-export async function followGuide(heading, options, given) {
+/**
+ * Runs the snippets under one or more headings of the sign-in guide, as one program. Its clients trust the test CA,
+ * and have a fake clock and these options.
+ */
+export async function followGuide(headings, options, given, swaps) {
   const made = {};
   function DiscoveryClient(printed) {
     return Object.assign(made, createClient({ ...printed, ...options })).client;
   }
-  return { ...(await recipe(GUIDE, heading, { DiscoveryClient, ...given })), ...made };
+  const code = [headings].flat().map((heading) => snippet(GUIDE, heading));
+  return { ...(await runSnippet(code.join('\n'), { DiscoveryClient, ...given }, swaps)), ...made };
+}
+
+/** The guide's form and its login, for one tenant. `signIn` gives the `sub` of the user who has signed in. */
+export async function followTenantGuide({ headings = [TENANT_LOGIN, FORM], options, given, swaps } = {}) {
+  const tenant = { id: 'acme', redirectUri: REDIRECT_URI, clientId: 'app', clientSecret: 'secret' };
+  const saveSettings = async (_id, settings) => Object.assign(tenant, { settings });
+  const guide = await followGuide(headings, options, { saveSettings, ...given }, swaps);
+  return {
+    ...guide,
+    tenant,
+    submit: (fields, client) => guide.submitForm(tenant.id, new URLSearchParams(fields), client),
+    async signIn(client) {
+      const { url, login } = await guide.startLogin(tenant, client);
+      const browser = createBrowser();
+      const page = await browser.open(url.href, undefined, AT_APP);
+      const callback = AT_APP.test(page.url) ? page : await browser.signIn(page, 'joe', AT_APP);
+      return (await guide.finishLogin(tenant, new URL(callback.url), login, client)).claims.sub;
+    },
+  };
 }
 
 /** The login app, in this process and on a fake clock. */
@@ -88,10 +135,12 @@ export async function serveLoginApp() {
   return { app, clock, logged: () => warn.mock.calls.join('\n') };
 }
 
+export const csrfTokenIn = (html) => /name="csrf" value="(.+?)"/.exec(html)[1];
+
 /** The admin and the users of the login app at this URL. Each call is a new browser. */
 export function visit(app) {
   async function submit(browser, page, action, fields, stopAt) {
-    const [, csrf] = /name="csrf" value="(.+?)"/.exec((await browser.open(app + page)).text);
+    const csrf = csrfTokenIn((await browser.open(app + page)).text);
     return browser.open(app + action, { csrf, ...fields }, stopAt);
   }
 
@@ -105,7 +154,8 @@ export function visit(app) {
     const browser = createBrowser({ authorization: `Basic ${btoa(`admin:${ADMIN_PASSWORD}`)}` });
     const defaults = { name: 'acme', clientId: 'app', clientSecret: 'secret' };
     const press = (action, fields) => submit(browser, '/admin', '/admin', { ...defaults, action, ...fields });
-    return { browser, press };
+    const testAgain = (name = 'acme') => submit(browser, '/admin', '/admin/test-again', { name });
+    return { browser, press, testAgain };
   }
 
   return {

@@ -61,6 +61,7 @@ const WITHOUT_REQUESTS = [
   'constructor',
   'isUntrusted',
   'timeoutMs',
+  'now',
   'status',
   'invalidate',
   'clear',

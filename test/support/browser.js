@@ -27,9 +27,20 @@ export function createBrowser(headers = {}) {
   }
 
   async function signIn(loginPage, login, stopAt) {
-    const consentPage = await open(loginPage.url, { prompt: 'login', login, password: 'any' });
+    const consentPage = await open(loginPage.url, { prompt: 'login', login, password: 'any' }, stopAt);
+    if (stopAt?.test(consentPage.url)) return consentPage;
     return open(consentPage.url, { prompt: 'consent' }, stopAt);
   }
 
-  return { open, signIn, post: (url, init) => fetch(url, { method: 'POST', dispatcher, ...init }) };
+  function confirmSignOut({ url, text }) {
+    const [, xsrf] = /name="xsrf" value="(.+?)"/.exec(text);
+    return open(new URL('end/confirm', url).href, { xsrf, logout: 'yes' });
+  }
+
+  return {
+    open,
+    signIn,
+    confirmSignOut,
+    post: (url, init) => fetch(url, { method: 'POST', dispatcher, ...init }),
+  };
 }

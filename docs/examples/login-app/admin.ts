@@ -1,6 +1,6 @@
-// An admin pastes a provider's URL and enters the tenant's client, and then tests it, tries a sign-in or saves it.
+// The admin's form. The admin enters a provider and a client, and then tests them, tries a sign-in or saves them.
 import { createHash, timingSafeEqual } from 'node:crypto';
-import { checkConnection } from 'oidc-discovery-client/check';
+import { check, providerIn } from './connection.js';
 import { adminPage } from './pages.js';
 import { type Context, redirectUri } from './sign-in.js';
 import { AUTH_METHODS } from './tenants.js';
@@ -24,10 +24,9 @@ export async function submitTenant(context: Context, form: URLSearchParams): Pro
   form.set('clientSecret', clientSecret);
   session.draft = form;
 
-  const result = await checkConnection(field('issuer'), { client: discovery });
-  const findings = result.findings.map(({ message, fix }) => `${message} ${fix}`);
-  const answer = (status: number, ...notes: string[]) => adminPage(status, session, [...notes, ...findings]);
-  if (!result.ok) return answer(422);
+  const { settings, notes } = await check(discovery, providerIn(form));
+  const answer = (status: number, summary: string) => adminPage(status, context, [summary, ...notes]);
+  if (!settings) return answer(422, 'The connection does not work.');
   if (field('action') === 'test')
     return answer(200, 'The connection works. A trial sign-in tests the client ID and the secret too.');
 
@@ -42,8 +41,21 @@ export async function submitTenant(context: Context, form: URLSearchParams): Pro
   if (taken) return answer(422, `Another tenant has the domain ${taken}.`);
 
   const authMethod = AUTH_METHODS.find((method) => method === field('authMethod'));
-  const tenant = { name, domains, settings: result.settings, clientId, clientSecret, authMethod };
+  const tenant = { name, domains, settings, clientId, clientSecret, authMethod };
   if (field('action') === 'trial') return startTrial(context, tenant);
   tenants.save(tenant);
-  return answer(200, `Saved. Register ${redirectUri(url, name)} as the redirect URI at the provider.`);
+  return answer(
+    200,
+    `Saved. At the provider, register ${redirectUri(url, name)} as the redirect URI, and ${url.origin}/ as the post-logout redirect URI.`,
+  );
+}
+
+export async function testAgain(context: Context, form: URLSearchParams): Promise<Response> {
+  const tenant = context.tenants.byName(form.get('name') ?? '');
+  if (!tenant) return adminPage(404, context, ['There is no such tenant.']);
+
+  // Pass the settings whole. Given only the issuer, the check could pass with other settings than logins use.
+  const { settings, notes } = await check(context.discovery, tenant.settings);
+  const summary = `The connection of ${tenant.name} ${settings ? 'works' : 'does not work'}.`;
+  return adminPage(settings ? 200 : 422, context, [summary, ...notes]);
 }

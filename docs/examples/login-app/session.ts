@@ -7,9 +7,20 @@ export interface Login {
   checks: { expectedState: string; expectedNonce: string; pkceCodeVerifier: string };
 }
 
+export interface User {
+  /** A user is identified by these two together. A `sub` is unique only at one provider. */
+  tenantName: string;
+  sub: string;
+  issuer: string;
+  /** The provider wants it back when the user signs out. */
+  idToken: string;
+}
+
 export interface Session {
   csrfToken: string;
+  /** A login that has begun, while the browser is at the provider. */
   login?: Login;
+  user?: User;
   /** The admin's form, as it was last sent. */
   draft?: URLSearchParams;
 }

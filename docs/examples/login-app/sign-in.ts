@@ -1,8 +1,9 @@
 // From an e-mail address to a tenant, and through that tenant's provider to a user.
+import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { type DiscoveryClient, DiscoveryError } from 'oidc-discovery-client';
 import * as oidc from 'openid-client';
-import { messagePage, signInPage } from './pages.js';
+import { messagePage, redirect, signInPage, userPage } from './pages.js';
 import type { Login, Session } from './session.js';
 import type { Tenant, Tenants } from './tenants.js';
 
@@ -14,7 +15,22 @@ export interface Context {
   url: URL;
 }
 
-/** One for each tenant, so that a provider cannot obtain a code that another issued (RFC 9700 §4.4.2.2). */
+// Typed endpoints come without a list of algorithms, and openid-client would then accept only RS256.
+const ALGORITHMS = [
+  'RS256',
+  'RS384',
+  'RS512',
+  'PS256',
+  'PS384',
+  'PS512',
+  'ES256',
+  'ES384',
+  'ES512',
+  'EdDSA',
+  'Ed25519',
+];
+
+/** Each tenant has its own, so that one provider cannot obtain a code that another has issued (RFC 9700 §4.4.2.2). */
 export function redirectUri(url: URL, tenant: string): string {
   return `${url.origin}/callback/${tenant}`;
 }
@@ -26,21 +42,27 @@ export async function startLogin(context: Context, form: URLSearchParams): Promi
   const tenant = chosen ? tenants.byName(chosen) : await tenantFor(context, email);
   if (!tenant) return signInPage(404, session.csrfToken, email);
 
-  const config = await configuration(discovery, tenant).catch(logFailure);
-  if (!config) return messagePage(503, 'Your provider is not available. Try again later.');
-  return sendToProvider(context, config, { tenant }, email);
+  try {
+    return await sendToProvider(context, await configuration(discovery, tenant), { tenant }, email);
+  } catch (error) {
+    logFailure(error);
+    return messagePage(503, 'Your provider is not available. Try again later.');
+  }
 }
 
 export async function finishLogin(context: Context, login: Login): Promise<Response> {
   // The code goes only to the provider at which the login began, with the tenant's current secret.
   const tenant = context.tenants.byName(login.tenant.name);
   const isSame = tenant && isDeepStrictEqual(tenant.settings, login.tenant.settings);
-  const claims = isSame && (await redeemCode(context, { ...login, tenant }).catch(logFailure));
-  if (!claims) return messagePage(400, 'The sign-in failed.');
-  // The user is the pair of your own tenant and `sub`. The address that was typed proves nothing, and on a shared host
-  // another tenant can claim the same `iss`. Start your session here, under a new ID. Where tenants share an issuer,
-  // first check the claim that names the tenant, such as Google's `hd`.
-  return messagePage(200, `Signed in to ${login.tenant.name} as ${claims.sub} at ${claims.iss}.`);
+  const redeemed = isSame && (await redeemCode(context, { ...login, tenant }).catch(logFailure));
+  if (!redeemed) return messagePage(400, 'The sign-in failed.');
+
+  // If your tenants share an issuer, check the claim that names the tenant here, such as Google's `hd`.
+  const { claims, idToken } = redeemed;
+  const user = { tenantName: tenant.name, sub: claims.sub, issuer: claims.iss, idToken };
+  context.session.user = user;
+  context.session.csrfToken = randomUUID();
+  return userPage(context.session.csrfToken, user);
 }
 
 async function tenantFor({ discovery, tenants }: Context, email: string): Promise<Tenant | undefined> {
@@ -51,7 +73,7 @@ async function tenantFor({ discovery, tenants }: Context, email: string): Promis
     return tenants.byIssuer(await discovery.resolveIssuer(email, { signal }));
   } catch (error) {
     if (!(error instanceof DiscoveryError) && error !== signal.reason) throw error;
-    // Only the code, since the message holds the address. Most domains have no WebFinger, which is no news.
+    // Log only the code, because the message has the user's address in it. Most domains have no WebFinger at all.
     const code = error instanceof DiscoveryError ? error.code : 'timeout';
     if (code !== 'issuer_not_found') console.warn(`WebFinger failed: ${code}`);
     return undefined;
@@ -60,14 +82,15 @@ async function tenantFor({ discovery, tenants }: Context, email: string): Promis
 
 /** Built for each request, from cached metadata, so that a changed secret or endpoint applies at once. */
 export async function configuration(discovery: DiscoveryClient, tenant: Tenant) {
-  const { issuer, metadataUrl } = tenant.settings;
-  const provider = await discovery.discover(issuer, { metadataUrl });
+  const { issuer, ...options } = tenant.settings;
+  const provider = await discovery.discover(issuer, options);
   const usesPost = tenant.authMethod
     ? tenant.authMethod === 'client_secret_post'
     : provider.supports('token_endpoint_auth_methods', 'client_secret_post');
   const authentication = (usesPost ? oidc.ClientSecretPost : oidc.ClientSecretBasic)(tenant.clientSecret);
-  const config = new oidc.Configuration(provider.metadata, tenant.clientId, undefined, authentication);
-  config[oidc.customFetch] = discovery.fetchFor(issuer, { metadataUrl });
+  const metadata = { id_token_signing_alg_values_supported: ALGORITHMS, ...provider.metadata };
+  const config = new oidc.Configuration(metadata, tenant.clientId, undefined, authentication);
+  config[oidc.customFetch] = discovery.fetchFor(issuer, options);
   oidc.enableNonRepudiationChecks(config);
   return config;
 }
@@ -83,7 +106,7 @@ export async function sendToProvider(
     ...login,
     checks: { expectedState: state, expectedNonce: nonce, pkceCodeVerifier: verifier },
   };
-  const authorizationUrl = oidc.buildAuthorizationUrl(config, {
+  const parameters = {
     redirect_uri: redirectUri(url, login.tenant.name),
     scope: 'openid',
     ...(email && { login_hint: email }),
@@ -91,27 +114,32 @@ export async function sendToProvider(
     nonce,
     code_challenge: await oidc.calculatePKCECodeChallenge(verifier),
     code_challenge_method: 'S256',
-  });
-  return Response.redirect(authorizationUrl.href, 303);
+  };
+  // Some providers require the app's server to send them the parameters first (RFC 9126).
+  const authorizationUrl = config.serverMetadata().require_pushed_authorization_requests
+    ? await oidc.buildAuthorizationUrlWithPAR(config, parameters)
+    : oidc.buildAuthorizationUrl(config, parameters);
+  return redirect(authorizationUrl.href);
 }
 
-/** Gives the claims of the verified ID token. */
+/** Exchanges the code in the callback's URL for an ID token, and verifies that token. */
 export async function redeemCode(
-  { discovery, url }: Context,
+  { discovery, tenants, url }: Context,
   { tenant, checks }: Login,
-): Promise<oidc.IDToken> {
+): Promise<{ claims: oidc.IDToken; idToken: string }> {
   const tokens = await oidc.authorizationCodeGrant(await configuration(discovery, tenant), url, checks);
   const claims = tokens.claims();
-  if (!claims) throw new Error('The provider sent no ID token.');
-  return claims;
+  if (!claims || !tokens.id_token) throw new Error('The provider sent no ID token.');
+  tenants.recordSignIn(tenant);
+  return { claims, idToken: tokens.id_token };
 }
 
-/** The reason is for your log. It would tell a stranger what answers on the host that they typed. */
+/** Only the log gets the reason. On a page, it would tell a stranger what answers on the host that they typed. */
 export function logFailure(error: unknown): undefined {
   console.warn(discoveryErrorIn(error)?.message ?? reasonFor(error));
 }
 
-/** One line without tokens, which openid-client's errors can hold in their `cause`. */
+/** Describes an error in one line. Never log openid-client's errors whole, because their `cause` can hold tokens. */
 export function reasonFor(error: unknown): string {
   if (error instanceof oidc.WWWAuthenticateChallengeError) return 'invalid_client';
   if (error instanceof oidc.ResponseBodyError || error instanceof oidc.AuthorizationResponseError)

@@ -34,7 +34,8 @@ export async function startTrial(context: Context, tenant: Tenant): Promise<Resp
 
 export function finishTrial(context: Context, login: Login): Promise<Response> {
   return redeemCode(context, login).then(
-    ({ sub }) => adminPage(200, context.session, [`The trial sign-in worked, as ${sub}. It saves nothing.`]),
+    ({ claims }) =>
+      adminPage(200, context, [`The trial sign-in worked, as ${claims.sub}. It saves nothing.`]),
     (error) => failed(context, error),
   );
 }
@@ -44,12 +45,12 @@ function isClientRefused(error: unknown): boolean {
   return ['invalid_client', 'unauthorized_client'].includes(reasonFor(error));
 }
 
-function failed({ session }: Context, error: unknown): Response {
+function failed(context: Context, error: unknown): Response {
   logFailure(error);
   const notes = [`The trial sign-in failed: ${reasonFor(error)}.`];
   if (isClientRefused(error))
     notes.push(
       'The provider refused the client ID or the secret. Check both, or choose another way to send the secret.',
     );
-  return adminPage(422, session, notes);
+  return adminPage(422, context, notes);
 }

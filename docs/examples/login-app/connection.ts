@@ -1,0 +1,34 @@
+// Decides whether this app can sign users in at the provider that an admin has entered.
+import type { DiscoveryClient } from 'oidc-discovery-client';
+import { checkConnection, type ProviderSettings } from 'oidc-discovery-client/check';
+
+/** The form's fields for a provider that publishes no metadata, with their labels. */
+export const ENDPOINT_FIELDS = {
+  authorization_endpoint: 'Authorization endpoint',
+  token_endpoint: 'Token endpoint',
+  jwks_uri: 'Signing keys (JWKS URL)',
+  userinfo_endpoint: 'Userinfo endpoint (optional)',
+  end_session_endpoint: 'Logout endpoint (optional)',
+};
+
+// These findings are only notes, because some apps can work with such a provider. The login in sign-in.ts cannot.
+const UNSUPPORTED = ['request_object_required', 'no_client_secret', 'no_pkce', 'uncommon_signing_alg'];
+
+/** Returns the URL that the admin has pasted, or settings if they have typed any endpoint. */
+export function providerIn(form: URLSearchParams): string | ProviderSettings {
+  const field = (name: string) => form.get(name)?.trim() ?? '';
+  const typed = Object.keys(ENDPOINT_FIELDS).filter((name) => field(name) !== '');
+  if (typed.length === 0) return field('issuer');
+  return { issuer: field('issuer'), metadata: Object.fromEntries(typed.map((name) => [name, field(name)])) };
+}
+
+/** The result has `settings` only if a login can work with them. Its `notes` are for the admin. */
+export async function check(
+  client: DiscoveryClient,
+  provider: string | ProviderSettings,
+): Promise<{ settings?: ProviderSettings; notes: string[] }> {
+  const result = await checkConnection(provider, { client });
+  const notes = result.findings.map(({ message, fix }) => `${message} ${fix}`);
+  const isUnsupported = result.findings.some(({ code = '' }) => UNSUPPORTED.includes(code));
+  return result.ok && !isUnsupported ? { settings: result.settings, notes } : { notes };
+}
