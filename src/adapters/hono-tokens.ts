@@ -2,7 +2,7 @@
 // tokens that need a key is narrow, and the search for tokens that could misuse one is wide: a wrong guess refuses.
 
 import { isObject, propertyOf } from '../common/guards.js';
-import { decodeTokenPart } from '../common/jwt.js';
+import { decodeTokenPart, MAX_TOKEN_PART_LENGTH } from '../common/jwt.js';
 
 export interface HeaderList {
   forEach(callback: (value: string, name: string) => void): void;
@@ -47,13 +47,15 @@ const HEADER_READINGS = [/$(?<=([\w+/-]*)[=\s]*)/, /$(?<=([\w+/\s-]*)[=\s]*)/];
 /** The first bearer tokens in any header or, with none there, in the cookies. There is one at most for each `kid`. */
 export function tokensToTry(headers: HeaderList): Candidate[] {
   const [inHeaders, inCookies]: [string[], string[]] = [[], []];
-  let parts: DottedPart[] = [];
+  const values: string[] = [];
   headers.forEach((value, name) => {
     if (name === 'cookie') for (const pair of value.split(';')) inCookies.push(cookieValue(pair));
     if (/^bearer\s/i.test(value)) inHeaders.push(value.split(/\s+/, 2)[1] ?? '');
-    parts = parts.concat(possibleClaimsIn(value));
+    values.push(value);
   });
-  // A part that we leave unread could be a rival, so such a request gets no key.
+  // Text that we leave undecoded could hide a rival, so a request with too much of it gets no key.
+  if (values.some(({ length }) => length > MAX_TOKEN_PART_LENGTH)) return [];
+  const parts = values.flatMap(possibleClaimsIn);
   if (parts.length > MAX_DECODED_PARTS) return [];
   const found = parts.flatMap(claimsIn);
   const bearerTokens = tokensWithKid(inHeaders);

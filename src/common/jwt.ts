@@ -5,6 +5,9 @@ export interface DecodedToken {
   readonly payload: unknown;
 }
 
+/** Parsed JSON can take twenty times the memory of its text, so we decode no longer part. Real tokens have a few kB. */
+export const MAX_TOKEN_PART_LENGTH = 1_000_000;
+
 /** A part that does not decode is `undefined`. */
 export function decodeToken(token: unknown): DecodedToken {
   const [header, payload] = typeof token === 'string' ? token.split('.', 2).map(decodeTokenPart) : [];
@@ -13,6 +16,7 @@ export function decodeToken(token: unknown): DecodedToken {
 
 /** The JSON value in one base64url part of a token, or `undefined`. */
 export function decodeTokenPart(part: string): unknown {
+  if (part.length > MAX_TOKEN_PART_LENGTH) return undefined;
   const bytes = decodeBase64Url(part);
   try {
     return bytes && JSON.parse(utf8.decode(bytes));
@@ -24,8 +28,7 @@ export function decodeTokenPart(part: string): unknown {
 /** Accepts padding and the standard alphabet too. Node 20 has no `Uint8Array.fromBase64`. */
 export function decodeBase64Url(text: string): Uint8Array<ArrayBuffer> | undefined {
   try {
-    // In V8, `replaceAll` with a string allocates objects for each match, so a token full of dashes could fill the heap.
-    const binary = atob(text.replace(/-/g, '+').replace(/_/g, '/'));
+    const binary = atob(text.replaceAll('-', '+').replaceAll('_', '/'));
     const bytes = new Uint8Array(binary.length);
     for (let index = 0; index < binary.length; index++) bytes[index] = binary.charCodeAt(index);
     return bytes;

@@ -4,7 +4,7 @@ import { abortable } from '../common/abort.js';
 import { propertyOf } from '../common/guards.js';
 import { compareIssuers, otherSpelling } from '../common/issuers.js';
 import type { Jwk } from '../common/jwk.js';
-import { decodeTokenPart } from '../common/jwt.js';
+import { decodeTokenPart, MAX_TOKEN_PART_LENGTH } from '../common/jwt.js';
 import { quote, typeName } from '../common/text.js';
 import { issuerFault, MAX_INPUT_LENGTH, type UrlFault } from '../common/url.js';
 import { createError } from '../errors/create.js';
@@ -160,6 +160,10 @@ function faultOf(issuer: string, zone: Zone, { jwksUri }: KeyringOptions): UrlFa
 /** The `iss` of a token that nobody has verified yet. It only chooses whose keys may verify it. */
 function issuerNamedBy(token: unknown): unknown {
   const payload = typeof token === 'string' ? token.split('.', 2)[1] : propertyOf(token, 'payload');
+  if (typeof payload === 'string' && payload.length > MAX_TOKEN_PART_LENGTH) {
+    const problem = `The token's payload has more than ${MAX_TOKEN_PART_LENGTH} characters, so its iss was not read.`;
+    throw createError('issuer_not_allowed', problem, { hint: 'Refuse the token.' });
+  }
   const inside = propertyOf(typeof payload === 'string' ? decodeTokenPart(payload) : payload, 'iss');
   const beside = propertyOf(token, 'iss');
   // A stranger can add a `payload` to claims, or an `iss` to a JWS. If both name an issuer, they must agree.
