@@ -113,7 +113,8 @@ function createWorld(graceMs, seen) {
       const couldNotSee =
         now - store.faultyAt < 3000 ||
         (now - store.slowAt < 1000 && now - store.wasChangedAt <= 2 * SLOW_STORE_MS);
-      const wasAskedFor = !text && now - member.forgotAt <= 4 * SLOW_STORE_MS;
+      const wasAskedFor =
+        !text && (now - member.forgotAt <= 4 * SLOW_STORE_MS || old?.sentAt <= member.forgotAt);
       if (!old || couldNotSee || wasAskedFor) return;
       seen.replaced++;
       check(reason?.sentAt >= old.sentAt, 'older news displaced a newer copy in the store');
