@@ -1,62 +1,78 @@
-// Which untrusted request may start. Every rule about that is in this file. undici's pools limit connections per
-// origin only, and their queues have neither a bound nor a deadline.
+// Decides when an untrusted request may start. undici's pools cannot do this for us: they limit connections only per
+// origin, and their queues have neither a size limit nor a deadline.
 //
-// Tenants and visitors each have an Admission of their own, so neither takes the other's slots. A tenant's request
-// waits for a slot. A visitor's is refused when all are taken, and waits only behind others for the same origin.
+// A slot is the permission to have one request open. Tenants and visitors each have an Admission of their own, so
+// neither can take the other's slots. When all slots are taken, a visitor's request is refused and a tenant's waits.
+//
+// A host that hangs would hold its slot until the timeout, so three more rules protect the other tenants:
+// 1. A request that has had no answer for a second is slow. It gives its slot back, and goes on.
+// 2. If its origin has answered nothing else in that time, we remember the origin as hung, until it answers again.
+//    Requests to a hung origin wait behind all others, and count as slow from their start.
+// 3. Slow requests still hold sockets. At the limit of open requests, the oldest slow one ends to make room.
 
-/** The tenants' queue holds this many requests for each slot, and one origin at most half of them. */
+import { Line } from './line.js';
+
+/** The tenants' queue holds this many requests for each slot. One origin, or all hung ones, may fill half of it. */
 const QUEUED_PER_SLOT = 40;
-/** A tenant's request that takes longer gives its slot back and goes on, so that hung hosts hold up nobody else. */
-const SLOW_MS = 1000;
-/** A timer that is this late shows a busy process. */
-const BUSY_MS = 50;
-/** The bound on open requests, the slow ones included. */
+/** The limit on open requests, including the slow ones. */
 const OPEN_PER_SLOT = 4;
-/** Given free slots, any origin may have this many requests open, such as one for its metadata and one for its JWKS. */
+/** While slots are free, any origin may have this many requests open: one for its metadata and one for its JWKS. */
 const MIN_OPEN_PER_ORIGIN = 2;
-/** An origin is stalled if it has slow requests, and has not answered for this long. */
-const STALLED_MS = 5000;
-/** Stalled origins leave the last of the open requests, one for each slot, to the others. */
-const OPEN_PER_SLOT_FOR_STALLED = OPEN_PER_SLOT - 1;
+const SLOW_MS = 1000;
+/**
+ * We count SLOW_MS in steps of this length, and a late step counts at most double. So when our own event loop is blocked
+ * for long, the host is not blamed, and we start no further TLS handshakes in a process that is already busy.
+ */
+const STEP_MS = 100;
+const MAX_HUNG_ORIGINS = 20_000;
 
 interface Origin {
   readonly name: string;
+  readonly queued: Set<Ticket>;
   open: number;
-  queued: number;
-  /** Those of the open requests that are slow. */
-  slow: number;
   answeredAt: number;
 }
 
+/** One job's place in the queue, and later its slot. Times are on the clock of `performance.now()`. */
 export interface Ticket {
   readonly origin: Origin;
-  /**
-   * On `performance.now()`'s clock: a queued job's deadline, or a whole timeout after a job's start. A busy process
-   * ends a job late, and its socket must count until then.
-   */
-  expiresAt: number;
-  /** Resolves when a queued job may start. Absent if it may start now. */
+  readonly isFollowUp: boolean;
+  /** The line in which the job waits, or its state once it has started. */
+  state: Line<Ticket> | 'prompt' | 'slow';
+  /** When the job joined the queue or, once it has started, when it did. */
+  since: number;
+  /** Resolves when a queued job may start. It is absent if the job may start at once. */
   turn?: Promise<void>;
+  /** Resolves if the job must end to make room. Its ticket is already released by then. */
+  evicted?: Promise<void>;
+  // These two resolve the promises above. A direct call would not do on workerd, where a job's I/O may only be
+  // touched from the incoming request that began the job.
   start?: () => void;
-  state: Line | 'prompt' | 'slow';
+  evict?: () => void;
   timer?: ReturnType<typeof setTimeout>;
 }
 
-/** The queued tickets of each origin, with the origins in the order of their next turn. */
-type Line = Map<Origin, Set<Ticket>>;
+/** How a job ended. `other` says nothing about the origin, as when the caller has aborted. */
+export type Ending = 'answered' | 'timed_out' | 'other';
 
 export class Admission {
   readonly #slots: number;
   readonly #party: 'tenants' | 'visitors';
   readonly #timeoutMs: number;
-  /** In the order in which they expire. */
+  /** All tickets, in the order of their `since`. */
   readonly #tickets = new Set<Ticket>();
+  /** In the order in which they became slow. */
+  readonly #slow = new Set<Ticket>();
+  /** The origins that have a ticket. */
   readonly #origins = new Map<string, Origin>();
-  /** Follow-ups go first: their look-up is half done, and its connection is waiting. */
-  readonly #followUps: Line = new Map();
-  readonly #others: Line = new Map();
+  /** The names of the hung origins. The one that hung longest ago comes first. */
+  readonly #hung = new Set<string>();
+  /** Follow-ups go first, because their look-up is half done and its connection is still open. */
+  readonly #followUps = new Line<Ticket>();
+  readonly #ordinary = new Line<Ticket>();
+  readonly #toHungOrigins = new Line<Ticket>();
   #open = 0;
-  #slow = 0;
+  #lastAnswer = { at: -Infinity, tookMs: 0 };
   #isDispatchDue = false;
 
   constructor(slots: number, timeoutMs: number, party: 'tenants' | 'visitors') {
@@ -65,125 +81,170 @@ export class Admission {
     this.#party = party;
   }
 
-  /** Takes a slot or a place in the queue. Returns nothing if there is no room. */
+  /** Takes a slot or a place in the queue for a request to the origin `name`. Returns nothing if there is no room. */
   take(name: string, isFollowUp: boolean): Ticket | undefined {
-    // On workerd a job dies with its request, and never gives its ticket back.
+    // On workerd, a job can vanish with the incoming request that began it, and then never releases its ticket.
     for (const oldest of this.#tickets) {
-      if (oldest.expiresAt >= performance.now()) break;
-      this.release(oldest);
+      if (performance.now() <= oldest.since + this.#timeoutMs) break;
+      this.release(oldest, 'timed_out');
     }
-    const origin = this.#origins.get(name) ?? { name, open: 0, queued: 0, slow: 0, answeredAt: -Infinity };
-    const startsNow = this.#party === 'visitors' && this.#hasFreeSlot() && this.#mayOpen(origin);
+    const origin = this.#origins.get(name) ?? { name, queued: new Set(), open: 0, answeredAt: -Infinity };
+    const startsNow = this.#party === 'visitors' && this.#freeSlots > 0 && this.#isWithinShare(origin);
     if (!startsNow && !this.#mayQueue(origin)) return undefined;
 
-    const line = isFollowUp ? this.#followUps : this.#others;
-    const ticket: Ticket = { origin, expiresAt: performance.now() + this.#timeoutMs, state: line };
+    const line = this.#lineFor(origin, isFollowUp);
+    const ticket: Ticket = { origin, isFollowUp, state: line, since: performance.now() };
+    if (this.#party === 'tenants') ticket.evicted = new Promise((resolve) => (ticket.evict = resolve));
     this.#origins.set(name, origin);
     this.#tickets.add(ticket);
     if (startsNow) this.#start(ticket);
     else {
       ticket.turn = new Promise((resolve) => (ticket.start = resolve));
-      line.set(origin, (line.get(origin) ?? new Set<Ticket>()).add(ticket));
-      origin.queued++;
+      line.add(ticket);
+      origin.queued.add(ticket);
       this.#dispatchSoon();
     }
     return ticket;
   }
 
-  release(ticket: Ticket, wasAnswered = false): void {
-    const { origin, state } = ticket;
+  release(ticket: Ticket, ending: Ending): void {
+    const { origin, state, since } = ticket;
     if (!this.#tickets.delete(ticket)) return;
     clearTimeout(ticket.timer);
-    if (typeof state === 'object') leave(state, ticket);
-    else {
+    if (state instanceof Line) {
+      state.delete(ticket);
+      origin.queued.delete(ticket);
+    } else {
       origin.open--;
       this.#open--;
-      if (wasAnswered) origin.answeredAt = performance.now();
-      if (state === 'slow') {
-        origin.slow--;
-        this.#slow--;
-      }
+      this.#slow.delete(ticket);
+      if (ending === 'answered') this.#noteAnswer(origin, since);
+      // After a long wait in the queue, a request can time out before it has had the time to become slow.
+      else if (ending === 'timed_out') this.#noteSilence(origin, since);
     }
-    if (origin.queued + origin.open === 0) this.#origins.delete(origin.name);
+    if (origin.queued.size + origin.open === 0) this.#origins.delete(origin.name);
     this.#dispatchSoon();
   }
 
-  #mayQueue({ open, queued }: Origin): boolean {
-    const [slots, allQueued] = [this.#slots, this.#tickets.size - this.#open];
-    if (this.#party === 'visitors') return this.#hasFreeSlot() && allQueued < slots && open + queued < slots;
-    return allQueued < slots * QUEUED_PER_SLOT && queued < (slots * QUEUED_PER_SLOT) / 2;
+  get #freeSlots(): number {
+    return this.#slots - (this.#open - this.#slow.size);
   }
 
-  #hasFreeSlot(): boolean {
-    return this.#open - this.#slow < this.#slots && this.#open < this.#slots * OPEN_PER_SLOT;
+  #lineFor({ name }: Origin, isFollowUp: boolean): Line<Ticket> {
+    if (this.#hung.has(name)) return this.#toHungOrigins;
+    return isFollowUp ? this.#followUps : this.#ordinary;
   }
 
-  /** An origin leaves as many slots free as it holds. So it holds at most half, and several hung ones leave room too. */
-  #mayOpen({ open, slow, answeredAt }: Origin): boolean {
+  #mayQueue({ name, open, queued }: Origin): boolean {
+    const allQueued = this.#tickets.size - this.#open;
+    // A visitor waits only when slots are free but the origin already has its share of them.
+    if (this.#party === 'visitors')
+      return this.#freeSlots > 0 && allQueued < this.#slots && open + queued.size < this.#slots;
+    const limit = this.#slots * QUEUED_PER_SLOT;
+    const alikeQueued = this.#hung.has(name) ? this.#toHungOrigins.size : queued.size;
+    return allQueued < limit && alikeQueued < limit / 2;
+  }
+
+  /** An origin must leave as many slots free as it has requests open, so even several busy origins leave room. */
+  #isWithinShare({ open }: Origin): boolean {
     if (open < Math.min(MIN_OPEN_PER_ORIGIN, this.#slots)) return true;
-    if (open >= this.#slots / 2) return false;
-    // A stalled origin gets one new request at a time, which shows whether only some of its URLs hang.
-    const isStalled = slow > 0 && performance.now() > answeredAt + STALLED_MS;
-    if (isStalled && open === slow) return this.#open < this.#slots * OPEN_PER_SLOT_FOR_STALLED;
-    // Otherwise, the slots that slow requests have given back are only for origins that answer.
-    return open + 1 < this.#slots - (isStalled ? this.#open : this.#open - this.#slow);
+    return open < this.#slots / 2 && open + 1 < this.#freeSlots;
   }
 
-  #start(ticket: Ticket): void {
-    ticket.state = 'prompt';
-    ticket.expiresAt = performance.now() + this.#timeoutMs;
-    this.#tickets.delete(ticket);
-    this.#tickets.add(ticket);
-    ticket.origin.open++;
-    this.#open++;
-    ticket.start?.();
-    if (this.#party === 'tenants') this.#markSlowLater(ticket);
-  }
-
-  #markSlowLater(ticket: Ticket): void {
-    const dueAt = performance.now() + SLOW_MS;
-    ticket.timer = setTimeout(() => {
-      // The delay may be our own, not the host's. More TLS handshakes would then make every request slower still.
-      if (performance.now() > dueAt + BUSY_MS) return this.#markSlowLater(ticket);
-      ticket.state = 'slow';
-      ticket.origin.slow++;
-      this.#slow++;
-      this.#dispatchSoon();
-    }, SLOW_MS);
-  }
-
-  // Not at once, so that requests which arrive together share the slots evenly.
+  // We wait for a microtask, so that requests which arrive together share the slots evenly.
   #dispatchSoon(): void {
     if (this.#isDispatchDue || this.#tickets.size === this.#open) return;
     this.#isDispatchDue = true;
     queueMicrotask(() => {
       this.#isDispatchDue = false;
-      this.#dispatch(this.#followUps);
-      this.#dispatch(this.#others);
+      for (const line of [this.#followUps, this.#ordinary, this.#toHungOrigins]) this.#dispatch(line);
     });
   }
 
-  #dispatch(line: Line): void {
-    for (const [origin, tickets] of line) {
-      if (!this.#hasFreeSlot()) return;
-      const [ticket] = tickets;
-      if (!ticket || !this.#mayOpen(origin)) continue;
+  #dispatch(line: Line<Ticket>): void {
+    const isForHung = line === this.#toHungOrigins;
+    // Hung origins leave enough room for every slot to be used, and never end another request.
+    const maxOpen = this.#slots * (isForHung ? OPEN_PER_SLOT - 1 : OPEN_PER_SLOT);
+    for (const ticket of line.turns()) {
+      if (this.#freeSlots <= 0) return;
       // When a crowd times out, each freed slot would otherwise open a socket for a job that is about to fail too.
-      if (ticket.expiresAt <= performance.now()) this.release(ticket);
-      else {
-        leave(line, ticket);
+      if (performance.now() >= ticket.since + this.#timeoutMs) this.release(ticket, 'timed_out');
+      else if (this.#isWithinShare(ticket.origin)) {
+        if (this.#open >= maxOpen && (isForHung || !this.#evictOldestSlow())) return;
+        line.delete(ticket);
+        ticket.origin.queued.delete(ticket);
         this.#start(ticket);
       }
-      // Origins take turns: this loop meets this one again at the end.
-      if (line.delete(origin)) line.set(origin, tickets);
     }
   }
-}
 
-function leave(line: Line, ticket: Ticket): void {
-  const { origin } = ticket;
-  const tickets = line.get(origin);
-  tickets?.delete(ticket);
-  if (tickets?.size === 0) line.delete(origin);
-  origin.queued--;
+  /** Returns whether it has made room. */
+  #evictOldestSlow(): boolean {
+    const [oldest] = this.#slow;
+    if (!oldest) return false;
+    // If answers are arriving after about as long, then all requests are slow, as behind an overloaded DNS resolver.
+    // The oldest is the next to be answered, and ending each just before its answer would serve nobody.
+    const now = performance.now();
+    const { at, tookMs } = this.#lastAnswer;
+    if (now - at < SLOW_MS && now - oldest.since < 2 * tookMs) return false;
+    this.release(oldest, 'timed_out');
+    oldest.evict?.();
+    return true;
+  }
+
+  #start(ticket: Ticket): void {
+    ticket.state = 'prompt';
+    // A busy process ends a job late, and its socket must count until then. So the ticket gets a whole timeout again.
+    ticket.since = performance.now();
+    this.#tickets.delete(ticket);
+    this.#tickets.add(ticket);
+    ticket.origin.open++;
+    this.#open++;
+    ticket.start?.();
+    if (this.#hung.has(ticket.origin.name)) this.#markSlow(ticket);
+    else if (this.#party === 'tenants') this.#markSlowLater(ticket, SLOW_MS);
+  }
+
+  #markSlowLater(ticket: Ticket, leftMs: number): void {
+    const stepStart = performance.now();
+    ticket.timer = setTimeout(() => {
+      const countedMs = Math.min(Math.max(performance.now() - stepStart, STEP_MS), 2 * STEP_MS);
+      if (countedMs < leftMs) return this.#markSlowLater(ticket, leftMs - countedMs);
+      this.#markSlow(ticket);
+      this.#noteSilence(ticket.origin, ticket.since);
+      this.#dispatchSoon();
+    }, STEP_MS);
+  }
+
+  #markSlow(ticket: Ticket): void {
+    ticket.state = 'slow';
+    this.#slow.add(ticket);
+  }
+
+  #noteAnswer(origin: Origin, askedAt: number): void {
+    const at = performance.now();
+    origin.answeredAt = at;
+    this.#lastAnswer = { at, tookMs: at - askedAt };
+    if (this.#hung.delete(origin.name)) this.#changeLines(origin);
+  }
+
+  #noteSilence(origin: Origin, askedAt: number): void {
+    // Many tenants can share an origin. If it has answered another request meanwhile, only this URL hangs.
+    if (this.#party === 'visitors' || origin.answeredAt >= askedAt) return;
+    const wasHung = this.#hung.delete(origin.name);
+    this.#hung.add(origin.name);
+    if (!wasHung) this.#changeLines(origin);
+    for (const oldest of this.#hung) {
+      if (this.#hung.size <= MAX_HUNG_ORIGINS) break;
+      this.#hung.delete(oldest);
+    }
+  }
+
+  #changeLines(origin: Origin): void {
+    for (const ticket of origin.queued) {
+      if (ticket.state instanceof Line) ticket.state.delete(ticket);
+      ticket.state = this.#lineFor(origin, ticket.isFollowUp);
+      ticket.state.add(ticket);
+    }
+  }
 }

@@ -7,7 +7,7 @@ import type { Hint } from '../errors/advice.js';
 import { option, say } from '../errors/advice.js';
 import { revise } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
-import { Admission } from './admission.js';
+import { Admission, type Ending } from './admission.js';
 import { type BodyRule, type Reply, ReplyReader } from './body.js';
 import { Deadline } from './deadline.js';
 import { fault, transportFault } from './faults.js';
@@ -76,14 +76,14 @@ export class Channel {
             : "the queue of tenants' requests is full",
         );
 
-      const finish = (wasAnswered: boolean) => {
+      const finish = (ending: Ending) => {
         deadline.stopTimer();
         stopListening?.();
-        if (ticket) admission?.release(ticket, wasAnswered);
+        if (ticket) admission?.release(ticket, ending);
         return this.#pending.delete(close);
       };
       const end = (reason: unknown) => {
-        if (!finish(reason instanceof DiscoveryError && reason.status !== undefined)) return;
+        if (!finish(endingOf(reason))) return;
         // On waking, a reset connection may be noticed before the timer.
         if (reason instanceof DiscoveryError && reason.retryable && deadline.ranOutSuspended)
           reason = revise(reason, { facts: { kind: 'suspended' } });
@@ -101,12 +101,13 @@ export class Channel {
       );
       const stopListening = cancel && onAbort(cancel, () => end(cancel.reason));
       this.#pending.add(close);
+      ticket?.evicted?.then(() => end(evicted(deadline.url ?? new URL(url), ticket.since)));
       const start = () => {
         deadline.throwIfEnded();
         hasStarted = true;
         return job(deadline);
       };
-      (ticket?.turn?.then(start) ?? start()).then((result) => finish(true) && resolve(result), end);
+      (ticket?.turn?.then(start) ?? start()).then((result) => finish('answered') && resolve(result), end);
     });
   }
 
@@ -192,6 +193,22 @@ function withPublicUrls(head: ResponseHead, origins: InternalOrigins, asked: URL
     headers: location ? { ...headers, location: origins.publicUrl(location, asked) } : headers,
     followedTo: followedTo && new URL(origins.publicUrl(followedTo.href, asked)),
   };
+}
+
+function endingOf(failure: unknown): Ending {
+  if (!(failure instanceof DiscoveryError)) return 'other';
+  if (failure.status !== undefined) return 'answered';
+  return failure.code === 'timeout' ? 'timed_out' : 'other';
+}
+
+function evicted(url: URL, startedAt: number): DiscoveryError {
+  const waitedMs = Math.round(performance.now() - startedAt);
+  const hint = [
+    'Check that the server is up and reachable from here.',
+    say`If many of your tenants' providers really are this slow, raise ${option('maxPendingLookups')}.`,
+  ];
+  const outcome = `timed out early, after ${waitedMs} ms, since too many requests were waiting for slow servers`;
+  return fault('timeout', url, outcome, { retryable: true, hint });
 }
 
 function overloaded(url: string, reason: string): DiscoveryError {

@@ -10,12 +10,15 @@ const many = (length, make) => Array.from({ length }, (_, n) => make(n));
 
 /** URLs with `hung` in them never answer, and those with `/slow` take 1.2 s. The others take 20 ms. */
 function setUpTenants(options) {
-  const seen = { requests: 0, inFlight: 0, most: 0, hung: 0 };
-  async function fetch(url) {
+  const seen = { requests: 0, inFlight: 0, most: 0, hung: 0, hungEnded: 0 };
+  async function fetch(url, { signal }) {
     const { origin } = new URL(url);
     seen.requests++;
     seen.most = Math.max(seen.most, ++seen.inFlight);
-    if (url.includes('hung')) return ++seen.hung && new Promise(() => {});
+    if (url.includes('hung')) {
+      seen.hung++;
+      return new Promise(() => (signal.onabort = () => seen.hungEnded++));
+    }
     await new Promise((resolve) => setTimeout(resolve, url.includes('/slow') ? 1200 : 20));
     seen.inFlight--;
     if (url.includes(WEBFINGER)) return Response.json(jrdFor(origin));
@@ -191,7 +194,7 @@ describe('past maxPendingLookups', () => {
     const { ask, seen } = setUpTenants({ maxPendingLookups: 8 });
     many(100, (n) => ask(`hung${n}`, 0));
     await advance(9);
-    expect(seen.hung).toBe(32);
+    expect(seen.hung - seen.hungEnded).toBe(32);
   });
 
   test('a blocked event loop does not make requests count as slow', async () => {
@@ -210,7 +213,7 @@ describe('past maxPendingLookups', () => {
     const { ask, seen, outcomes } = setUpTenants({ maxPendingLookups: 8 });
     many(100, (n) => ask(`hung${n}`, 0));
     await advance(11);
-    expect([seen.hung, outcomes]).toEqual([32, { timeout: 32, overloaded: 68 }]);
+    expect([seen.hung, outcomes]).toEqual([80, { timeout: 80, overloaded: 20 }]);
   });
 
   test('a request that a busy process ends late keeps its slot while its socket is open', async () => {
