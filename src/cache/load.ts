@@ -58,7 +58,8 @@ export class Load<T> {
 
   /** It should have ended long ago: the process was suspended, or on workerd the request that ran it is over. */
   get isLost(): boolean {
-    return performance.now() >= this.#lostAt;
+    // Only on workerd can a load vanish. Elsewhere its deadline ends it, and a waiting caller can use a late response.
+    return performance.now() >= this.#lostAt && (!this.hasWaiters || isWorkerd());
   }
 
   get hasWaiters(): boolean {

@@ -66,7 +66,7 @@ export class Deadline {
       const remainingMs = leftMs - sliceMs - lateMs;
       this.#wokeTooLate ||= this.#wasSuspended() && (remainingMs <= 0 || lateMs > this.#timeoutMs / 2);
       if (remainingMs > 0) this.#wait(remainingMs, onTimeout);
-      else if (lateMs > CATCH_UP_MS && !this.#wokeTooLate) this.#timer = setTimeout(onTimeout, CATCH_UP_MS);
+      else if (lateMs > CATCH_UP_MS) this.#timer = setTimeout(onTimeout, CATCH_UP_MS);
       else onTimeout();
     }, sliceMs);
   }

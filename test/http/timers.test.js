@@ -105,9 +105,28 @@ describe('an event loop that stalls', () => {
     expect(endedAt).toBeLessThan(Math.max(timeoutMs, fromMs + stallMs) + 50);
   });
 
-  test('past the deadline does not lose a response that came in time', async () => {
-    const outcome = await stall({ timeoutMs: 1000, fromMs: 490, stallMs: 750, answerMs: 600 });
-    expect(outcome).toMatchObject({ code: 'ok', requests: 1 });
+  test.each([750, 1500, 30_000])(
+    'for %i ms, past the deadline, loses no response that came in time',
+    async (stallMs) => {
+      const outcome = await stall({ timeoutMs: 1000, fromMs: 490, stallMs, answerMs: 600 });
+      expect(outcome).toMatchObject({ code: 'ok', requests: 1 });
+    },
+  );
+
+  test.each([
+    ['discover', (client) => client.discover(ISSUER)],
+    ['refresh', (client) => client.refresh(ISSUER)],
+  ])('again and again makes %s start over once at most', async (_name, call) => {
+    let requests = 0;
+    const fetch = () => {
+      requests++;
+      setTimeout(() => setTimeout.clock.jump(3000), 9000);
+      return new Promise(() => {});
+    };
+    const ended = failure(call(createClient({ fetch }).client), 'timeout');
+    await vi.runAllTimersAsync();
+    await ended;
+    expect(requests).toBe(2);
   });
 
   test.each([
