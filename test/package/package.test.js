@@ -88,6 +88,18 @@ describe.each([20, 22, 24, 26])('on Node %i', (major) => {
     );
   });
 
+  test.runIf(major >= 22)(
+    'a root that the app has removed is no longer trusted, with or without `ca`',
+    async () => {
+      const { op, env } = await startProvider();
+      const { stdout } = await run(node, ['removed-root.mjs', op.issuer], {
+        cwd: app,
+        env: { ...env, CA: createAuthority().ca },
+      });
+      expect(JSON.parse(stdout)).toEqual({ before: ['ok', 'ok'], after: Array(4).fill('tls_error') });
+    },
+  );
+
   test.each(major < 22 ? ['undici'] : ['undici', 'undici8'])("a dispatcher of the app's %s", (name) =>
     expectMainJob(node, ['own-dispatcher.mjs', name]),
   );

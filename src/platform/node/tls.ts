@@ -8,12 +8,13 @@ import { bareHost, withoutFinalDot } from '../../common/url.js';
 import type { Hint } from '../../errors/advice.js';
 import type { Deadline } from '../../http/deadline.js';
 import type { RootCause } from '../../http/transport.js';
-import { builtin, isNode, variable } from './runtime.js';
+import { builtin } from './runtime.js';
 import { tlsHint } from './tls-hints.js';
+import { currentTrust, type Trust } from './trust.js';
 
 export class TlsClient {
   readonly #roots: readonly string[];
-  #context: SecureContext | undefined;
+  #trust: Trust | undefined;
 
   constructor(roots: readonly string[]) {
     this.#roots = roots;
@@ -21,12 +22,11 @@ export class TlsClient {
 
   async secure(plain: Socket, { hostname }: URL, deadline: Deadline): Promise<Socket> {
     const host = withoutFinalDot(bareHost(hostname));
-    this.#context ??= contextFor(this.#roots);
     const socket = builtin('node:tls').connect({
       socket: plain,
       host,
       ...(ipFamily(host) === 0 && { servername: host }),
-      secureContext: this.#context,
+      secureContext: this.#currentContext(),
       rejectUnauthorized: true,
       ALPNProtocols: ['http/1.1'],
     });
@@ -54,6 +54,11 @@ export class TlsClient {
   hint(cause: RootCause): Hint {
     return tlsHint(cause, this.#roots.length > 0 ? 'set' : 'unset');
   }
+
+  #currentContext(): SecureContext {
+    this.#trust = currentTrust(this.#roots, this.#trust);
+    return this.#trust.context;
+  }
 }
 
 // Only spares a good handshake the cost of reading its certificate. `ssl` is undocumented, and Node decides by itself.
@@ -67,35 +72,4 @@ function factsOf(certificate: PeerCertificate, host: string): { signedBy: unknow
   const isForOtherHost = builtin('node:tls').checkServerIdentity(host, certificate) !== undefined;
   const issuedTo = subjectaltname?.replaceAll('DNS:', '') ?? String(subject.CN ?? '');
   return { signedBy: issuer?.CN, ...(isForOtherHost && { issuedTo }) };
-}
-
-let last: { roots: string; context: SecureContext } | undefined;
-
-// Making one can take tens of milliseconds, and an app's clients mostly have the same roots.
-function contextFor(roots: readonly string[]): SecureContext {
-  if (roots.length === 0) return builtin('node:tls').createSecureContext();
-  if (last?.roots !== roots.join()) last = { roots: roots.join(), context: createContext(roots) };
-  return last.context;
-}
-
-// Node's `ca` replaces its roots, and under --use-openssl-ca they cannot be listed. So ours are added to them.
-function createContext(roots: readonly string[]): SecureContext {
-  const tls = builtin('node:tls');
-  const added = [...extraRoots(), ...roots];
-  if (!isNode) {
-    const { getCACertificates = () => tls.rootCertificates } = tls as { getCACertificates?: () => string[] };
-    return tls.createSecureContext({ ca: [...getCACertificates(), ...added] });
-  }
-  const secureContext = tls.createSecureContext();
-  for (const pem of added) secureContext.context.addCACert(pem);
-  return secureContext;
-}
-
-// Node 20 leaves these out of a context that has roots of its own.
-function extraRoots(): string[] {
-  try {
-    return [builtin('node:fs').readFileSync(variable('NODE_EXTRA_CA_CERTS'), 'latin1')];
-  } catch {
-    return [];
-  }
 }
