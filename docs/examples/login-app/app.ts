@@ -3,9 +3,10 @@ import { randomUUID } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import type { DiscoveryClient } from 'oidc-discovery-client';
 import { isAdmin, submitTenant, testAgain } from './admin.js';
+import { redirectUri } from './code-flow.js';
 import { adminPage, messagePage, signInPage, userPage } from './pages.js';
 import type { Session } from './session.js';
-import { finishLogin, redirectUri, startLogin } from './sign-in.js';
+import { finishLogin, startLogin } from './sign-in.js';
 import { signOut } from './sign-out.js';
 import { Tenants } from './tenants.js';
 import { finishTrial } from './trial.js';
@@ -33,6 +34,7 @@ export function createApp(discovery: DiscoveryClient, adminPassword: string) {
     if (url.pathname === '/admin') return adminPage(200, { tenants, session: { csrfToken } });
     if (!url.pathname.startsWith('/callback/')) return messagePage(404, 'There is no such page.');
 
+    // The browser has come back from a provider. A login can be finished only once, and only at its own tenant.
     const { login } = session;
     delete session.login;
     if (!login || url.origin + url.pathname !== redirectUri(url, login.tenant.name))

@@ -11,15 +11,19 @@ export const ENDPOINT_FIELDS = {
   end_session_endpoint: 'Logout endpoint (optional)',
 };
 
-// These findings are only notes, because some apps can work with such a provider. The login in sign-in.ts cannot.
+// These findings are only notes, because some apps can work with such a provider. The login in code-flow.ts cannot.
 const UNSUPPORTED = ['request_object_required', 'no_client_secret', 'no_pkce', 'uncommon_signing_alg'];
+
+export function field(form: URLSearchParams, name: string): string {
+  return form.get(name)?.trim() ?? '';
+}
 
 /** Returns the URL that the admin has pasted, or settings if they have typed any endpoint. */
 export function providerIn(form: URLSearchParams): string | ProviderSettings {
-  const field = (name: string) => form.get(name)?.trim() ?? '';
-  const typed = Object.keys(ENDPOINT_FIELDS).filter((name) => field(name) !== '');
-  if (typed.length === 0) return field('issuer');
-  return { issuer: field('issuer'), metadata: Object.fromEntries(typed.map((name) => [name, field(name)])) };
+  const issuer = field(form, 'issuer');
+  const typed = Object.keys(ENDPOINT_FIELDS).filter((name) => field(form, name) !== '');
+  if (typed.length === 0) return issuer;
+  return { issuer, metadata: Object.fromEntries(typed.map((name) => [name, field(form, name)])) };
 }
 
 /** The result has `settings` only if a login can work with them. Its `notes` are for the admin. */

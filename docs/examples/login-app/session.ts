@@ -1,5 +1,6 @@
 // What the app keeps for one browser. It holds client secrets, so keep it on the server.
-import type { Tenant } from './tenants.js';
+import type { DiscoveryClient } from 'oidc-discovery-client';
+import type { Tenant, Tenants } from './tenants.js';
 
 export interface Login {
   tenant: Tenant;
@@ -23,4 +24,13 @@ export interface Session {
   user?: User;
   /** The admin's form, as it was last sent. */
   draft?: URLSearchParams;
+}
+
+/** What each route is given. */
+export interface Context {
+  discovery: DiscoveryClient;
+  tenants: Tenants;
+  session: Session;
+  /** The request's URL. Its origin must come from your configuration, and not from the Host header. */
+  url: URL;
 }

@@ -1,7 +1,9 @@
 // Ends the user's session in this app, and then the one at their provider (OpenID Connect RP-Initiated Logout).
 import * as oidc from 'openid-client';
+import { configuration } from './code-flow.js';
+import { logFailure } from './failures.js';
 import { redirect } from './pages.js';
-import { type Context, configuration, logFailure } from './sign-in.js';
+import type { Context } from './session.js';
 
 export async function signOut({ discovery, tenants, session, url }: Context): Promise<Response> {
   // Forget the user first, so that they are signed out of this app even while the provider is down.

@@ -1,16 +1,9 @@
 // A trial sign-in, with the values in the admin's form. Unlike a visitor, the admin is told why it failed.
 import * as oidc from 'openid-client';
+import { configuration, redeemCode, redirectUri, sendToProvider } from './code-flow.js';
+import { logFailure, reasonFor } from './failures.js';
 import { adminPage } from './pages.js';
-import type { Login } from './session.js';
-import {
-  type Context,
-  configuration,
-  logFailure,
-  reasonFor,
-  redeemCode,
-  redirectUri,
-  sendToProvider,
-} from './sign-in.js';
+import type { Context, Login } from './session.js';
 import type { Tenant } from './tenants.js';
 
 export async function startTrial(context: Context, tenant: Tenant): Promise<Response> {
