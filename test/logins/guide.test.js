@@ -1,12 +1,17 @@
 // The sign-in guide's snippets, run as they are printed.
+
+import { createServer } from 'node:http';
 import { Auth, skipCSRFCheck } from '@auth/core';
+import express from 'express';
 import * as oidc from 'openid-client';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { startHealthy } from '../check/support.js';
+import { createBrowser } from '../support/browser.js';
 import { createClient, failure, fakeFetch, until } from '../support/client.js';
 import { metadataFor, WEBFINGER, WELL_KNOWN } from '../support/documents.js';
 import { recipe } from '../support/recipes.js';
-import { startServer } from '../support/server.js';
+import { listen, startServer } from '../support/server.js';
+import { LIBRARIES } from './libraries.js';
 import { FORM, followGuide, startLoginProvider, TENANT_LOGIN } from './support.js';
 
 describe("a tenant's configuration", () => {
@@ -192,6 +197,27 @@ describe("saving a customer's provider", () => {
       });
     expect(op.requests).toHaveLength(asked);
   });
+});
+
+test('Auth.js signs a user in from typed endpoints, before and after a key rotation', async () => {
+  const op = await startLoginProvider();
+  op.hideMetadata();
+  const given = {
+    discovery: createClient().client,
+    credentials: { clientId: 'app', clientSecret: 'secret' },
+  };
+  const swaps = { 'https://id.example.com': op.issuer };
+  const { config } = await followGuide('Auth.js with typed endpoints', undefined, given, swaps);
+  const app = express();
+  const origin = `http://127.0.0.1:${await listen(createServer(app))}`;
+  op.register(await LIBRARIES['Auth.js']({ app, origin, printed: () => config.providers[0] }));
+
+  for (const user of ['ann', 'joe']) {
+    const browser = createBrowser();
+    expect((await browser.signIn(await browser.open(`${origin}/login`), user)).text).toBe(user);
+    op.rotateKeys();
+  }
+  expect(op.count(WELL_KNOWN)).toBe(0);
 });
 
 test.each([

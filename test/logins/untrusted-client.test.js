@@ -29,6 +29,9 @@ const WAYS_OUT = {
   discoverByResource: (client, { issuer }, options) => client.discoverByResource(`${issuer}/mcp`, options),
   discoverKeys: (client, { issuer }, options) => client.discoverKeys(issuer, options),
   refreshKeys: (client, { issuer }, options) => client.refreshKeys(issuer, options),
+  'refreshQuietly the metadata': (client, { issuer }, options) =>
+    client.refreshQuietly('metadata', issuer, options),
+  'refreshQuietly the keys': (client, { issuer }, options) => client.refreshQuietly('keys', issuer, options),
   keysFor: (client, { issuer }, options) => client.keysFor(issuer, options)(signer.header),
   'keysFor with jwksUri': (client, { issuer }, options) =>
     client.keysFor('service', { jwksUri: `${issuer}/jwks`, ...options })(signer.header),
