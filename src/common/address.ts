@@ -19,12 +19,14 @@ const NON_GLOBAL_V4 = [
   '224.0.0.0/4',
   '240.0.0.0/4',
 ];
+// Azure serves each virtual machine its configuration at this address, which IANA lists as an ordinary public one.
+const CLOUD_INTERNAL_V4 = ['168.63.129.16/32'];
 const GLOBAL_EXCEPTIONS_V4 = ['192.0.0.9/32', '192.0.0.10/32'];
 const NON_GLOBAL_V6 = ['2001::/23', '2001:db8::/32', '2002::/16', '3fff::/20'];
 // Global unicast, and the two forms that are judged by the IPv4 address inside: mapped (so IPv4 itself too) and NAT64.
 const ROUTABLE = ['2000::/3', '::ffff:0:0/96', '64:ff9b::/96'];
 
-const isNonGlobal = inRanges([...withNat64(NON_GLOBAL_V4), ...NON_GLOBAL_V6]);
+const isNonGlobal = inRanges([...withNat64([...NON_GLOBAL_V4, ...CLOUD_INTERNAL_V4]), ...NON_GLOBAL_V6]);
 const isGlobalException = inRanges(withNat64(GLOBAL_EXCEPTIONS_V4));
 const isRoutable = inRanges(ROUTABLE);
 const isLoopbackAddress = inRanges(['127.0.0.0/8', '::1']);

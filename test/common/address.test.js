@@ -17,6 +17,7 @@ test.each(
     :: ::1 ::127.0.0.1 ::8.8.8.8 ::ffff:7f00:1 ::ffff:10.0.0.1 ::ffff:0:8.8.8.8 64:ff9b::7f00:1 64:ff9b::a9fe:1
     64:ff9b:1::808:808 100::1 2001::1 2001:2::1 2001:1ff::1 2001:db8::1 2002:808:808:: 3fff::1 5f00::1 fc00::1
     fdff::1 fe80::1 fe80::1%eth0 fec0::1 ff02::1 nonsense
+    168.63.129.16 ::ffff:168.63.129.16 64:ff9b::a83f:8110
   `),
 )('%s is refused', (address) => {
   expect(standard.allowsAddress(address)).toBe(false);
