@@ -1,5 +1,6 @@
 import { name, version } from '../../package.json';
 import { abortable } from '../common/abort.js';
+import { errorForCaller, forCaller, type LikeDiscover } from '../errors/entry-points.js';
 import type { Listener } from '../events/events.js';
 import { createProviderFetch } from '../hand-off/fetch-for.js';
 import type { ProviderFetch } from '../http/transport.js';
@@ -79,7 +80,12 @@ export class DiscoveryClient {
     options?: DiscoverOptions<P>,
   ): Promise<Provider<P>> {
     const lookup = this.#lookup(issuer, options);
-    return abortable(options?.signal, () => getProvider<P>(lookup));
+    // This is `forCaller` written out, which saves a cache hit one promise.
+    try {
+      return await abortable(options?.signal, () => getProvider<P>(lookup));
+    } catch (error) {
+      throw errorForCaller(error, options?.signal);
+    }
   }
 
   /**
@@ -90,8 +96,8 @@ export class DiscoveryClient {
     issuer: string,
     options?: DiscoverOptions<P>,
   ): Promise<Provider<P>> {
-    const lookup = this.#lookup(issuer, options);
-    return abortable(options?.signal, () => refreshProvider<P>(lookup));
+    const lookup = this.#lookup(issuer, options, 'refresh');
+    return await forCaller(options?.signal, () => refreshProvider<P>(lookup), 'refresh');
   }
 
   /**
@@ -100,7 +106,7 @@ export class DiscoveryClient {
    */
   async resolveIssuer(identifier: string, options: LookupOptions = {}): Promise<string> {
     checkCallOptions(options, LOOKUP_CHECKS);
-    return abortable(options.signal, () => issuerOf(this.#untrusted, identifier));
+    return await forCaller(options.signal, () => issuerOf(this.#untrusted, identifier));
   }
 
   /**
@@ -110,7 +116,9 @@ export class DiscoveryClient {
   async discoverByIdentifier(identifier: string, options: IdentifierOptions = {}): Promise<Provider> {
     checkCallOptions(options, IDENTIFIER_CHECKS);
     const { ignoreTrailingSlash, signal } = options;
-    return abortable(signal, () => providerOf(this.#untrusted, identifier, ignoreTrailingSlash, signal));
+    return await forCaller(signal, () =>
+      providerOf(this.#untrusted, identifier, ignoreTrailingSlash, signal),
+    );
   }
 
   /**
@@ -119,7 +127,7 @@ export class DiscoveryClient {
    */
   async resolveResource(url: string, options: ResourceOptions = {}): Promise<ResolvedResource> {
     const zone = this.#resourceZone(options);
-    return abortable(options.signal, () => resolveResource(zone, url, options));
+    return await forCaller(options.signal, () => resolveResource(zone, url, options));
   }
 
   /**
@@ -128,7 +136,7 @@ export class DiscoveryClient {
    */
   async discoverByResource(url: string, options: ResourceOptions = {}): Promise<DiscoveredResource> {
     const zone = this.#resourceZone(options);
-    return abortable(options.signal, () => discoverResource(zone, url, options));
+    return await forCaller(options.signal, () => discoverResource(zone, url, options));
   }
 
   /**
@@ -204,13 +212,13 @@ export class DiscoveryClient {
    * @example const response = await discovery.fetchFor(issuer)(provider.endpoints.jwks);
    */
   fetchFor(issuer: string, options?: DiscoverOptions): ProviderFetch {
-    const lookup = this.#lookup(issuer, options);
+    const lookup = this.#lookup(issuer, options, 'fetchFor');
     const kept = keptKeyOptions(options);
     const fetch = createProviderFetch(lookup, (header) => {
       const keyring = keyringFor(lookup.zone, issuer, kept);
       return keySetForLibrary(keyring, header);
     });
-    return (input, init) => abortable(options?.signal, () => fetch(input, init));
+    return (input, init) => forCaller(options?.signal, () => fetch(input, init), 'fetchFor');
   }
 
   /**
@@ -256,9 +264,13 @@ export class DiscoveryClient {
     return client;
   }
 
-  #lookup(issuer: string, options: DiscoverOptions = {}): ProviderLookup {
+  #lookup(issuer: string, options: DiscoverOptions = {}, method?: LikeDiscover): ProviderLookup {
     checkCallOptions(options, DISCOVER_CHECKS);
-    return providerLookup(this.#zone(options.untrusted), issuer, options);
+    try {
+      return providerLookup(this.#zone(options.untrusted), issuer, options);
+    } catch (error) {
+      throw errorForCaller(error, undefined, method);
+    }
   }
 
   #keyring(issuer: string, options: KeyOptions = {}): Keyring {

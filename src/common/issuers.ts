@@ -1,7 +1,7 @@
 // Pure rules about issuers: where their metadata is, and how two of them differ.
 import { TENANT_TEMPLATE } from './leftovers.js';
 import { listed } from './text.js';
-import { parseUrl, withoutFinalSlash } from './url.js';
+import { MAX_INPUT_LENGTH, parseUrl, withoutFinalSlash } from './url.js';
 
 export const GUID = /[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}/i;
 
@@ -67,6 +67,8 @@ export function compareIssuers(expected: string, actual: string): IssuerDifferen
     parts: [],
     isDowngrade,
   });
+  // `actual` may be a token's `iss`, and parsing a long international host name takes quadratic time.
+  if (actual.length > MAX_INPUT_LENGTH) return named('no_url');
   if (expected === `${actual}/` || actual === `${expected}/`) return named('slash');
   if (expected.toLowerCase() === actual.toLowerCase()) return named('case');
   if (expected === `https://${actual}`) return named('no_scheme');

@@ -1,6 +1,5 @@
 // A hint is data: words, and among them what to set and what to call. The SDK puts those as code, the command as
 // flags, and `checkProvider` leaves them out for a customer.
-import { TENANT_TEMPLATE } from '../common/leftovers.js';
 import { quote } from '../common/text.js';
 
 export type Value = string | boolean | { readonly [name: string]: Value | undefined };
@@ -74,23 +73,6 @@ export function onlyFor(caller: Caller, hint: Hint): Advice[] {
 
 export function stepsFor(caller: Caller, hint: Hint): Advice[] {
   return stepsOf(hint).filter(({ only = caller }) => only === caller);
-}
-
-/** For a caller of `keysFor` and its like, who has an issuer to correct and no use for another function. */
-export function forKeyCalls(hint: Hint): Advice[] {
-  return stepsFor('keys', hint)
-    .map(({ phrases }) => ({ phrases: phrases.flatMap(asIssuerToUse) }))
-    .filter(({ phrases }) => !phrases.some(isCall));
-}
-
-function asIssuerToUse(phrase: Phrase): readonly Phrase[] {
-  if (!isCall(phrase) || phrase.method !== 'discover' || !phrase.subject) return [phrase];
-  const metadataUrl = phrase.options?.metadataUrl;
-  const issuer = quote(phrase.subject);
-  const withUrl = metadataUrl ? say`, with ${option('metadataUrl', metadataUrl)}` : undefined;
-  // No token has a template as its `iss`.
-  const forLibrary = !phrase.subject.includes(TENANT_TEMPLATE) && ' Give your token library the same issuer.';
-  return say`exactly ${issuer} as the issuer${withUrl}.${forLibrary}`.phrases;
 }
 
 /** The likeliest steps, in the SDK's words. */

@@ -190,8 +190,18 @@ export class DiscoveryError extends Error {
 
   /** Holds across the ESM and CommonJS builds, and lets TypeScript narrow on `code`. */
   static override [Symbol.hasInstance](value: unknown): value is NarrowedError {
-    // biome-ignore lint/complexity/noThisInStatic: a subclass must keep the ordinary test
-    if (this !== DiscoveryError) return Function.prototype[Symbol.hasInstance].call(this, value);
+    // biome-ignore-start lint/complexity/noThisInStatic: `this` may be a subclass, which keeps the ordinary test
+    // The class must not use its own name here. esbuild would rename it, and errors would print as `_DiscoveryError`.
+    const isSubclass = Object.getPrototypeOf(this) !== Error;
+    if (isSubclass) return Function.prototype[Symbol.hasInstance].call(this, value);
+    // biome-ignore-end lint/complexity/noThisInStatic: see above
     return typeof value === 'object' && value !== null && BRAND in value;
   }
 }
+
+// V8 writes the first line of a stack before the constructor has set the instance's own `name`.
+Object.defineProperty(DiscoveryError.prototype, 'name', {
+  value: 'DiscoveryError',
+  writable: true,
+  configurable: true,
+});

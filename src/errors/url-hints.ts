@@ -1,6 +1,6 @@
 // Hints about a URL that more than one kind of document gives.
 import { quote } from '../common/text.js';
-import { inputFault } from '../common/url.js';
+import { inputFault, MAX_INPUT_LENGTH } from '../common/url.js';
 import { option, say } from './advice.js';
 
 export const PRIVATE_HOST_HINT = say`If that host is yours, allow it with ${option('allowPrivateNetwork')}.`;
@@ -25,6 +25,7 @@ export function slipHint(issuer: string): string | undefined {
 
 /** For a URL whose only fault is a space in its path, as in the name of a Keycloak realm. */
 export function spaceHint(url: string): string | undefined {
+  if (url.length > MAX_INPUT_LENGTH) return undefined;
   const escaped = url.replaceAll(' ', '%20');
   const isCured =
     escaped !== url && /^\S+:\/\/[^\s/]+\/\S/.test(url) && !inputFault(escaped, { allowHttp: true });

@@ -3,8 +3,8 @@ import { printable, quote } from '../common/text.js';
 
 export type WayStep =
   | { readonly by: 'redirect'; readonly from: string; readonly to: string }
-  /** `from` is the issuer, the address's host, or the resource's URL. */
-  | { readonly by: 'jwks_uri' | 'WebFinger' | 'resource' | 'pointer'; readonly from: string };
+  /** `from` is the issuer for `jwks_uri`, the address's host for `WebFinger`, and otherwise the resource's URL. */
+  | { readonly by: 'jwks_uri' | 'WebFinger' | 'resource' | 'fallback' | 'pointer'; readonly from: string };
 
 /** In the order in which the steps were taken. */
 export type Way = readonly WayStep[];
@@ -36,6 +36,8 @@ function describeStep(step: WayStep): string {
       return `the issuer that WebFinger names at ${quote(step.from)}`;
     case 'resource':
       return `the authorization server of the resource ${quote(bare(step.from))}`;
+    case 'fallback':
+      return `trying the origin of the resource ${quote(bare(step.from))}, which lists no authorization server`;
     case 'pointer':
       return `the resource_metadata in the challenge of ${quote(bare(step.from))}`;
   }

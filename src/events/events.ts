@@ -91,7 +91,7 @@ export interface Diagnostics {
 
 /** `error` is not enumerable, so that an event which is logged whole stays one short line. */
 export function withError<Event extends DocumentEvent>(event: Event, error: unknown): Event {
-  return Object.defineProperty(event, 'error', { value: error });
+  return Object.defineProperty(event, 'error', { value: error, configurable: true });
 }
 
 /** What callers get while a document fails to load. Times are on the cache's clock. */

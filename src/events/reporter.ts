@@ -5,6 +5,7 @@ import { propertyOf } from '../common/guards.js';
 import { escapeControls, printable, quote } from '../common/text.js';
 import { isClosed } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
+import { errorForKeyCalls } from '../errors/entry-points.js';
 import {
   type BareEvent,
   type DiscoveryEvent,
@@ -12,6 +13,7 @@ import {
   isRoutine,
   type LogLine,
   outlookIn,
+  withError,
 } from './events.js';
 import { type LogClock, Outages, REMINDER_MS, seconds, type Topic } from './outages.js';
 
@@ -35,6 +37,7 @@ export class Reporter {
 
   /** Neither member is enumerable: loggers such as pino have a `level` of their own, which ours would replace. */
   complete(event: BareEvent): DiscoveryEvent {
+    adviseKeyCalls(event);
     const { level, message } = this.#lineFor(event);
     const isNotice = event.type === 'warning' || event.type === 'changed' || event.type === 'keys_changed';
     // A document that differs in each response would repeat its notices for every call.
@@ -96,6 +99,12 @@ export class Reporter {
       cause === undefined ? '' : ` Cause: ${printable(String(propertyOf(cause, 'message') ?? cause))}`;
     return { level: this.#isDue('hooks') ? 'warn' : 'debug', message: message + reason };
   }
+}
+
+/** An API that only looks up keys has never called `discover`, so its log must not advise that call. */
+function adviseKeyCalls(event: BareEvent): void {
+  if (!('error' in event && event.error instanceof DiscoveryError)) return;
+  if (event.document === 'keys' || outlookIn(event)?.forKeys) withError(event, errorForKeyCalls(event.error));
 }
 
 const debug = (message: string): LogLine => ({ level: 'debug', message });

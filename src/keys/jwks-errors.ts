@@ -3,9 +3,10 @@
 import type { JsonObject } from '../common/json.js';
 import { printable } from '../common/text.js';
 import type { Advice, Hint } from '../errors/advice.js';
-import { forKeyCalls, inCode, option, say, wordsOf } from '../errors/advice.js';
+import { inCode, option, say } from '../errors/advice.js';
 import { createError, revise, UNUSABLE } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
+import { errorForKeyCalls, forKeyCalls } from '../errors/entry-points.js';
 import { providerHint } from '../errors/provider-hints.js';
 import { redirectedTo } from '../errors/way.js';
 import { isUnreachable, withoutDnsHint } from '../http/faults.js';
@@ -94,5 +95,6 @@ export function throwKeyError(error: unknown): never {
   // Frameworks answer with an error's `status`, and a proxy takes one under 400 for a yes.
   if ((error.status ?? 400) < 400)
     throw revise(error, { hint, status: error.code === 'http_error' ? 502 : undefined });
-  throw wordsOf(hint) === (error.hint ?? '') ? error : revise(error, { hint });
+  // Each token gets its own `key_not_found`. Any other error may be shared, so a copy gets this caller's stack.
+  throw error.code === 'key_not_found' ? errorForKeyCalls(error) : revise(error, { hint });
 }

@@ -28,6 +28,11 @@ const NO_URL_HINT = onlyFor(
   say`For an issuer that is not a URL, pass the URL of its JWKS as ${option('jwksUri')}.`,
 );
 const WELL_KNOWN_TAIL = /\/\.well-known(\/[^/]*)?\/?$/i;
+/** The first group is the likely issuer: all that comes before the well-known path, or before the document's name. */
+const UNUSUAL_DOCUMENT_URL =
+  /^(https?:\/\/[^?#]+?)(?:\/\.well-known(?:\/[^/?#]+)*)?\/(?:openid[-_]configuration|oauth-authorization-server)(?:\.json)?\/?(?:\?[^#]*)?$/i;
+/** Some versions of Casdoor give each application the issuer `https://HOST/.well-known/APP`. */
+const APPLICATION_ISSUER = /^https?:\/\/[^/]+\/\.well-known\/(?!openid|oauth|jwks|webfinger)[\w-]+$/i;
 
 type Urls = [first: string, ...fallbacks: string[]];
 
@@ -48,6 +53,8 @@ export interface Target {
   /** Replaces the profile's well-known URLs. */
   readonly metadataUrl?: string | undefined;
   readonly overrides?: JsonObject | undefined;
+  /** The `expectedIssuer` of a resource look-up: one more issuer that the metadata may state. */
+  readonly expectedIssuer?: string | undefined;
   /** Where the issuer came from, if not from the caller. No cached failure may tell of it: see found-issuer.ts. */
   readonly foundBy?: 'WebFinger' | 'the resource' | undefined;
 }
@@ -72,7 +79,10 @@ export function parseTarget(input: unknown, options: TargetOptions, policy: UrlP
 
   const isBare = metadataUrl === undefined;
   const fault = issuerFault(issuer, policy) ?? (isBare ? wellKnownFault(issuer) : undefined);
-  if (fault) throw refusal('issuer', issuer, fault, policy, suggestIssuer(issuer, isBare && options));
+  if (fault) {
+    const keysFirst = fault.code === 'insecure_url' && nameOnlyHint(issuer, metadataUrl);
+    throw refusal('issuer', issuer, fault, policy, suggestIssuer(issuer, isBare && options), keysFirst);
+  }
   if (metadataUrl !== undefined) checkDocumentUrl('metadataUrl', metadataUrl, policy);
 
   const alternative = pasted || options.ignoreTrailingSlash ? otherSpelling(issuer) : undefined;
@@ -125,6 +135,34 @@ export function withoutMetadataHint(issuer: string): Hint {
   );
 }
 
+/**
+ * Some http issuers are only names, at which nothing answers. SAP's XSUAA serves everything over https, and yet writes
+ * `http://ORG.localhost:8080/uaa/oauth/token` into its tokens. Allowing http would not help an API there.
+ */
+function nameOnlyHint(issuer: string, metadataUrl: string | undefined): Hint {
+  const isLikelyName =
+    /^https:/i.test(metadataUrl ?? '') ||
+    /^http:\/\/[^/]+\.localhost(:\d+)?(\/|$)|\/oauth\/token$/i.test(issuer);
+  return (
+    isLikelyName &&
+    onlyFor(
+      'keys',
+      say`If that is only the name in your tokens' iss, keep it, and pass the https URL of the provider's JWKS as ${option('jwksUri')}.`,
+    )
+  );
+}
+
+/**
+ * For the URL of a metadata document at an unusual path, given as the issuer. Casdoor, for example, serves one for each
+ * application at `/.well-known/APP/openid-configuration`.
+ */
+export function unusualDocumentHint(url: string, options: TargetOptions): Advice | undefined {
+  const issuer = UNUSUAL_DOCUMENT_URL.exec(url)?.[1];
+  if (!issuer || issuerOfPastedUrl(url) || issuerFault(issuer, { allowHttp: true })) return undefined;
+  const suggested = discoverCall(issuer, { ...options, metadataUrl: url });
+  return say`That looks like the URL of the metadata itself, which goes beside the issuer that it names. If that issuer is ${quote(issuer)}, ${keepOverrides(options.overrides)}use ${suggested}`;
+}
+
 function wellKnownFault(issuer: string): UrlFault | undefined {
   const isWellKnown = WELL_KNOWN_TAIL.test(issuer) || issuer.includes(RESOURCE_PATH);
   return isWellKnown ? { code: 'invalid_issuer', reason: 'ends in a well-known path' } : undefined;
@@ -136,6 +174,7 @@ function refusal(
   fault: UrlFault,
   policy: UrlPolicy,
   respell: Hint,
+  likeliest?: Hint,
 ): DiscoveryError {
   const hints = {
     invalid_issuer: fault.isUnfilled || !url ? LEFTOVER_HINT : respell,
@@ -151,7 +190,7 @@ function refusal(
   };
   const problem = url ? `The ${what} ${quote(url)} ${fault.reason}.` : `The ${what} is empty.`;
   return createError(fault.code, problem, {
-    hint: (fault.code === 'insecure_url' && withoutMetadataHint(url)) || hints[fault.code],
+    hint: (fault.code === 'insecure_url' && withoutMetadataHint(url)) || [likeliest, hints[fault.code]],
   });
 }
 
@@ -186,6 +225,15 @@ function suggestIssuer(text: string, options?: TargetOptions | false): Hint {
         'That is the metadata of an API. Use the issuer that it lists in authorization_servers.',
       ),
     ];
+  const otherKind = providerHint('not_oidc', guess) ?? (options && unusualDocumentHint(whole, options));
+  if (otherKind) return otherKind;
+  if (options && whole === text && APPLICATION_ISSUER.test(text)) {
+    const suggested = discoverCall(text, { ...options, metadataUrl: `${text}/openid-configuration` });
+    return [
+      `Did you mean ${quote(guess)}?`,
+      say`If the provider really has that issuer, ${keepOverrides(options.overrides)}use ${suggested}`,
+    ];
+  }
   if (/[?&](client_id|response_type)=/.test(whole))
     return providerHint('no_metadata', guess) ?? `That is the URL of a login request. ${ISSUER_FORM}`;
 

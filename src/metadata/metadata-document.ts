@@ -65,7 +65,7 @@ export function metadataSource(zone: Zone, target: MetadataTarget): MetadataSour
     const { origins } = zone.channel;
     const checkIssuer = () => {
       if (typeof document.issuer === 'string')
-        matchIssuer(document.issuer, target, context.url, policy, origins);
+        matchIssuer(document.issuer, target, context.url, policy, origins, document);
     };
     if (supplied) asSupplied(checkIssuer);
     else checkIssuer();
@@ -95,7 +95,9 @@ export function metadataSource(zone: Zone, target: MetadataTarget): MetadataSour
     isVisitors: target.foundBy !== undefined,
     changeEvent({ issuer, metadata }, previous) {
       const members = changedMembers(previous.metadata, metadata, RULES);
-      return members.length > 0 ? { type: 'changed', issuer, members } : undefined;
+      // Another server's document says nothing about the expected issuer itself.
+      const subject = issuer === target.expectedIssuer ? target.issuer : issuer;
+      return members.length > 0 ? { type: 'changed', issuer: subject, members } : undefined;
     },
   });
   return {

@@ -13,7 +13,13 @@ import { redirectedTo } from '../errors/way.js';
 import { isUnreachable } from '../http/faults.js';
 import type { Zone } from '../zone/zone.js';
 import { INTERNAL_ORIGINS_HINT, looksInternal, mappingHint } from './internal-names.js';
-import { metadataUrls, RESOURCE_HINT, type Target, withoutMetadataHint } from './issuer.js';
+import {
+  metadataUrls,
+  RESOURCE_HINT,
+  type Target,
+  unusualDocumentHint,
+  withoutMetadataHint,
+} from './issuer.js';
 import { profileHint } from './profiles.js';
 
 const METADATA_URL = option('metadataUrl');
@@ -43,19 +49,19 @@ export function explainMetadataFailure(error: DiscoveryError, target: Target, zo
       'Some providers, such as LemonLDAP::NG, answer so while OpenID Connect is switched off.';
     return hinting(
       advice,
-      looksLikeApi(target) ? RESOURCE_HINT : (mistakeIn(target) ?? (!serverReason && switchedOff)),
+      looksLikeApi(target) ? RESOURCE_HINT : (mistakeIn(target, zone) ?? (!serverReason && switchedOff)),
     );
   }
-  if (status === 403) return hinting(advice, mistakeIn(target));
+  if (status === 403) return hinting(advice, mistakeIn(target, zone));
   if (status === 400 && symptom === 'wrong_tls')
-    return hinting(mistakeIn(target), advice, 'Otherwise, check the issuer, its path included.');
+    return hinting(mistakeIn(target, zone), advice, 'Otherwise, check the issuer, its path included.');
   if (status === 404 || (status === 400 && !serverReason)) return explainAbsence(error, target, zone);
   const isWrongPlace = status === 400 || status === 405 || (isPage(error) && symptom !== 'broken_json');
-  return isWrongPlace ? hinting(mistakeIn(target), advice) : error;
+  return isWrongPlace ? hinting(mistakeIn(target, zone), advice) : error;
 }
 
 function explainAbsence(error: DiscoveryError, target: Target, zone: Zone): DiscoveryError {
-  const mistake = mistakeIn(target);
+  const mistake = mistakeIn(target, zone);
   const hostHint = !zone.policy.guard && !propertyOf(zone.headers, 'host') && publicHostHint(target, zone);
   if (target.metadataUrl) return revise(error, { hint: [mistake, error.facts.advice, hostHint] });
 
@@ -77,16 +83,19 @@ function explainAbsence(error: DiscoveryError, target: Target, zone: Zone): Disc
 }
 
 /** What the URL itself gives away. */
-function mistakeIn(target: Target): string | undefined {
+function mistakeIn(target: Target, { policy }: Zone): Hint {
   const { issuer, metadataUrl } = target;
   const isAtIssuer = !metadataUrl || isPasted(target);
   const meant = isAtIssuer && issuerOfPastedUrl(issuer);
   if (meant)
     return `That issuer is the URL of the metadata, so the well-known path was added twice; it should be ${quote(meant)}.`;
+  const options = { ...target, untrusted: policy.guard !== undefined };
   return (
     slashHint(metadataUrl ?? issuer) ??
     placeholderHint(target) ??
-    (isAtIssuer ? (slipHint(issuer) ?? providerHint('no_metadata', issuer)) : undefined)
+    (isAtIssuer ? slipHint(issuer) : undefined) ??
+    (metadataUrl ? undefined : unusualDocumentHint(issuer, options)) ??
+    (isAtIssuer ? providerHint('no_metadata', issuer) : providerHint('not_oidc', metadataUrl))
   );
 }
 
@@ -111,7 +120,7 @@ function otherKindsHint(target: Target): Hint {
   return [
     onlyFor('keys', say`If the provider publishes no metadata, pass the URL of its JWKS as ${JWKS_URI}.`),
     onlyFor('metadata', target.profile !== 'oauth' && profileHint('oauth')),
-    say`For a provider that publishes no document, use ${call('createProvider')}.`,
+    say`For a provider that publishes no document, pass its endpoints as ${option('metadata')}, or use ${call('createProvider')}.`,
   ];
 }
 

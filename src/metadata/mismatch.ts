@@ -1,12 +1,13 @@
 // Says how a published issuer differs from the one asked for, and which call would accept it.
 
 import { compareIssuers, type IssuerDifference, wellKnownUrls } from '../common/issuers.js';
+import type { JsonObject } from '../common/json.js';
 import { TENANT_TEMPLATE } from '../common/leftovers.js';
 import { printable, quote } from '../common/text.js';
-import { issuerFault, type UrlPolicy, withoutFinalSlash } from '../common/url.js';
+import { inputFault, issuerFault, type UrlPolicy, withoutFinalSlash } from '../common/url.js';
 import { call, type Hint, inCode, onlyFor, option, say } from '../errors/advice.js';
 import { createError, UNUSABLE } from '../errors/create.js';
-import { otherHostHint } from '../errors/provider-hints.js';
+import { issuerSettingHint, otherHostHint, providerHint } from '../errors/provider-hints.js';
 import type { InternalOrigins } from '../http/internal-origins.js';
 import { isInternalName, mappingHint } from './internal-names.js';
 import { discoverCall, keepOverrides, type Target, withoutMetadataHint } from './issuer.js';
@@ -25,8 +26,9 @@ export function matchIssuer(
   url: string,
   policy: UrlPolicy,
   origins?: InternalOrigins,
+  document: JsonObject = {},
 ): void {
-  if (actual === target.issuer || actual === target.alternative) return;
+  if (actual === target.issuer || actual === target.alternative || actual === target.expectedIssuer) return;
 
   const fault = issuerFault(actual, { ...policy, allowHttp: !policy.guard });
   const difference = fault?.code === 'invalid_issuer' ? undefined : compareIssuers(target.issuer, actual);
@@ -40,11 +42,13 @@ export function matchIssuer(
     (!internal || difference?.parts.includes('host'));
   const mapping = mayBeMapped && mappingAdvice(actual, internal?.href ?? url);
   const wayOut = fault
-    ? noWorkingCall(policy)
+    ? noWorkingCall(actual, target, policy, document)
     : [mapping, !isTlsPort(actual, url) && workingCall(actual, target, url, policy, !!mapping)];
 
   let hint: Hint = [cause, wayOut];
-  if (difference?.kind === 'slash') hint = [wayOut, cause];
+  if (difference?.kind === 'slash' && !fault) hint = slashHint(target, wayOut);
+  else if (difference?.isDowngrade && difference.parts.includes('host') && !internal)
+    hint = [keysByUrlHint(`If your tokens' iss is ${quote(actual)}`, document), hint];
   if (origins && origins.publicUrl(actual, new URL(url)) !== actual)
     hint = `That is its internal name. ${mustPublish(target)}`;
   const problem =
@@ -59,26 +63,41 @@ export function matchIssuer(
   });
 }
 
+/** The two issuers differ only by a trailing slash. `usePublished` is the advice to ask for the published one. */
+function slashHint({ issuer, alternative }: Target, usePublished: Hint): Hint {
+  if (alternative) return usePublished;
+  const ignoreSlash = option('ignoreTrailingSlash');
+  return [
+    // A token library compares `iss` with the API's issuer, and some providers spell it otherwise than their metadata.
+    onlyFor('keys', say`If your tokens' iss is ${quote(issuer)}, keep that issuer and pass ${ignoreSlash}.`),
+    usePublished,
+    onlyFor(
+      'metadata',
+      say`To accept both, pass ${ignoreSlash}${inCode`, and check tokens against the published one`}.`,
+    ),
+  ];
+}
+
+/** An API needs no metadata, and with `jwksUri` its issuer may be any text. */
+function keysByUrlHint(condition: string, { jwks_uri: url }: JsonObject): Hint {
+  const known = typeof url === 'string' && !inputFault(url, { allowHttp: false }) && `, ${quote(url)},`;
+  return onlyFor(
+    'keys',
+    say`${condition}, use that as the issuer, and pass the https URL of its JWKS${known} as ${option('jwksUri')}.`,
+  );
+}
+
 function likelyCause(
   { kind, parts, isDowngrade }: IssuerDifference,
   actual: string,
   target: Target,
   isMapped: boolean,
 ): Hint {
-  if (kind === 'slash') {
-    // With keys, that option would only turn this error into the token library's refusal of `iss`.
-    return (
-      !target.alternative &&
-      onlyFor(
-        'metadata',
-        say`To accept both, pass ${option('ignoreTrailingSlash')}${inCode`, and check tokens against the published one`}.`,
-      )
-    );
-  }
   const isOtherOrigin = parts.some((part) => part !== 'path');
   if ((isMapped && isOtherOrigin) || (isDowngrade && parts.includes('host'))) return mustPublish(target);
   if (isDowngrade) return FORWARDED_HEADERS_HINT;
   return [
+    providerHint('published_issuer', actual),
     parts.includes('host') && !parts.includes('path') && otherHostHint(actual, target.issuer),
     kind === 'entra_v1' && 'For v2 tokens, ask for the URL that ends in /v2.0.',
     actual.includes(TENANT_TEMPLATE) && [
@@ -116,10 +135,12 @@ function workingCall(
   return say`${isSecond ? 'Or, without that map, if' : 'If'} you trust that issuer, ${/^http:/i.test(actual) && condition}${keepOverrides(overrides)}use ${working}`;
 }
 
-function noWorkingCall({ guard }: UrlPolicy): Hint {
+function noWorkingCall(actual: string, { issuer }: Target, { guard }: UrlPolicy, document: JsonObject): Hint {
+  const isUrl = /^https?:/i.test(actual);
   return [
-    'That value cannot be used as an issuer: the provider must correct it.',
-    !guard && say`Until it does, pass a corrected document to ${call('createProvider')}.`,
-    !guard && onlyFor('keys', say`Until it does, pass the URL of its JWKS as ${option('jwksUri')}.`),
+    `That value cannot be used as an issuer: the provider must correct it.${isUrl ? '' : ` ${issuerSettingHint(document, issuer)}`}`,
+    !guard &&
+      say`Until it does, pass a corrected document as ${option('metadata')}, or to ${call('createProvider')}. A login still fails if the tokens' iss has that value too.`,
+    !guard && keysByUrlHint(`Until it does, if your tokens' iss is ${quote(actual)}`, document),
   ];
 }

@@ -2,7 +2,7 @@
 
 import { isLoopbackHost } from '../common/address.js';
 import { printable, quote } from '../common/text.js';
-import { inputFault, parseUrl, RESOURCE_PATH, withoutFinalSlash } from '../common/url.js';
+import { inputFault, MAX_INPUT_LENGTH, parseUrl, RESOURCE_PATH, withoutFinalSlash } from '../common/url.js';
 import type { Hint } from '../errors/advice.js';
 import { option, say } from '../errors/advice.js';
 import { createError, UNUSABLE } from '../errors/create.js';
@@ -44,6 +44,7 @@ export function matchResource(
 }
 
 function mismatchHint(actual: string, asked: URL): Hint {
+  if (actual.length > MAX_INPUT_LENGTH) return undefined;
   const named = parseUrl(actual);
   if (!named?.protocol.startsWith('http'))
     return say`If you know that identifier to be this server's, pass ${option('expectedResource', actual)}.`;
@@ -56,6 +57,7 @@ function mismatchHint(actual: string, asked: URL): Hint {
 
 // RFC 3986 §6.2.2.1.
 function withLowerCaseHost(url: string): string {
+  if (url.length > MAX_INPUT_LENGTH) return url;
   return url.replace(/^\w+:\/\/[^/?#]*/, (origin) =>
     origin.replace(/[A-Z]/g, (letter) => letter.toLowerCase()),
   );

@@ -76,11 +76,10 @@ function tidy(input: string): string {
 }
 
 function invalid(problem: string, input = ''): DiscoveryError {
-  const address = /(?:^|[\s<"@\p{Pi}])([\w.+-]+@[\w-]+(?:\.[\w-]+)+)/u.exec(
-    input.slice(0, MAX_INPUT_LENGTH),
-  )?.[1];
+  const start = input.slice(0, MAX_INPUT_LENGTH);
+  const address = /(?:^|[\s<"@\p{Pi}])([\w.+-]+@[\w-]+(?:\.[\w-]+)+)/u.exec(start)?.[1];
   const hint =
-    address && /^@|[<"\p{Pi}]/u.test(input)
+    address && /^@|[<"\p{Pi}]/u.test(start)
       ? `Enter the address alone: ${quote(address)}.`
       : "Enter an address such as 'joe@example.com', or a URL such as 'https://example.com/joe'.";
   return createError('invalid_identifier', problem, { hint });

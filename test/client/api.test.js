@@ -76,7 +76,8 @@ test('the top-level functions share one client, whose guard is on', async () => 
   // The default client does not know the test CA, so what the two calls share is a failure.
   const [first, second] = await Promise.allSettled([sdk.discover(op.issuer), sdk.discover(op.issuer)]);
   expect(first.reason.code).toBe('tls_error');
-  expect(second.reason).toBe(first.reason);
+  // Each caller gets its own error, for its own stack. One cause shows that they shared one request.
+  expect(second.reason.cause).toBe(first.reason.cause ?? expect.unreachable());
   await failure(sdk.resolveIssuer(op.identifier), 'blocked_address');
   await failure(sdk.discoverByIdentifier(op.identifier), 'blocked_address');
   expect(op.connections).toBe(1);

@@ -17,7 +17,7 @@ test.each([
     ISSUER,
     publishing({ issuer: `${ISSUER}/` }),
     'issuer_mismatch',
-    /^If you trust that issuer, use exactly 'https:\/\/idp.example\/' .*token library the same issuer\.$/,
+    /`ignoreTrailingSlash`.* use exactly 'https:\/\/idp.example\/' .*token library the same issuer\.$/,
   ],
   [
     ISSUER,
@@ -47,7 +47,7 @@ test.each([
   ]) {
     const { hint } = await failure(call, code);
     expect(hint).toMatch(wording);
-    expect(hint).not.toMatch(/discover|createProvider|ignoreTrailingSlash|profile/);
+    expect(hint).not.toMatch(/discover|createProvider|profile/);
   }
   // The cached failure is shared, and keeps its own hints.
   expect((await failure(client.discover(issuer), code)).hint).not.toMatch(/jwksUri|token library/);
