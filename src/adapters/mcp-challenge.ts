@@ -1,17 +1,36 @@
 // Asks an MCP server for its challenge, as a client without a token would get it.
 import { DiscoveryError, type ProviderFetch } from '../index.js';
 
-/** The one MCP request that does nothing, and may come before `initialize`. */
-export const PING = {
-  method: 'POST',
-  headers: { accept: 'application/json, text/event-stream', 'content-type': 'application/json' },
-  body: JSON.stringify({ jsonrpc: '2.0', id: 1, method: 'ping' }),
+/** Every revision of MCP has this request, it changes nothing, and it opens no session. */
+const METHOD = 'tools/list';
+const REVISION = '2026-07-28';
+
+const HEADERS = { accept: 'application/json, text/event-stream', 'content-type': 'application/json' };
+
+/** Since 2026-07-28, MCP has no handshake, and each request describes the client in its `_meta`. */
+const CLIENT = {
+  'io.modelcontextprotocol/protocolVersion': REVISION,
+  'io.modelcontextprotocol/clientInfo': { name: 'oidc-discovery-client', version: '1' },
+  'io.modelcontextprotocol/clientCapabilities': {},
 };
 
-/** @throws DiscoveryError where the server is down, since that says nothing of its challenge */
+/** Sends an MCP request without a token. */
+export async function postWithoutToken(url: string | URL, fetch: ProviderFetch): Promise<Response> {
+  const post = (headers: Record<string, string>, params?: object) =>
+    fetch(url, {
+      method: 'POST',
+      headers: { ...HEADERS, ...headers },
+      body: JSON.stringify({ jsonrpc: '2.0', id: 1, method: METHOD, params }),
+    });
+  const response = await post({ 'mcp-protocol-version': REVISION, 'mcp-method': METHOD }, { _meta: CLIENT });
+  // An older server may refuse that revision before it looks for a token.
+  return response.status === 400 ? post({}) : response;
+}
+
+/** @throws DiscoveryError if the server is down, because its answer then says nothing about its challenge */
 export async function challengeOf(url: URL, fetch: ProviderFetch): Promise<string | null> {
-  let response = await fetch(url, PING);
-  // The older SSE transport takes no POST there. A HEAD gets what its GET would, without the endless body.
+  let response = await postWithoutToken(url, fetch);
+  // The older SSE transport takes no POST at that URL. A HEAD gets the headers of its GET, without the endless body.
   if (response.status === 404 || response.status === 405) response = await fetch(url, { method: 'HEAD' });
   const { status, headers } = response;
   if (status !== 429 && (status < 500 || status === 501)) return headers.get('www-authenticate');

@@ -1,4 +1,7 @@
-// Keeps an MCP login at one authorization server, so that its code goes to the server that issued it.
+// Keeps an MCP login at one authorization server, so that the code goes to the server that issued it.
+//
+// A "run" is one pass through the SDK's `auth` function. It refreshes a token, sends the user to sign in, or redeems
+// the code in a callback. While any run may have left a user signing in, the authorization server must not change.
 import type { Outcome } from './mcp-outcomes.js';
 
 /** The members that the MCP SDK's types require. The documents are passed whole. */
@@ -10,52 +13,64 @@ export type DiscoveryState = {
     token_endpoint: string;
     response_types_supported: string[];
   };
-  resourceMetadata: { resource: string };
+  /** Absent if the server publishes none. The SDK then sends no `resource` parameter. */
+  resourceMetadata?: { resource: string };
 };
 
+export interface FoundServer {
+  readonly state: DiscoveryState;
+  /** Equal for two results only if their metadata comes from the same authorization server. */
+  readonly identity: string;
+}
+
 export class LoginState {
-  readonly #discover: () => Promise<DiscoveryState>;
-  #state: Promise<DiscoveryState> | undefined;
+  readonly #discover: () => Promise<FoundServer>;
+  #server: Promise<FoundServer> | undefined;
   #isOutdated = false;
-  /** The SDK's runs that are not known to have ended. A user may be signing in for any of them. */
+  /** The runs that are not known to have ended. A user may be signing in for any of them. */
   #openRuns = 0;
-  /** Open runs whose grant was refused. The SDK has replaced them, but they keep the server until a login ends. */
+  /** Open runs whose grant was refused. The SDK has started them again, so they end with the next login. */
   #replacedRuns = 0;
+  /** The runs that have begun since a refresh was refused for its DPoP proof. A new challenge ends the count. */
+  #runsSinceRefusedProof: number | undefined;
   /** Access tokens from refreshes, until the SDK shows whether it has kept them. */
   #unusedTokens: string[] = [];
 
-  constructor(discover: () => Promise<DiscoveryState>) {
+  constructor(discover: () => Promise<FoundServer>) {
     this.#discover = discover;
   }
 
-  /** The SDK asks once at the start of each run: a redirect, a callback or a refresh. */
-  begin(): Promise<DiscoveryState> {
-    if (!this.#state || this.#isOutdated) {
-      const pinned = this.#openRuns > 0 ? this.#state : undefined;
-      const state = pinned?.then((kept) => this.#update(kept), this.#discover) ?? this.#discover();
-      state.catch(() => {
-        if (this.#state === state) this.#state = undefined;
+  /** The SDK asks for the state once, at the start of each run. */
+  async begin(): Promise<DiscoveryState> {
+    if (!this.#server || this.#isOutdated) {
+      const pinned = this.#openRuns > 0 ? this.#server : undefined;
+      const server = pinned?.then((kept) => this.#update(kept), this.#discover) ?? this.#discover();
+      server.catch(() => {
+        if (this.#server === server) this.#server = undefined;
       });
-      [this.#state, this.#isOutdated] = [state, false];
+      [this.#server, this.#isOutdated] = [server, false];
     }
     this.#openRuns++;
-    this.#state.catch(() => this.#endRuns(1));
-    return this.#state;
+    if (this.#runsSinceRefusedProof !== undefined) this.#runsSinceRefusedProof++;
+    this.#server.catch(() => this.#endRuns(1));
+    return (await this.#server).state;
   }
 
   /** The MCP server's metadata may have changed, as after a 401 or 403 (RFC 9728 §5.2). */
   markOutdated(): void {
     this.#isOutdated = true;
+    this.#runsSinceRefusedProof = undefined;
   }
 
-  /** An outcome ends only its own runs, since the MCP server can provoke others while a user is signing in. */
+  /** An outcome ends only its own runs, because the MCP server can provoke other runs while a user is signing in. */
   record(outcome: Outcome): void {
     if (outcome.kind === 'tokens') this.#recordTokens(outcome.grantType, outcome.accessToken);
     else if (outcome.kind === 'grant-refused') this.#replacedRuns++;
+    else if (outcome.kind === 'proof-refused') this.#runsSinceRefusedProof = this.#isOutdated ? undefined : 0;
     else this.#endRuns(1);
   }
 
-  /** SDK 1 begins a login if the app cannot save a refresh's tokens. That shows when it sends the old token again. */
+  /** If the app cannot save a refreshed token, SDK 1 begins a login. We learn that when it sends the old token again. */
   recordAuthorization(field: string | null): void {
     if (field === null || this.#unusedTokens.length === 0) return;
     const unused = this.#unusedTokens.splice(0);
@@ -64,9 +79,11 @@ export class LoginState {
 
   #recordTokens(grantType: string | null, accessToken: string): void {
     if (grantType === 'authorization_code') {
-      // One run sent the user off, and another is the callback.
-      this.#endRuns(2 + this.#replacedRuns);
-      this.#replacedRuns = 0;
+      // If one run that no challenge explains came between a refused proof and this callback, it was SDK 2's restart.
+      const restarts = this.#runsSinceRefusedProof === 2 ? 1 : 0;
+      // One run sent the user to sign in, and another is the callback.
+      this.#endRuns(2 + this.#replacedRuns + restarts);
+      [this.#replacedRuns, this.#runsSinceRefusedProof] = [0, undefined];
     } else if (grantType === 'refresh_token' || grantType === null) {
       this.#endRuns(1);
       this.#unusedTokens.push(accessToken);
@@ -81,10 +98,11 @@ export class LoginState {
     this.#replacedRuns = Math.min(this.#replacedRuns, this.#openRuns);
   }
 
-  /** Follows the same server to its new endpoints, and ignores any other answer. */
-  async #update(kept: DiscoveryState): Promise<DiscoveryState> {
+  /** During a login, the same server may move its endpoints. Any other result is ignored. */
+  async #update(kept: FoundServer): Promise<FoundServer> {
     const found = await this.#discover().catch(() => undefined);
-    if (found?.authorizationServerUrl !== kept.authorizationServerUrl) return kept;
-    return { ...kept, authorizationServerMetadata: found.authorizationServerMetadata };
+    if (found?.identity !== kept.identity) return kept;
+    const { authorizationServerMetadata } = found.state;
+    return { ...kept, state: { ...kept.state, authorizationServerMetadata } };
   }
 }

@@ -1,12 +1,12 @@
-// The MCP SDK does not tell how a run has ended, so it is read from the run's OAuth requests. An exchange that leaves
-// any doubt has no outcome, and its run may then have begun a login.
+// The MCP SDK does not tell us how a run of its `auth` function has ended, so we read that from the run's OAuth
+// requests. If a request leaves any doubt, it has no outcome, and we assume that its run has sent a user to sign in.
 import { isObject, propertyOf } from '../common/guards.js';
 import { parseUrl } from '../common/url.js';
-import { formOf, isPost } from './mcp-requests.js';
+import { formOf, isMcpMessage, isPost } from './mcp-requests.js';
 
 export type Outcome =
   | { readonly kind: 'tokens'; readonly grantType: string | null; readonly accessToken: string }
-  | { readonly kind: 'grant-refused' | 'not-registered' };
+  | { readonly kind: 'grant-refused' | 'proof-refused' | 'not-registered' };
 
 export interface Exchange {
   readonly url: URL;
@@ -15,7 +15,7 @@ export interface Exchange {
   readonly response?: Response;
 }
 
-/** After these, the SDK drops the run and starts another. */
+/** After these errors, every version of the SDK drops the run and starts another. */
 const REFUSALS: readonly unknown[] = ['invalid_grant', 'invalid_client', 'unauthorized_client'];
 
 /** `metadata` is that of the authorization server which the SDK was last given. */
@@ -24,8 +24,9 @@ export async function outcomeOf(
   metadata: Readonly<Record<string, unknown>>,
 ): Promise<Outcome | undefined> {
   const { url, init, response } = exchange;
+  if (!isPost(init) || isMcpMessage(init)) return undefined;
   // The SDK may follow a redirect within the same run.
-  if (!isPost(init) || (response && !response.ok && response.status < 400)) return undefined;
+  if (response && !response.ok && response.status < 400) return undefined;
   const [token, registration] = [metadata.token_endpoint, metadata.registration_endpoint].map((endpoint) =>
     typeof endpoint === 'string' ? parseUrl(endpoint) : undefined,
   );
@@ -35,14 +36,18 @@ export async function outcomeOf(
     return typeof clientId === 'string' ? undefined : { kind: 'not-registered' };
   }
 
-  // A token request is known by its grant, also where the endpoint has redirected it within its origin.
+  // The `grant_type` marks a token request, even after the endpoint has redirected it within its origin.
   const grantType = form?.get('grant_type') ?? null;
   const isTokenRequest = grantType === null ? url.href === token?.href : url.origin === token?.origin;
   if (!response || !isTokenRequest) return undefined;
   const body = await jsonOf(response);
   if (response.ok)
     return isTokenResponse(body) ? { kind: 'tokens', grantType, accessToken: body.access_token } : undefined;
-  return isRefusal(body) ? { kind: 'grant-refused' } : undefined;
+  const error = oauthErrorIn(body);
+  if (REFUSALS.includes(error)) return { kind: 'grant-refused' };
+  if (error !== 'invalid_dpop_proof') return undefined;
+  // SDK 2 starts another run after this error too. SDK 1 gives up on a code, but goes on from a refresh to a login.
+  return { kind: grantType === 'authorization_code' ? 'grant-refused' : 'proof-refused' };
 }
 
 /** RFC 6749 §5.1. The SDK answers a refresh that it cannot parse with a new login, so no member may be malformed. */
@@ -58,12 +63,9 @@ function isTokenResponse(body: unknown): body is { access_token: string } {
 }
 
 /** RFC 6749 §5.2. The SDK takes a malformed error for the server's fault, and goes on to a login. */
-function isRefusal(body: unknown): boolean {
-  return (
-    isObject(body) &&
-    REFUSALS.includes(body.error) &&
-    [body.error_description, body.error_uri].every(isOptionalText)
-  );
+function oauthErrorIn(body: unknown): unknown {
+  const isWellFormed = isObject(body) && [body.error_description, body.error_uri].every(isOptionalText);
+  return isWellFormed ? body.error : undefined;
 }
 
 function isOptionalText(value: unknown): boolean {

@@ -1,20 +1,21 @@
 import { parseUrl } from '../common/url.js';
 import { type DiscoveredResource, DiscoveryClient, type ResourceOptions } from '../index.js';
 import { challengeOf } from './mcp-challenge.js';
-import { type DiscoveryState, LoginState } from './mcp-login.js';
+import { throwMcpError } from './mcp-errors.js';
+import { type DiscoveryState, type FoundServer, LoginState } from './mcp-login.js';
 import { type Exchange, outcomeOf } from './mcp-outcomes.js';
-import { isForMcpServer } from './mcp-requests.js';
+import { asksForResourceMetadata, isForMcpServer } from './mcp-requests.js';
 
 type Fetch = (url: string | URL, init?: RequestInit) => Promise<Response>;
 
 const POINTER = /resource_metadata\s*=\s*"?[^\s",]/i;
 
 /**
- * Those of `discoverByResource`, with `fallback` on unless it is `false`.
+ * The options of `mcpDiscovery`. It takes those of `discoverByResource` too, and `fallback` defaults to `'origin'`.
  * @example const options: McpDiscoveryOptions = { client: discovery, expectedResource: 'api://my-server' };
  */
 export interface McpDiscoveryOptions extends ResourceOptions {
-  /** @defaultValue the default client */
+  /** The client that discovers, and that sends the SDK's OAuth requests. @defaultValue the default client */
   client?: DiscoveryClient | undefined;
   /** Sends the requests to the MCP server itself. @defaultValue `globalThis.fetch` */
   fetch?: Fetch | undefined;
@@ -25,15 +26,15 @@ export interface McpDiscoveryOptions extends ResourceOptions {
  * @example const { discoveryState, fetch }: McpDiscovery = mcpDiscovery('https://api.example/mcp');
  */
 export interface McpDiscovery {
-  /** For the auth provider. */
+  /** Put this on the SDK's auth provider. */
   discoveryState(): Promise<DiscoveryState>;
-  /** For the transport. */
+  /** Pass this to the SDK's transport. */
   fetch: Fetch;
 }
 
 /**
- * Does the discovery of the MCP SDK's client, in version 1.27 or later. Make one for each transport.
- * From the start of a login until it gets a token, its authorization server is fixed.
+ * Finds the authorization server for the MCP SDK's client, version 1.27 or later. Create one for each transport.
+ * Once a login has begun, it keeps that authorization server until the login has its token.
  *
  * @example
  * ```ts
@@ -49,17 +50,19 @@ export function mcpDiscovery(serverUrl: string | URL, options: McpDiscoveryOptio
   const clientFetch = (signal?: AbortSignal) =>
     discovery().fetchFor(server.origin, { untrusted: rest.untrusted ?? true, signal });
   let { challenge, revalidate } = rest;
-  /** Of the authorization server that the SDK was last given. */
-  let metadata: Readonly<Record<string, unknown>> = {};
+  /** What the SDK was last given. */
+  let given: DiscoveryState | undefined;
   let endpoints: readonly string[] = [];
-  const login = new LoginState(() => find().then(stateOf));
+  const login = new LoginState(() =>
+    find().then((found) => serverOf(found, rest.expectedIssuer), throwMcpError),
+  );
 
   async function find(): Promise<DiscoveredResource> {
     const discover = () =>
       discovery().discoverByResource(String(serverUrl), { ...rest, fallback, challenge, revalidate });
     const found = await discover();
     if (found.published || challenge !== undefined) return found;
-    // The challenge may point to a document. To guess instead would send a login's code to the MCP server.
+    // Only the challenge may tell where the document is. If we guessed instead, a login's code could go to the MCP server.
     const asked = await challengeOf(server, clientFetch(rest.signal));
     challenge ??= asked;
     return hasPointer(challenge) ? discover() : found;
@@ -86,7 +89,7 @@ export function mcpDiscovery(serverUrl: string | URL, options: McpDiscoveryOptio
   }
 
   async function record(exchange: Exchange): Promise<void> {
-    const outcome = await outcomeOf(exchange, metadata);
+    const outcome = await outcomeOf(exchange, given?.authorizationServerMetadata ?? {});
     if (outcome) login.record(outcome);
     if (outcome?.kind === 'not-registered') discoverAgain();
   }
@@ -95,11 +98,14 @@ export function mcpDiscovery(serverUrl: string | URL, options: McpDiscoveryOptio
     async discoveryState() {
       const state = await login.begin();
       endpoints = endpointsOf(state);
-      metadata = state.authorizationServerMetadata;
+      given = state;
       return state;
     },
     async fetch(input, init) {
       const url = new URL(input);
+      // A state without resource metadata makes the SDK look for some. We have looked already, under the SSRF guard.
+      if (given && !given.resourceMetadata && asksForResourceMetadata(url, init, server))
+        return new Response(null, { status: 404 });
       if (isForMcpServer(url, init, server, endpoints)) return sendToMcpServer(input, init);
       const response = await clientFetch()(input, init).catch(async (error: unknown) => {
         await record({ url, init });
@@ -121,12 +127,17 @@ function endpointsOf({ authorizationServerMetadata }: DiscoveryState): string[] 
   );
 }
 
-function stateOf({ provider, metadata }: DiscoveredResource): DiscoveryState {
-  // The SDK trips over an absent list of response types.
+function serverOf(found: DiscoveredResource, expectedIssuer: string | undefined): FoundServer {
+  const { provider, metadata, published, authorizationServers } = found;
+  // The SDK throws if the list of response types is absent.
   const serverMetadata = { response_types_supported: ['code'], ...provider.metadata };
-  return {
+  const state = {
     authorizationServerUrl: provider.issuer,
     authorizationServerMetadata: serverMetadata as DiscoveryState['authorizationServerMetadata'],
-    resourceMetadata: metadata,
+    // From an assumed document, the SDK would put the server's URL, with any secret in it, into the sign-in URL.
+    ...(published && { resourceMetadata: metadata }),
   };
+  // Any listed server may state the expected issuer, so that issuer alone does not tell two servers apart.
+  const listed = provider.issuer === expectedIssuer ? authorizationServers : [];
+  return { state, identity: JSON.stringify([provider.issuer, ...listed]) };
 }

@@ -1,5 +1,5 @@
 // Asks a resource for its WWW-Authenticate header, as a client without a token would get it.
-import { PING } from '../adapters/mcp-challenge.js';
+import { postWithoutToken } from '../adapters/mcp-challenge.js';
 import { DiscoveryError, type ProviderFetch } from '../index.js';
 import type { Trace } from './trace.js';
 
@@ -35,5 +35,5 @@ export async function askForChallenge(
         : Promise.reject(error),
     ),
   );
-  return status === 405 && !challenge ? (await ask(() => fetch(url, PING))).challenge : challenge;
+  return status === 405 && !challenge ? (await ask(() => postWithoutToken(url, fetch))).challenge : challenge;
 }

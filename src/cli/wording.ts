@@ -29,7 +29,7 @@ const ALREADY_PASSED: Partial<Record<FlagName, string>> = {
 };
 // The suggested command states its own subject and URL, and must not show the secrets in headers.
 const NOT_REPEATED = ['metadata-url', 'ignore-trailing-slash', 'webfinger', 'header', 'resource'];
-const ONLY_FOR_APPS = /^(cache\.|fallback$|expectedResource$)/;
+const ONLY_FOR_APPS = /^(cache\.|fallback$|expected(Resource|Issuer)$)/;
 // parseArgs goes on to advise on arguments that start with a dash, which no URL or address does.
 const DASH_ADVICE = /(?<=\.)\s(?=To specify|Did you forget)/;
 

@@ -1,23 +1,51 @@
-// A provider's cached failure is shared by all who ask for it, and so says nothing of how its issuer was found.
-// A caller who came by WebFinger or from a resource adds that here, to a copy.
+// Every call that needs a provider shares its cached failure, so that failure does not say how the issuer was found.
+// A call that found it through WebFinger or a resource adds that here, and adapts the advice to its own options.
 
-import type { UrlPolicy } from '../common/url.js';
-import { type Advice, inCode, isCall, isSetting, option, say, stepsFor } from '../errors/advice.js';
+import { quote } from '../common/text.js';
+import { issuerFault, type UrlPolicy } from '../common/url.js';
+import {
+  type Advice,
+  type Hint,
+  inCode,
+  isCall,
+  isSetting,
+  option,
+  say,
+  stepsFor,
+} from '../errors/advice.js';
 import { isClosed, reachedBy, revise } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
 import { redirectedTo } from '../errors/way.js';
 import { withoutDnsHint } from '../http/faults.js';
 
 interface Finder {
-  readonly name: string;
-  /** The options of `discover` that this finder's method lacks: those that are still of use, and those that are not. */
-  readonly byDetour: readonly string[];
+  /** Says where a wrong issuer came from. */
+  readonly blame: string;
+  /** Options that the app can use only by calling `discover` with the issuer. */
+  readonly onlyInDiscover: readonly string[];
+  /** Options of `discover` that would not help. */
   readonly useless: readonly string[];
 }
 
-const FINDERS: Record<'WebFinger' | 'resource', Finder> = {
-  WebFinger: { name: 'WebFinger', byDetour: ['metadataUrl', 'overrides'], useless: ['profile'] },
-  resource: { name: 'the resource', byDetour: ['metadataUrl'], useless: ['profile', 'ignoreTrailingSlash'] },
+const RESOURCE_OPTIONS = {
+  onlyInDiscover: ['metadataUrl', 'metadata'],
+  useless: ['profile', 'ignoreTrailingSlash'],
+};
+
+const FINDERS: Record<'WebFinger' | 'resource' | 'fallback', Finder> = {
+  WebFinger: {
+    blame: 'The issuer came from WebFinger, whose owner may have to correct it.',
+    onlyInDiscover: ['metadataUrl', 'metadata', 'overrides'],
+    useless: ['profile'],
+  },
+  resource: {
+    blame: 'The issuer came from the resource, whose owner may have to correct it.',
+    ...RESOURCE_OPTIONS,
+  },
+  fallback: {
+    blame: "The server's owner should publish resource metadata that lists its issuer.",
+    ...RESOURCE_OPTIONS,
+  },
 };
 
 /** `from` is the address's host, or the resource's URL. */
@@ -30,8 +58,9 @@ export function throwForFoundIssuer(
   const finder = FINDERS[step.by];
   const isWrongIssuer = mayBeWrongIssuer(error);
   const advice = stepsFor('metadata', isWrongIssuer ? withoutDnsHint(error) : error.facts.advice);
-  const hint = [
-    isWrongIssuer && `The issuer came from ${finder.name}, whose owner may have to correct it.`,
+  const expectIt = step.by !== 'WebFinger' && expectedIssuerHint(error, policy);
+  const hint: Hint = [
+    isWrongIssuer && say`${finder.blame}${expectIt}`,
     advice.map((fix) => asFixFor(finder, fix, policy)),
   ];
   throw reachedBy(revise(error, { hint }), [step]);
@@ -42,11 +71,21 @@ function mayBeWrongIssuer({ code, status, facts }: DiscoveryError): boolean {
   return code === 'issuer_mismatch' || status === 404 || status === 400;
 }
 
-function asFixFor({ byDetour, useless }: Finder, fix: Advice, { guard }: UrlPolicy): Advice | undefined {
+/** The MCP SDK files credentials and tokens under the issuer, so the app must know what it gives away. */
+function expectedIssuerHint({ actualIssuer }: DiscoveryError, policy: UrlPolicy): Advice | false {
+  if (actualIssuer === undefined || issuerFault(actualIssuer, policy)) return false;
+  return say` If you know this server, pass ${option('expectedIssuer', actualIssuer)}. You then trust it to name that issuer's endpoints, which get your codes, tokens and client secret for ${quote(actualIssuer)}.`;
+}
+
+function asFixFor(
+  { onlyInDiscover, useless }: Finder,
+  fix: Advice,
+  { guard }: UrlPolicy,
+): Advice | undefined {
   const names = (options: readonly string[]) =>
     fix.phrases.some((phrase) => isSetting(phrase) && options.includes(phrase.option));
   // A function that is named without its arguments is for another kind of input.
   if (names(useless) || fix.phrases.some((phrase) => isCall(phrase) && !phrase.subject)) return undefined;
   const detour = inCode` For that, discover the issuer itself${guard && say`, with ${option('untrusted', true)}`}.`;
-  return names(byDetour) ? say`${fix}${detour}` : fix;
+  return names(onlyInDiscover) ? say`${fix}${detour}` : fix;
 }

@@ -24,6 +24,7 @@ export interface ProviderLookup extends MetadataTarget {
 export interface ProviderOptions extends Omit<TargetOptions, 'overrides'> {
   readonly overrides?: object | undefined;
   readonly metadata?: object | undefined;
+  readonly expectedIssuer?: string | undefined;
 }
 
 /** No I/O. `options` have passed their checks. */
@@ -33,7 +34,7 @@ export function providerLookup(
   options: ProviderOptions,
   foundBy?: Target['foundBy'],
 ): ProviderLookup {
-  const { metadataUrl, profile = 'oidc', ignoreTrailingSlash = false } = options;
+  const { metadataUrl, profile = 'oidc', ignoreTrailingSlash = false, expectedIssuer } = options;
   // Anything but a string is refused further down.
   const input = typeof issuer === 'string' ? issuer.trim() : issuer;
   // A copy is safe from the app's later changes.
@@ -48,10 +49,11 @@ export function providerLookup(
     metadataUrl === undefined,
     ignoreTrailingSlash,
     overrides,
+    expectedIssuer,
   ];
   return zone.memo.remember(name, args, () => {
     const target = foundBy
-      ? { ...foundTarget(input, foundBy, ignoreTrailingSlash), overrides }
+      ? { ...foundTarget(input, foundBy, ignoreTrailingSlash), overrides, expectedIssuer }
       : targetOf(zone, input, { ...options, overrides }, metadata);
     return { zone, source: metadataSource(zone, target), ...target };
   });

@@ -1,4 +1,5 @@
-// What MCP's revision of 2025-03-26 assumes of a server that publishes no metadata.
+// The option `fallback`. MCP's revision of 2025-03-26 takes a server's origin as its authorization server, and the
+// MCP SDKs still do so for any server that lists none.
 
 import { deepFreeze } from '../common/json.js';
 import { quote } from '../common/text.js';
@@ -7,7 +8,7 @@ import { asWarning, type Flaw } from '../errors/flaws.js';
 import type { ProviderLookup } from '../metadata/lookup.js';
 import { applyOverrides, validateMetadata } from '../metadata/validate.js';
 import { saysUnpublished } from './target.js';
-import type { ResourceDocument } from './validate.js';
+import { listsNoServer, type ResourceDocument } from './validate.js';
 
 const assumed = (url: string, what: string): Flaw => ({
   code: 'not_published',
@@ -26,7 +27,27 @@ export function assumedResource(resource: string): ResourceDocument {
     published: false,
     warnings,
   });
-  return { resolved, warnings, unusable: undefined };
+  return { resolved, warnings, unusable: undefined, isServerAssumed: true };
+}
+
+/** Kept so that repeated calls get the same result object. */
+const completed = new WeakMap<ResourceDocument, ResourceDocument>();
+
+/** If a published document lists no authorization server, gives a copy whose result lists the resource's origin. */
+export function withAssumedServer(document: ResourceDocument, url: string): ResourceDocument {
+  if (!listsNoServer(document)) return document;
+  const known = completed.get(document);
+  if (known) return known;
+  const clause = `${quote(url)} lists no authorization server, so its origin is taken as one`;
+  const warnings = [...document.warnings, asWarning({ code: 'not_published', clause })];
+  const resolved = deepFreeze({
+    ...document.resolved,
+    authorizationServers: [new URL(url).origin],
+    warnings,
+  });
+  const copy = { ...document, resolved, warnings, isServerAssumed: true };
+  completed.set(document, copy);
+  return copy;
 }
 
 /** Takes the place of the origin's own metadata, where the failure says that there is none. */

@@ -6,13 +6,13 @@ import { isOutage } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
 import { asWarning } from '../errors/flaws.js';
 import { throwForFoundIssuer } from '../metadata/found-issuer.js';
-import { foundTarget } from '../metadata/issuer.js';
+import { foundTarget, type Target } from '../metadata/issuer.js';
 import { providerLookup } from '../metadata/lookup.js';
 import type { Provider } from '../metadata/provider.js';
 import { admit } from '../zone/gate.js';
 import type { Zone } from '../zone/zone.js';
 import { readChallenge } from './challenge.js';
-import { assumedProvider, assumedResource } from './fallback.js';
+import { assumedProvider, assumedResource, withAssumedServer } from './fallback.js';
 import { resourceSource } from './resource-document.js';
 import { parseResource } from './target.js';
 import { noServer, type ResolvedResource, type ResourceDocument } from './validate.js';
@@ -29,6 +29,7 @@ export interface DiscoveredResource extends ResolvedResource {
 export interface ResourceLookupOptions {
   readonly challenge?: string | null | undefined;
   readonly expectedResource?: string | undefined;
+  readonly expectedIssuer?: string | undefined;
   readonly fallback?: 'origin' | false | undefined;
   readonly revalidate?: boolean | undefined;
   readonly overrides?: object | undefined;
@@ -63,7 +64,7 @@ export async function discoverResource(
   options: ResourceLookupOptions,
 ): Promise<DiscoveredResource> {
   const lookup = resourceLookup(zone, url, options);
-  return follow(lookup, await documentOf(lookup, options), options.overrides);
+  return follow(lookup, await documentOf(lookup, options), options);
 }
 
 function resourceLookup(
@@ -105,36 +106,44 @@ async function documentOf(
 
 function follow(
   lookup: ResourceLookup,
-  document: ResourceDocument,
-  overrides: object | undefined,
+  found: ResourceDocument,
+  { overrides, expectedIssuer, fallback }: ResourceLookupOptions,
 ): Promise<DiscoveredResource> {
   const { zone } = lookup;
-  const { authorizationServers, published } = document.resolved;
-  const options = { ignoreTrailingSlash: !zone.settings.strict, overrides };
-  const servers = authorizationServers.map((issuer) =>
+  const document = fallback ? withAssumedServer(found, lookup.url) : found;
+  const { isServerAssumed } = document;
+  const options = { ignoreTrailingSlash: !zone.settings.strict, overrides, expectedIssuer };
+  const servers = document.resolved.authorizationServers.map((issuer) =>
     foundTarget(issuer, 'the resource', options.ignoreTrailingSlash),
   );
   if (!isNotEmpty(servers)) throw noServer(document, zone.policy);
 
-  return admit(zone.allowedIssuers, servers, ({ issuer }) => {
+  function load({ issuer }: Target): Promise<DiscoveredResource> {
     const server = providerLookup(zone, issuer, options, 'the resource');
     return zone.cache
       .get(server.source)
-      .catch((error) => (published ? Promise.reject(error) : assumedProvider(error, server)))
-      .then((provider) => resultOf(lookup, document, provider, issuer));
-  }).catch((error) => throwForFoundIssuer(error, { by: 'resource', from: lookup.url }, zone.policy));
+      .catch((error) => (isServerAssumed ? assumedProvider(error, server) : Promise.reject(error)))
+      .then((provider) => resultOf(lookup, document, provider as Provider<'oauth'>, server));
+  }
+
+  // If the metadata states another issuer than the listed one, `allowedIssuers` must admit both.
+  const mayDiffer = options.ignoreTrailingSlash || expectedIssuer !== undefined;
+  const step = { by: isServerAssumed ? 'fallback' : 'resource', from: lookup.url } as const;
+  return admit(zone.allowedIssuers, servers, load, mayDiffer).catch((error) =>
+    throwForFoundIssuer(error, step, zone.policy),
+  );
 }
 
 function resultOf(
   lookup: ResourceLookup,
   document: ResourceDocument,
-  provider: object,
-  listed: string,
+  provider: Provider<'oauth'>,
+  server: Target,
 ): DiscoveredResource {
   const { results } = lookup;
   const known = results.get(document)?.get(provider);
   if (known) return known;
-  const result = combine(lookup, document, provider as Provider<'oauth'>, listed);
+  const result = combine(lookup, document, provider, server);
   results.set(document, (results.get(document) ?? new WeakMap()).set(provider, result));
   return result;
 }
@@ -143,10 +152,10 @@ function combine(
   lookup: ResourceLookup,
   document: ResourceDocument,
   provider: Provider<'oauth'>,
-  listed: string,
+  { issuer: listed, expectedIssuer }: Target,
 ): DiscoveredResource {
   const resolved = withScopes(document, lookup);
-  if (provider.issuer === listed) return Object.freeze({ ...resolved, provider });
+  if ([listed, expectedIssuer].includes(provider.issuer)) return Object.freeze({ ...resolved, provider });
 
   const clause = `authorization_servers lists ${quote(listed)}, but that server's issuer is ${quote(provider.issuer)}`;
   const warning = asWarning({ code: 'issuer_inexact', member: 'authorization_servers', clause });

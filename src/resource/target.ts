@@ -1,7 +1,14 @@
 // From an API's URL and its challenge to the URLs of its metadata (RFC 9728 §3.1, in the order of MCP).
 
 import { printable, quote, typeName } from '../common/text.js';
-import { inputFault, MAX_INPUT_LENGTH, RESOURCE_PATH, type UrlFault, type UrlPolicy } from '../common/url.js';
+import {
+  inputFault,
+  MAX_INPUT_LENGTH,
+  RESOURCE_PATH,
+  type UrlFault,
+  type UrlPolicy,
+  withoutFinalSlash,
+} from '../common/url.js';
 import { call, type Hint, inCode, option, say } from '../errors/advice.js';
 import { createError, isPage, isRefusal, revise } from '../errors/create.js';
 import type { DiscoveryError } from '../errors/discovery-error.js';
@@ -16,7 +23,7 @@ export interface ResourceTarget {
   readonly hasChallenge: boolean;
   /** Another identifier that the document may name. */
   readonly expected: string | undefined;
-  /** With the path inserted, and then at the root. */
+  /** The well-known URLs to try: with the resource's path, with that path less its final slash, and with no path. */
   readonly builtUrls: readonly [string, ...string[]];
 }
 
@@ -49,7 +56,10 @@ export function parseResource(
 
   const root = origin + RESOURCE_PATH;
   const inserted = root + (pathname === '/' ? '' : pathname) + search;
-  const builtUrls = inserted === root ? ([root] as const) : ([inserted, root] as const);
+  // RFC 9728 keeps a final slash. The MCP SDKs drop it, so some servers publish only at the path without one.
+  const others = new Set([root + withoutFinalSlash(pathname) + search, root]);
+  others.delete(inserted);
+  const builtUrls = [inserted, ...others] as const;
   const pointer = challenge?.pointer?.trim().slice(0, MAX_INPUT_LENGTH + 1);
   return { url, pointer, expected, hasChallenge: challenge !== undefined, builtUrls };
 }
@@ -89,14 +99,14 @@ export function explainResourceFailure(
   // A pointer that was never requested, such as one on http, says that something is published.
   const isUnpublished =
     saysUnpublished(error) && (!miss || (miss.error !== undefined && saysUnpublished(miss.error)));
-  const orFallback =
-    isUnpublished && say` For an MCP server of 2025-03-26, pass ${option('fallback', 'origin')}.`;
   const hint = [
     (isBroken || error.facts.symptom === 'wrong_tls') && error.facts.advice,
-    miss?.error?.facts.advice,
+    // Only three steps are printed, and `fallback` must be among them.
+    miss?.error?.facts.advice.slice(0, isUnpublished ? 1 : undefined),
     !hasChallenge &&
       say`If it answers 401 with resource_metadata, pass that WWW-Authenticate header as ${option('challenge')}.`,
-    say`If it publishes none, ask its owner for the authorization server's issuer, and discover that with ${option('profile', 'oauth')}.${orFallback}`,
+    isUnpublished && say`For an MCP server of 2025-03-26, pass ${option('fallback', 'origin')}.`,
+    say`If it publishes none, ask its owner for the authorization server's issuer, and discover that with ${option('profile', 'oauth')}.`,
   ];
   const symptom = isUnpublished && 'unpublished';
   if (['invalid_metadata', 'response_too_large'].includes(error.code))

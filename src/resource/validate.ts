@@ -41,6 +41,8 @@ export interface ResourceDocument {
   readonly warnings: readonly DiscoveryWarning[];
   /** The first listed issuer that was dropped. */
   readonly unusable: string | undefined;
+  /** True if the resource lists no authorization server, and `fallback` has put its origin in the list. */
+  readonly isServerAssumed?: boolean;
 }
 
 /** The `resource` that a document names, alone or in a list of one. */
@@ -95,8 +97,14 @@ export function validateResource(
   return { resolved, warnings, unusable };
 }
 
-/** Why a resource leads to no authorization server. None is ever guessed. */
-export function noServer({ resolved, unusable }: ResourceDocument, policy: UrlPolicy): DiscoveryError {
+/** True if the document has no `authorization_servers`, or an empty list. A list that we had to drop does not count. */
+export function listsNoServer({ resolved, warnings }: ResourceDocument): boolean {
+  return resolved.authorizationServers.length === 0 && !warnings.some(({ member }) => member === SERVERS);
+}
+
+/** The error for a resource that leads to no authorization server. */
+export function noServer(document: ResourceDocument, policy: UrlPolicy): DiscoveryError {
+  const { resolved, unusable } = document;
   const fault = unusable === undefined ? undefined : issuerFault(unusable, policy);
   const reason =
     resolved.warnings.find(({ member }) => member === SERVERS)?.message ?? `${SERVERS} lists none.`;
@@ -104,7 +112,11 @@ export function noServer({ resolved, unusable }: ResourceDocument, policy: UrlPo
   const hint =
     fault && fault.code !== 'invalid_issuer'
       ? reachHint(fault, policy)
-      : say`Ask its owner for the issuer, and discover that with ${option('profile', 'oauth')}.`;
+      : [
+          say`Ask its owner for the issuer, and discover that with ${option('profile', 'oauth')}.`,
+          listsNoServer(document) &&
+            say`If it is an MCP server that signs users in at its own origin, pass ${option('fallback', 'origin')}.`,
+        ];
   return createError(fault?.code ?? 'issuer_not_found', problem, { hint });
 }
 

@@ -9,10 +9,12 @@ interface MetadataName {
   readonly metadataUrl?: string | undefined;
   readonly overrides?: JsonObject | undefined;
   readonly metadata?: JsonObject | undefined;
+  readonly expectedIssuer?: string | undefined;
 }
 
 export function metadataKey(name: MetadataName): string {
-  const { issuer, alternative, profile, metadataUrl, overrides, metadata } = name;
+  const { issuer, alternative, profile, metadataUrl, overrides, metadata, expectedIssuer } = name;
+  if (expectedIssuer) return ` expecting ${canonicalJson([issuer, alternative, expectedIssuer, overrides])}`;
   if (metadata) return ` supplied ${canonicalJson([issuer, alternative, profile, metadata, overrides])}`;
   if (profile === 'oidc' && !alternative && !metadataUrl && !overrides) return issuer;
   return ` ${JSON.stringify([issuer, alternative, profile, metadataUrl])}${overrides ? canonicalJson(overrides) : ''}`;

@@ -4,7 +4,7 @@ import { cli, runHere, start, unwrapped } from './support.js';
 
 const resource = (...args) => cli('--allow-private-network', '--resource', ...args);
 
-test('after a 405, the challenge comes from an MCP ping', async () => {
+test('after a 405, the challenge comes from an MCP request', async () => {
   const [api, right, wrong] = [await start(), await start(), await start()];
   const url = `${api.issuer}/mcp`;
   const headers = { 'www-authenticate': `Bearer resource_metadata="${api.issuer}/prm"` };
@@ -14,7 +14,7 @@ test('after a 405, the challenge comes from an MCP ping', async () => {
     json: { resource: api.issuer, authorization_servers: [wrong.issuer] },
   });
   expect(JSON.parse((await resource(url, '--json')).stdout).issuer).toBe(right.issuer);
-  expect(JSON.parse(api.requests[1].body)).toEqual({ jsonrpc: '2.0', id: 1, method: 'ping' });
+  expect(JSON.parse(api.requests[1].body)).toMatchObject({ jsonrpc: '2.0', id: 1, method: 'tools/list' });
 });
 
 test('no other answer leads to a POST', async () => {

@@ -209,6 +209,7 @@ const OPTIONS = [
     site(provider(IDP, { issuer: `${IDP}/{tenantid}/v2.0` }, `${IDP}/common/doc`)),
     { metadataUrl: `${IDP}/common/doc` },
   ],
+  ['a provider that publishes nothing', ['discover', IDP], site({}), { metadata: endpointsAt(IDP) }],
   ['a plain OAuth server', ['discover', IDP], site(provider(IDP, {}, IDP + OAUTH)), { profile: AS_PRINTED }],
   [
     'an OAuth server without keys',
@@ -358,6 +359,18 @@ const OPTIONS = [
     ['resolveResource', API],
     site({ 'https://api.example/doc': { resource: API } }),
     { challenge: 'Bearer resource_metadata="https://api.example/doc"' },
+  ],
+  [
+    'a server whose metadata names another issuer',
+    ['discoverByResource', API],
+    site({ ...resource(), ...provider('https://www.example', {}, IDP + OAUTH) }),
+    { expectedIssuer: AS_PRINTED },
+  ],
+  [
+    'an MCP server that lists no issuer',
+    ['discoverByResource', API],
+    site(resource({ authorization_servers: undefined })),
+    { fallback: AS_PRINTED },
   ],
   ['an older MCP server', ['discoverByResource', API], site({}), { fallback: AS_PRINTED }],
   [

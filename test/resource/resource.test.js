@@ -30,7 +30,7 @@ test('the result is typed, frozen and cached, and its scopes follow each challen
 test.each([
   ['', [RESOURCE]],
   ['/?a=1', [`${RESOURCE}?a=1`, RESOURCE]],
-  ['/v1/', [`${RESOURCE}/v1/`, RESOURCE]],
+  ['/v1/', [`${RESOURCE}/v1/`, `${RESOURCE}/v1`, RESOURCE]],
   ['/v1?token=hunter2', [`${RESOURCE}/v1?token=hunter2`, RESOURCE]],
 ])('the URLs for %j', async (path, expected) => {
   const { op, client, paths } = await startResource();
