@@ -3,13 +3,15 @@
 import { Console } from 'node:console';
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { EventEmitter } from 'node:events';
+import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { Writable } from 'node:stream';
-import { DiscoveryClient } from 'oidc-discovery-client';
+import { DiscoveryClient, DiscoveryError } from 'oidc-discovery-client';
 import { createTestClient, createTestProvider } from 'oidc-discovery-client/testing';
 import pino from 'pino';
 import { register } from 'prom-client';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { KEYCLOAK_CACHE_CONTROL } from '../drills/keycloak-headers.js';
 import { A, B, setOf, warm } from '../keys/support.js';
 import { createClient, createClock, failure, setUp, toLoopback, until } from '../support/client.js';
 import { metadataFor, WELL_KNOWN } from '../support/documents.js';
@@ -68,8 +70,9 @@ test("the pod's token goes to the API server, and to no other issuer of that cli
   ]);
 });
 
-async function startProbe(keys) {
-  const { app } = await follow('A readiness probe', { keys });
+const startProbe = async (keys) => probeOf((await follow('A readiness probe', { keys })).app);
+
+async function probeOf(app) {
   const port = await listen(createServer(app));
   return async () => ({ 200: true, 503: false })[(await fetch(`http://127.0.0.1:${port}/ready`)).status];
 }
@@ -149,7 +152,11 @@ test.each(['pino', 'console'])('the log, with %s', async (name) => {
     new Writable({ write: (chunk, _encoding, done) => done(void write(`${chunk}`)) }),
   );
   const given = { DiscoveryClient: clientClass(), console, pino: () => pino({}, { write }) };
-  const { discovery } = await follow('A log', given, { 'pino();': name === 'pino' ? 'pino();' : 'console;' });
+  const start = () => follow('A log', given, { 'pino();': name === 'pino' ? 'pino();' : 'console;' });
+  vi.stubEnv('OIDC_ISSUER', undefined);
+  await failure(start, 'invalid_issuer');
+  vi.stubEnv('OIDC_ISSUER', op.issuer);
+  const { discovery } = await start();
   op.reply({ status: 503 });
   await failure(discovery.discover(op.issuer), 'http_error');
   op.publish();
@@ -157,26 +164,84 @@ test.each(['pino', 'console'])('the log, with %s', async (name) => {
   expect(lines).toEqual([expect.stringContaining('HTTP 503'), expect.stringContaining('has ended')]);
 });
 
-test('the metrics count good and failed requests apart, and the alert ends with the outage', async () => {
-  const op = await startServer();
-  op.route('/jwks', setOf([A]));
+/** Lets a recipe register its metrics, and puts it on a fake clock. */
+function useMetrics() {
   onTestFinished(() => register.clear());
   vi.useFakeTimers({ toFake: ['Date'] });
   onTestFinished(() => vi.useRealTimers());
-  const { keys } = await follow('Metrics and an alert', {
-    DiscoveryClient: clientClass(),
-    issuer: op.issuer,
-  });
+  return { DiscoveryClient: clientClass({ now: () => Date.now() }), pino: () => pino({ enabled: false }) };
+}
+
+const valuesOf = async (name) =>
+  (await register.getSingleMetric(name).get()).values.map(({ value }) => value);
+
+/** The names of the metrics whose alert, as the page prints it, fires now. */
+async function firingAlerts() {
+  const alerts = [
+    ...readFileSync('docs/guides/production.md', 'utf8').matchAll(/`(oidc_\w+) ([<>]) (\d+)`/g),
+  ];
+  const firing = [];
+  for (const [, name, operator, limit] of alerts) {
+    const [value] = await valuesOf(name);
+    if (operator === '>' ? value > limit : value < limit) firing.push(name);
+  }
+  return firing;
+}
+
+async function startWithMetrics() {
+  const op = await startServer();
+  op.route('/jwks', setOf([A], KEYCLOAK_CACHE_CONTROL.jwks));
+  const { keys } = await follow('Metrics and an alert', { ...useMetrics(), issuer: op.issuer });
   await keys(A.header);
+  return { op, keys };
+}
+
+test("with Keycloak's headers, both alerts fire before tokens fail, and end with the outage", async () => {
+  const { op, keys } = await startWithMetrics();
+  expect(await firingAlerts()).toEqual([]);
   op.route('/jwks', { status: 503 });
-  await failure(keys(B.header), 'http_error');
-  vi.advanceTimersByTime(130_000);
-  expect(await register.metrics()).toMatch(
-    /result="ok"} 2.*result="http_error"} 1.*oidc_failing_seconds 130\b/s,
-  );
+  const firstMinute = {};
+  for (let minute = 1; minute <= 11; minute++) {
+    vi.advanceTimersByTime(60_000);
+    await keys(A.header).catch(() => (firstMinute.tokensFail ??= minute));
+    for (const name of await firingAlerts()) firstMinute[name] ??= minute;
+  }
+  expect(firstMinute).toEqual({ oidc_failing_seconds: 4, oidc_keys_usable_seconds: 6, tokensFail: 11 });
+  expect(await register.metrics()).toMatch(/result="ok"} \d.*result="http_error"} 11/s);
   op.route('/jwks', setOf([A]));
-  await keys.ready();
-  await vi.waitFor(async () => expect(await register.metrics()).toContain('oidc_failing_seconds 0'));
+  vi.advanceTimersByTime(60_000);
+  await keys(A.header);
+  expect(await firingAlerts()).toEqual([]);
+});
+
+test('an empty JWKS shows in the counter and the alerts', async () => {
+  const { op, keys } = await startWithMetrics();
+  op.route('/jwks', setOf([]));
+  vi.advanceTimersByTime(10_000);
+  await failure(keys(A.header), 'key_not_found');
+  expect(await register.metrics()).toContain('oidc_requests_total{result="key_not_found"}');
+  expect(await firingAlerts()).toEqual(['oidc_keys_usable_seconds']);
+  vi.advanceTimersByTime(121_000);
+  expect(await firingAlerts()).toHaveLength(2);
+});
+
+test('with several issuers, the pod is ready while one is, and the gauge tells them apart', async () => {
+  const [a, b] = [await startServer(), await startServer()];
+  for (const op of [a, b]) op.route('/jwks', setOf([A], KEYCLOAK_CACHE_CONTROL.jwks));
+  const discovery = new (useMetrics().DiscoveryClient)();
+  const swaps = { 'https://a.example': a.issuer, 'https://b.example': b.issuer };
+  const { app, keys } = await follow('Several issuers', { discovery }, swaps);
+  const isReady = await probeOf(app);
+  const state = async () => [await isReady(), await valuesOf('oidc_keys_usable_seconds')];
+  for (const { issuer } of [a, b]) await keys.refresh(issuer);
+  expect(await state()).toEqual([true, [610, 610]]);
+  await a.stop();
+  vi.advanceTimersByTime(700_000);
+  await keys.refresh(b.issuer);
+  expect(await state()).toEqual([true, [0, 610]]);
+  await b.stop();
+  vi.advanceTimersByTime(700_000);
+  expect(await state()).toEqual([false, [0, 0]]);
 });
 
 test('the shutdown ends a hung refresh', async () => {
@@ -219,6 +284,36 @@ test('a cold start during an outage, from disk', async () => {
   clock.advance(3600);
   await failure(startProcess(), 'network_error');
   expect(readiness).toEqual([true, true, false]);
+});
+
+const everywhere = (reply) => (op) => op.reply(reply).set('/jwks', reply);
+
+test.each([
+  [
+    'a maintenance page',
+    everywhere({ headers: { 'content-type': 'text/html' }, body: '<h1>Back soon</h1>' }),
+  ],
+  ['a 404', everywhere({ status: 404 })],
+  ['an expired certificate', (op) => op.useCertificate(authority.issue({ expired: true }))],
+])('during %s, the start-up check stops only a pod whose store has no keys', async (_name, breakProvider) => {
+  const [op, clock, folder] = [await startServer(), createClock(), tempFolder()];
+  op.publish({}, { 'cache-control': KEYCLOAK_CACHE_CONTROL.metadata });
+  op.route('/jwks', setOf([A], KEYCLOAK_CACHE_CONTROL.jwks));
+  async function startPod(base) {
+    const given = { DiscoveryClient: clientClass({ now: clock.now }) };
+    const { discovery } = await follow('A cold start during an outage', given, { '/var/cache/oidc': base });
+    const keys = discovery.keysFor(op.issuer);
+    await follow('Check at start-up', { keys, console: { warn() {} } });
+    return keys(A.header);
+  }
+  await startPod(folder);
+  breakProvider(op);
+  for (const seconds of [1, 1800, 60]) {
+    clock.advance(seconds);
+    expect(await startPod(folder)).toEqual(A.jwk);
+  }
+  const given = { keys: createClient().client.keysFor(op.issuer) };
+  await expect(follow('Check at start-up', given)).rejects.toThrow(DiscoveryError);
 });
 
 async function expectSharing(store, cacheControl) {
