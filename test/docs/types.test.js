@@ -3,6 +3,7 @@ import { resolve } from 'node:path';
 import { expect, test } from 'vitest';
 import { runNode } from '../support/run.js';
 import { publicExports } from '../types/declarations.js';
+import { isSignature } from './reference-pages.js';
 
 const compile = (project) => runNode(['node_modules/typescript/bin/tsc', '--project', project]);
 
@@ -44,7 +45,9 @@ test('the code in the docs and in TSDoc compiles', async () => {
 
   const pages = readdirSync('docs', { recursive: true }).filter((name) => name.endsWith('.md'));
   const blocks = ['README.md', ...pages.map((name) => `docs/${name}`)].flatMap((page) =>
-    [...readFileSync(page, 'utf8').matchAll(/^```ts\r?\n(.*?)^```/gms)].map(([, code]) => [page, code]),
+    [...readFileSync(page, 'utf8').matchAll(/^```ts\r?\n(.*?)^```/gms)]
+      .filter(([, code]) => !isSignature(page.replace('docs/', ''), code))
+      .map(([, code]) => [page, code]),
   );
   expect(blocks.length).toBeGreaterThan(0);
   for (const [index, [page, code]] of blocks.entries())
