@@ -10,61 +10,79 @@ import type { MetadataOverrides, SuppliedMetadata } from '../metadata/schema.js'
 import { CACHE_CHECKS, CLIENT_CHECKS, type ClientOptions } from './client-options.js';
 
 /**
- * Options of `resolveIssuer`, which every other call takes too.
+ * The options of `resolveIssuer`. Every other call takes them too.
  * @example const options: LookupOptions = { signal: AbortSignal.timeout(2000) };
  */
 export interface LookupOptions {
   /**
-   * Ends this caller's wait with `signal.reason`. Other callers of the same fetch go on. Given to `keysFor`,
-   * `keysForAny` or `fetchFor`, it belongs to the function that they return: once it aborts, every later call fails.
-   * For a time limit on each request, use the client's `timeoutMs`.
+   * When this aborts, the call rejects with `signal.reason`. The request goes on for other callers.
+   *
+   * If you give it to `keysFor`, `keysForAny` or `fetchFor`, it belongs to the function that they return, and once it
+   * has aborted every later call of that function fails. To limit each request, set the client's `timeoutMs`.
    */
   signal?: AbortSignal | undefined;
 }
 
 /**
- * Options of `discoverByIdentifier`.
+ * The options of `discoverByIdentifier`.
  * @example const options: IdentifierOptions = { ignoreTrailingSlash: true };
  */
 export interface IdentifierOptions extends LookupOptions {
-  /** Accept an issuer that differs by one final `/` only. */
+  /**
+   * Accepts a published issuer that differs from yours only by a final `/`. Check tokens against `provider.issuer`,
+   * which is the published spelling.
+   * @defaultValue `false`
+   */
   ignoreTrailingSlash?: boolean | undefined;
 }
 
 /**
- * Options of `discover`, and of every other method that takes an issuer.
+ * The options of `discover`, and of every other call that takes an issuer. All but `signal` select the cache entry, so
+ * give each call for one provider the same ones.
  * @example const options: DiscoverOptions = { untrusted: true, ignoreTrailingSlash: true };
  */
 export interface DiscoverOptions<P extends Profile = Profile> extends IdentifierOptions {
   /**
-   * Where the document is looked for, and which endpoints it must have. With none, the key methods need only
-   * `issuer` and `jwks_uri`. @defaultValue `'oidc'`
+   * The kind of server that you expect, which decides where its metadata is looked for and which endpoints it must
+   * have. If you leave it out, the calls that deal with keys require only `issuer` and `jwks_uri`.
+   * @defaultValue `'oidc'`
    */
   profile?: P | undefined;
-  /** Fetch from here, query and all, instead of the well-known URL. The issuer is still checked. */
+  /**
+   * Fetches the metadata from this URL, with its query, instead of the well-known URL. It must still name the issuer
+   * that you passed.
+   */
   metadataUrl?: string | undefined;
   /**
    * The provider's metadata, for a provider that publishes none or publishes it wrongly. No metadata is requested,
    * and this object is validated as a fetched document is. Do not pass `metadataUrl` too.
    */
   metadata?: SuppliedMetadata | undefined;
-  /** Members that fill gaps or correct the document, before validation. Never `issuer`. */
+  /**
+   * Members to add to the published metadata or to replace in it, before validation. `null` removes one, and `issuer`
+   * cannot be changed. Any name is allowed, so a misspelt member compiles, is kept without a warning, and corrects
+   * nothing.
+   */
   overrides?: MetadataOverrides | undefined;
-  /** The issuer came from a customer or an end user: apply the SSRF guard and `allowedIssuers`. @defaultValue the client's */
+  /**
+   * Set this if a customer or a user chose the issuer. It applies the SSRF guard and `allowedIssuers`.
+   * @defaultValue the client's `untrusted`
+   */
   untrusted?: boolean | undefined;
 }
 
 /**
- * Options of the methods that have to do with keys.
+ * The options of `keysFor`, and of the other calls that deal with keys.
  * @example const options: KeyOptions = { jwksUri: 'https://auth.example/keys.json' };
  */
 export interface KeyOptions extends DiscoverOptions {
-  /** Take the keys from here, and fetch no metadata. The issuer is then any text that is not empty. */
+  /** Fetches the keys from this URL, and fetches no metadata. The issuer can then be any text that is not empty. */
   jwksUri?: string | undefined;
 }
 
 /**
- * For `keysForAny`: a list, an object from each issuer to its own options, or a predicate.
+ * The issuers that `keysForAny` admits: a list, an object that gives each issuer its own options, or a function. A
+ * function is asked for each token, and only the result `true` admits.
  * @example const issuers: Issuers = { 'https://a.example': {}, 'https://b.example': { profile: 'workload' } };
  */
 export type Issuers =
@@ -73,31 +91,46 @@ export type Issuers =
   | ((issuer: string) => boolean | Promise<boolean>);
 
 /**
- * Options of `resolveResource` and `discoverByResource`.
+ * The options of `resolveResource` and `discoverByResource`.
  * @example const options: ResourceOptions = { challenge: 'Bearer scope="files"', revalidate: true };
  */
 export interface ResourceOptions extends LookupOptions {
-  /** The `WWW-Authenticate` header of the resource's 401 or 403. */
+  /** The `WWW-Authenticate` header of the API's 401 or 403. It can name the URL of the metadata, and the scopes. */
   challenge?: string | null | undefined;
-  /** The challenge has just arrived: ask for the resource's document now. In an outage the cached one is served stale. */
+  /**
+   * Fetches the API's metadata even if the cached response is fresh. Set it when a new challenge has just arrived.
+   * During an outage you still get the cached response.
+   * @defaultValue `false`
+   */
   revalidate?: boolean | undefined;
-  /** For MCP servers of 2025-03-26: where nothing is published, the authorization server is the resource's origin. */
+  /**
+   * With `'origin'`, an API that names no provider is taken to have one at its own origin, as MCP servers of 2025-03-26
+   * do.
+   * @defaultValue `false`
+   */
   fallback?: 'origin' | false | undefined;
-  /** An identifier that you know this server to publish, such as Entra's `api://…`. It passes too, byte for byte. */
+  /** Another identifier that the API's metadata may name in place of its URL, such as Entra's `api://…`. */
   expectedResource?: string | undefined;
   /**
    * Another issuer that the authorization server's metadata may state, for a server that you know. It holds for this
    * call alone, and nothing is cached under that issuer's name.
    */
   expectedIssuer?: string | undefined;
-  /** For the provider's metadata, as in `discover`. */
+  /**
+   * Members to add to the provider's metadata or to replace in it, as for `discover`. A misspelt member is kept without
+   * a warning.
+   */
   overrides?: MetadataOverrides | undefined;
-  /** Apply the SSRF guard and `allowedIssuers`. Turn it off only for a resource of your own. @defaultValue `true` */
+  /**
+   * Applies the SSRF guard and `allowedIssuers`. Turn it off only for an API of your own, because the provider that it
+   * lists is then trusted too.
+   * @defaultValue `true`
+   */
   untrusted?: boolean | undefined;
 }
 
 /**
- * Options of `createProvider`.
+ * The options of `createProvider`.
  * @example const options: CreateProviderOptions = { profile: 'oauth' };
  */
 export interface CreateProviderOptions<P extends Profile = Profile>
@@ -168,7 +201,7 @@ function homeOfCallOption(name: string): string | undefined {
   return `to the client, not to a call: use \`new DiscoveryClient({ ${member} })\`, and call its methods or pass it to \`setDefaultClient\``;
 }
 
-/** Checked, and safe from whatever the app does to its object later. */
+/** Checks the options and copies them, so that the app's later changes to its object have no effect. */
 export function keptKeyOptions(options: KeyOptions = {}): KeyOptions {
   checkCallOptions(options, KEY_CHECKS);
   const { overrides, metadata, metadataUrl } = options;
@@ -179,7 +212,7 @@ export function keptKeyOptions(options: KeyOptions = {}): KeyOptions {
   };
 }
 
-/** The same for `Issuers`, with a list as the object that it stands for. */
+/** Checks and copies the issuers of `keysForAny`. A list becomes an object with empty options for each issuer. */
 export function keptIssuers(issuers: Issuers): Exclude<Issuers, readonly string[]> {
   if (typeof issuers === 'function') return issuers;
   if (isListOf(issuers, () => true))

@@ -22,91 +22,172 @@ import { HEADERS_RULE, isHeaderMap } from '../http/own-headers.js';
 import type { Certificates, DispatcherLike, FetchLike, Lookup } from '../http/transport.js';
 
 /**
- * Options of `new DiscoveryClient()`.
+ * The options of `new DiscoveryClient()`. Times are in milliseconds.
  * @example const options: ClientOptions = { proxy: 'env', timeoutMs: 5000 };
  */
 export interface ClientOptions {
-  /** Refuse what breaks a spec instead of warning. @defaultValue `false` */
+  /**
+   * Refuses a document that breaks a spec, where the client would otherwise only warn.
+   * @defaultValue `false`
+   */
   strict?: boolean | undefined;
-  /** Apply the SSRF guard and `allowedIssuers` to every call that does not say `untrusted: false`. @defaultValue `false` */
+  /**
+   * Applies the SSRF guard and `allowedIssuers` to every call that does not say `untrusted: false`.
+   * @defaultValue `false`
+   */
   untrusted?: boolean | undefined;
-  /** Allow `http:` for trusted issuers and their endpoints; never for untrusted ones. @defaultValue `false` */
+  /**
+   * Allows `http:` for trusted issuers and their endpoints, for development. Untrusted calls always need https.
+   * @defaultValue `false`
+   */
   allowInsecureHttp?: boolean | undefined;
-  /** `true`, or host names and CIDR ranges, that untrusted requests may reach. @defaultValue `false` */
+  /**
+   * The private host names and CIDR ranges that untrusted calls may reach. `true` turns off every check of addresses.
+   * @defaultValue `false`
+   */
   allowPrivateNetwork?: boolean | readonly string[] | undefined;
-  /** Which untrusted issuers may be returned or fetched, compared as exact strings. @defaultValue all */
+  /**
+   * The issuers that untrusted calls may fetch or return. Trusted calls ignore this option. A list is compared as exact
+   * strings. A function is asked on every call, and only the result `true` allows the issuer.
+   * @defaultValue every issuer is allowed
+   */
   allowedIssuers?: readonly string[] | ((issuer: string) => boolean | Promise<boolean>) | undefined;
-  /** One deadline for one document: DNS, connection, redirects, retries and body. @defaultValue 10 000 */
+  /**
+   * The deadline for loading one document. It covers DNS, the connection, redirects, retries and the body.
+   * @defaultValue `10_000` (10 seconds)
+   */
   timeoutMs?: number | undefined;
-  /** Further attempts after a connection fault, 408, 429, 500, 502, 503 or 504. @defaultValue 2 */
+  /**
+   * How often to try again after a connection error, or after the status 408, 429, 500, 502, 503 or 504.
+   * @defaultValue `2`
+   */
   retries?: number | undefined;
-  /** The largest document, after decompression. @defaultValue 262 144 */
+  /**
+   * The size limit of one document, after decompression.
+   * @defaultValue `262_144` (256 KiB)
+   */
   maxResponseBytes?: number | undefined;
-  /** Slots for untrusted requests, for tenants and for visitors each. Past that, tenants queue and visitors get `overloaded`. @defaultValue 256 */
+  /**
+   * The number of slots for untrusted requests. Tenants get this many, and so do visitors. When the slots are full,
+   * tenants queue and visitors get `overloaded`.
+   * @defaultValue `256`
+   */
   maxPendingLookups?: number | undefined;
-  /** Added to trusted requests for metadata and keys only, and never sent across origins. A function is asked each time. */
+  /**
+   * Headers for trusted requests for the metadata, for a JWKS on the same origin, and for a `jwksUri`. A redirect to
+   * another origin drops them. A function is called with the URL of each request.
+   *
+   * They must not select the document: all calls share one cached response, whatever its `Vary` header says.
+   */
   headers?: OwnHeaders | undefined;
   /**
-   * From a provider's public origin to the one that reaches it from here, as in Docker:
-   * `{ 'https://sso.example.com': 'http://keycloak:8080' }`. Either side may have a path, which
-   * matches whole segments. The app sees public URLs only.
+   * Maps a provider's public origin to the one that reaches it from this server, as in Docker:
+   * `{ 'https://sso.example.com': 'http://keycloak:8080' }`. Either side may have a path, which matches whole segments.
+   * Your app sees only the public URLs. Untrusted calls ignore the map.
    */
   internalOrigins?: Readonly<Record<string, string>> | undefined;
-  /** Root certificates as PEM, trusted beside Node's. Has no effect on a `dispatcher` or `fetch`. */
+  /**
+   * Root certificates as PEM, which are trusted as well as Node's. They have no effect on a `dispatcher` or a `fetch`.
+   */
   ca?: Certificates | undefined;
-  /** A replacement for `dns.lookup`. */
+  /** Resolves host names in place of Node's `dns.lookup`. It is called with `{ all: true }`. */
   lookup?: Lookup | undefined;
   /**
-   * A proxy's URL, `'env'` to read `HTTPS_PROXY`, `HTTP_PROXY` and `NO_PROXY`, or `false` for none.
-   *
-   * @defaultValue `'env'` where the runtime's own `fetch` follows those variables, else `false`
+   * A proxy's URL, or `'env'` to read `HTTPS_PROXY`, `HTTP_PROXY` and `NO_PROXY`, or `false` for no proxy. Pass at most
+   * one of `proxy`, `dispatcher` and `fetch`.
+   * @defaultValue `'env'` where the runtime's own `fetch` follows those variables, and otherwise `false`
    */
   proxy?: string | false | undefined;
-  /** Send requests through this undici 6, 7 or 8 dispatcher. */
+  /** Sends the requests through this dispatcher of undici 6, 7 or 8. */
   dispatcher?: DispatcherLike | undefined;
-  /** Send requests through this `fetch`. `'global'` is `globalThis.fetch` at each request, which mocks see. */
+  /**
+   * Sends the requests through this function, which must honour `redirect: 'manual'`. `'global'` stands for whatever
+   * `globalThis.fetch` is at the time of each request, so that mocks see them.
+   */
   fetch?: FetchLike | 'global' | undefined;
-  /** Given each fetch or store write that may outlive its caller, for a serverless host. It never rejects. */
+  /**
+   * For a serverless host that freezes your instance after its response. It gets each refresh and each write to the
+   * store that may outlive the caller. Those promises never reject.
+   */
   waitUntil?: ((promise: Promise<void>) => void) | undefined;
-  /** Told of requests, warnings, stale answers and changes: `(event) => log[event.level](event.message)`. Its throws are ignored. */
+  /**
+   * Gets an event for each request, warning, stale response and change. For a log, pass
+   * `(event) => log[event.level](event.message)`. If it throws, the client ignores that.
+   */
   onEvent?: ((event: DiscoveryEvent) => void) | undefined;
-  /** The cache's clock, in milliseconds since 1970. @defaultValue `Date.now` */
+  /**
+   * The cache's clock, in milliseconds since 1970. Replace it in a test to make a response expire.
+   * @defaultValue `Date.now`
+   */
   now?: (() => number) | undefined;
+  /** How long responses are cached, how many, and where. */
   cache?: CacheOptions | undefined;
 }
 
 /**
- * What goes under `cache` in a client's options.
+ * The options under `cache` in a client's options. Times are in milliseconds.
  * @example const cache: CacheOptions = { minTtlMs: 300_000, graceMs: 3_600_000 };
  */
 export interface CacheOptions {
-  /** The lifetime of a response that states none. @defaultValue 600 000 */
+  /**
+   * How long a response stays fresh if it states no TTL.
+   * @defaultValue `600_000` (10 minutes)
+   */
   defaultTtlMs?: number | undefined;
-  /** A floor for every lifetime, even under `no-store` and `no-cache`. @defaultValue 0 */
+  /**
+   * Every response stays fresh for at least this long, even if it says `no-store` or `no-cache`. A key that the
+   * provider withdraws can then work for this long too.
+   * @defaultValue `0`
+   */
   minTtlMs?: number | undefined;
-  /** A ceiling for every lifetime. @defaultValue 86 400 000 */
+  /**
+   * No response stays fresh for longer than this.
+   * @defaultValue `86_400_000` (24 hours)
+   */
   maxTtlMs?: number | undefined;
   /**
-   * The stale-if-error window of a response that states none. Below 600 000, it also shortens the time for which a
-   * JWKS is served stale whatever its headers say. 0 turns both off. @defaultValue 3 600 000
+   * How long an expired response is served during an outage, unless it states its own `stale-if-error` or forbids
+   * reuse. A value under ten minutes also shortens the ten minutes for which any JWKS is served stale. `0` turns both
+   * off.
+   * @defaultValue `3_600_000` (1 hour)
    */
   staleIfErrorMs?: number | undefined;
   /**
-   * For this long after a response expires, whatever its headers say, callers get it at once while it is refreshed
-   * behind them. It is served through every failure but a 410 and WebFinger's "no issuer". @defaultValue 0
+   * For this long after a response has expired, callers get it at once while it is revalidated in the background,
+   * whatever its headers say. Use it to live through long outages. A withdrawn key can work for that much longer.
+   * @defaultValue `0`
    */
   graceMs?: number | undefined;
-  /** Refresh a response that has answered 32 calls in the last tenth of its lifetime, behind a call. @defaultValue `true` */
+  /**
+   * When a response has answered 32 calls and is in the last tenth of its TTL, the next call refreshes it in the
+   * background.
+   * @defaultValue `true`
+   */
   refreshAhead?: boolean | undefined;
-  /** How long a failure is repeated before the provider is asked again. @defaultValue 1 000 */
+  /**
+   * After a request has failed, the client waits this long before it asks the provider again.
+   * @defaultValue `1000` (1 second)
+   */
   errorTtlMs?: number | undefined;
-  /** How long a `kid` that a refetch has missed waits for the next, and the minimum TTL of a JWKS. @defaultValue 10 000 */
+  /**
+   * When a refetch has not found a token's `kid`, that `kid` causes no other refetch for this long. This is also the
+   * shortest TTL of a JWKS.
+   * @defaultValue `10_000` (10 seconds)
+   */
   keyCooldownMs?: number | undefined;
-  /** Entries in memory, a provider with its keys being one, for trusted and for untrusted ones each. @defaultValue 1 000 */
+  /**
+   * How many providers are kept in memory. A provider with its keys is one entry. Trusted and untrusted entries are
+   * counted separately.
+   * @defaultValue `1000`
+   */
   maxEntries?: number | undefined;
-  /** Bytes of documents, headers and errors in memory, for trusted and for untrusted entries each. @defaultValue 32 MiB */
+  /**
+   * The size limit for all documents, headers and errors in memory. Trusted and untrusted entries are counted
+   * separately.
+   * @defaultValue `33_554_432` (32 MiB)
+   */
   maxBytes?: number | undefined;
-  /** A second level shared by a fleet, such as a Keyv instance. */
+  /** A second cache that all your processes share, such as a Keyv instance on Redis. */
   store?: CacheStore | undefined;
 }
 

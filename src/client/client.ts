@@ -46,7 +46,8 @@ const SLOT = Symbol.for(`${name}@${version}.defaultClient`);
 const slots = globalThis as { [SLOT]?: DiscoveryClient | undefined };
 
 /**
- * Owns a cache and connections: make one and keep it. Making it does no I/O and starts no timer.
+ * Holds your options, a cache and the connections, so make one and keep it. Making it sends no request and starts no
+ * timer.
  * @example const discovery = new DiscoveryClient({ cache: { graceMs: 3_600_000 } });
  */
 export class DiscoveryClient {
@@ -72,7 +73,18 @@ export class DiscoveryClient {
   }
 
   /**
-   * The validated provider of an issuer, or of a pasted well-known URL. Cheap enough for every request.
+   * Fetches and validates the metadata of an issuer, or of a pasted well-known URL. If a customer or a user chose the
+   * issuer, pass `untrusted: true`.
+   *
+   * Call it for each login. It sends no request while the cached metadata is fresh. If the provider forbids caching, as
+   * Keycloak does, every call sends one until you set the client's `cache.minTtlMs`.
+   *
+   * `endpoints.token` may be undefined, because a provider that offers only the implicit flow needs no token endpoint.
+   * `requireEndpoint('token')` returns a URL or throws.
+   *
+   * @throws DiscoveryError `invalid_issuer`, `issuer_mismatch`, `invalid_metadata`, or the code of a failed request,
+   * such as `timeout` or `http_error`
+   * @throws TypeError for a wrong or unknown option
    * @example const { endpoints } = await discovery.discover('https://accounts.google.com');
    */
   async discover<P extends Profile = 'oidc'>(
@@ -89,7 +101,10 @@ export class DiscoveryClient {
   }
 
   /**
-   * Asks the provider now and waits. If that fails it throws, and the cached document is kept.
+   * Fetches the metadata now, even if the cached response is fresh. If that fails, it rejects and leaves the cached
+   * response for other calls.
+   *
+   * @throws DiscoveryError with any code of `discover`
    * @example const provider = await discovery.refresh(issuer);
    */
   async refresh<P extends Profile = 'oidc'>(
@@ -101,7 +116,10 @@ export class DiscoveryClient {
   }
 
   /**
-   * WebFinger only. A stranger chose the result: pass it to `discover` with `untrusted: true`.
+   * Asks a user's domain for their issuer by WebFinger, behind the SSRF guard. Whoever owns that domain chooses the
+   * result, so pass it on with `untrusted: true`.
+   *
+   * @throws DiscoveryError `invalid_identifier`, `issuer_not_found`, or the code of a failed request
    * @example const issuer = await discovery.resolveIssuer('joe@example.com');
    */
   async resolveIssuer(identifier: string, options: LookupOptions = {}): Promise<string> {
@@ -110,7 +128,10 @@ export class DiscoveryClient {
   }
 
   /**
-   * From what a user typed, such as `joe@example.com`, to their provider, under the SSRF guard.
+   * Finds a user's provider from what they typed, such as `joe@example.com`. It asks WebFinger for the issuer and then
+   * discovers it, both behind the SSRF guard.
+   *
+   * @throws DiscoveryError `invalid_identifier`, `issuer_not_found`, or any code of `discover`
    * @example const provider = await discovery.discoverByIdentifier('joe@example.com');
    */
   async discoverByIdentifier(identifier: string, options: IdentifierOptions = {}): Promise<Provider> {
@@ -122,7 +143,11 @@ export class DiscoveryClient {
   }
 
   /**
-   * What the API at `url` says about itself (RFC 9728). The server chose the issuers in it.
+   * Reads the metadata that the API at `url` publishes about itself (RFC 9728), by default behind the SSRF guard. The
+   * API chose the issuers in it, so pass them on with `untrusted: true`.
+   *
+   * @throws DiscoveryError `invalid_resource`, `resource_not_found`, `resource_mismatch`, `invalid_metadata`, or the
+   * code of a failed request
    * @example const { authorizationServers } = await discovery.resolveResource('https://api.example/mcp');
    */
   async resolveResource(url: string, options: ResourceOptions = {}): Promise<ResolvedResource> {
@@ -131,7 +156,10 @@ export class DiscoveryClient {
   }
 
   /**
-   * From the URL of an API, such as an MCP server, to its authorization server. Under the SSRF guard by default.
+   * Finds the provider of an API, such as an MCP server, from the API's URL (RFC 9728). By default, both requests go
+   * through the SSRF guard.
+   *
+   * @throws DiscoveryError `issuer_not_found`, or any code of `resolveResource` or `discover`
    * @example const { provider, scopes } = await discovery.discoverByResource('https://api.example/mcp');
    */
   async discoverByResource(url: string, options: ResourceOptions = {}): Promise<DiscoveredResource> {
@@ -140,7 +168,10 @@ export class DiscoveryClient {
   }
 
   /**
-   * The public keys at the provider's current `jwks_uri`. To verify tokens, use `keysFor`, which sees a rotation.
+   * Returns the provider's JWKS, from the cache while that is fresh. To verify tokens, use `keysFor`, which fetches the
+   * JWKS again when a token names a new key.
+   *
+   * @throws DiscoveryError with any code of `discover`
    * @example const { keys } = await discovery.discoverKeys(issuer);
    */
   async discoverKeys(issuer: string, options?: KeyOptions): Promise<KeySet> {
@@ -149,8 +180,13 @@ export class DiscoveryClient {
   }
 
   /**
-   * The function from a token's header to the provider's key, for jose's `jwtVerify`. Making it does no I/O.
-   * It fails with `key_not_found` where the token is at fault, and with another code where the provider is.
+   * Returns a function from a token's header to the provider's public key, for jose or an adapter. No request is sent
+   * until that function is called. Your token library must still check the signature and the claims. Never pass a
+   * token's own `iss` here: for several issuers, use `keysForAny`.
+   *
+   * The function rejects with `key_not_found` if no single key matches the token, and otherwise as `discover` does.
+   *
+   * @throws DiscoveryError `invalid_issuer`, `insecure_url` or `blocked_address` if the issuer is unusable
    * @example await jwtVerify(token, discovery.keysFor(issuer), { issuer, audience });
    */
   keysFor(issuer: string, options?: KeyOptions): KeyResolverWithProbe {
@@ -158,7 +194,11 @@ export class DiscoveryClient {
   }
 
   /**
-   * As `keysFor`, for the issuer that a token's `iss` names. With a predicate, `untrusted` defaults to `true`.
+   * Like `keysFor`, for several issuers. The returned function reads the token's `iss`, and rejects with
+   * `issuer_not_allowed` unless you admit exactly that issuer. If `issuers` is a function, `untrusted` defaults to
+   * `true`.
+   *
+   * @throws DiscoveryError as `keysFor` does, if a listed issuer is unusable
    * @example await jwtVerify(token, discovery.keysForAny(['https://a.example', 'https://b.example']), { audience });
    */
   keysForAny(issuers: Issuers, options?: KeyOptions): AnyIssuerKeyResolverWithProbe {
@@ -168,7 +208,10 @@ export class DiscoveryClient {
   }
 
   /**
-   * `refresh`, for the JWKS. It ignores the TTL, the store and the cooldown.
+   * Fetches the JWKS now, whatever the cache or the shared store holds, and ignores the cooldown. If that fails, it
+   * rejects and leaves the cached keys for other calls.
+   *
+   * @throws DiscoveryError with any code of `discover`
    * @example await discovery.refreshKeys(issuer); // at start-up, or from a webhook
    */
   async refreshKeys(issuer: string, options?: KeyOptions): Promise<KeySet> {
@@ -177,7 +220,10 @@ export class DiscoveryClient {
   }
 
   /**
-   * What memory holds of the metadata and keys of the same arguments. No I/O.
+   * Reports the metadata and keys that this process has cached for these arguments. It sends no request, and does not
+   * read the shared store.
+   *
+   * @throws DiscoveryError `invalid_issuer`, `insecure_url` or `blocked_address` if the issuer is unusable
    * @example const { state, failingSince } = discovery.status(issuer).keys;
    */
   status(issuer: string, options?: KeyOptions): ProviderStatus {
@@ -185,8 +231,10 @@ export class DiscoveryClient {
   }
 
   /**
-   * Forgets an issuer's metadata and keys: in memory at once, then in the store. With no options, that is the plain
-   * entry and every other one in memory, at both trust levels. With options, it is the entry of the same arguments.
+   * Forgets an issuer's metadata and keys, in memory and in the shared store. With no options, it forgets every entry
+   * of that issuer. To forget just one, pass the options that loaded it. Other processes keep what they have in memory.
+   *
+   * @throws DiscoveryError `invalid_issuer`, `insecure_url` or `blocked_address` if the issuer is unusable
    * @example await discovery.invalidate(issuer); // after a key has leaked
    */
   async invalidate(issuer: string, options: KeyOptions = {}): Promise<void> {
@@ -198,7 +246,7 @@ export class DiscoveryClient {
   }
 
   /**
-   * Forgets everything in memory. The shared store is left alone.
+   * Forgets everything that this client has in memory. The shared store is left alone.
    * @example discovery.clear();
    */
   clear(): void {
@@ -207,8 +255,11 @@ export class DiscoveryClient {
   }
 
   /**
-   * A `fetch` for openid-client, Auth.js or jose. It answers this provider's metadata URL from the cache,
-   * and sends every other request through this client's connections: its CA, proxy and SSRF guard.
+   * Returns a `fetch` for openid-client, Auth.js or jose. It answers requests for this provider's metadata and JWKS
+   * from the cache, and sends all others with this client's CA and proxy. Pass the same options as to `discover`: the
+   * SSRF guard applies only if this call is untrusted too.
+   *
+   * @throws DiscoveryError `invalid_issuer`, `insecure_url` or `blocked_address` if the issuer is unusable
    * @example const response = await discovery.fetchFor(issuer)(provider.endpoints.jwks);
    */
   fetchFor(issuer: string, options?: DiscoverOptions): ProviderFetch {
@@ -222,7 +273,8 @@ export class DiscoveryClient {
   }
 
   /**
-   * Ends requests in flight and releases connections. Optional: an idle client keeps no process alive.
+   * Ends the requests in flight and releases the connections. The client stays usable. Most programs need not call
+   * this, because an idle client keeps no process alive.
    * @example await discovery.close();
    */
   async close(): Promise<void> {

@@ -6,9 +6,11 @@ import type { CreateProviderOptions } from './call-options.js';
 import { CREATE_PROVIDER_CHECKS } from './call-options.js';
 
 /**
- * Validates metadata that you already have, for a provider that publishes none. No I/O; the document is copied.
+ * Validates a metadata document that you already have. It copies the document and sends no request. The result has no
+ * keys, `fetchFor` or SSRF guard: to get those too, pass the document to `discover` as the option `metadata`.
  *
  * @throws DiscoveryError `invalid_metadata`, `invalid_issuer` or `insecure_url`
+ * @throws TypeError for a wrong or unknown option
  * @example const provider = createProvider({ issuer, token_endpoint: `${issuer}/token` }, { profile: 'oauth' });
  */
 export function createProvider<P extends Profile = 'oidc'>(

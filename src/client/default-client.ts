@@ -7,7 +7,11 @@ import { DiscoveryClient } from './client.js';
 const client = () => DiscoveryClient.default;
 
 /**
- * Sets the client behind the top-level functions. With no argument, they get a fresh one.
+ * Replaces the client that the top-level functions, the adapters and the checks use by default. Resolvers that you made
+ * with the top-level functions switch to it too. With no argument, the default becomes a new client with an empty
+ * cache.
+ *
+ * @throws TypeError if the argument is not a client
  * @example setDefaultClient(new DiscoveryClient({ proxy: 'env' }));
  */
 export function setDefaultClient(client?: DiscoveryClient): void {
@@ -20,61 +24,98 @@ export function setDefaultClient(client?: DiscoveryClient): void {
 }
 
 /**
- * {@link DiscoveryClient.discover} on the one default client that the top-level functions share.
+ * Fetches and validates the metadata of an issuer, or of a pasted well-known URL. If a customer or a user chose the
+ * issuer, pass `untrusted: true`.
+ *
+ * Call it for each login. It sends no request while the cached metadata is fresh. If the provider forbids caching, as
+ * Keycloak does, every call sends one until you set the client's `cache.minTtlMs`.
+ *
+ * `endpoints.token` may be undefined, because a provider that offers only the implicit flow needs no token endpoint.
+ * `requireEndpoint('token')` returns a URL or throws.
+ *
+ * This is {@link DiscoveryClient.discover} on the default client.
+ *
+ * @throws DiscoveryError `invalid_issuer`, `issuer_mismatch`, `invalid_metadata`, or the code of a failed request, such
+ * as `timeout` or `http_error`
+ * @throws TypeError for a wrong or unknown option
  * @example const { endpoints } = await discover('https://accounts.google.com');
  */
 export const discover: DiscoveryClient['discover'] = (issuer, options) => client().discover(issuer, options);
 
 /**
+ * Finds a user's provider from what they typed, such as `joe@example.com`. This is
  * {@link DiscoveryClient.discoverByIdentifier} on the default client.
+ *
+ * @throws DiscoveryError `invalid_identifier`, `issuer_not_found`, or any code of `discover`
  * @example const provider = await discoverByIdentifier('joe@example.com');
  */
 export const discoverByIdentifier: DiscoveryClient['discoverByIdentifier'] = (identifier, options) =>
   client().discoverByIdentifier(identifier, options);
 
 /**
+ * Asks a user's domain for their issuer. Pass the result on with `untrusted: true`. This is
  * {@link DiscoveryClient.resolveIssuer} on the default client.
+ *
+ * @throws DiscoveryError `invalid_identifier`, `issuer_not_found`, or the code of a failed request
  * @example const issuer = await resolveIssuer('joe@example.com');
  */
 export const resolveIssuer: DiscoveryClient['resolveIssuer'] = (identifier, options) =>
   client().resolveIssuer(identifier, options);
 
 /**
+ * Finds the provider of an API, such as an MCP server, from the API's URL. This is
  * {@link DiscoveryClient.discoverByResource} on the default client.
+ *
+ * @throws DiscoveryError `issuer_not_found`, or any code of `resolveResource` or `discover`
  * @example const { provider, scopes } = await discoverByResource('https://api.example/mcp');
  */
 export const discoverByResource: DiscoveryClient['discoverByResource'] = (url, options) =>
   client().discoverByResource(url, options);
 
 /**
- * {@link DiscoveryClient.resolveResource} on the default client.
+ * Reads the metadata that an API publishes about itself. This is {@link DiscoveryClient.resolveResource} on the default
+ * client.
+ *
+ * @throws DiscoveryError `invalid_resource`, `resource_not_found`, `resource_mismatch`, `invalid_metadata`, or the code
+ * of a failed request
  * @example const { authorizationServers } = await resolveResource('https://api.example/mcp');
  */
 export const resolveResource: DiscoveryClient['resolveResource'] = (url, options) =>
   client().resolveResource(url, options);
 
 /**
- * {@link DiscoveryClient.discoverKeys} on the default client.
+ * Returns the provider's JWKS. To verify tokens, use `keysFor`. This is {@link DiscoveryClient.discoverKeys} on the
+ * default client.
+ *
+ * @throws DiscoveryError with any code of `discover`
  * @example const { keys } = await discoverKeys(issuer);
  */
 export const discoverKeys: DiscoveryClient['discoverKeys'] = (issuer, options) =>
   client().discoverKeys(issuer, options);
 
 /**
- * {@link DiscoveryClient.refreshKeys} on the default client.
+ * Fetches the provider's JWKS now. This is {@link DiscoveryClient.refreshKeys} on the default client.
+ *
+ * @throws DiscoveryError with any code of `discover`
  * @example await refreshKeys(issuer); // at start-up, or from a webhook
  */
 export const refreshKeys: DiscoveryClient['refreshKeys'] = (issuer, options) =>
   client().refreshKeys(issuer, options);
 
 /**
- * {@link DiscoveryClient.status} on the default client.
+ * Reports the metadata and keys that are cached for an issuer. This is {@link DiscoveryClient.status} on the default
+ * client.
+ *
+ * @throws DiscoveryError `invalid_issuer`, `insecure_url` or `blocked_address` if the issuer is unusable
  * @example const { state, failingSince } = status(issuer).keys;
  */
 export const status: DiscoveryClient['status'] = (issuer, options) => client().status(issuer, options);
 
 /**
- * {@link DiscoveryClient.keysFor} on whichever client is the default at each look-up.
+ * Returns a function from a token's header to the provider's public key, for jose or an adapter. This is
+ * {@link DiscoveryClient.keysFor} on whichever client is the default when a token arrives.
+ *
+ * @throws DiscoveryError `invalid_issuer`, `insecure_url` or `blocked_address` if the issuer is unusable
  * @example await jwtVerify(token, keysFor(issuer), { issuer, audience });
  */
 export const keysFor: DiscoveryClient['keysFor'] = (issuer, options) => {
@@ -91,7 +132,10 @@ export const keysFor: DiscoveryClient['keysFor'] = (issuer, options) => {
 };
 
 /**
- * {@link DiscoveryClient.keysForAny} on whichever client is the default at each look-up.
+ * Like `keysFor`, for whichever of several admitted issuers a token names. This is {@link DiscoveryClient.keysForAny}
+ * on whichever client is the default when a token arrives.
+ *
+ * @throws DiscoveryError as `keysFor` does, if a listed issuer is unusable
  * @example await jwtVerify(token, keysForAny(['https://a.example', 'https://b.example']), { audience });
  */
 export const keysForAny: DiscoveryClient['keysForAny'] = (issuers, options) => {

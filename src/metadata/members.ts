@@ -1,9 +1,10 @@
-// Each registered member's type, default and endpoint name, written once. The public types derive from it.
+// The registered members of a provider's metadata, each with its type, its default and its name in `endpoints`. The
+// public types derive from this table, and each comment is what an editor shows for that member.
 import { flag, keys, link, list, text, url } from './member-kinds.js';
 
 const listOr = (...fallback: string[]) => ({ kind: 'list', fallback }) as const;
 const endpoint = <Name extends string>(name: Name) => ({ kind: 'url', endpoint: name }) as const;
-/** Visited by the browser, so an mTLS alias does not apply (RFC 8705 §5). */
+/** An endpoint that the browser visits, so its mutual TLS alias does not apply (RFC 8705 §5). */
 const page = <Name extends string>(name: Name) => ({ kind: 'url', endpoint: name, browser: true }) as const;
 
 export const MEMBERS = {
@@ -34,15 +35,18 @@ export const MEMBERS = {
   /** Endpoints to use instead under mutual TLS, by member name (RFC 8705 §5). */
   mtls_endpoint_aliases: { kind: 'aliases' } as const,
 
-  /** Scopes that clients may ask for; the list may be partial (OIDC Discovery §3). */
+  /**
+   * Scopes that clients may ask for. The list may be partial (OIDC Discovery §3). Like every list here it is frozen, so
+   * `push` throws.
+   */
   scopes_supported: list,
   /** Accepted `response_type` values, each a set of words (OIDC Discovery §3). */
   response_types_supported: list,
-  /** Accepted `response_mode` values; `query` and `fragment` if absent (OIDC Discovery §3). */
+  /** Accepted `response_mode` values. Absent means `query` and `fragment` (OIDC Discovery §3). */
   response_modes_supported: listOr('query', 'fragment'),
-  /** Accepted grants; `authorization_code` and `implicit` if absent (OIDC Discovery §3). */
+  /** Accepted grants. Absent means `authorization_code` and `implicit` (OIDC Discovery §3). */
   grant_types_supported: listOr('authorization_code', 'implicit'),
-  /** PKCE methods; absent means no PKCE (RFC 8414 §2). */
+  /** Accepted PKCE methods. Its absence should mean no PKCE, but some providers just omit it (RFC 8414 §2). */
   code_challenge_methods_supported: list,
   /** Accepted `prompt` values (Initiating User Registration via OpenID Connect). */
   prompt_values_supported: list,
@@ -56,31 +60,31 @@ export const MEMBERS = {
   ui_locales_supported: list,
   /** Accepted types of `authorization_details` (RFC 9396 §10). */
   authorization_details_types_supported: list,
-  /** Whether authorization responses carry `iss`; false if absent (RFC 9207 §3). */
+  /** Whether authorization responses carry `iss`. Absent means false (RFC 9207 §3). */
   authorization_response_iss_parameter_supported: flag,
-  /** Whether a client ID may be the URL of its metadata; false if absent (draft-ietf-oauth-client-id-metadata-document). */
+  /** Whether a client ID may be the URL of its metadata. Absent means false (draft-ietf-oauth-client-id-metadata-document). */
   client_id_metadata_document_supported: flag,
-  /** Whether authorization requests must be pushed; false if absent (RFC 9126 §5). */
+  /** Whether authorization requests must be pushed. Absent means false (RFC 9126 §5). */
   require_pushed_authorization_requests: flag,
 
-  /** Claims that the provider may supply; the list may be partial (OIDC Discovery §3). */
+  /** Claims that the provider may supply. The list may be partial (OIDC Discovery §3). */
   claims_supported: list,
-  /** Ways of delivering claims; `normal` if absent (OIDC Discovery §3). */
+  /** How claims can be delivered. Absent means `normal` (OIDC Discovery §3). */
   claim_types_supported: listOr('normal'),
   /** Languages of claim values, as BCP 47 tags (OIDC Discovery §3). */
   claims_locales_supported: list,
-  /** Whether the `claims` parameter is understood; false if absent (OIDC Discovery §3). */
+  /** Whether the `claims` parameter is understood. Absent means false (OIDC Discovery §3). */
   claims_parameter_supported: flag,
 
-  /** Client authentication at the token endpoint; `client_secret_basic` if absent (OIDC Discovery §3). */
+  /** Client authentication at the token endpoint. Absent means `client_secret_basic` (OIDC Discovery §3). */
   token_endpoint_auth_methods_supported: listOr('client_secret_basic'),
   /** Algorithms for client assertions at the token endpoint (OIDC Discovery §3). */
   token_endpoint_auth_signing_alg_values_supported: list,
-  /** Client authentication for revocation; `client_secret_basic` if absent (RFC 8414 §2). */
+  /** Client authentication for revocation. Absent means `client_secret_basic` (RFC 8414 §2). */
   revocation_endpoint_auth_methods_supported: listOr('client_secret_basic'),
   /** Algorithms for client assertions at the revocation endpoint (RFC 8414 §2). */
   revocation_endpoint_auth_signing_alg_values_supported: list,
-  /** Client authentication for introspection; there is no default (RFC 8414 §2). */
+  /** Client authentication for introspection. The spec gives no default (RFC 8414 §2). */
   introspection_endpoint_auth_methods_supported: list,
   /** Algorithms for client assertions at the introspection endpoint (RFC 8414 §2). */
   introspection_endpoint_auth_signing_alg_values_supported: list,
@@ -92,7 +96,7 @@ export const MEMBERS = {
   client_attestation_pop_signing_alg_values_supported: list,
   /** Accepted kinds of proof for a client attestation (draft-ietf-oauth-attestation-based-client-auth). */
   client_attestation_pop_methods_supported: list,
-  /** Whether access tokens can be bound to a client certificate; false if absent (RFC 8705 §3.3). */
+  /** Whether access tokens can be bound to a client certificate. Absent means false (RFC 8705 §3.3). */
   tls_client_certificate_bound_access_tokens: flag,
   /** Algorithms accepted for DPoP proofs (RFC 9449 §5.1). */
   dpop_signing_alg_values_supported: list,
@@ -128,13 +132,13 @@ export const MEMBERS = {
   /** Content ciphers for encrypted NFV access tokens (ETSI GS NFV-SEC 022). */
   nfv_token_encryption_enc_values_supported: list,
 
-  /** Whether the `request` parameter is understood; false if absent (OIDC Discovery §3). */
+  /** Whether the `request` parameter is understood. Absent means false (OIDC Discovery §3). */
   request_parameter_supported: flag,
-  /** Whether the `request_uri` parameter is understood; true if absent (OIDC Discovery §3). */
+  /** Whether the `request_uri` parameter is understood. Absent means true (OIDC Discovery §3). */
   request_uri_parameter_supported: { kind: 'flag', fallback: true } as const,
-  /** Whether each `request_uri` must be registered first; false if absent (OIDC Discovery §3). */
+  /** Whether each `request_uri` must be registered first. Absent means false (OIDC Discovery §3). */
   require_request_uri_registration: flag,
-  /** Whether authorization requests must be signed; false if absent (RFC 9101 §10.5). */
+  /** Whether authorization requests must be signed. Absent means false (RFC 9101 §10.5). */
   require_signed_request_object: flag,
   /** Algorithms accepted for signed request objects (OIDC Discovery §3). */
   request_object_signing_alg_values_supported: list,
@@ -143,24 +147,24 @@ export const MEMBERS = {
   /** Content ciphers accepted for encrypted request objects (OIDC Discovery §3). */
   request_object_encryption_enc_values_supported: list,
 
-  /** Whether logout reaches clients through the browser; false if absent (Front-Channel Logout §3). */
+  /** Whether logout reaches clients through the browser. Absent means false (Front-Channel Logout §3). */
   frontchannel_logout_supported: flag,
-  /** Whether front-channel logout passes `iss` and `sid`; false if absent (Front-Channel Logout §3). */
+  /** Whether front-channel logout passes `iss` and `sid`. Absent means false (Front-Channel Logout §3). */
   frontchannel_logout_session_supported: flag,
-  /** Whether logout tokens are posted to clients; false if absent (Back-Channel Logout §2). */
+  /** Whether logout tokens are posted to clients. Absent means false (Back-Channel Logout §2). */
   backchannel_logout_supported: flag,
-  /** Whether logout tokens carry `sid`; false if absent (Back-Channel Logout §2). */
+  /** Whether logout tokens carry `sid`. Absent means false (Back-Channel Logout §2). */
   backchannel_logout_session_supported: flag,
   /** How CIBA tokens are delivered: `poll`, `ping` or `push` (CIBA §4). */
   backchannel_token_delivery_modes_supported: list,
-  /** Algorithms for signed CIBA requests; absent means that none are taken (CIBA §4). */
+  /** Algorithms for signed CIBA requests. If it is absent, the provider accepts none (CIBA §4). */
   backchannel_authentication_request_signing_alg_values_supported: list,
-  /** Whether CIBA's `user_code` is understood; false if absent (CIBA §4). */
+  /** Whether CIBA's `user_code` is understood. Absent means false (CIBA §4). */
   backchannel_user_code_parameter_supported: flag,
 
   /** The metadata as a signed JWT. It is passed on, neither verified nor applied (RFC 8414 §2.1). */
   signed_metadata: text,
-  /** Identifiers of resources that take this server's tokens; may be partial (RFC 9728 §4). */
+  /** Identifiers of resources that take this server's tokens. The list may be partial (RFC 9728 §4). */
   protected_resources: list,
   /** Lists the server's token status lists (draft-ietf-oauth-status-list §9). */
   status_list_aggregation_endpoint: url,
@@ -191,7 +195,7 @@ export const MEMBERS = {
   description: text,
   /** Search words for the provider (OpenID Federation §5.2.2). */
   keywords: list,
-  /** Ways to reach the people responsible (OpenID Federation §5.2.2). */
+  /** How to reach the people responsible (OpenID Federation §5.2.2). */
   contacts: list,
   /** The provider's logo (OpenID Federation §5.2.2). */
   logo_uri: link,

@@ -16,7 +16,8 @@ import {
 } from './schema.js';
 
 /**
- * Endpoint URLs exactly as published. Those that the profile requires are always there.
+ * The URL of each endpoint, exactly as published. Those that the profile always requires have the type `string`, and
+ * the others may be undefined.
  * @example const { authorization, jwks }: Endpoints = provider.endpoints;
  */
 export type Endpoints<P extends Profile = 'oidc'> = P extends Profile
@@ -24,36 +25,53 @@ export type Endpoints<P extends Profile = 'oidc'> = P extends Profile
   : never;
 
 /**
- * A validated provider. Deeply frozen, and the same object for as long as its document is unchanged.
+ * A provider's validated metadata, with typed accessors. It is frozen all the way down, and stays the same object for
+ * as long as the document does not change.
  * @example const provider: Provider = await discover(issuer);
  */
 export interface Provider<P extends Profile = 'oidc'> {
-  /** The published issuer, byte for byte. Compare a token's `iss` with this. */
+  /** The issuer exactly as the provider publishes it. Compare a token's `iss` with this. */
   readonly issuer: string;
-  /** The document as plain JSON, ready for openid-client and oauth4webapi. */
+  /**
+   * The whole document as plain JSON, which openid-client 6 and oauth4webapi take as it is. Its arrays are frozen
+   * although their type is `string[]`, so `push` compiles and then throws. To change it, copy it with
+   * `structuredClone`.
+   */
   readonly metadata: Metadata;
+  /**
+   * The URL of each endpoint. Under the default profile, only `authorization` and `jwks` are always there. Even `token`
+   * may be undefined, because a provider that offers only the implicit flow needs none. To get a URL or a clear error,
+   * call `requireEndpoint`.
+   */
   readonly endpoints: Endpoints<P>;
-  /** Each thing that was tolerated, repaired or dropped. */
+  /** The flaws in the metadata that were tolerated, repaired or dropped. */
   readonly warnings: readonly DiscoveryWarning[];
   /**
-   * An endpoint as a new `URL`. With `mtls`, its RFC 8705 alias if it has one.
+   * Returns an endpoint as a new `URL`. With `mtls: true`, it returns the endpoint's mutual TLS alias if there is one
+   * (RFC 8705), except for pages that the browser visits.
    *
-   * @throws DiscoveryError `endpoint_missing`
+   * @throws DiscoveryError `endpoint_missing` if the provider lacks that endpoint
    * @example const url = provider.requireEndpoint('endSession');
    */
   requireEndpoint(name: EndpointName, options?: { readonly mtls?: boolean | undefined }): URL;
   /**
-   * Whether the list `<name>_supported`, or the specs' default for it, holds the value.
+   * Tells whether the list `<name>_supported` holds the value. If the provider omits the list, the default from the
+   * specs applies. `false` can mean that the provider did not say.
+   *
+   * @throws TypeError if the specs register no such list
    * @example provider.supports('code_challenge_methods', 'S256');
    */
   supports(name: ListCapability, value: string): boolean;
   /**
-   * The flag `<name>_supported`, or the specs' default for it.
+   * Reads the boolean `<name>_supported`. If the provider omits it, the default from the specs applies.
+   *
+   * @throws TypeError if the specs register no such boolean
    * @example provider.supports('backchannel_logout');
    */
   supports(name: FlagCapability): boolean;
   /**
-   * The issuer with Microsoft Entra's `{tenantid}` filled in; any other issuer as it is.
+   * Fills a token's `tid` claim into the placeholder `{tenantid}` of a Microsoft Entra issuer. An issuer without that
+   * placeholder is returned as it is.
    *
    * @throws DiscoveryError `invalid_issuer` unless `tenantId` is a GUID
    * @example provider.issuerFor('11111111-2222-4333-8444-555555555555');

@@ -9,7 +9,8 @@ export type MemberName = keyof Members;
 type RegisteredMembers = MembersOf<Members>;
 
 /**
- * A provider's validated document. Unknown members are kept, and no default is filled in.
+ * A provider's validated metadata. Unknown members are kept, and no default is filled in. Its arrays are frozen
+ * although their type is `string[]`, so `push` compiles and then throws.
  * @example const { scopes_supported }: Metadata = provider.metadata;
  */
 export interface Metadata extends RegisteredMembers {
@@ -19,7 +20,8 @@ export interface Metadata extends RegisteredMembers {
 }
 
 /**
- * Members that replace or add to the published ones. `null` removes one.
+ * Members that replace or add to the published ones. `null` removes one. Providers may have members of their own, so
+ * any name is allowed: a misspelt one compiles, and is kept without a warning.
  * @example const overrides: MetadataOverrides = { end_session_endpoint: `${issuer}/logout` };
  */
 export type MetadataOverrides = {
@@ -29,7 +31,7 @@ export type MetadataOverrides = {
 /**
  * A provider's metadata as your app supplies it: the endpoints, and any other member that you know. `issuer` may be
  * left out.
- * @example const metadata: SuppliedMetadata = { authorization_endpoint, token_endpoint, jwks_uri };
+ * @example const metadata: SuppliedMetadata = { token_endpoint: `${issuer}/token`, jwks_uri: `${issuer}/keys` };
  */
 export type SuppliedMetadata = {
   readonly [Name in keyof Members]?: Readonly<RegisteredMembers[Name]> | null | undefined;
