@@ -51,6 +51,13 @@ function signatureOf({ name, code }) {
   return `function ${membersOf(declared('DiscoveryClient').code).find((member) => member.name === name).code}`;
 }
 
+/** An option's type, without the brackets around a function, and with the parameter `P` as what it stands for. */
+const typeOf = (member) =>
+  plain(member)
+    .replace(/^\w+\??:/, '')
+    .replace(/^\((\(.*)\)$/, '$1')
+    .replace(/^P$/, 'Profile');
+
 const optionsOf = (types) =>
   types
     .filter(({ name }) => name.endsWith('Options'))
@@ -113,7 +120,7 @@ describe.each(Object.entries(PAGES))('%s', (entry, pages) => {
     const options = optionsOf(types);
     const isOption = ({ text }) => /^Default: /m.test(text);
     for (const { heading, code } of options) {
-      const type = plain(code).replace(/^\w+\??:/, '').replace(/^\((\(.*)\)$/, '$1');
+      const type = typeOf(code);
       const stated = under(heading)
         .filter(isOption)
         .map(({ text }) => plain(/^Type: `(.*?)`.*?^Default: .*?\n\n\S/ms.exec(text)?.[1] ?? ''));
