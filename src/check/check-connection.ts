@@ -1,17 +1,20 @@
 import { hasMethods } from '../common/guards.js';
+import { isRecord } from '../common/json.js';
 import { TENANT_TEMPLATE } from '../common/leftovers.js';
-import { type Checks, checkOptions } from '../errors/options.js';
+import { boolean, type Checks, checkOptions } from '../errors/options.js';
 import { DiscoveryClient, type LookupOptions, type Provider } from '../index.js';
-import { updateLiveCache } from './answer.js';
-import { asResult } from './attempt.js';
-import { EVERY_TENANT } from './discovery-findings.js';
+import { beforeDeadline, TOOK_TOO_LONG } from './deadline.js';
+import { EVERY_TENANT, unverifiedIssuer } from './discovery-findings.js';
+import type { Context } from './discovery-url.js';
 import { checkEndpoints } from './endpoints.js';
-import { type Finding, findingsAmong, passes } from './finding.js';
+import { type Finding, type FindingWithCode, findingsAmong, passes } from './finding.js';
+import { locateBySettings } from './given-settings.js';
 import { checkClockAlone } from './headers.js';
 import { checkKeys } from './keys.js';
-import { locateProvider } from './pasted-url.js';
+import { updateLiveCache } from './live-cache.js';
+import { locateByUrl } from './pasted-url.js';
 import type { ProviderSettings } from './settings.js';
-import { subjectOf } from './subject.js';
+import { subjectOfAnswer } from './subject.js';
 import { CUSTOMER } from './wording.js';
 
 /**
@@ -23,8 +26,13 @@ import { CUSTOMER } from './wording.js';
  * ```
  */
 export interface ConnectionOptions extends LookupOptions {
-  /** @defaultValue the default client */
+  /** The client that your logins use. @defaultValue the default client */
   client?: DiscoveryClient | undefined;
+  /**
+   * Makes `issuer_unverified` a note, so that a customer can save an issuer that it may not own. Set it only if your
+   * app identifies users by its own tenant and `sub`, and never finds a tenant by `iss` alone. @defaultValue `false`
+   */
+  allowUnverifiedIssuer?: boolean | undefined;
 }
 
 /**
@@ -36,25 +44,29 @@ export interface ConnectionOptions extends LookupOptions {
  * if (result.ok) console.log(result.settings, result.provider.endpoints);
  * ```
  */
-export type ConnectionResult =
+export type ConnectionResult<F extends Finding = Finding> =
   | {
       readonly ok: true;
       readonly settings: ProviderSettings;
       readonly provider: Provider;
-      readonly findings: readonly Finding[];
+      readonly findings: readonly F[];
     }
-  | { readonly ok: false; readonly findings: readonly Finding[] };
+  | { readonly ok: false; readonly findings: readonly F[] };
 
 const OPTION_CHECKS: Checks<ConnectionOptions> = {
   client: ['a DiscoveryClient', (value) => hasMethods(value, 'refreshKeys')],
   signal: ['an AbortSignal', (value) => hasMethods(value, 'throwIfAborted', 'addEventListener')],
+  allowUnverifiedIssuer: boolean,
 };
 
 /**
- * From what a customer's admin pastes (an issuer, its well-known URL or an endpoint's URL) to the settings to save.
- * `ok` means that a code login can work; the client's ID and secret are not tested. Every request is under the SSRF
- * guard, and the findings are written for that admin. It rejects only for a wrong call or an abort.
+ * Tests a customer's provider, and returns the settings to save. The input is a URL that the customer's admin has
+ * pasted (an issuer, a discovery URL or an endpoint), or settings, which are tested exactly as a login would use them.
  *
+ * `ok` means that a code login can work. The client's ID and secret are not tested, and some notes depend on what your
+ * login can do. Every request is under the SSRF guard, and the findings are written for that admin.
+ *
+ * @throws TypeError for a wrong option, and the signal's reason after an abort. No input makes it reject.
  * @example
  * ```ts
  * const result = await checkConnection(pasted, { client: discovery });
@@ -62,38 +74,39 @@ const OPTION_CHECKS: Checks<ConnectionOptions> = {
  * ```
  */
 export async function checkConnection(
-  pastedUrl: string,
+  input: string | ProviderSettings,
   options: ConnectionOptions = {},
-): Promise<ConnectionResult> {
+): Promise<ConnectionResult<FindingWithCode>> {
   checkOptions(options, OPTION_CHECKS);
-  const { client = DiscoveryClient.default, signal } = options;
-  return check(client, pastedUrl, signal).finally(() => signal?.throwIfAborted());
+  const { client = DiscoveryClient.default, allowUnverifiedIssuer: allowsUnverified = false } = options;
+  const result = await beforeDeadline({ timeoutMs: client.timeoutMs, signal: options.signal }, (signal) =>
+    check({ client, options: { untrusted: true, signal }, allowsUnverified }, input),
+  );
+  return result ?? { ok: false, findings: [TOOK_TOO_LONG] };
 }
 
-async function check(
-  client: DiscoveryClient,
-  pastedUrl: string,
-  signal: AbortSignal | undefined,
-): Promise<ConnectionResult> {
-  const guarded = { untrusted: true, signal };
-  const { confirmed, findings: located } = await locateProvider(client, pastedUrl, guarded);
-  if (!confirmed) return { ok: false, findings: located };
+async function check(context: Context, input: unknown): Promise<ConnectionResult<FindingWithCode>> {
+  const { client, options: guarded, allowsUnverified } = context;
+  const located = await (isRecord(input)
+    ? locateBySettings(client, input, guarded)
+    : locateByUrl(context, input));
+  if (!located.candidate) return { ok: false, findings: located.findings };
 
-  const { settings, answer } = confirmed;
+  const { settings, answer, doubt } = located.candidate;
   if (settings.issuer.includes(TENANT_TEMPLATE)) return { ok: false, findings: [EVERY_TENANT] };
-  // With no `profile`, the document has passed as an OpenID Provider's.
-  const provider = answer.provider as Provider;
-  const subject = {
-    ...subjectOf(answer.scratch, answer.given, answer.options, provider),
-    voice: CUSTOMER,
-    urls: answer.urls,
-    isForCodeLogin: true,
-  };
-  const outcomes = await Promise.all([checkKeys, checkEndpoints, checkClockAlone].map((run) => run(subject)));
-  const findings = [...located, ...findingsAmong(outcomes.flat())];
+  const findings = [
+    ...located.findings,
+    ...(doubt ? [unverifiedIssuer(settings, doubt, allowsUnverified)] : []),
+  ];
   if (!passes(findings)) return { ok: false, findings };
 
-  const { issuer, metadataUrl } = settings;
-  await updateLiveCache(client, issuer, { ...guarded, metadataUrl }, answer).catch(asResult);
-  return { ok: true, settings, provider, findings };
+  const subject = { ...subjectOfAnswer(client, answer, CUSTOMER), isForCodeLogin: true };
+  const outcomes = await Promise.all([checkKeys, checkEndpoints, checkClockAlone].map((run) => run(subject)));
+  findings.push(...findingsAmong(outcomes.flat()));
+  if (!passes(findings)) return { ok: false, findings };
+
+  const { issuer, ...saved } = settings;
+  await updateLiveCache(client, issuer, { ...saved, ...guarded }, answer);
+  // The call had no `profile`, so the metadata has passed as an OpenID Provider's.
+  return { ok: true, settings, provider: answer.provider as Provider, findings };
 }

@@ -1,21 +1,23 @@
 import { hasMethods, isObject } from '../common/guards.js';
-import { wellKnownUrls } from '../common/issuers.js';
 import { type DiscoverOptions, DiscoveryClient, type Profile, type Provider } from '../index.js';
-import { type Answer, askProvider, updateLiveCache } from './answer.js';
-import { asResult, isFailure } from './attempt.js';
-import { failedDiscovery, NO_LOGIN, refusedPair } from './discovery-findings.js';
-import { type Finding, findingsAmong, passes } from './finding.js';
-import { findKeysOnly } from './keys-only.js';
+import { type Answer, askProvider } from './answer.js';
+import { isFailure } from './attempt.js';
+import { beforeDeadline, TOOK_TOO_LONG } from './deadline.js';
+import { failedDiscovery, KEYS_ONLY, refusedClaim } from './discovery-findings.js';
+import { type Finding, type FindingWithCode, findingsAmong, passes } from './finding.js';
+import { keysOnlyOptions } from './keys-only.js';
+import { updateLiveCache } from './live-cache.js';
+import { givenMetadataUrl } from './ownership.js';
 import { runChecks } from './run-checks.js';
 import {
-  givenMetadataUrl,
-  type Offer,
-  offerAfter,
-  offerInPlaceOf,
+  type Alternative,
+  alternativeAfter,
+  alternativeTo,
+  doubtUnlessVouched,
   type ProviderSettings,
   settingsOf,
 } from './settings.js';
-import { subjectOf } from './subject.js';
+import { subjectOfAnswer } from './subject.js';
 import { CUSTOMER, DEVELOPER } from './wording.js';
 
 /**
@@ -29,7 +31,7 @@ import { CUSTOMER, DEVELOPER } from './wording.js';
 export interface CheckOptions<P extends Profile = Profile> extends DiscoverOptions<P> {
   /** @defaultValue the default client */
   client?: DiscoveryClient | undefined;
-  /** A token to check against this provider, as people paste it. No finding holds it. */
+  /** A token to check against this provider. A header line or a token response will do. No finding holds it. */
   token?: string | undefined;
 }
 
@@ -41,21 +43,21 @@ export interface CheckOptions<P extends Profile = Profile> extends DiscoverOptio
  * const { ok, provider, findings }: CheckResult = await checkProvider(issuer);
  * ```
  */
-export interface CheckResult<P extends Profile = 'oidc'> {
+export interface CheckResult<P extends Profile = 'oidc', F extends Finding = Finding> {
   /** Whether no finding is a failure. */
   readonly ok: boolean;
   /** Absent when the `discovery` check failed. */
   readonly provider?: Provider<P>;
-  /** What to save: `discover` has passed with it. After an `issuer_mismatch` it is an offer, and `ok` stays false. */
+  /** Settings that `discover` has passed with. After `issuer_mismatch` they name another issuer, and `ok` is false. */
   readonly settings?: ProviderSettings;
-  readonly findings: readonly Finding[];
+  readonly findings: readonly F[];
 }
 
 /**
- * Asks a provider for its metadata and keys now, and tests its endpoints, clock and CORS. The token endpoint gets an
- * empty POST; all other requests are GET or HEAD. Under `untrusted`, the texts are fit for the customer who typed the
- * issuer. It rejects only for a wrong call or an abort. To save a customer's provider, use `checkConnection`.
+ * Fetches a provider's metadata and keys now, and tests its endpoints, clock and CORS. Under `untrusted`, the texts are
+ * fit for the customer who typed the issuer. To save a customer's provider, use `checkConnection`.
  *
+ * @throws TypeError for a wrong option, and the signal's reason after an abort. A provider's fault is a finding.
  * @example
  * ```ts
  * const { ok, settings, findings } = await checkProvider(issuer, { untrusted: true });
@@ -64,23 +66,25 @@ export interface CheckResult<P extends Profile = 'oidc'> {
 export async function checkProvider<P extends Profile = 'oidc'>(
   issuer: string,
   options: CheckOptions<P> = {},
-): Promise<CheckResult<P>> {
+): Promise<CheckResult<P, FindingWithCode>> {
   checkOwnOptions(options);
-  const { client = DiscoveryClient.default, token, ...discoverOptions } = options;
-  const result = await check(client, issuer, discoverOptions, token).finally(() =>
-    options.signal?.throwIfAborted(),
+  const { client = DiscoveryClient.default, token, signal: ownSignal, ...discoverOptions } = options;
+  const result = await beforeDeadline({ timeoutMs: client.timeoutMs, signal: ownSignal }, (signal) =>
+    check(client, issuer, { ...discoverOptions, signal }, token),
   );
-  return { ok: passes(result.findings), ...result };
+  return result ? { ok: passes(result.findings), ...result } : { ok: false, findings: [TOOK_TOO_LONG] };
 }
 
-// The client checks the rest.
+// The client checks the other options.
 function checkOwnOptions(options: unknown): void {
   if (!isObject(options)) throw new TypeError('The options of checkProvider must be a plain object.');
-  const { client, token } = options;
+  const { client, token, signal } = options;
   if (client !== undefined && !hasMethods(client, 'refreshKeys'))
     throw new TypeError('The option `client` must be a DiscoveryClient.');
   if (token !== undefined && typeof token !== 'string')
     throw new TypeError('The option `token` must be a string.');
+  if (signal !== undefined && !hasMethods(signal, 'throwIfAborted', 'addEventListener'))
+    throw new TypeError('The option `signal` must be an AbortSignal.');
 }
 
 async function check<P extends Profile>(
@@ -88,41 +92,39 @@ async function check<P extends Profile>(
   issuer: string,
   options: DiscoverOptions<P>,
   token: string | undefined,
-): Promise<Omit<CheckResult<P>, 'ok'>> {
+): Promise<Omit<CheckResult<P, FindingWithCode>, 'ok'>> {
   const isUntrusted = options.untrusted ?? client.isUntrusted;
   const voice = isUntrusted ? CUSTOMER : DEVELOPER;
-  async function findingsOf({ scratch, provider, options }: Omit<Answer, 'given' | 'urls'>) {
-    const metadataUrl =
-      givenMetadataUrl(issuer, options) ??
-      scratch.status(issuer, options).metadata.url ??
-      wellKnownUrls(provider.issuer)[0];
-    const subject = { ...subjectOf(scratch, issuer, options, provider), voice, urls: [metadataUrl] };
-    return findingsAmong(await runChecks(subject, { token }));
+  async function findingsOf(answer: Answer) {
+    const subject = subjectOfAnswer(client, answer, voice);
+    // The CORS check follows the redirects by itself, from the URL that had the document.
+    const url = options.metadata ? undefined : answer.scratch.status(issuer, answer.options).metadata.url;
+    const urls = url ? [givenMetadataUrl(issuer, answer.options) ?? url] : subject.urls;
+    return findingsAmong(await runChecks({ ...subject, urls }, { token }));
   }
 
   const answer = await askProvider(client, issuer, options);
   if (isFailure(answer)) {
     // Whoever brings a token owns an API, and needs no login.
-    const scratch = client.scratch();
-    const keysOnly = token !== undefined && (await findKeysOnly(scratch, issuer, options, answer));
-    if (keysOnly) return { findings: [NO_LOGIN, ...(await findingsOf({ ...keysOnly, scratch }))] };
+    const forKeys = token !== undefined && keysOnlyOptions(issuer, options, answer);
+    const keysOnly = forKeys && (await askProvider(client, issuer, forKeys));
+    if (keysOnly && !isFailure(keysOnly)) return { findings: [KEYS_ONLY, ...(await findingsOf(keysOnly))] };
 
-    const offer = await offerAfter(answer, options, client);
-    return withOffer(failedDiscovery(answer, voice, options, offer), offer);
+    const alternative = await alternativeAfter(answer, options, client);
+    return withAlternative(failedDiscovery(answer, voice, options, alternative), alternative);
   }
 
-  const { provider } = answer;
-  const settings = settingsOf(answer, isUntrusted);
-  if (!settings) {
-    const offer = await offerInPlaceOf(answer, client);
-    return withOffer(refusedPair(answer, offer), offer);
+  const doubt = await doubtUnlessVouched(answer, isUntrusted);
+  if (doubt) {
+    const alternative = await alternativeTo(answer, client);
+    return withAlternative(refusedClaim(answer, doubt, alternative), alternative);
   }
 
   const findings = await findingsOf(answer);
-  if (passes(findings)) await updateLiveCache(client, issuer, options, answer).catch(asResult);
-  return { provider, settings, findings };
+  if (passes(findings)) await updateLiveCache(client, issuer, options, answer);
+  return { provider: answer.provider, settings: settingsOf(answer), findings };
 }
 
-function withOffer(failure: Finding, { confirmed }: Offer) {
+function withAlternative(failure: FindingWithCode, { confirmed }: Alternative) {
   return { ...(confirmed && { settings: confirmed.settings }), findings: [failure] };
 }

@@ -3,7 +3,7 @@ import { compareIssuers } from '../common/issuers.js';
 import { TENANT_TEMPLATE } from '../common/leftovers.js';
 import { quote } from '../common/text.js';
 import { otherHostHint, tokenHint } from '../errors/provider-hints.js';
-import { type Finding, outcomesOf, tokenFailure } from './finding.js';
+import { type FindingWithCode, outcomesOf } from './finding.js';
 import type { Members } from './pasted-token.js';
 import type { Subject } from './subject.js';
 import type { Words } from './wording.js';
@@ -21,17 +21,17 @@ const UNITS = [
   ['h', 3600],
   ['min', 60],
 ] as const;
-const { note } = outcomesOf('token');
+const { note, failure } = outcomesOf('token');
 
-export function checkIss(claims: Members, subject: Subject): Finding[] {
+export function checkIss(claims: Members, subject: Subject): FindingWithCode[] {
   const { iss, tid } = claims;
   const expected = issuerFor(subject, tid);
   if (iss === expected && !expected.includes(TENANT_TEMPLATE)) return [];
   if (typeof iss !== 'string')
-    return [tokenFailure('wrong_issuer', 'The token has no iss that is a string.', OTHER_PROVIDER)];
+    return [failure('wrong_issuer', 'The token has no iss that is a string.', OTHER_PROVIDER)];
   const [difference, fix] = explainIss(iss, expected, subject.provider !== undefined);
   const message = `The issuer is ${quote(subject.issuer)}, but the token's iss is ${quote(iss)}: ${difference}.`;
-  return [tokenFailure('wrong_issuer', message, tokenHint('wrong_issuer', claims) ?? fix)];
+  return [failure('wrong_issuer', message, tokenHint('wrong_issuer', claims) ?? fix)];
 }
 
 // Microsoft Entra's issuer for many tenants is a template.
@@ -60,10 +60,11 @@ function explainIss(iss: string, expected: string, isPublished: boolean): Words 
 }
 
 /** We accept a well-known URL, white space or, on request, another final slash. Token libraries do not. */
-export function checkIssuerAsGiven({ iss }: Members, { issuer, givenIssuer }: Subject): Finding[] {
+export function checkIssuerAsGiven({ iss }: Members, { issuer, givenIssuer }: Subject): FindingWithCode[] {
   if (givenIssuer === issuer || iss !== issuer) return [];
   return [
     note(
+      'issuer_spelling',
       `The issuer was given as ${quote(givenIssuer)}. A token library compares that with iss exactly, and would refuse the token.`,
       `Give the library exactly ${quote(issuer)} as its issuer.`,
     ),
@@ -71,12 +72,12 @@ export function checkIssuerAsGiven({ iss }: Members, { issuer, givenIssuer }: Su
 }
 
 /** RFC 7519 §4.1.3. One of `audiences` is enough, as in jose and jsonwebtoken. */
-export function checkAudience(claims: Members, audiences: readonly string[]): Finding[] {
+export function checkAudience(claims: Members, audiences: readonly string[]): FindingWithCode[] {
   const named = [claims.aud].flat().filter((aud) => typeof aud === 'string');
   if (audiences.length === 0 || audiences.some((audience) => named.includes(audience))) return [];
   if (named.length === 0)
     return [
-      tokenFailure(
+      failure(
         'wrong_audience',
         'The token has no aud, so every check of an audience refuses it.',
         withoutAudFix(claims),
@@ -95,22 +96,25 @@ export function checkAudience(claims: Members, audiences: readonly string[]): Fi
     : (tokenHint('wrong_audience', claims) ??
       'Ask the provider for an access token for your API (by audience, resource or scope). An ID token names the login client instead.');
   const message = `The token's aud is ${shown(named).join(', ')}, not ${shown(audiences).join(' or ')}.`;
-  return [tokenFailure('wrong_audience', message, fix)];
+  return [failure('wrong_audience', message, fix)];
 }
 
 /** What is left to check of a token that has passed. */
-export function lastNote(claims: Members, audiences: readonly string[]): Finding {
+export function lastNote(claims: Members, audiences: readonly string[]): FindingWithCode {
   if (audiences.length > 0)
     return note(
+      'token_verified',
       'The token verifies, is current, and names the audience.',
       'If the app still refuses it, compare its iss and alg with those that the app requires.',
     );
   if (claims.aud === undefined)
     return note(
+      'token_verified',
       'The token verifies and is current. It has no aud, so an app that checks the audience refuses it.',
       withoutAudFix(claims),
     );
   return note(
+    'token_verified',
     "The token verifies and is current. Its audience is the app's to check.",
     'If the app still refuses it, compare aud and alg with those that the app requires.',
   );
@@ -124,11 +128,11 @@ function withoutAudFix(claims: Members): string {
 }
 
 /** RFC 7519 §4.1.4 and §4.1.5, with no tolerance, as jose and jsonwebtoken have by default. */
-export function checkTimes(claims: Members): Finding[] {
+export function checkTimes(claims: Members): FindingWithCode[] {
   const wrong = ['exp', 'nbf', 'iat'].find((name) => name in claims && typeof claims[name] !== 'number');
   if (wrong)
     return [
-      tokenFailure(
+      failure(
         'malformed',
         `The token's ${wrong} is not a number.`,
         'The provider must write seconds since 1970.',
@@ -136,15 +140,15 @@ export function checkTimes(claims: Members): Finding[] {
     ];
   const { exp = Infinity, nbf = 0 } = claims as { exp?: number; nbf?: number };
   const now = Date.now() / 1000;
-  const findings: Finding[] = [];
+  const findings: FindingWithCode[] = [];
   if (exp <= now) {
     const message = `The token expired ${spanOf(now - exp)} ago: its exp is ${timeOf(exp)}.`;
-    findings.push(tokenFailure('expired', message, 'Get a new token. If it is new, compare the clocks.'));
+    findings.push(failure('expired', message, 'Get a new token. If it is new, compare the clocks.'));
   }
   if (nbf > now) {
     const message = `The token is not valid yet: its nbf is ${timeOf(nbf)}, ${spanOf(nbf - now)} from now.`;
     findings.push(
-      tokenFailure('not_yet_valid', message, 'Wait until then. If it is new, set both clocks by NTP.'),
+      failure('not_yet_valid', message, 'Wait until then. If it is new, set both clocks by NTP.'),
     );
   }
   return findings;

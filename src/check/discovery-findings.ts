@@ -4,70 +4,110 @@ import { TENANT_TEMPLATE } from '../common/leftovers.js';
 import { printable, quote } from '../common/text.js';
 import type { DiscoverOptions, DiscoveryError } from '../index.js';
 import type { Answer } from './answer.js';
-import { type Finding, outcomesOf } from './finding.js';
-import { askedUrlOf, type Confirmed, type Offer } from './settings.js';
+import { type FindingWithCode, outcomesOf } from './finding.js';
+import { askedUrlOf, type Doubt } from './ownership.js';
+import type { Alternative, Candidate, ProviderSettings } from './settings.js';
 import type { Voice } from './wording.js';
+
+/** Where the input of `checkConnection` has led. */
+export interface Located {
+  readonly candidate?: Candidate;
+  /** Without a candidate, this holds the one failure that says why. */
+  readonly findings: readonly FindingWithCode[];
+}
 
 const { note, failure } = outcomesOf('discovery');
 
-export const NO_LOGIN = note(
+export const KEYS_ONLY = note(
+  'keys_only',
   'The provider publishes keys, but no OpenID Connect login.',
   'An API that checks its tokens needs nothing more.',
 );
 
-export const EVERY_TENANT: Finding = {
-  ...failure(
-    'That issuer is a template, which would let the users of every tenant in.',
-    `Enter it with your tenant's ID in place of ${TENANT_TEMPLATE}.`,
-  ),
-  code: 'invalid_issuer',
-};
+export const EVERY_TENANT = failure(
+  'invalid_issuer',
+  'That issuer is a template, which would let the users of every tenant in.',
+  `Enter it with your tenant's ID in place of ${TENANT_TEMPLATE}.`,
+);
 
 export function failedDiscovery(
   error: DiscoveryError,
   voice: Voice,
   options: DiscoverOptions,
-  { confirmed, suggestedIssuer }: Offer = {},
-): Finding {
+  { confirmed, suggestedIssuer }: Alternative = {},
+): FindingWithCode {
   const [message, fix] = voice.failure(error, options, suggestedIssuer);
   return {
-    ...failure(message, confirmed ? offerInWords(confirmed, error.url) : fix),
-    code: error.code,
+    ...failure(voice.codeOf(error), message, confirmed ? alternativeInWords(confirmed, error.url) : fix),
     ...(suggestedIssuer && { suggestedIssuer }),
   };
 }
 
-export function refusedPair(answer: Answer, { confirmed, suggestedIssuer }: Offer): Finding {
-  const [{ issuer }, metadataUrl] = [answer.provider, askedUrlOf(answer)];
-  const message = `The metadata at ${printable(metadataUrl)} cannot speak for ${quote(issuer)}: that URL, its redirects and its jwks_uri are not all on the issuer's origin.`;
-  const fix = confirmed
-    ? offerInWords(confirmed)
-    : `Have the provider's administrator publish the metadata at ${printable(wellKnownUrls(issuer)[0])}, and enter the issuer.`;
-  return { ...failure(message, fix), code: 'issuer_mismatch', ...(suggestedIssuer && { suggestedIssuer }) };
+/** For `checkProvider`, whose callers know a `metadataUrl` that leaves the issuer's origin as `issuer_mismatch`. */
+export function refusedClaim(
+  answer: Answer,
+  doubt: Doubt,
+  { confirmed, suggestedIssuer }: Alternative,
+): FindingWithCode {
+  const { provider, options } = answer;
+  const source = options.metadata
+    ? 'The supplied metadata'
+    : `The metadata at ${printable(askedUrlOf(answer))}`;
+  return {
+    ...failure(
+      doubt.isAboutMetadataUrl ? 'issuer_mismatch' : 'issuer_unverified',
+      `${source} cannot speak for ${quote(provider.issuer)}, because ${doubt.reason}.`,
+      confirmed ? alternativeInWords(confirmed) : howToProve(provider.issuer),
+    ),
+    ...(suggestedIssuer && { suggestedIssuer }),
+  };
 }
 
-/** `askedUrl` is that of the metadata which was asked for first. */
-export function foundIssuer(confirmed: Confirmed, askedUrl?: string): Finding {
-  const { issuer, metadataUrl } = confirmed.settings;
-  const where = metadataUrl ? `, whose metadata is at ${printable(metadataUrl)}` : '';
-  return note(
-    `That URL leads to the issuer ${quote(issuer)}${where}.`,
-    `Check that it is your provider's.${keepingTheQuery(confirmed, askedUrl)}`,
+export function unverifiedIssuer(
+  settings: ProviderSettings,
+  { reason }: Doubt,
+  isAllowed: boolean,
+): FindingWithCode {
+  const { issuer, metadataUrl, metadata } = settings;
+  const message = `Nothing shows that this provider owns the issuer ${quote(issuer)}, because ${reason}.`;
+  if (isAllowed) return note('issuer_unverified', message, "Check that it is your provider's issuer.");
+  const firstTry = metadata
+    ? 'Compare the issuer and the endpoints with those in your provider. '
+    : metadataUrl?.includes('?') && 'If your provider does not need the query, enter the URL without it. ';
+  return failure(
+    'issuer_unverified',
+    message,
+    `${firstTry || ''}${howToProve(issuer)} If your provider gives all its customers this one issuer, ask us to allow an unverified issuer.`,
   );
 }
 
-function offerInWords(confirmed: Confirmed, askedUrl?: string): string {
+export function foundIssuer({ issuer, metadataUrl }: ProviderSettings): FindingWithCode {
+  const where = metadataUrl ? `, whose metadata is at ${printable(metadataUrl)}` : '';
+  return note(
+    'issuer_found',
+    `That URL leads to the issuer ${quote(issuer)}${where}.`,
+    "Check that it is your provider's.",
+  );
+}
+
+function howToProve(issuer: string): string {
+  return `The provider's administrator can show it by publishing the metadata at ${printable(wellKnownUrls(issuer)[0])}. Then enter the issuer.`;
+}
+
+/** `askedUrl` is that of the metadata which was asked for first. */
+function alternativeInWords(confirmed: Candidate, askedUrl?: string): string {
   const { issuer, metadataUrl } = confirmed.settings;
   if (metadataUrl)
     return `If ${quote(issuer)} is your provider's issuer, save it together with the URL of its metadata, ${printable(metadataUrl)}, since it has no metadata of its own.`;
-  return `If that is your provider, enter exactly ${quote(issuer)}, which its own metadata confirms.${keepingTheQuery(confirmed, askedUrl)}`;
+  return `If that is your provider, enter exactly ${quote(issuer)}, which its own metadata confirms.${howToKeepQuery(confirmed, askedUrl)}`;
 }
 
-// A query may choose a policy or an app's own keys. It makes a pair, whose keys must be on the issuer's origin.
-function keepingTheQuery({ settings, answer }: Confirmed, askedUrl = ''): string {
-  const { issuer, metadataUrl } = settings;
+// A query may choose a policy or an app's own keys. Keeping it takes a `metadataUrl`, which passes only if the keys are
+// on the issuer's origin.
+function howToKeepQuery({ settings: { issuer }, answer }: Candidate, askedUrl = ''): string {
   const query = /\?.+/.exec(askedUrl)?.[0];
   const hasOwnKeys = new URL(answer.provider.endpoints.jwks ?? issuer).origin === new URL(issuer).origin;
-  if (!query || metadataUrl || !hasOwnKeys) return '';
-  return ` To keep the query, enter ${quote(wellKnownUrls(issuer)[0] + query)} instead.`;
+  return query && hasOwnKeys
+    ? ` To keep the query, enter ${quote(wellKnownUrls(issuer)[0] + query)} instead.`
+    : '';
 }

@@ -6,7 +6,14 @@ import { likelyIssuers } from '../errors/provider-hints.js';
 import { type DiscoverOptions, type DiscoveryClient, DiscoveryError } from '../index.js';
 import { type Answer, askProvider } from './answer.js';
 import { isFailure } from './attempt.js';
-import { type Confirmed, type Offer, offerAfter, offerInPlaceOf, settingsOf } from './settings.js';
+import {
+  type Alternative,
+  alternativeAfter,
+  alternativeTo,
+  type Candidate,
+  candidateOf,
+} from './settings.js';
+import { issuerToEnter } from './wording.js';
 
 /** Twelve with the pasted URL itself, which has been tried as an issuer before. */
 const MAX_GUESSES = 11;
@@ -19,7 +26,9 @@ interface Guess {
   readonly metadataUrl: URL;
 }
 
-export interface Search extends Offer {
+export interface Search extends Alternative {
+  /** Metadata that lists the endpoint, and names an issuer that does not confirm it. */
+  readonly listedBy?: Answer;
   /** Why nothing was found: the host failed, no guess was allowed, or the endpoint's document names an unusable issuer. */
   readonly error?: DiscoveryError;
   /** The guessed issuers that have no metadata. */
@@ -87,9 +96,9 @@ async function tryGuesses(
       // A mismatch does not hold the document. It is read first, so that no other origin is asked for a wrong guess.
       const named = await ask(answer.actualIssuer, guess.metadataUrl.href);
       if (!named || isFailure(named) || !lists(named)) continue;
-      const offer = await offerAfter(answer, options, client);
-      if (!offer.confirmed) return { ...offer, error: answer };
-      return lists(offer.confirmed.answer) ? offer : { error: answer };
+      const { confirmed, ...rest } = await alternativeAfter(answer, options, client);
+      if (confirmed && lists(confirmed.answer)) return { confirmed };
+      return issuerToEnter(answer) ? { ...rest, listedBy: named } : { error: answer };
     } else if (isHostFailing(answer, endpoint)) return { error: answer };
     else if (answer.code === 'issuer_not_allowed') refusal ??= answer;
     else if ((answer.status ?? 0) >= 500) outage ??= answer;
@@ -100,9 +109,9 @@ async function tryGuesses(
   return error ? { error } : { absent };
 }
 
-async function confirm(answer: Answer, client: DiscoveryClient): Promise<Confirmed | undefined> {
-  const settings = settingsOf(answer, true);
-  return settings ? { settings, answer } : (await offerInPlaceOf(answer, client)).confirmed;
+async function confirm(answer: Answer, client: DiscoveryClient): Promise<Candidate | undefined> {
+  const candidate = await candidateOf(answer);
+  return candidate.doubt ? (await alternativeTo(answer, client)).confirmed : candidate;
 }
 
 /** The providers' table first, and then the parent paths, the longest first. */

@@ -1,159 +1,119 @@
-// Whether the published endpoints are there, and enough for a login.
+// Whether the published endpoints answer. Providers count some requests as failed logins from the app's address: Keycloak
+// logs a bare GET of its authorization endpoint as LOGIN_ERROR. So that endpoint only ever gets OPTIONS.
 import { propertyOf } from '../common/guards.js';
-import { membersOf, oauthErrorOf } from '../common/oauth-error.js';
 import { printable } from '../common/text.js';
-import { withoutQuery } from '../common/url.js';
-import { DiscoveryError, type Profile, type Provider } from '../index.js';
+import { withoutFinalSlash, withoutQuery } from '../common/url.js';
 import { asResult, isFailure } from './attempt.js';
-import { type Finding, type Outcome, outcomesOf } from './finding.js';
+import { checkCapabilities } from './capabilities.js';
+import { asNote, type FindingWithCode, type Outcome, outcomesOf } from './finding.js';
 import type { Subject } from './subject.js';
+import { CORRECT_URL, isFatalForAll, judgeTokenAnswer } from './token-endpoint.js';
+import { askTokenEndpoint } from './token-probe.js';
+import { missingPortFix } from './wording.js';
 
 const NO_TLS = "That port does not speak TLS. Turn TLS on there, or correct the provider's public URL.";
-const CORRECT_URL =
-  "the provider's administrator must correct the published URL, or the proxy in front of it.";
-const EMPTY_POST = {
-  method: 'POST',
-  headers: { 'content-type': 'application/x-www-form-urlencoded', accept: 'application/json' },
-  body: '',
-};
 const LOGIN_ENDPOINTS = ['authorization', 'token'];
+/** What a proxy answers when the provider behind it is down. A healthy provider may give OPTIONS any other status. */
+const GATEWAY_ERRORS = [502, 503, 504];
 const { ok, note, failure } = outcomesOf('endpoints');
 
 export async function checkEndpoints(subject: Subject): Promise<Outcome[]> {
-  const { provider } = subject;
+  const { provider, profile, isForCodeLogin } = subject;
   if (!provider) return [];
+  const { authorization, token } = provider.endpoints;
   const endpoints = Object.entries(provider.endpoints).map(([name, url]) => ({ name, url: new URL(url) }));
   const probes = [...new Set(endpoints.map(({ url }) => url.origin))].map(async (origin) => {
     const hosted = endpoints.filter(({ url }) => url.origin === origin);
     const names = hosted.map(({ name }) => name);
     const outcome = await checkOrigin(subject, commonFolder(hosted.map(({ url }) => url)), names);
-    const isNeeded = !subject.isForCodeLogin || names.some((name) => LOGIN_ENDPOINTS.includes(name));
-    if (outcome.level === 'failure') return [isNeeded ? outcome : { ...outcome, level: 'note' as const }];
-    if (subject.profile === 'workload') return [outcome];
-    const { authorization, token } = provider.endpoints;
+    const isNeeded = !isForCodeLogin || names.some((name) => LOGIN_ENDPOINTS.includes(name));
+    if (outcome.level === 'failure') return [isNeeded ? outcome : asNote(outcome)];
+    if (profile === 'workload') return [outcome];
+
     const findings = await Promise.all([
-      authorization && names.includes('authorization') ? tryAuthorization(subject, authorization) : [],
-      token && names.includes('token') ? tryToken(subject, token) : [],
+      authorization && names.includes('authorization')
+        ? checkIsUp(subject, 'authorization', authorization)
+        : undefined,
+      token && names.includes('token') ? checkTokenEndpoint(subject, token) : undefined,
     ]);
-    return [outcome, ...findings.flat()];
+    // `checkProvider` also serves APIs, which need no login, and apps that send headers which a probe lacks.
+    const atLevel = (finding: FindingWithCode) =>
+      isForCodeLogin || isFatalForAll(finding) ? finding : asNote(finding);
+    return [outcome, ...findings.flatMap((finding) => (finding ? atLevel(finding) : []))];
   });
-  return [
-    ...checkWarnings(provider, subject),
-    ...checkCodeFlow(provider, subject),
-    ...checkClientSecret(provider, subject),
-    ...(await Promise.all(probes)).flat(),
-  ];
+  const outcomes = await Promise.all([...probes, checkRequiredPar(subject)]);
+  return [...checkCapabilities(provider, subject), ...outcomes.flat()];
 }
 
-function checkWarnings({ warnings }: Provider<Profile>, { voice }: Subject): Finding[] {
-  return warnings.flatMap((warning) => {
-    if (warning.code === 'member_dropped' && /_endpoint$|^check_session_iframe$/.test(warning.member ?? ''))
-      return note(
-        warning.message,
-        'If the app needs that endpoint, have the provider publish a public https URL for it.',
-      );
-    // An internal name answers this machine, and no browser.
-    const message = warning.code === 'internal_url' && voice.advice(warning);
-    return message ? failure(message, "Do that, or set the provider's public URL in its own settings.") : [];
-  });
-}
-
-function checkCodeFlow(provider: Provider<Profile>, { profile, isForCodeLogin }: Subject): Finding[] {
-  const { authorization, token } = provider.endpoints;
-  if (profile === 'workload' || !authorization) return [];
-  const { response_types_supported: responseTypes, grant_types_supported: grantTypes } = provider.metadata;
-  const reason =
-    (responseTypes && !provider.supports('response_types', 'code') && "its response types lack 'code'") ||
-    (grantTypes?.includes('authorization_code') === false && "its grant types lack 'authorization_code'") ||
-    (!token && 'it has no token endpoint');
-  if (!reason) return [];
-  return [
-    (isForCodeLogin ? failure : note)(
-      `The provider does not offer the authorization code flow, which most login libraries use: ${reason}.`,
-      'Turn that flow on at the provider.',
-    ),
-  ];
-}
-
-function checkClientSecret({ metadata }: Provider<Profile>, { isForCodeLogin }: Subject): Finding[] {
-  // With no list, `client_secret_basic` is the default (OIDC Discovery §3).
-  const methods = metadata.token_endpoint_auth_methods_supported ?? [];
-  if (
-    !isForCodeLogin ||
-    methods.length === 0 ||
-    methods.some((method) => method.startsWith('client_secret_'))
-  )
-    return [];
-  return [
-    note(
-      `The provider takes no client secret: its token endpoint accepts only ${printable(methods.join(', '))}.`,
-      'If you sign in with a client secret, turn client_secret_basic or client_secret_post on at the provider.',
-    ),
-  ];
-}
-
-// Not the root, since `internalOrigins` may map only a path; and no endpoint, since even a GET may do something.
+// The root will not do, since `internalOrigins` may map only a path. Nor will an endpoint, where a GET may do something.
 function commonFolder(urls: readonly URL[]): URL {
   const [first = [], ...others] = urls.map((url) => withoutQuery(url).split('/').slice(0, -1));
   const end = first.findIndex((segment, index) => others.some((other) => other[index] !== segment));
   return new URL(`${first.slice(0, end < 0 ? undefined : end).join('/')}/`);
 }
 
-/** Any status is an answer. */
-async function checkOrigin({ fetch, voice, isMapped }: Subject, url: URL, names: string[]): Promise<Outcome> {
-  const { origin } = url;
-  const ask = (method: string) => fetch(url.href, { method, redirect: 'manual' });
-  try {
-    // Some servers hang up on HEAD.
-    await ask('HEAD').catch((error) =>
-      propertyOf(error, 'code') === 'network_error' ? ask('GET') : Promise.reject(error),
-    );
-  } catch (error) {
-    if (!(error instanceof DiscoveryError)) throw error;
-    const [cause, fix] = voice.failure(error);
-    const message = `${names.join(', ')}: ${cause} The provider's metadata lists that host.`;
-    if (error.status === undefined) return failure(message, error.facts.symptom === 'not_tls' ? NO_TLS : fix);
-  }
-  const shown = printable(origin);
-  if (isMapped?.(url)) return ok(`${shown} answers at its internal origin; the public one was not asked`);
-  return origin.startsWith('https:')
-    ? ok(`${shown} answers with valid TLS`)
-    : note(`${shown} answers, without TLS.`, 'Use https outside development.');
-}
-
-// Some providers answer 404 or 500 to a request that names no client, so this is only a note.
-async function tryAuthorization({ fetch }: Subject, url: string): Promise<Finding[]> {
-  const { status = 0 } = await fetch(url, { redirect: 'manual' }).catch(asResult);
-  if (status !== 404 && status !== 410 && status < 500) return [];
-  const message = `The authorization endpoint ${printable(url)} answers HTTP ${status} to a request without parameters.`;
-  return [note(message, `Try a login. If it ends there too, ${CORRECT_URL}`)];
-}
-
-// RFC 6749 §5.2: a token endpoint refuses an empty request with 400 or 401, and does nothing.
-async function tryToken({ fetch, voice, isForCodeLogin }: Subject, url: string): Promise<Finding[]> {
-  const answer = await fetch(url, { ...EMPTY_POST, redirect: 'manual' }).catch(asResult);
-  const { status = 0 } = answer;
-  const unanswered = isForCodeLogin ? failure : note;
-  if (isFailure(answer) && !status) {
+/** Tests DNS, the connection and TLS. Any status is an answer. */
+async function checkOrigin(subject: Subject, folder: URL, names: string[]): Promise<Outcome> {
+  const { voice, isMapped, issuer } = subject;
+  const answer = await askFolder(subject, folder).catch(asResult);
+  if (isFailure(answer) && answer.status === undefined) {
     const [cause, fix] = voice.failure(answer);
-    return [unanswered(`The token endpoint did not answer an empty POST. ${cause}`, fix)];
+    return failure(
+      'endpoint_unreachable',
+      `${names.join(', ')}: ${cause}${subject.options.metadata ? '' : " The provider's metadata lists that host."}`,
+      missingPortFix(issuer, folder.href) ?? (answer.facts.symptom === 'not_tls' ? NO_TLS : fix),
+    );
   }
-  if (status === 400 || status === 401) return [];
-
-  const members = isFailure(answer) ? {} : membersOf(await answer.text());
-  const answers = `The token endpoint ${printable(url)} answers a POST with HTTP ${status}`;
-  if (status === 410 || (status === 404 && !isEndpointsOwnError(members)))
-    return [failure(`${answers}, so no login can finish.`, `To fix that, ${CORRECT_URL}`)];
-  const unusual = `${answers}, where 400 or 401 is usual.`;
-  if (status >= 500) return [unanswered(unusual, `Try again. If it stays so, ${CORRECT_URL}`)];
-  return status < 300 && oauthErrorOf(members)
-    ? []
-    : [note(unusual, `Try a login. If it fails, ${CORRECT_URL}`)];
+  const origin = printable(folder.origin);
+  if (isMapped?.(folder)) return ok(`${origin} answers at its internal origin; the public one was not asked`);
+  return folder.protocol === 'https:'
+    ? ok(`${origin} answers with valid TLS`)
+    : note('endpoint_without_tls', `${origin} answers, without TLS.`, 'Use https outside development.');
 }
 
-// GitHub answers an unknown client with 404 and `{"error":"Not Found"}`. A web framework's 404 has further members,
-// and Keycloak's has other words, such as "Realm does not exist".
-function isEndpointsOwnError(members: Record<string, unknown>): boolean {
-  const isGitHubs = members.error === 'Not Found' && Object.keys(members).length === 1;
-  return isGitHubs || oauthErrorOf(members) !== undefined;
+function askFolder({ fetch, provider }: Subject, folder: URL): Promise<Response> {
+  const ask = (method: string) => fetch(folder.href, { method, redirect: 'manual' });
+  // The folder is the authorization endpoint itself if that ends in a slash, or if the other endpoints are below it.
+  const authorization = provider?.endpoints.authorization;
+  if (authorization && `${withoutFinalSlash(withoutQuery(new URL(authorization)))}/` === folder.href)
+    return ask('OPTIONS');
+  // Some servers hang up on HEAD.
+  return ask('HEAD').catch((error) =>
+    propertyOf(error, 'code') === 'network_error' ? ask('GET') : Promise.reject(error),
+  );
+}
+
+/** A PAR endpoint answers an empty POST as a token endpoint does (RFC 9126 §2.3). */
+async function checkRequiredPar(subject: Subject): Promise<FindingWithCode[]> {
+  const { provider, isForCodeLogin } = subject;
+  if (!isForCodeLogin || !provider?.metadata.require_pushed_authorization_requests) return [];
+  const url = provider.endpoints.pushedAuthorizationRequest;
+  const fault = url
+    ? await checkTokenEndpoint(subject, url, 'PAR')
+    : { message: 'The provider lists no PAR endpoint.', fix: 'Have it publish pushed_authorization_request_endpoint.' };
+  return fault ? [note('par_endpoint_unusable', fault.message, fault.fix)] : [];
+}
+
+async function checkTokenEndpoint(subject: Subject, url: string, name = 'token'): Promise<FindingWithCode | undefined> {
+  const { answer, isRemembered } = await askTokenEndpoint(subject, url);
+  const finding = judgeTokenAnswer(answer, url, subject, name);
+  if (!isRemembered) return finding;
+  const down = await checkIsUp(subject, name, url);
+  const age = 'That answer is from an earlier check, since we send this request once an hour at most.';
+  return down ?? (finding && { ...finding, message: `${finding.message} ${age}` });
+}
+
+async function checkIsUp({ fetch, voice }: Subject, name: string, url: string): Promise<FindingWithCode | undefined> {
+  const answer = await fetch(url, { method: 'OPTIONS', redirect: 'manual' }).catch(asResult);
+  const code = name === 'authorization' ? 'authorization_endpoint_down' : 'token_endpoint_down';
+  if (isFailure(answer) && answer.status === undefined) {
+    const [cause, fix] = voice.failure(answer);
+    return failure(code, `The ${name} endpoint did not answer. ${cause}`, fix);
+  }
+  if (!GATEWAY_ERRORS.includes(answer.status ?? 0)) return undefined;
+  return failure(
+    code,
+    `The ${name} endpoint ${printable(url)} answers with HTTP ${answer.status}.`,
+    `Try again. If it stays so, ${CORRECT_URL}`,
+  );
 }

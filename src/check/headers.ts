@@ -30,7 +30,8 @@ export async function checkClockAndCors(subject: Subject): Promise<Outcome[]> {
   ]);
   if (metadata.status === 'rejected') {
     const [cause, fix] = inWords(metadata.reason, voice);
-    return [clock, cors].map(({ note }) => note(`Not checked. ${cause}`, fix));
+    const message = `Not checked. ${cause}`;
+    return [clock.note('clock_not_checked', message, fix), cors.note('cors_not_checked', message, fix)];
   }
   // Keys that cannot be fetched are a finding of their own.
   const answered = rest.flatMap((result) => (result.status === 'fulfilled' ? result.value : []));
@@ -45,7 +46,7 @@ export async function checkClockAlone(subject: Subject): Promise<Outcome[]> {
     return [checkClock(probe, voice.ownClock)];
   } catch (error) {
     const [cause, fix] = inWords(error, voice);
-    return [clock.note(`Not checked. ${cause}`, fix)];
+    return [clock.note('clock_not_checked', `Not checked. ${cause}`, fix)];
   }
 }
 
@@ -70,7 +71,11 @@ async function probeEachHop(
 function checkClock({ sentAt, receivedAt, headers }: Probe, ownClock: string): Outcome {
   const date = Date.parse(/ GMT$/.test(headers.get('date') ?? '') ? `${headers.get('date')}` : '');
   if (Number.isNaN(date))
-    return clock.note('The provider sends no Date header.', 'Compare the clocks by other means.');
+    return clock.note(
+      'clock_not_checked',
+      'The provider sends no Date header.',
+      'Compare the clocks by other means.',
+    );
 
   // Date is cut to whole seconds, and a cache may or may not have moved it on by Age.
   const latest = date + 1000 + (Number(headers.get('age')) || 0) * 1000;
@@ -78,6 +83,7 @@ function checkClock({ sentAt, receivedAt, headers }: Probe, ownClock: string): O
   const skewMs = Math.max(aheadMs, behindMs);
   if (skewMs <= NOTABLE_SKEW_MS) return clock.ok(`within ${NOTABLE_SKEW_MS / 1000} s of ${ownClock}`);
   return (skewMs > FAILING_SKEW_MS ? clock.failure : clock.note)(
+    'clock_skew',
     `The provider's clock is about ${Math.round(skewMs / 1000)} s ${aheadMs > 0 ? 'ahead of' : 'behind'} ${ownClock}, so tokens may seem expired or not yet valid.`,
     'Set both clocks by NTP.',
   );
@@ -86,6 +92,7 @@ function checkClock({ sentAt, receivedAt, headers }: Probe, ownClock: string): O
 function checkCors(metadata: Probe, probes: Probe[]): Outcome {
   if (metadata.status >= 400)
     return cors.note(
+      'cors_not_checked',
       `Not checked. A request as a browser sends it was answered with HTTP ${metadata.status}.`,
       'A server app needs nothing. A browser app needs the metadata to be open to all.',
     );
@@ -97,6 +104,7 @@ function checkCors(metadata: Probe, probes: Probe[]): Outcome {
   // A query may hold a secret.
   const urls = closed.map(({ url }) => printable(withoutQuery(new URL(url))));
   return cors.note(
+    'cors_closed',
     `A browser app on another origin may not read ${urls.join(' or ')}`,
     "A server app needs nothing. For a browser app, have the provider list the app's origin, or send Access-Control-Allow-Origin: *.",
   );

@@ -1,5 +1,5 @@
 // `oidc-discovery-client/check`: what discovery does not look at, and logins depend on.
 export { type ConnectionOptions, type ConnectionResult, checkConnection } from './check-connection.js';
 export { type CheckOptions, type CheckResult, checkProvider } from './check-provider.js';
-export type { Finding } from './finding.js';
+export type { Finding, FindingCode, FindingWithCode } from './finding.js';
 export type { ProviderSettings } from './settings.js';

@@ -1,33 +1,20 @@
 // A provider without a login, such as Firebase, fails `discover`. The key methods accept it, so a token check must too.
 import { wellKnownUrls } from '../common/issuers.js';
-import {
-  type DiscoverOptions,
-  type DiscoveryClient,
-  DiscoveryError,
-  type Profile,
-  type Provider,
-} from '../index.js';
-import { asResult, isFailure } from './attempt.js';
-import { givenMetadataUrl } from './settings.js';
+import { type DiscoverOptions, DiscoveryError } from '../index.js';
+import { givenMetadataUrl } from './ownership.js';
 
-export interface KeysOnly {
-  readonly provider: Provider<Profile>;
-  readonly options: DiscoverOptions;
-}
-
-/** Follows the key methods: with no profile, `jwks_uri` is enough, and RFC 8414's URL is tried after a 404. */
-export async function findKeysOnly(
-  client: DiscoveryClient,
+/**
+ * The options with which to ask again after `failure`, if the key methods would. With no profile they need only a
+ * `jwks_uri`, and after a 404 they try the URL of RFC 8414.
+ */
+export function keysOnlyOptions(
   issuer: string,
   given: DiscoverOptions,
   failure: unknown,
-): Promise<KeysOnly | undefined> {
+): DiscoverOptions | undefined {
   if (!(failure instanceof DiscoveryError) || given.profile !== undefined) return undefined;
   const isAbsent = failure.status === 404 && givenMetadataUrl(issuer, given) === undefined;
   if (!isAbsent && failure.code !== 'invalid_metadata') return undefined;
-
   const metadataUrl = isAbsent ? wellKnownUrls(issuer.trim(), 'oauth')[0] : given.metadataUrl;
-  const options = { ...given, profile: 'workload', metadataUrl } as const;
-  const provider = await client.refresh(issuer, options).catch(asResult);
-  return isFailure(provider) ? undefined : { provider, options };
+  return { ...given, profile: 'workload', metadataUrl };
 }

@@ -1,12 +1,11 @@
 // From whatever an admin pastes to confirmed settings, or to the finding that says what to paste instead.
-import { issuerOfPastedUrl, otherSpelling, wellKnownUrls } from '../common/issuers.js';
+import { issuerOfPastedUrl, wellKnownUrls } from '../common/issuers.js';
 import { printable, quote } from '../common/text.js';
 import { withoutFinalSlash, withoutQuery } from '../common/url.js';
 import { providerHint } from '../errors/provider-hints.js';
-import type { DiscoverOptions, DiscoveryClient, DiscoveryError } from '../index.js';
-import { askProvider } from './answer.js';
-import { isFailure } from './attempt.js';
-import { failedDiscovery, foundIssuer, refusedPair } from './discovery-findings.js';
+import type { DiscoverOptions, DiscoveryError } from '../index.js';
+import { failedDiscovery, type Located } from './discovery-findings.js';
+import { type Context, choose, found, type Reading, readAsDocument, readAsIssuer } from './discovery-url.js';
 import {
   asEndpointUrl,
   isHostFailing,
@@ -14,56 +13,68 @@ import {
   searchByEndpoint,
   selectorOf,
 } from './endpoint-search.js';
-import { type Finding, outcomesOf } from './finding.js';
-import { askedUrlOf, type Confirmed, offerAfter, offerInPlaceOf, settingsOf } from './settings.js';
+import { type FindingWithCode, outcomesOf } from './finding.js';
 import { CUSTOMER } from './wording.js';
 
 const WHAT_TO_PASTE =
   "Paste the issuer from your provider's settings, or its discovery URL, which ends in /.well-known/openid-configuration.";
+const NOTHING_PASTED = outcomesOf('discovery').failure(
+  'invalid_issuer',
+  'No URL was entered.',
+  WHAT_TO_PASTE,
+);
+/** Entra External ID lists its endpoints under other names than the ones that it shows to an admin. */
+const EXTERNAL_ID_ENDPOINT =
+  /^(https:\/\/[\w-]+\.ciamlogin\.com(?:\/[^/]+)?)\/oauth2\/v2\.0\/(?:authorize|token)\/?$/;
 
-const NOTHING_PASTED: Finding = {
-  ...outcomesOf('discovery').failure('No URL was entered.', WHAT_TO_PASTE),
-  code: 'invalid_issuer',
-};
-
-export interface Located {
-  readonly confirmed?: Confirmed;
-  /** Without settings, one failure. */
-  readonly findings: readonly Finding[];
-  /** Why the text is no issuer by itself. It may still be an endpoint. */
-  readonly error?: DiscoveryError;
-}
-
-export async function locateProvider(
-  client: DiscoveryClient,
-  pasted: string | undefined,
-  options: DiscoverOptions,
-): Promise<Located> {
+/** Tries the text as an issuer or a well-known URL, then as an endpoint, and last as the URL of the metadata itself. */
+export async function locateByUrl(context: Context, pasted: unknown): Promise<Located> {
   // A form's field may be absent, or a list. The client says what is wrong with a value that is no text.
-  if (pasted && typeof pasted !== 'string') return readAsIssuer(client, pasted, options);
-  const text = pasted && withScheme(pasted.trim());
+  if (pasted && typeof pasted !== 'string') return readAsIssuer(context, pasted as string);
+  const text = typeof pasted === 'string' && withScheme(pasted.trim());
   if (!text) return { findings: [NOTHING_PASTED] };
   const url = asEndpointUrl(text);
   const usual = (url && usualMetadataUrl(url)) ?? text;
-  const first = await readAsIssuer(client, usual, options);
+  const first = await readAsIssuer(context, usual);
   const { error } = first;
   if (!url || !error || isHostFailing(error, url) || error.code === 'insecure_url') return first;
 
-  if (!first.confirmed && usual !== text && issuerOfPastedUrl(text)) {
-    const second = await readAsIssuer(client, text, options);
-    if (second.confirmed || (second.error && isAboutProvider(second.error))) return second;
+  const isVerified = first.candidate && !first.candidate.doubt;
+  if (!isVerified && usual !== text && issuerOfPastedUrl(text)) {
+    const second = await readAsIssuer(context, text);
+    if (second.candidate || (second.error && isAboutProvider(second.error))) return second;
   }
+  return usual !== text && first.candidate ? first : searchFurther(context, url, { ...first, error });
+}
 
-  // Also after an offer, since a host that answers any path with one document would hide the endpoint's own issuer.
+/**
+ * This runs even if `first` has found an issuer. A host may answer any path with its root's metadata, which would hide
+ * the issuer that the pasted endpoint belongs to.
+ */
+async function searchFurther(context: Context, url: URL, first: Reading & { error: DiscoveryError }) {
+  const { client, options } = context;
+  const { error } = first;
   const search = await searchByEndpoint(client, url, options);
-  const { confirmed, absent = [] } = search;
-  if (confirmed) return { confirmed, findings: [foundIssuer(confirmed)] };
-  // `allowedIssuers` refuses any endpoint's URL as an issuer, which is no news if it has allowed a guess that failed.
+  const failedSearch = search.error && {
+    findings: [failedDiscovery(search.error, CUSTOMER, options, search)],
+  };
+  if (search.confirmed) return found(search.confirmed);
+  if (search.listedBy) return found(await choose(context, search.listedBy, search));
+
+  const named = error.actualIssuer;
+  const isCatchAll = named !== undefined && url.href.startsWith(`${withoutFinalSlash(named)}/`);
+  if (isCatchAll && failedSearch) return failedSearch;
+  const isNamed = isAboutProvider(error) && error.code !== 'issuer_not_allowed' && !isCatchAll;
+  const isDown = search.error !== undefined && isHostFailing(search.error, url);
+  const isRead = isNamed || isDown || issuerOfPastedUrl(url.href) !== undefined;
+  const itself = isRead ? undefined : await readAsDocument(context, url);
+  if (itself?.candidate || (itself?.error && isAboutProvider(itself.error))) return itself;
+
+  // `allowedIssuers` refuses any endpoint's URL as an issuer. If it has allowed a guess that failed, that is the news.
   const isGuessFailing =
     error.code === 'issuer_not_allowed' && search.error && search.error.code !== error.code;
   if (isAboutProvider(error) && !isGuessFailing) return first;
-  if (search.error) return { findings: [failedDiscovery(search.error, CUSTOMER, options, search)] };
-  return { findings: [nothingFound(url, error, options, absent)] };
+  return failedSearch ?? { findings: [nothingFound(url, error, options, search.absent ?? [])] };
 }
 
 /** A host name, with or without a path, gets `https://`. */
@@ -74,35 +85,12 @@ function withScheme(text: string): string {
 
 /** For any well-known URL: where OpenID Connect has that issuer's metadata, without stray slashes. */
 function usualMetadataUrl(url: URL): string | undefined {
+  const [, directory] = EXTERNAL_ID_ENDPOINT.exec(withoutQuery(url)) ?? [];
+  if (directory) return [wellKnownUrls(`${directory}/v2.0`)[0], selectorOf(url)].filter(Boolean).join('?');
   const issuer = issuerOfPastedUrl(withoutFinalSlash(url.origin + url.pathname.replace(/\/+/g, '/')));
   // Duende's JWKS is below the well-known URL, so this form is tried only as it was pasted.
   const isAmbiguous = url.pathname.startsWith('/.well-known/openid-configuration/') && !isMetadataUrl(url);
   return issuer === undefined || isAmbiguous ? undefined : wellKnownUrls(issuer)[0] + url.search;
-}
-
-/** Reads the text as `checkProvider` does, and goes on with what that would offer. */
-async function readAsIssuer(
-  client: DiscoveryClient,
-  text: string,
-  options: DiscoverOptions,
-): Promise<Located> {
-  const answer = await askProvider(client, text, { ...options, ignoreTrailingSlash: true });
-  if (isFailure(answer)) {
-    const offer = await offerAfter(answer, options, client);
-    const { confirmed } = offer;
-    if (confirmed) return { error: answer, confirmed, findings: [foundIssuer(confirmed, answer.url)] };
-    return { error: answer, findings: [failedDiscovery(answer, CUSTOMER, options, offer)] };
-  }
-
-  const settings = settingsOf(answer, true);
-  if (settings) {
-    const confirmed = { settings, answer };
-    return { confirmed, findings: settings.issuer === otherSpelling(text) ? [foundIssuer(confirmed)] : [] };
-  }
-  const offer = await offerInPlaceOf(answer, client);
-  const { confirmed } = offer;
-  if (confirmed) return { confirmed, findings: [foundIssuer(confirmed, askedUrlOf(answer))] };
-  return { findings: [refusedPair(answer, offer)] };
 }
 
 /** Whether the text does name a provider, and pasting another would not help. */
@@ -116,7 +104,7 @@ function nothingFound(
   error: DiscoveryError,
   options: DiscoverOptions,
   absent: readonly string[],
-): Finding {
+): FindingWithCode {
   const finding = failedDiscovery(error, CUSTOMER, options);
   // An endpoint may have a query, so it is no fault that an issuer may not. A console's fragment has its own hint.
   const isEndpoint = error.code === 'invalid_issuer' && !url.hash;

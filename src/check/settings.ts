@@ -1,98 +1,97 @@
-// What an app should save of a pasted URL, and what may be offered when its document names another issuer.
-import { issuerOfPastedUrl, wellKnownUrls } from '../common/issuers.js';
-import type { DiscoverOptions, DiscoveryClient, DiscoveryError } from '../index.js';
+// What an app should save for a provider, and which settings would work when the metadata names another issuer.
+import { issuerOfPastedUrl } from '../common/issuers.js';
+import type { DiscoverOptions, DiscoveryClient, DiscoveryError, SuppliedMetadata } from '../index.js';
 import { type Answer, askProvider } from './answer.js';
 import { isFailure } from './attempt.js';
+import { askedUrlOf, type Claim, type Doubt, doubtAbout, isIssuersOwn } from './ownership.js';
 import { issuerToEnter } from './wording.js';
 
 /**
- * What to save for a provider. `discover` has passed with it.
+ * What to save for a provider. All members but `issuer` are options of `discover` and of the other calls.
  *
  * @example
  * ```ts
  * const result = await checkConnection(pasted);
- * if (result.ok) await discover(result.settings.issuer, { metadataUrl: result.settings.metadataUrl, untrusted: true });
+ * if (result.ok) {
+ *   const { issuer, ...options } = result.settings;
+ *   await discover(issuer, { ...options, untrusted: true });
+ * }
  * ```
  */
 export interface ProviderSettings {
   readonly issuer: string;
-  /** Only where the metadata is not at the issuer's own well-known URL. */
+  /** Where the metadata is, if it is not at the issuer's own well-known URL. */
   readonly metadataUrl?: string;
+  /** The endpoints of a provider that publishes no metadata, or publishes it wrongly. Never beside `metadataUrl`. */
+  readonly metadata?: SuppliedMetadata;
 }
 
-/** @internal Settings, with the answer that has confirmed them. */
-export interface Confirmed {
+/** @internal Settings that `discover` has passed with, and the answer that it gave. */
+export interface Candidate {
   readonly settings: ProviderSettings;
   readonly answer: Answer;
+  /** Present if nothing shows that the provider owns its issuer. */
+  readonly doubt?: Doubt | undefined;
+}
+
+/** @internal What works in place of the issuer that was asked for. */
+export interface Alternative {
+  readonly confirmed?: Candidate;
+  /** The published issuer, unless it is known not to work alone. */
+  readonly suggestedIssuer?: string;
+  /** Why the published issuer did not work alone. */
+  readonly ownError?: DiscoveryError;
+}
+
+/** Cloud Foundry's UAA has the issuer `/oauth/token`, and answers 401 for every path below that. */
+const NO_DOCUMENT = [401, 404, 410];
+
+/** @internal The shortest settings that repeat the request which has just passed, and expect its exact issuer. */
+export function settingsOf(claim: Claim): ProviderSettings {
+  const { issuer } = claim.provider;
+  const { metadata } = claim.options;
+  if (metadata) return { issuer, metadata };
+  // Without a `metadataUrl`, `discover` would take such an issuer for a pasted well-known URL.
+  const worksAlone = isIssuersOwn(claim) && !issuer.includes('/.well-known');
+  return worksAlone ? { issuer } : { issuer, metadataUrl: askedUrlOf(claim) };
 }
 
 /** @internal */
-export interface Offer {
-  readonly confirmed?: Confirmed;
-  /** The published issuer, unless it is known not to work alone. */
-  readonly suggestedIssuer?: string;
+export async function candidateOf(answer: Answer): Promise<Candidate> {
+  return { settings: settingsOf(answer), answer, doubt: await doubtAbout(answer) };
 }
 
-/** @internal The URL of the metadata, where the caller gave one: as an option, or in place of the issuer. */
-export function givenMetadataUrl(given: string, { metadataUrl }: DiscoverOptions): string | undefined {
-  return metadataUrl?.trim() ?? (issuerOfPastedUrl(given.trim()) && given.trim());
+/** @internal As `doubtAbout`, except that a developer vouches for the options of a trusted call. */
+export async function doubtUnlessVouched(claim: Claim, isUntrusted: boolean): Promise<Doubt | undefined> {
+  const { metadataUrl, metadata } = claim.options;
+  return !isUntrusted && (metadataUrl ?? metadata) !== undefined ? undefined : doubtAbout(claim);
 }
 
-/** @internal The first URL that the call asked for. */
-export function askedUrlOf({ given, options }: Pick<Answer, 'given' | 'options'>): string {
-  return givenMetadataUrl(given, options) ?? wellKnownUrls(given.trim(), options.profile)[0];
-}
-
-/**
- * @internal The shortest settings that make the request which has just passed, and expect its exact issuer.
- * Nothing, if they would let the author of a document speak for someone else's issuer.
- */
-export function settingsOf(
-  answer: Omit<Answer, 'scratch'>,
-  isUntrusted: boolean,
-): ProviderSettings | undefined {
-  const { provider, options } = answer;
-  const [{ issuer }, metadataUrl] = [provider, askedUrlOf(answer)];
-  const isUsual = new URL(metadataUrl).href === wellKnownUrls(issuer, options.profile)[0];
-  // Alone, such an issuer would be read as a pasted URL.
-  if (isUsual && !issuer.includes('/.well-known')) return { issuer };
-  const isDevelopersOwn = options.metadataUrl !== undefined && !isUntrusted;
-  return isDevelopersOwn || staysOnOrigin(answer, metadataUrl) ? { issuer, metadataUrl } : undefined;
-}
-
-// Any document can name any issuer. An open redirect on the issuer's origin serves anyone's document, and so does an
-// upload there; its author then needs a `jwks_uri` elsewhere to sign tokens.
-function staysOnOrigin({ provider, urls }: Pick<Answer, 'provider' | 'urls'>, metadataUrl: string): boolean {
-  const { issuer, endpoints } = provider;
-  const { origin } = new URL(issuer);
-  return [metadataUrl, ...urls, endpoints.jwks ?? issuer].every((url) => new URL(url).origin === origin);
-}
-
-/** @internal After a mismatch. Only the origin of the published issuer can confirm it. */
-export async function offerAfter(
-  mismatch: DiscoveryError,
+/** @internal Looks for settings that work after `issuer_mismatch`. For any other error it finds none. */
+export async function alternativeAfter(
+  error: DiscoveryError,
   options: DiscoverOptions,
   client: DiscoveryClient,
-): Promise<Offer> {
-  const [issuer, metadataUrl] = [issuerToEnter(mismatch), mismatch.url];
-  if (mismatch.code !== 'issuer_mismatch' || issuer === undefined || metadataUrl === undefined) return {};
-  return offerFor(issuer, metadataUrl, options, client);
+): Promise<Alternative> {
+  const [issuer, metadataUrl] = [issuerToEnter(error), error.url];
+  if (error.code !== 'issuer_mismatch' || issuer === undefined || metadataUrl === undefined) return {};
+  return alternativeFor(issuer, metadataUrl, options, client);
 }
 
-/** @internal For an answer that `settingsOf` has refused. */
-export function offerInPlaceOf(answer: Answer, client: DiscoveryClient): Promise<Offer> {
-  return offerFor(answer.provider.issuer, askedUrlOf(answer), answer.options, client);
+/** @internal The same for an answer whose issuer is in doubt. */
+export function alternativeTo(answer: Answer, client: DiscoveryClient): Promise<Alternative> {
+  return alternativeFor(answer.provider.issuer, askedUrlOf(answer), answer.options, client);
 }
 
-/** For an issuer that the document at `metadataUrl` names: that issuer alone, or else the pair. */
-async function offerFor(
+/** The metadata at `metadataUrl` names `issuer`. That issuer's own metadata wins. If it has none, the two may be paired. */
+async function alternativeFor(
   issuer: string,
   metadataUrl: string,
   options: DiscoverOptions,
   client: DiscoveryClient,
-): Promise<Offer> {
-  // `discover` would read it as a pasted URL, and so ask for another issuer's document.
-  if (issuerOfPastedUrl(issuer)) return {};
+): Promise<Alternative> {
+  // `discover` would read such an issuer as a pasted URL, and so ask for another issuer's metadata.
+  if (options.metadata || issuerOfPastedUrl(issuer)) return {};
   const isSameOrigin = new URL(issuer).origin === new URL(metadataUrl).origin;
   // An origin that the caller did not name must not get the app's headers.
   const ask = (metadataUrl?: string) =>
@@ -103,13 +102,12 @@ async function offerFor(
       { headers: isSameOrigin },
     );
 
-  const alone = await ask();
-  if (!isFailure(alone))
-    return { confirmed: { settings: { issuer }, answer: alone }, suggestedIssuer: issuer };
-  if (alone.status !== 404 && alone.status !== 410)
-    return alone.code === 'issuer_mismatch' ? {} : { suggestedIssuer: issuer };
+  const own = await ask();
+  if (!isFailure(own)) return { confirmed: { settings: { issuer }, answer: own }, suggestedIssuer: issuer };
+  if (!NO_DOCUMENT.includes(own.status ?? 0))
+    return { ownError: own, ...(own.code !== 'issuer_mismatch' && { suggestedIssuer: issuer }) };
 
   const pair = isSameOrigin && (await ask(metadataUrl));
-  if (!pair || isFailure(pair) || !staysOnOrigin(pair, metadataUrl)) return {};
+  if (!pair || isFailure(pair) || (await doubtAbout(pair))) return { ownError: own };
   return { confirmed: { settings: { issuer, metadataUrl }, answer: pair } };
 }

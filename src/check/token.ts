@@ -6,16 +6,17 @@ import { wordsOf } from '../errors/advice.js';
 import { tokenHint } from '../errors/provider-hints.js';
 import { DiscoveryError, type Jwk, type KeyResolver } from '../index.js';
 import { checkAudience, checkIss, checkIssuerAsGiven, checkTimes, lastNote } from './claims.js';
-import { type Finding, tokenFailure } from './finding.js';
+import { type FindingWithCode, outcomesOf } from './finding.js';
 import { materialFault } from './keys.js';
 import { MAX_TOKEN_LENGTH, type PastedToken, readPastedToken, type SignedToken } from './pasted-token.js';
 import { verifierFor } from './signature.js';
 import type { Subject } from './subject.js';
 
+const { failure } = outcomesOf('token');
 const MAX_KEYS_TRIED = 16;
 const COPY_AGAIN = 'Copy the whole token again.';
 
-const UNREADABLE: Record<Exclude<PastedToken['kind'], 'signed'>, Parameters<typeof tokenFailure>> = {
+const UNREADABLE: Record<Exclude<PastedToken['kind'], 'signed'>, Parameters<typeof failure>> = {
   none: ['malformed', 'There is no token in the text.', 'Check that the request for it succeeded.'],
   broken: ['malformed', 'The token begins as a JWT, but is cut off or damaged.', COPY_AGAIN],
   opaque: [
@@ -34,11 +35,11 @@ export async function checkToken(
   subject: Subject,
   pasted: string,
   audiences: readonly string[] = [],
-): Promise<Finding[]> {
+): Promise<FindingWithCode[]> {
   if (pasted.length > MAX_TOKEN_LENGTH)
-    return [tokenFailure('malformed', 'The text is longer than 64 KiB.', 'Give the token alone.')];
+    return [failure('malformed', 'The text is longer than 64 KiB.', 'Give the token alone.')];
   const token = readPastedToken(pasted);
-  if (token.kind !== 'signed') return [tokenFailure(...UNREADABLE[token.kind])];
+  if (token.kind !== 'signed') return [failure(...UNREADABLE[token.kind])];
 
   const issuerFaults = checkIss(token.claims, subject);
   const signatureFault = headerFault(token) ?? (await keyFault(subject, token));
@@ -56,29 +57,29 @@ export async function checkToken(
   return [...spelling, ...(findings.length > 0 ? findings : [lastNote(token.claims, audiences)])];
 }
 
-function headerFault({ header: { alg, crit } }: SignedToken): Finding | undefined {
+function headerFault({ header: { alg, crit } }: SignedToken): FindingWithCode | undefined {
   const name = typeof alg === 'string' ? quote(alg) : 'not a string';
   if (/^'HS\d+'$/.test(name))
-    return tokenFailure(
+    return failure(
       'shared_secret',
       `The token is signed with a shared secret (${alg}), which no public key verifies.`,
       'Have the provider sign with RS256 or ES256, or give your app that secret. A refresh token is not for an API.',
     );
   if (name.toLowerCase() === "'none'")
-    return tokenFailure(
+    return failure(
       'unsigned',
       'The token is not signed: its alg is none.',
       'Anyone can write one: refuse it.',
     );
   if (!ALGORITHMS.has(alg))
-    return tokenFailure(
+    return failure(
       'unsupported_alg',
       `The token's alg is ${name}, which no public key verifies.`,
       'Have the provider sign with RS256 or ES256.',
     );
   // RFC 7515 §4.1.11
   if (crit === undefined) return undefined;
-  return tokenFailure(
+  return failure(
     'malformed',
     "The token's header has crit, so libraries refuse it unless they know those extensions.",
     'Have the provider leave crit out.',
@@ -88,19 +89,19 @@ function headerFault({ header: { alg, crit } }: SignedToken): Finding | undefine
 async function keyFault(
   { keySet, keyFor, voice }: Subject,
   token: SignedToken,
-): Promise<Finding | undefined> {
+): Promise<FindingWithCode | undefined> {
   try {
     await keySet();
     return await signatureFault(await keyFor(token.header as Parameters<KeyResolver>[0]), token);
   } catch (error) {
     if (!(error instanceof DiscoveryError)) throw error;
     const { code, candidates, facts } = error;
-    if (code !== 'key_not_found') return tokenFailure(code, ...voice.failure(error));
+    if (code !== 'key_not_found') return failure(voice.codeOf(error), ...voice.failure(error));
     // The key is there but unfit, or the provider has none: a new token would fail too.
     if (facts.symptom === 'unfit_key' || error.retryable)
-      return tokenFailure(code, facts.problem, wordsOf(facts.advice.at(-1)));
+      return failure(code, facts.problem, wordsOf(facts.advice.at(-1)));
     if (!candidates)
-      return tokenFailure(
+      return failure(
         code,
         facts.problem,
         tokenHint('unknown_key', token.claims) ??
@@ -110,7 +111,7 @@ async function keyFault(
       candidates.slice(0, MAX_KEYS_TRIED).map((key) => signatureFault(key, token)),
     );
     if (faults.every(Boolean)) return faults[0];
-    return tokenFailure(
+    return failure(
       code,
       `${facts.problem} One of them verifies the token, but libraries do not try each.`,
       'The provider must give each key a kid of its own, and name it in its tokens.',
@@ -118,18 +119,18 @@ async function keyFault(
   }
 }
 
-async function signatureFault(key: Jwk, token: SignedToken): Promise<Finding | undefined> {
+async function signatureFault(key: Jwk, token: SignedToken): Promise<FindingWithCode | undefined> {
   const { header, signatures, signedText } = token;
   const verifier = await verifierFor(key, header.alg);
   if (verifier.fault) {
     const words = materialFault(key, verifier);
-    if (words) return tokenFailure('bad_signature', ...words);
+    if (words) return failure('bad_signature', ...words);
     const message = `The key is there, but this runtime cannot check a signature of ${header.alg}.`;
-    return tokenFailure('unsupported_alg', message, 'Check it with a library that has that algorithm.');
+    return failure('unsupported_alg', message, 'Check it with a library that has that algorithm.');
   }
   for (const signature of signatures) if (await verifier.verify(signature, signedText)) return undefined;
 
-  return tokenFailure(
+  return failure(
     'bad_signature',
     `The signature does not verify with the provider's key${key.kid ? ` ${quote(key.kid)}` : ''}.`,
     header.nonce === undefined

@@ -2,7 +2,7 @@
 
 import { propertyOf } from '../common/guards.js';
 import { TENANT_TEMPLATE } from '../common/leftovers.js';
-import { quote } from '../common/text.js';
+import { printable, quote } from '../common/text.js';
 import { isCall, isSetting, stepsFor } from '../errors/advice.js';
 import { describeWay } from '../errors/way.js';
 import {
@@ -17,6 +17,8 @@ export type Words = [message: string, fix: string];
 export interface Voice {
   /** `options` are given for a failure of discovery itself, and `suggestedIssuer` if a mismatch has one. */
   failure(error: DiscoveryError, options?: DiscoverOptions, suggestedIssuer?: string): Words;
+  /** The code of the finding for this error. */
+  codeOf(error: DiscoveryError): DiscoveryErrorCode;
   /** Of a warning that names an option. Nothing, if this reader cannot set it. */
   advice(warning: DiscoveryWarning): string | undefined;
   /** Whose clock the provider's is compared with. */
@@ -25,17 +27,23 @@ export interface Voice {
 
 export const DEVELOPER: Voice = {
   failure: ({ facts, hint = '' }) => [facts.problem, hint],
+  codeOf: ({ code }) => code,
   advice: ({ message }) => message,
   ownClock: "this machine's",
 };
 
-export const CUSTOMER: Voice = { failure: forCustomer, advice: () => undefined, ownClock: 'ours' };
+export const CUSTOMER: Voice = {
+  failure: forCustomer,
+  codeOf: (error) => (hasNoPublicAddress(error) ? 'blocked_address' : error.code),
+  advice: () => undefined,
+  ownClock: 'ours',
+};
 
 const NO_CLIENT_CERTIFICATE = 'It must not ask for a client certificate.';
 const TRY_LATER = 'Try again in a moment.';
 const CHECK_ISSUER = "Compare the issuer, its path included, with the one in your provider's settings.";
 const REACHABLE = 'Check that the provider is up, and that its firewall admits requests from the internet.';
-const CHECK_SPELLING = 'Check the spelling of the host name, and that it is public.';
+const CHECK_SPELLING = 'Check the spelling of the host name, and use one that is on the public internet.';
 const PUBLISH_PUBLIC_HOST = "Have the provider's administrator name a host that is on the public internet.";
 
 const UNANSWERED: DiscoveryErrorCode[] = ['network_error', 'tls_error', 'timeout', 'overloaded'];
@@ -82,7 +90,13 @@ function forCustomer(error: DiscoveryError, options?: DiscoverOptions, suggested
   const isAboutUrl = ['invalid_issuer', 'insecure_url', 'blocked_address'].includes(code);
   // The customer cannot retype a host that a redirect or the metadata has named.
   const isPasted = options !== undefined && !facts.way?.length;
-  if (url !== undefined && UNANSWERED.includes(code)) return unanswered(error, new URL(url).host, isPasted);
+  if (url !== undefined && (UNANSWERED.includes(code) || hasNoPublicAddress(error)))
+    return unanswered(error, new URL(url).host, isPasted);
+  if (options?.metadata && !isAboutUrl && code !== 'issuer_not_allowed')
+    return [
+      facts.problem,
+      "Correct what you entered. Each endpoint is a public https URL from your provider's settings.",
+    ];
   if (code === 'blocked_address' && !isPasted) return [facts.problem, PUBLISH_PUBLIC_HOST];
   if (url === undefined && isAboutUrl && options?.metadataUrl !== undefined)
     return ['The issuer or the URL of its metadata is refused.', 'Each must be a public https URL.'];
@@ -103,6 +117,18 @@ function forCustomer(error: DiscoveryError, options?: DiscoverOptions, suggested
 
   const isMistyped = code === 'invalid_issuer' || status === 404 || status === 400;
   return [facts.problem, (isMistyped && plainAdvice(error)) || fix];
+}
+
+/** A customer must not learn which of our internal names exist, so both cases get one text and one code. */
+function hasNoPublicAddress({ code, url, facts }: DiscoveryError): boolean {
+  return url !== undefined && (code === 'blocked_address' || facts.symptom === 'no_such_name');
+}
+
+/** For a URL that fails. A provider behind a proxy that drops the port from `Host` publishes its endpoints without it. */
+export function missingPortFix(issuer: string, url: string): string | undefined {
+  const [home, endpoint] = [new URL(issuer), new URL(url)];
+  if (!home.port || endpoint.port || home.hostname !== endpoint.hostname) return undefined;
+  return `The issuer has the port ${home.port}, which that URL lacks. The provider's endpoints probably begin with ${printable(home.origin)}: correct its public URL, or have its proxy forward the port.`;
 }
 
 /** The SDK's likeliest fix, where it names no option. */
@@ -137,7 +163,8 @@ function mismatchFix(error: DiscoveryError, suggestedIssuer: string | undefined)
 }
 
 // The SDK's own texts name the addresses that were tried, and the app's proxy.
-function unanswered({ code, cause, facts }: DiscoveryError, host: string, isPasted: boolean): Words {
+function unanswered(error: DiscoveryError, host: string, isPasted: boolean): Words {
+  const { code, cause, facts } = error;
   const words = (what: string, fix: string): Words => [
     [`${quote(host)} ${what}.`, describeWay(facts.way)].filter(Boolean).join(' '),
     fix,
@@ -146,8 +173,11 @@ function unanswered({ code, cause, facts }: DiscoveryError, host: string, isPast
   if (facts.symptom === 'own_proxy')
     return words('was not reached, since our own proxy failed', 'Try again later, or tell us.');
   if (code === 'timeout') return words('did not answer in time', REACHABLE);
-  if (facts.symptom === 'no_such_name')
-    return words('was not found in DNS', isPasted ? CHECK_SPELLING : PUBLISH_PUBLIC_HOST);
+  if (hasNoPublicAddress(error))
+    return words(
+      'was not found in DNS, or has no public address',
+      isPasted ? CHECK_SPELLING : PUBLISH_PUBLIC_HOST,
+    );
   // Such a certificate is often untrusted too, which is the lesser news.
   const reason =
     facts.symptom === 'certificate_of_other_host' ? 'HOSTNAME' : String(propertyOf(cause, 'code'));

@@ -2,7 +2,7 @@ import { version } from '../../package.json';
 import { findingsAmong, passes } from '../check/finding.js';
 import { DiscoveryClient, DiscoveryError } from '../index.js';
 import { type Call, toCall } from './call.js';
-import { checkFound, endpointAdvice, offerFor } from './check.js';
+import { checkFound, endpointAdvice, workingSettings } from './check.js';
 import { printFailure } from './failure.js';
 import { find } from './find.js';
 import { parseFlags, printHelp } from './flags.js';
@@ -53,7 +53,7 @@ async function run(call: Call, token: string | undefined, out: Terminal, err: Te
     trace.end();
     if (!json && (check || token === undefined)) printFound(out, found, trace);
     const hasChecks = check || token !== undefined;
-    const outcomes = hasChecks ? await checkFound(discovery, call, found, trace.steps, token) : undefined;
+    const outcomes = hasChecks ? await checkFound(discovery, call, found, trace, token) : undefined;
     const keys = trace.keys(discovery.status(found.issuer, found.options).keys);
     const summary = token === undefined ? undefined : summarize(token);
 
@@ -70,9 +70,9 @@ async function run(call: Call, token: string | undefined, out: Terminal, err: Te
   } catch (error) {
     if (!(error instanceof DiscoveryError)) throw error;
     trace.end();
-    const offer = await offerFor(discovery, call, error);
-    const settings = offer?.settings;
-    const fix = fixFor(offer?.isByEndpoint ? [endpointAdvice(offer.settings)] : error.facts.advice, call);
+    const working = await workingSettings(discovery, call, error, trace);
+    const settings = working?.settings;
+    const fix = fixFor(working?.isByEndpoint ? [endpointAdvice(working.settings)] : error.facts.advice, call);
     if (json) out.json(failureAsJson(error, joined(fix), trace, settings));
     else {
       if (trace.steps.length > 0) err.line();

@@ -1,7 +1,9 @@
 // From what the user gave to a provider, or with --jwks-uri to its keys.
 
-import { findKeysOnly } from '../check/keys-only.js';
-import { type ProviderSettings, settingsOf } from '../check/settings.js';
+import { askProvider } from '../check/answer.js';
+import { asResult, isFailure } from '../check/attempt.js';
+import { keysOnlyOptions } from '../check/keys-only.js';
+import { doubtUnlessVouched, type ProviderSettings, settingsOf } from '../check/settings.js';
 import { plainFetch } from '../check/subject.js';
 import { propertyOf } from '../common/guards.js';
 import { say, call as suggest } from '../errors/advice.js';
@@ -40,13 +42,18 @@ export async function find(discovery: DiscoveryClient, call: Call, trace: Trace)
   if (kind === 'issuer') {
     try {
       const provider = await discovery.discover(subject, options);
-      const urls = trace.steps.map(({ url }) => url);
-      const settings = settingsOf({ provider, given: subject, options, urls }, untrusted === true);
-      return { provider, settings, issuer: subject, options };
+      trace.end();
+      return {
+        provider,
+        settings: await settingsToSave(discovery, call, provider, trace),
+        issuer: subject,
+        options,
+      };
     } catch (error) {
-      const keysOnly = flags.token && (await findKeysOnly(discovery, subject, options, error));
-      if (keysOnly) return { ...keysOnly, issuer: subject };
-      throw error;
+      const forKeys = flags.token && keysOnlyOptions(subject, options, error);
+      const provider = forKeys && (await discovery.refresh(subject, forKeys).catch(asResult));
+      if (!provider || isFailure(provider)) throw error;
+      return { provider, options: forKeys, issuer: subject };
     }
   }
   if (kind === 'identifier') {
@@ -70,6 +77,23 @@ export async function find(discovery: DiscoveryClient, call: Call, trace: Trace)
     issuer: provider.issuer,
     options: { untrusted, profile: 'oauth', ignoreTrailingSlash: true },
   };
+}
+
+/** Resolves to nothing if the metadata may be speaking for someone else's issuer. */
+async function settingsToSave(
+  discovery: DiscoveryClient,
+  { subject: given, options }: Call,
+  provider: Provider<Profile>,
+  { steps }: Trace,
+): Promise<ProviderSettings | undefined> {
+  async function jwksUrls() {
+    const again = await askProvider(discovery, given, options);
+    if (isFailure(again)) throw again;
+    return again.jwksUrls();
+  }
+  const claim = { provider, given, options, urls: steps.map(({ url }) => url), jwksUrls };
+  const doubt = await doubtUnlessVouched(claim, options.untrusted === true).catch(asResult);
+  return doubt ? undefined : settingsOf(claim);
 }
 
 // People give an issuer's URL where the API's belongs.

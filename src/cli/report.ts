@@ -93,7 +93,10 @@ export function printKeys(out: Terminal, keys: KeysSummary | undefined): void {
       'caching',
       describeLifetime(keys, { ...REASONS, 'min-ttl': 'the floor for keys; the response allows less' }),
     ],
-    ['in an outage', `served stale for ${describeDuration(keys.staleMs)} more`],
+    [
+      'in an outage',
+      keys.staleMs > 0 ? `served stale for ${describeDuration(keys.staleMs)} more` : 'no key is served',
+    ],
   ]);
 }
 

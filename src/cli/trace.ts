@@ -26,6 +26,7 @@ export interface KeysSummary extends Pick<Step, 'url' | 'lifetimeMs' | 'lifetime
 }
 
 export class Trace {
+  readonly startedAt = performance.now();
   readonly steps: Step[] = [];
   /** From events, so that those of every document are among them. */
   readonly warnings: DiscoveryWarning[] = [];
@@ -76,17 +77,15 @@ export class Trace {
   }
 
   keys({
+    state,
     ids = [],
     freshUntil = 0,
     usableUntil = freshUntil,
   }: ProviderStatus['keys']): KeysSummary | undefined {
-    return (
-      this.#keysStep && {
-        ...this.#keysStep,
-        ids: ids.map(masked),
-        staleMs: Math.round(usableUntil - freshUntil),
-      }
-    );
+    if (!this.#keysStep || state === 'missing') return undefined;
+    // A JWKS with no usable key is fresh, and yet has been of no use since it arrived.
+    const staleMs = Math.max(Math.round(usableUntil - freshUntil), 0);
+    return { ...this.#keysStep, ids: ids.map(masked), staleMs };
   }
 
   /** What follows belongs to the checks. */
