@@ -13,6 +13,11 @@ const issuer = 'https://sso.example.com';
 const provider = await createTestProvider({ issuer, metadata: { end_session_endpoint: `${issuer}/logout` } });
 const claims = { sub: 'joe', aud: 'my-api' };
 const token = await provider.sign(claims);
+const badTokens = {
+  ...(await provider.invalidTokens(claims)),
+  noAudience: await provider.sign({ ...claims, aud: undefined }),
+  noExpiry: await provider.sign({ ...claims, exp: undefined }),
+};
 
 const ENTRA = 'https://login.microsoftonline.com';
 const OTHER_DOCUMENTS = {
@@ -80,7 +85,7 @@ test.each(examples.filter(protectsApi))('$title admits only a good token', async
   vi.spyOn(console, 'error').mockImplementation(() => {});
   const { declared } = await run(code);
   expect(await statusFrom(declared, token)).toBe(404);
-  for (const [fault, invalid] of Object.entries(await provider.invalidTokens(claims)))
+  for (const [fault, invalid] of Object.entries(badTokens))
     expect(await statusFrom(declared, invalid), fault).toBe(401);
 });
 
