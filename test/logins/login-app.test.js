@@ -273,6 +273,31 @@ describe('an admin', () => {
     }
   });
 
+  test('types the endpoints of a provider that publishes nothing', async () => {
+    const { op, save, signIn } = await startApp();
+    op.hideMetadata();
+    const refused = await save({ issuer: op.issuer, ...op.endpoints, jwks_uri: '' });
+    expect([refused.status, refused.text]).toEqual([422, expect.stringContaining('<details open>')]);
+    expect((await save({ issuer: op.issuer, ...op.endpoints })).text).toContain('Saved.');
+    expect((await signIn({ organization: 'acme' })).text).toContain('Signed in to acme as joe');
+  });
+
+  test('tests a saved tenant again, and is told when its provider has changed its issuer', async () => {
+    const [{ save, asAdmin }, op] = [await startApp(), await startHealthy()];
+    const { testAgain } = asAdmin();
+    await save({ issuer: op.issuer });
+    expect((await testAgain()).text).toContain('The connection of acme works.');
+    op.publish({ issuer: `${op.issuer}/` });
+    expect((await testAgain()).text).toContain('The connection of acme does not work.');
+    expect((await testAgain('nobody')).status).toBe(404);
+  });
+
+  test('cannot save a provider that requires signed requests', async () => {
+    const { op, save } = await startApp();
+    op.deploy({ features: { requestObjects: { enabled: true, requireSignedRequestObject: true } } });
+    expect((await save({ issuer: op.issuer })).status).toBe(422);
+  });
+
   test('cannot save a provider that can sign nobody in', async () => {
     const { op, save, signIn } = await startApp();
     op.failing = '/token';

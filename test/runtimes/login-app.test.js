@@ -56,3 +56,35 @@ test('an admin connects two tenants by their authorize URLs, and their users sig
     );
   }
 });
+
+test('an admin types the endpoints of a provider and tests it again, and a user signs in and out', async () => {
+  const [{ app }, browser, op] = [await serveLoginApp(), await launchChromium(), await startLoginProvider()];
+  op.register(`${app}/callback/acme`);
+  op.hideMetadata();
+
+  const admin = await browser.newPage({ httpCredentials: { username: 'admin', password: ADMIN_PASSWORD } });
+  await admin.goto(`${app}/admin`);
+  await admin.getByText('Type the endpoints yourself').click();
+  const fields = {
+    'authorization URL': op.issuer,
+    'Authorization endpoint': op.endpoints.authorization_endpoint,
+    'Token endpoint': op.endpoints.token_endpoint,
+    'Signing keys': op.endpoints.jwks_uri,
+    'Logout endpoint': `${op.issuer}/session/end`,
+    'Short name': 'acme',
+    'E-mail domains': 'acme.example',
+    'Client ID': 'app',
+    'Client secret': 'secret',
+  };
+  for (const [label, value] of Object.entries(fields)) await admin.getByLabel(label).fill(value);
+  expect(await press(admin, 'Save')).toContain('Saved.');
+  expect(await press(admin, 'Test again')).toContain('The connection of acme works.');
+
+  const page = await browser.newPage();
+  await page.goto(app);
+  await page.getByLabel('E-mail address').fill('joe@acme.example');
+  await press(page, 'Sign in');
+  expect(await signInAtProvider(page, 'joe', app)).toContain('Signed in to acme as joe');
+  await press(page, 'Sign out');
+  expect(await press(page, 'Yes, sign me out')).toContain('E-mail address');
+});

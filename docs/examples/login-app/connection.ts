@@ -1,6 +1,6 @@
 // Decides whether this app can sign users in at the provider that an admin has entered.
 import type { DiscoveryClient } from 'oidc-discovery-client';
-import { checkConnection, type ProviderSettings } from 'oidc-discovery-client/check';
+import { checkConnection, type FindingCode, type ProviderSettings } from 'oidc-discovery-client/check';
 
 /** The form's fields for a provider that publishes no metadata, with their labels. */
 export const ENDPOINT_FIELDS = {
@@ -12,7 +12,14 @@ export const ENDPOINT_FIELDS = {
 };
 
 // These findings are only notes, because some apps can work with such a provider. The login in code-flow.ts cannot.
-const UNSUPPORTED = ['request_object_required', 'no_client_secret', 'no_pkce', 'uncommon_signing_alg'];
+const UNSUPPORTED: FindingCode[] = [
+  'request_object_required', // the provider requires signed requests
+  'no_client_secret', // it does not take a plain client secret
+  'no_pkce', // it does not take PKCE with S256
+  'uncommon_signing_alg', // openid-client cannot verify its ID tokens
+  'par_endpoint_unusable', // it requires PAR, and that endpoint does not work
+  'token_endpoint_unusual', // something else answers in place of the token endpoint, such as a proxy
+];
 
 export function field(form: URLSearchParams, name: string): string {
   return form.get(name)?.trim() ?? '';
@@ -33,6 +40,6 @@ export async function check(
 ): Promise<{ settings?: ProviderSettings; notes: string[] }> {
   const result = await checkConnection(provider, { client });
   const notes = result.findings.map(({ message, fix }) => `${message} ${fix}`);
-  const isUnsupported = result.findings.some(({ code = '' }) => UNSUPPORTED.includes(code));
+  const isUnsupported = result.findings.some(({ code }) => UNSUPPORTED.includes(code));
   return result.ok && !isUnsupported ? { settings: result.settings, notes } : { notes };
 }
