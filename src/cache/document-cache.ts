@@ -89,7 +89,11 @@ export class DocumentCache {
 
       const load =
         slot.load && mayShare(source, slot.load) ? slot.load : this.#startLoad(source, slot, 'get');
-      await load.waitForChange(state === 'spent' ? 'lost' : 'slow', source.isReadForItsLink);
+      // A caller who could not be served stale has no reason to wake up when the load becomes slow.
+      await load.waitForChange(
+        state !== 'spent' && now < slot.failsAt ? 'slow' : 'lost',
+        source.isReadForItsLink,
+      );
       const { outcome } = load;
       // A load that only reads the store gives its callers no result, so they look at the slot again.
       if (!outcome || load.mode === 'store') continue;

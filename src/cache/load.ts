@@ -3,6 +3,8 @@ import { MAX_TIMER_MS } from '../common/timing.js';
 import { isWorkerd } from '../common/workerd.js';
 
 export const SLOW_LOAD_MS = 2000;
+/** A process that has stood still for longer was suspended, and the response that it was waiting for is old. */
+const MAX_STALL_MS = 120_000;
 
 /**
  * - `get`: the store first, and then the origin, unless a failure has paused requests.
@@ -59,7 +61,8 @@ export class Load<T> {
   /** It should have ended long ago: the process was suspended, or on workerd the request that ran it is over. */
   get isLost(): boolean {
     // Only on workerd can a load vanish. Elsewhere its deadline ends it, and a waiting caller can use a late response.
-    return performance.now() >= this.#lostAt && (!this.hasWaiters || isWorkerd());
+    const patienceMs = this.hasWaiters && !isWorkerd() ? MAX_STALL_MS : 0;
+    return performance.now() >= this.#lostAt + patienceMs;
   }
 
   get hasWaiters(): boolean {

@@ -74,11 +74,20 @@ export class Loader<T> {
     }
     // A serverless instance may freeze as soon as its caller has the result, so each write on the way is awaited.
     if (this.#writes.length > 0) await Promise.all(this.#writes);
-    if (this.#store) await source.linkedFrom?.untilStored();
-    if (!this.#isLive()) return;
+    try {
+      if (this.#store) await source.linkedFrom?.untilStored();
+      if (!this.#isLive()) return;
+      this.#end(outcome);
+      if (this.#unheard) this.#emit({ type: 'error', source: 'background', error: this.#unheard });
+    } catch (error) {
+      // Only the app's own `now` can throw here.
+      if (this.#slot.load === this.#load) this.#end({ error });
+    }
+  }
+
+  #end(outcome: Outcome<T>): void {
     this.#slot.endLoad(outcome);
-    this.#context.memory.save(source, this.#slot);
-    if (this.#unheard) this.#emit({ type: 'error', source: 'background', error: this.#unheard });
+    this.#context.memory.save(this.#source, this.#slot);
   }
 
   /** If the link has lapsed while the response was on its way, the callers start over and learn why. */

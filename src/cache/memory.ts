@@ -58,6 +58,7 @@ export class Memory {
   /** Call this after each change of a slot, so that it is weighed again. */
   save<T>(source: Source<T>, slot: Slot<T>): void {
     const { key, issuers } = source;
+    this.#dropLostLoads(slot);
     if (slot.load) this.#loading.set(key, { slot, source });
     else this.#loading.delete(key);
     if (!slot.entry && !slot.failure) return;
@@ -90,6 +91,16 @@ export class Memory {
 
   clear(): void {
     for (const pool of this.#pools) pool.clear();
+  }
+
+  /** On workerd, a load whose request has ended never ends. If nobody asked for its document again, it would stay. */
+  #dropLostLoads(spared: Slot<unknown>): void {
+    for (const [key, { slot }] of this.#loading) {
+      if (slot === spared || !slot.load?.isLost) return;
+      slot.endLoad('dropped');
+      slot.setSuspended();
+      this.#loading.delete(key);
+    }
   }
 
   #find({ group }: Place, method: 'get' | 'peek'): Group | undefined {

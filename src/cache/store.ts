@@ -2,13 +2,14 @@
 
 import { BoundedMap } from '../common/bounded-map.js';
 import type { CachedResponse } from '../common/document.js';
-import { suspensionMs } from '../common/timing.js';
 import type { Emit } from '../events/events.js';
 import type { Clock } from './clock.js';
 import { lastWindowEnd } from './freshness.js';
 import { correctionOf, type LinkNews, linkToStore, replacesOtherUrl } from './link.js';
+import { ReadQueue, type Turn } from './read-queue.js';
 import type { Address, Source } from './source.js';
 import { decodeResponse, encodeResponse, FORMAT_VERSION } from './stored-value.js';
+import { type WaitResult, Waits } from './waits.js';
 import { Watermarks } from './watermarks.js';
 import { sideBudget } from './weight.js';
 
@@ -22,6 +23,8 @@ export interface CacheStore {
   set(key: string, text: string, ttlMs: number): unknown;
   delete(key: string): unknown;
 }
+
+type Method = keyof CacheStore;
 
 export interface StoreRead {
   /** Whether the store answered within the usual wait. */
@@ -37,6 +40,7 @@ interface StoreSettings {
   readonly cache: { readonly maxEntries: number; readonly maxBytes: number };
   readonly sha256: (text: string) => string | Promise<string>;
   readonly clock: Clock;
+  readonly timeoutMs: number;
   readonly waitUntil: ((work: Promise<unknown>, emit: Emit) => void) | undefined;
 }
 
@@ -58,7 +62,14 @@ const NOTHING: Value = { ttlMs: 0 };
 const UNSEEN = Symbol('unseen');
 
 export const STORE_WAIT_MS = 250;
+/**
+ * That wait is made of several short timers. If this process is blocked or suspended, it could not have taken the
+ * answer, and it then loses only one of them.
+ */
+const TIMERS_PER_WAIT = 5;
 const LATE_WAIT_MS = 2000;
+/** The share of `timeoutMs` for which a read may be queued. A key look-up has almost two, so one is left for the provider. */
+const MAX_TIMEOUTS_IN_QUEUE = 0.9;
 /** More than all the waits that can follow a request. */
 export const MAX_STORE_WAITS_MS = 2 * LATE_WAIT_MS;
 // memcached reads 30 days or more as a date, and 0 whole seconds as "for ever".
@@ -70,8 +81,9 @@ export class SharedStore {
   readonly #settings: StoreSettings;
   /** The last change of each key, while one is in flight. */
   readonly #changes: BoundedMap<{ last: Change; inFlight: number }>;
-  /** Each function ends one wait for the store. */
-  readonly #waits = new Set<() => void>();
+  readonly #reads: ReadQueue;
+  /** `close()` replaces it. Each operation keeps the one that it began with, so that it sets no timer afterwards. */
+  #waits = new Waits();
   #isAnswering = true;
 
   constructor(settings: StoreSettings) {
@@ -79,6 +91,7 @@ export class SharedStore {
     const budget = Math.min(sideBudget(maxBytes), 2 ** 30);
     this.#settings = settings;
     this.watermarks = new Watermarks(maxBytes);
+    this.#reads = new ReadQueue(MAX_TIMEOUTS_IN_QUEUE * settings.timeoutMs);
     // A store that hangs must not keep every response alive.
     this.#changes = new BoundedMap(
       2 * maxEntries,
@@ -89,15 +102,30 @@ export class SharedStore {
 
   /** Hands the stored response to `accept` whenever it comes. If that throws, the value counts as corrupt. */
   read({ key, emit, lifetimes }: Source<unknown>, accept: (stored: CachedResponse) => void): StoreRead {
-    const answered = this.#get(key).then((text) => {
-      try {
-        if (text !== undefined && text !== null)
-          accept(decodeResponse(text, this.#settings.clock, lifetimes));
-      } catch (cause) {
-        report(emit, 'holds a value that is not a valid document', cause);
-      }
-    });
-    return { inTime: this.#watch('get', answered, emit), late: () => this.#within(LATE_WAIT_MS, answered) };
+    const waits = this.#waits;
+    let answered: Promise<void> | undefined;
+    const send = () =>
+      (answered ??= this.#get(key).then((text) => {
+        try {
+          if (text !== undefined && text !== null)
+            accept(decodeResponse(text, this.#settings.clock, lifetimes));
+        } catch (cause) {
+          report(emit, 'holds a value that is not a valid document', cause);
+        }
+      }));
+    const readIn = async (turn: Turn) => {
+      if (turn !== 'send') return this.#record('get', turn, emit);
+      const result = await this.#watch('get', send(), emit, waits);
+      this.#reads.leave(result);
+      return result;
+    };
+    const turn = this.#reads.enter();
+    const result = turn === 'send' ? readIn(turn) : turn.then(readIn);
+    return {
+      inTime: result.then((result) => result !== 'late'),
+      // A read that never had its turn is sent now, since the caller would fail without it.
+      late: () => waits.within(LATE_WAIT_MS, send()),
+    };
   }
 
   /**
@@ -164,29 +192,30 @@ export class SharedStore {
         this.#inOrder(document, { size: 0, valueAfter }, () => this.#apply(document.key, NOTHING)),
       ),
     );
-    return this.#awaitChange(removed, emit, this.#watch('delete', removed, emit));
+    return this.#awaitChange(removed, emit, this.#watch('delete', removed, emit, this.#waits));
   }
 
   /** For `close()`: a silent store must not keep the process alive. */
   stopWaiting(): void {
-    for (const stop of this.#waits) stop();
+    this.#waits.stop();
+    this.#waits = new Waits();
   }
 
   // The caller waits for a change, since a serverless instance may freeze after the call. It does not wait
   // for a store whose last operation timed out.
   async #awaitChange(work: Promise<unknown>, emit: Emit, wait?: Promise<unknown>): Promise<void> {
-    this.#settings.waitUntil?.(this.#within(2 * LATE_WAIT_MS, work), emit);
+    this.#settings.waitUntil?.(this.#waits.within(2 * LATE_WAIT_MS, work), emit);
     work.catch(() => {});
-    if (this.#isAnswering) await (wait ?? this.#within(2 * STORE_WAIT_MS, work));
+    if (this.#isAnswering) await (wait ?? this.#waits.within(2 * STORE_WAIT_MS, work));
   }
 
   #change(source: Address, change: Change): Promise<void> {
-    return this.#inOrder(source, change, () => this.#readAndApply(source, change));
+    return this.#inOrder(source, change, () => this.#readAndApply(source, change, this.#waits));
   }
 
   /** Operations may overtake each other, so one that ends after a later one began repeats the later one. */
   async #inOrder(source: Address, change: Change, apply: () => Promise<void>): Promise<void> {
-    const { key } = source;
+    const [{ key }, waits] = [source, this.#waits];
     const pending = this.#changes.get(key) ?? { last: change, inFlight: 0 };
     pending.last = change;
     pending.inFlight++;
@@ -195,25 +224,25 @@ export class SharedStore {
     this.#changes.put(key, pending);
     try {
       await apply();
-      if (pending.last !== change) await this.#readAndApply(source, pending.last);
+      if (pending.last !== change) await this.#readAndApply(source, pending.last, waits);
     } finally {
       if (--pending.inFlight === 0) this.#changes.delete(key);
     }
   }
 
   // A store has no compare-and-set, so a response that arrives between the read and the change can still be lost.
-  async #readAndApply({ key, emit }: Address, change: Change): Promise<void> {
+  async #readAndApply({ key, emit }: Address, change: Change, waits: Waits): Promise<void> {
     let text: unknown = UNSEEN;
     let isOvertaken = false;
     const read = this.#get(key).then((found) => {
       text = found;
       isOvertaken = (this.#changes.get(key)?.last ?? change) !== change;
     });
-    if ((await this.#within(LATE_WAIT_MS, read)) === 'stopped' || isOvertaken) return;
+    if ((await waits.within(LATE_WAIT_MS, read)) === 'stopped' || isOvertaken) return;
     const value = change.valueAfter(text);
     if (!value) return;
     const applied = this.#apply(key, value);
-    void this.#watch(value.ttlMs > 0 ? 'set' : 'delete', applied, emit);
+    void this.#watch(value.ttlMs > 0 ? 'set' : 'delete', applied, emit, waits);
     await applied;
   }
 
@@ -243,31 +272,21 @@ export class SharedStore {
     return `oidc-discovery:v${FORMAT_VERSION}:${await sha256(`${scope}\n${key}`)}`;
   }
 
-  /** Reports an operation that fails or is slow, and tells whether it ended in time. */
-  async #watch(method: keyof CacheStore, operation: Promise<unknown>, emit: Emit): Promise<boolean> {
+  /** Waits for an operation for the usual time, and reports it if it fails or is slow. */
+  async #watch(method: Method, operation: Promise<unknown>, emit: Emit, waits: Waits): Promise<WaitResult> {
+    let result: WaitResult = 'late';
     let fault: { cause: unknown } | undefined;
     const settled = operation.catch((cause: unknown) => (fault = { cause }));
-    const lateAt = performance.now() + STORE_WAIT_MS + suspensionMs(STORE_WAIT_MS);
-    let result = await this.#within(STORE_WAIT_MS, settled);
-    // If the timer fired far too late, the process was frozen, so the store gets a second chance.
-    if (result === 'late' && performance.now() > lateAt) result = await this.#within(STORE_WAIT_MS, settled);
-    if (result === 'late') fault = { cause: new Error(`No answer within ${STORE_WAIT_MS} ms.`) };
-    this.#isAnswering = result !== 'late';
-    if (fault) report(emit, `failed or was too slow in ${method}()`, fault.cause);
-    return this.#isAnswering;
+    for (let timers = 0; timers < TIMERS_PER_WAIT && result === 'late'; timers++)
+      result = waits.isStopped ? 'stopped' : await waits.within(STORE_WAIT_MS / TIMERS_PER_WAIT, settled);
+    return this.#record(method, result, emit, fault);
   }
 
-  #within(ms: number, work: Promise<unknown>): Promise<'settled' | 'late' | 'stopped'> {
-    return new Promise((resolve) => {
-      const end = (result: 'settled' | 'late' | 'stopped') => () => {
-        clearTimeout(timer);
-        this.#waits.delete(stop);
-        resolve(result);
-      };
-      const [timer, stop] = [setTimeout(end('late'), ms), end('stopped')];
-      this.#waits.add(stop);
-      work.then(end('settled'), end('settled'));
-    });
+  #record(method: Method, result: WaitResult, emit: Emit, failed?: { cause: unknown }): WaitResult {
+    this.#isAnswering = result !== 'late';
+    const fault = this.#isAnswering ? failed : { cause: new Error(`No answer within ${STORE_WAIT_MS} ms.`) };
+    if (fault) report(emit, `failed or was too slow in ${method}()`, fault.cause);
+    return result;
   }
 }
 

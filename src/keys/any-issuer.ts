@@ -139,7 +139,7 @@ function byPredicate(predicate: IsAllowed, zone: Zone, options: KeyringOptions):
           await admit(zone.allowedIssuers, [{ issuer }], async (candidate) => candidate);
         const keyring = keyringFor(zone, issuer, options);
         try {
-          return await work(keyring);
+          return await keyring.underProfile(() => work(keyring));
         } catch (error) {
           throwAsNotAllowed(error, issuer);
         }

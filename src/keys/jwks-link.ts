@@ -99,6 +99,12 @@ export class JwksLink implements LinkPolicy {
     }
   }
 
+  /** For a caller who has named the profile. If only a fallback has found metadata, it throws what `discover` would. */
+  async requireProfile(): Promise<void> {
+    const [main] = this.sources;
+    if (this.source !== main && !this.#zone.cache.snapshot(main).cached) await this.#zone.cache.get(main);
+  }
+
   /** For a token whose JWKS is fresh. Metadata that forbids caching is fetched once per cooldown, not once per token. */
   refreshIfDue(current = this.#current()): Promise<unknown> | undefined {
     const { cache, settings } = this.#zone;
@@ -143,13 +149,15 @@ export class JwksLink implements LinkPolicy {
     const { state, failure, hold, load, takenAt } = metadata;
     const hasJustFailed = failure && isWithin(takenAt, failure.failedAt, settings.cache.keyCooldownMs);
     if (state === 'fresh' || hasJustFailed || hold || load?.isSlow) return undefined;
-    const revalidated = this.provider().then(
-      // In grace, the stale metadata comes at once.
-      () => cache.untilLoadEnds(this.source),
-      (error: Error) => {
-        if (!isClosed(error)) cache.report(this.source, { type: 'error', source: 'background', error });
-      },
-    );
+    const revalidated = this.provider()
+      .then(
+        // In grace, the stale metadata comes at once.
+        () => cache.untilLoadEnds(this.source),
+        (error: Error) => {
+          if (!isClosed(error)) cache.report(this.source, { type: 'error', source: 'background', error });
+        },
+      )
+      .catch(() => {});
     return failure?.error.code === 'timeout' ? undefined : within(METADATA_WAIT_MS, revalidated);
   }
 

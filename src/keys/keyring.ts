@@ -47,20 +47,34 @@ export class Keyring {
   readonly alternative: string | undefined;
   /** Absent where the app gave the JWKS's URL. */
   readonly link: JwksLink | undefined;
+  readonly #isProfileNamed: boolean;
   readonly #source: JwksSource;
 
-  constructor(zone: Zone, { issuer, alternative }: IssuerCandidate, source: JwksSource, link?: JwksLink) {
+  constructor(
+    zone: Zone,
+    { issuer, alternative }: IssuerCandidate,
+    source: JwksSource,
+    link?: JwksLink,
+    isProfileNamed = false,
+  ) {
     this.zone = zone;
     this.issuer = issuer;
     this.alternative = alternative;
     this.link = link;
+    this.#isProfileNamed = isProfileNamed;
     this.#source = source;
+  }
+
+  /** Runs a look-up. If the app has named a profile, metadata that lacks that profile's endpoints then fails it. */
+  underProfile<T>(lookUp: () => T | Promise<T>): T | Promise<T> {
+    if (!this.#isProfileNamed) return lookUp();
+    return (async () => lookUp())().finally(() => this.link?.requireProfile());
   }
 
   async keySet(): Promise<KeySet> {
     const before = this.#snapshot();
     const current = this.#currentSet(before);
-    return before.state === 'spent' ? this.#inTime(Promise.resolve(current)) : current;
+    return before.state === 'spent' ? this.#inTime(Promise.resolve(current), before, (set) => set) : current;
   }
 
   /** A token whose key is cached and fresh waits for nothing, not even a promise. */
@@ -73,7 +87,10 @@ export class Keyring {
     if (known && current === known) return choose(known, wanted, this, suitable);
     const lookup = this.#findKey(wanted, before, current);
     // A key that can be served stale comes after a short wait in any case.
-    return current && before.state !== 'spent' ? lookup : this.#inTime(lookup);
+    if (current && before.state !== 'spent') return lookup;
+    const keyIn = (set: KeySet) =>
+      candidates(set, wanted).length > 0 ? choose(set, wanted, this) : undefined;
+    return this.#inTime(lookup, before, keyIn);
   }
 
   /**
@@ -124,15 +141,24 @@ export class Keyring {
   }
 
   /** A look-up may need several requests in turn, each with a deadline of its own. */
-  async #inTime<T>(lookup: Promise<T>): Promise<T> {
+  async #inTime<T>(
+    lookup: Promise<T>,
+    before: JwksSnapshot,
+    pick: (set: KeySet) => T | undefined,
+  ): Promise<T> {
     const { timeoutMs } = this.zone.settings;
     const limitMs = Math.min(MAX_TIMEOUTS_PER_LOOKUP * timeoutMs, MAX_TIMER_MS);
     const frozenAt = performance.now() + limitMs + timeoutMs / 2;
     // If the timer fires far too late, the process was frozen. The load then starts over, and gets its time again.
     const hasEnded =
       (await within(limitMs, lookup)) || (performance.now() > frozenAt && (await within(limitMs, lookup)));
-    if (!hasEnded) throw tookTooLong(this, limitMs);
-    return lookup;
+    if (hasEnded) return lookup;
+    // The JWKS may have arrived, and the look-up be waiting only for the store or the metadata.
+    const after = this.#snapshot();
+    const hasArrived = arrivalBetween(before, after) && after.state === 'fresh';
+    const found = hasArrived && after.cached && pick(after.cached.value);
+    if (!found) throw tookTooLong(this, limitMs);
+    return found;
   }
 
   #currentSet(before: JwksSnapshot, metadata?: MetadataReport): KeySet | Promise<KeySet> {

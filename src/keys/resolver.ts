@@ -5,7 +5,7 @@ import type { Jwk } from '../common/jwk.js';
 import { within } from '../common/timing.js';
 import { createError } from '../errors/create.js';
 import { checkDocumentUrl } from '../metadata/issuer.js';
-import { type ProviderOptions, providerLookup } from '../metadata/lookup.js';
+import { type ProviderLookup, type ProviderOptions, providerLookup } from '../metadata/lookup.js';
 import { admit } from '../zone/gate.js';
 import type { Zone } from '../zone/zone.js';
 import { readHeader, type TokenHeader, type Wanted } from './choice.js';
@@ -62,14 +62,25 @@ export function keyringFor(zone: Zone, issuer: string, options: KeyringOptions):
   }
 }
 
+/** A keyring lives as long as the zone's memo keeps its look-up. */
+const keyrings = {
+  named: new WeakMap<ProviderLookup, Keyring>(),
+  unnamed: new WeakMap<ProviderLookup, Keyring>(),
+};
+
 function providerKeyring(zone: Zone, issuer: string, options: KeyringOptions): Keyring {
   const lookup = providerLookup(zone, issuer, options);
-  // With no `profile`, keys need no login endpoints.
-  const hasFallbacks = options.profile === undefined;
-  return zone.memo.remember(lookup.source.key, ['keys', hasFallbacks], () => {
-    const link = new JwksLink(lookup, hasFallbacks);
-    return new Keyring(zone, lookup, providerKeySource(lookup, link), link);
-  });
+  const isProfileNamed = options.profile !== undefined;
+  const known = keyrings[isProfileNamed ? 'named' : 'unnamed'];
+  let keyring = known.get(lookup);
+  if (!keyring) {
+    // With no `profile`, keys need no login endpoints. Such a call shares its JWKS with a call that names 'oidc', so
+    // both must load it in the same way.
+    const link = new JwksLink(lookup, lookup.profile === 'oidc');
+    keyring = new Keyring(zone, lookup, providerKeySource(lookup, link), link, isProfileNamed);
+    known.set(lookup, keyring);
+  }
+  return keyring;
 }
 
 function directKeyring(zone: Zone, issuer: string, url: string): Keyring {
@@ -131,7 +142,7 @@ export function withKeyring<T>(
   return abortable(signal, async () => {
     try {
       if (keyring.zone.allowedIssuers) await checkAllowed(keyring);
-      return await work();
+      return await keyring.underProfile(work);
     } catch (error) {
       throwKeyError(error);
     }

@@ -15,6 +15,7 @@ const PARTS = [
   'tenants',
   'idle-tenants',
   'crowd',
+  'restart',
   'hung-origins',
   'steady',
   'growth',

@@ -29,6 +29,20 @@ describe.each(PLACES)('a document %s', (_name, publish) => {
     await failure(client.discover(op.issuer), code);
   });
 
+  test.each(['first', 'second', 'at once'])(
+    'a resolver with a named profile has its own result when it asks %s',
+    async (order) => {
+      const { op, client, join } = await start();
+      const { code } = await join()
+        .client.discover(op.issuer)
+        .catch((error) => error);
+      const strict = () => failure(client.keysFor(op.issuer, { profile: 'oidc' })(A.header), code);
+      const plain = async () => expect(await client.keysFor(op.issuer)(A.header)).toEqual(A.jwk);
+      if (order === 'at once') await Promise.all([strict(), plain()]);
+      else for (const call of order === 'first' ? [strict, plain] : [plain, strict]) await call();
+    },
+  );
+
   test('is the entry that status, refreshKeys and invalidate reach', async () => {
     const { op, client, store } = await start();
     const keys = client.keysFor(op.issuer);
