@@ -8,6 +8,7 @@ import { createAuthority } from '../support/certificates.js';
 
 const PARTS = [
   'drills',
+  'keycloak',
   'tokens',
   'start-up',
   'misses',

@@ -42,6 +42,8 @@ export async function createRealm(
         firstName: 'Joe',
         lastName: 'Example',
         enabled: true,
+        // A user who is made in the admin console gets these roles too.
+        realmRoles: [`default-roles-${name}`],
         credentials: [{ type: 'password', value: USER.password }],
       },
     ],
