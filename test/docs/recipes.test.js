@@ -142,10 +142,10 @@ describe('testing.md', () => {
     return { runBeforeEach, ...(heading && (await recipe('testing.md', heading, { issuer, jwksUri }))) };
   }
 
-  async function runExample(send) {
+  async function runExample(send, heading = 'Test your app') {
     const statusOf = async (token) => (await send(token)).status;
     let run;
-    await recipe('testing.md', 'Test your app', {
+    await recipe('testing.md', heading, {
       issuer,
       audience: AUDIENCE,
       statusOf,
@@ -155,9 +155,11 @@ describe('testing.md', () => {
   }
 
   test.each(['Express', 'Nest', 'Fastify'])(
-    "the test kit's example passes against the %s snippet",
+    "the test kit's examples pass against the %s snippet",
     async (framework) => {
-      await runExample(await startApi(framework, issuer, issuer));
+      const send = await startApi(framework, issuer, issuer);
+      await runExample(send);
+      await runExample(send, 'Test an outage and a key rotation');
     },
   );
 

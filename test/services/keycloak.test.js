@@ -91,6 +91,7 @@ describe.runIf(hasKeycloak())('Keycloak', { timeout: START_TIMEOUT_MS }, () => {
       '/realms/main/protocol/openid-connect/auth',
       '/realms/main/protocol/openid-connect/token',
       '/realms/main/protocol/openid-connect/certs',
+      '/realms/main/protocol/saml/descriptor',
       '/realms/main/account',
       '/admin/main/console/',
       '/admin/realms/main',
