@@ -1,14 +1,15 @@
-// Each library calls its key function in a form of its own. An adapter in the wrong library would hang, leave a
-// rejection unhandled, or read a token's claims as its header, so it throws at once instead.
+// Each JWT library calls its key function with different arguments. If an app gives an adapter to the wrong library,
+// the request could hang, a rejection could go unhandled, or a token's claims could be read as its header. So every
+// adapter checks its arguments, and throws an error that names the right adapter.
 
 import { isFunction, isObject, propertyOf } from '../common/guards.js';
 
 type Arguments = readonly unknown[];
 
-/** The app's mistake, and no fault of the token. */
+/** The app has made this mistake and the token may be good, so `toHttpError` answers with 503. */
 export class WrongLibraryError extends TypeError {}
 
-/** A token's header is JSON, so a stranger cannot make it pass for a request or a context. */
+/** Looks for a function, because a token's header is JSON and cannot hold one. A forged header never passes. */
 export const isNodeRequest = (value: unknown) => isFunction(propertyOf(value, 'on'));
 
 export const isFastifyRequest = (value: unknown) => isObject(value) && ('raw' in value || 'server' in value);
@@ -18,7 +19,7 @@ export const isTokenHeader = (value: unknown) => isObject(value) && 'alg' in val
 export const isHonoContext = (value: unknown) =>
   isFunction(['req', 'raw', 'headers', 'forEach'].reduce(propertyOf, value));
 
-/** For an adapter that has found that `args` are not its own library's. */
+/** The error for an adapter that was called with another library's arguments. */
 export function wrongLibrary(adapter: string, args: Arguments): TypeError {
   const [library, fix] = likelyCaller(args);
   return new WrongLibraryError(
@@ -26,6 +27,7 @@ export function wrongLibrary(adapter: string, args: Arguments): TypeError {
   );
 }
 
+/** Guesses the library from its arguments. The guess only chooses the words of the error. */
 function likelyCaller(args: Arguments): [library: string, fix: string] {
   const [first, second, third, fourth] = args;
   const express = ['express-jwt', 'expressJwtSecret'] satisfies [string, string];

@@ -1,4 +1,4 @@
-// From the error that a token library throws back to the reason for it.
+// Token libraries wrap or replace the error that an adapter gives them. This file finds the original reason again.
 
 import { BoundedMap } from '../common/bounded-map.js';
 import { isObject } from '../common/guards.js';
@@ -10,9 +10,9 @@ const MAX_REASONS = 1000;
 const KEY_LENGTH = 48;
 const JWT = /(?<![\w-])ey[\w-]{14,}\.[\w.+/=-]*/g;
 
-// jsonwebtoken and hono/jwk throw an error of their own, with no link to the adapter's. The adapter knows how its
-// message will end, so the reason waits here under that text.
-const WITHOUT_CAUSE: readonly unknown[] = ['JsonWebTokenError', 'JwtTokenInvalid'];
+// jsonwebtoken and hono/jwk throw an error of their own, with no `cause`. The adapter can predict how the message of
+// that error will end, so it saves the reason in `reasons` with that ending as the key. `causeOf` looks it up there.
+const ERRORS_WITHOUT_CAUSE: readonly unknown[] = ['JsonWebTokenError', 'JwtTokenInvalid'];
 let reasons: BoundedMap<Error> | undefined;
 
 export function rememberReason(endOfMessage: string, reason: Error): void {
@@ -20,19 +20,22 @@ export function rememberReason(endOfMessage: string, reason: Error): void {
   reasons.put(endOfMessage.slice(-KEY_LENGTH), reason);
 }
 
-/** The error, and all that led to it. */
+/** The error, then its cause, then the cause of that, and so on. */
 export function causeChain(error: unknown): Thrown[] {
   const chain: Thrown[] = [];
   for (let link = error; isObject(link) && chain.length < MAX_DEPTH; link = causeOf(link)) chain.push(link);
   return chain;
 }
 
-/** Hono's errors quote the token, which may still be good elsewhere. They are changed in place, to keep their class. */
+/**
+ * Removes tokens from the messages of an error and its causes. Hono quotes the token, which another API might still
+ * accept, so it must not reach a log. The errors are changed in place, so that they keep their classes.
+ */
 export function maskTokens(error: unknown): void {
   for (const link of causeChain(error)) {
     const { name, message } = link;
     if (typeof message !== 'string') continue;
-    // This one quotes whatever was sent, which may be a secret that is no JWT.
+    // Hono's JwtTokenInvalid quotes whatever the caller sent. That may be an API key, which the pattern would miss.
     const masked = name === 'JwtTokenInvalid' ? 'invalid JWT token' : message.replace(JWT, '…');
     if (masked === message) continue;
     Reflect.set(
@@ -45,7 +48,7 @@ export function maskTokens(error: unknown): void {
 }
 
 function causeOf({ name, message, cause, originalError, innerError }: Thrown): unknown {
-  if (WITHOUT_CAUSE.includes(name)) return reasons?.get(String(message).slice(-KEY_LENGTH));
-  // The second is koa-jwt's, and the third njwt's.
+  if (ERRORS_WITHOUT_CAUSE.includes(name)) return reasons?.get(String(message).slice(-KEY_LENGTH));
+  // koa-jwt calls the cause `originalError`, and njwt calls it `innerError`.
   return cause ?? originalError ?? innerError;
 }

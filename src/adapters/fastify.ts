@@ -4,10 +4,11 @@ import { isFastifyRequest, isTokenHeader, wrongLibrary } from './call-forms.js';
 import { type KeySource, keyFor, resolverOf } from './key-source.js';
 import { pemTexts } from './node-keys.js';
 
+/** With `decode.complete`, the plugin passes an object with these members. Without it, it passes only the claims. */
 const COMPLETE_FORM = ['header', 'payload', 'signature', 'input'];
 
 /**
- * The `secret` of `@fastify/jwt`, with or without `decode.complete`.
+ * Returns the `secret` option for `@fastify/jwt`. It works with or without `decode.complete`.
  *
  * @example
  * ```ts
@@ -25,9 +26,10 @@ export function fastifyJwtSecret(
   return (...args: unknown[]) => {
     if (!isFastifyCall(args)) throw wrongLibrary('fastifyJwtSecret', args);
     const [request, decoded] = args;
-    if (!isComplete(request)) return keyFor(resolve, tokenMeant(request, decoded), convert);
-    // `app.jwt.verify(token)` has no request, and passes the whole token and a callback. So does jsonwebtoken for a
-    // header that is shaped like a token, and it would leave the rejection unhandled.
+    if (!isComplete(request)) return keyFor(resolve, tokenBeingVerified(request, decoded), convert);
+    // `app.jwt.verify(token)` has no request, so its first argument is the whole token. If an app gives this adapter to
+    // jsonwebtoken by mistake, a forged header can look the same. jsonwebtoken ignores our promise, so a rejection must
+    // be marked as handled, or it would end the process.
     const key = keyFor(resolve, request, convert);
     key.catch(() => {});
     return key;
@@ -41,12 +43,16 @@ function isFastifyCall(args: readonly unknown[]): boolean {
   return args.length === 2 && !isTokenHeader(request);
 }
 
-/** `decoded` is the claims or the whole token, and a stranger can shape the first like the second. */
-function tokenMeant(request: unknown, decoded: unknown): DecodedToken {
+/**
+ * Finds the token that the plugin is verifying, because we need its header. `decoded` is either the claims or the whole
+ * token, and an attacker can write claims that look like a whole token. So we first look in the request for a token
+ * that has exactly those claims.
+ */
+function tokenBeingVerified(request: unknown, decoded: unknown): DecodedToken {
   const sent = [...tokensIn(request)].map(decodeToken);
   const text = JSON.stringify(decoded);
   const withThoseClaims = sent.find(({ payload }) => JSON.stringify(payload) === text);
-  // Claims of exactly that shape have no `iss`, so they pass as nobody's.
+  // If forged claims are taken for a whole token here, they have no `iss` of their own, so the issuer check fails.
   return withThoseClaims ?? (isComplete(decoded) ? decoded : { header: undefined, payload: decoded });
 }
 
@@ -56,7 +62,7 @@ function isComplete(value: unknown): value is DecodedToken {
   );
 }
 
-/** In the Authorization header, and wherever the plugin is set up to look, under each of its namespaces. */
+/** The token in the Authorization header, and the one that each instance (namespace) of the plugin would find. */
 function tokensIn(request: unknown): Set<unknown> {
   const authorization = propertyOf(propertyOf(request, 'headers'), 'authorization');
   const tokens = new Set<unknown>([String(authorization).split(' ')[1]]);
@@ -66,7 +72,7 @@ function tokensIn(request: unknown): Set<unknown> {
     try {
       if (isObject(instance) && isFunction(instance.lookupToken)) tokens.add(instance.lookupToken(request));
     } catch {
-      // The request has no token for this one.
+      // `lookupToken` throws if the request has no token for that instance.
     }
   }
   return tokens;

@@ -4,15 +4,16 @@ import { causeChain, maskTokens, rememberReason } from './causes.js';
 import { isMissingToken } from './missing-token.js';
 
 /**
- * An error that Express, Nest, Fastify, Koa, Hono and hapi each answer with as it is. Its message is fit for a visitor.
+ * The 401 or 503 for a token that was not accepted. Throw it in Express, Fastify, Koa, Hono or hapi, and they answer
+ * with its status. In Nest, throw an `HttpException` with that status instead. Its message is safe to show to anyone.
  * @example const { status, headers, message }: HttpError = toHttpError(error);
  */
 export interface HttpError extends Error {
   readonly status: 401 | 503;
   readonly statusCode: 401 | 503;
-  /** `WWW-Authenticate` or `Retry-After`. */
+  /** The headers to send: `WWW-Authenticate` with a 401, and `Retry-After` with a 503. */
   readonly headers: Record<string, string>;
-  /** As in RFC 6750 and RFC 6749. For a request with no token, it is express-jwt's `credentials_required`. */
+  /** The error code of RFC 6750 or RFC 6749. If the request has no token, it is `credentials_required`, as in express-jwt. */
   readonly code: 'invalid_token' | 'credentials_required' | 'temporarily_unavailable';
   /** The reason, or an error whose own `cause` is the reason. Log it, and do not show it. No message in it quotes the token. */
   readonly cause: unknown;
@@ -22,7 +23,7 @@ export interface HttpError extends Error {
 type Answer = Pick<HttpError, 'name' | 'status' | 'code' | 'message' | 'headers'>;
 
 const INVALID_TOKEN: Answer = {
-  // The name that handlers written for express-jwt look for.
+  // Error handlers that were written for express-jwt look for this name.
   name: 'UnauthorizedError',
   status: 401,
   code: 'invalid_token',
@@ -46,8 +47,8 @@ const UNAVAILABLE: Answer = {
 };
 
 /**
- * Turns whatever a token check throws into the answer for the visitor: 503 if the provider's keys could not be
- * fetched, and otherwise 401. With no argument, it is the 401 for a request that has no token.
+ * Turns whatever a token check throws into the answer that your API should send: 503 if the provider's keys
+ * could not be fetched, and otherwise 401. With no argument, it returns the 401 for a request that has no token.
  *
  * @example
  * ```ts
@@ -58,16 +59,19 @@ const UNAVAILABLE: Answer = {
  */
 export function toHttpError(error?: unknown): HttpError {
   const chain = causeChain(error);
-  // Loggers print only the first few causes, so a library's wrapper around the reason is left out.
+  // Loggers print only the first few causes. If a library has wrapped the reason, we skip its wrapper.
   const cause = chain.slice(1).findLast(isHttpError)?.cause ?? chain[0]?.originalError ?? error;
   maskTokens(cause);
   if (isServersFault(chain)) return unavailable(cause);
-  // An adapter's own answer stands, whatever its reason looks like.
+  // If an adapter has already decided whether the token is missing, that decision counts, and not the root cause.
   const isMissing = isMissingToken(chain.find(isHttpError) ?? chain.at(-1) ?? error);
   return createHttpError(isMissing ? MISSING_TOKEN : INVALID_TOKEN, cause);
 }
 
-/** For a token that was sent. Apps let requests without one through as guests, so it must not pass for none. */
+/**
+ * As `toHttpError`, for a request that is known to have a token. The result never says that the token is missing,
+ * because some apps let requests without a token through as guests.
+ */
 export function refusalOfToken(error: unknown): HttpError {
   const refusal = toHttpError(error);
   return refusal.code === MISSING_TOKEN.code ? createHttpError(INVALID_TOKEN, error) : refusal;
@@ -77,14 +81,17 @@ export function unavailable(cause: unknown): HttpError {
   return createHttpError(UNAVAILABLE, cause);
 }
 
-/** jsonwebtoken keeps only the message of a key callback's error, so that gains the code and an ID for the reason. */
+/**
+ * jsonwebtoken keeps only the message of an error from its key callback. We append a unique ID and the code to that
+ * message, so that `toHttpError` can later find the reason and the status.
+ */
 export function tagMessage(error: HttpError): HttpError {
   error.message += ` (${crypto.randomUUID()}) [${error.code}]`;
   rememberReason(error.message, error);
   return error;
 }
 
-// By shape, since it may come from the other of the ESM and CommonJS builds.
+// An app may load both our ESM and our CommonJS build, so we recognise the error by its members.
 function isHttpError(error: Record<string, unknown>): boolean {
   return 'getResponse' in error && 'isMissing' in error;
 }
@@ -103,28 +110,28 @@ function isServersFault(chain: readonly Record<string, unknown>[]): boolean {
 }
 
 function isTokensFault({ code, retryable }: DiscoveryError): boolean {
-  // An issuer that could not be checked, since the app's predicate threw, may be a good one.
+  // These codes are retryable when the JWKS has no signing key, or the app's predicate threw. The token may then be good.
   return ['key_not_found', 'invalid_issuer', 'issuer_not_allowed'].includes(code) && !retryable;
 }
 
 function createHttpError({ message, ...answer }: Answer, cause: unknown): HttpError {
   const { status, code } = answer;
   const headers = { ...answer.headers };
-  // No subclass: hono/jwk turns any other error into a 401.
+  // This must be a plain `Error`. hono/jwk passes that on, but turns an instance of any subclass into a 401.
   const error = Object.assign(new Error(message), answer, {
     statusCode: status,
     headers,
     cause,
-    // Koa shows only such a message.
+    // Koa sends an error's message only if this is set.
     expose: true,
-    // Hono sends this.
+    // Hono's default error handler sends this response.
     getResponse: () => new Response(message, { status, headers }),
   });
   const hidden = (value: unknown) => ({ value, enumerable: false, writable: true, configurable: true });
   return Object.defineProperties(error, {
-    // An error that is sent as JSON shows nothing of its cause.
+    // An app may send this error as JSON, which must not reveal the cause.
     cause: hidden(cause),
-    // hapi answers with 500 for an error that lacks Boom's members.
+    // hapi answers with 500 unless an error has these members of its library Boom.
     isBoom: hidden(true),
     isMissing: hidden(code === MISSING_TOKEN.code),
     output: hidden({ statusCode: status, headers, payload: { statusCode: status, error: code, message } }),

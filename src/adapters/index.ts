@@ -1,4 +1,5 @@
-// `oidc-discovery-client/adapters`: each gives one library what it needs, in its own form, and checks no token.
+// `oidc-discovery-client/adapters`: each adapter hands keys to one library, in the form that the library expects.
+// The library verifies the token. No adapter does.
 export { fastifyJwtSecret } from './fastify.js';
 export { honoJwkKeys } from './hono.js';
 export { type HttpError, toHttpError } from './http-error.js';

@@ -1,5 +1,6 @@
-// jsonwebtoken, and the middleware that is built on it. Each gets a `KeyObject`, since PEM text would be parsed
-// again for every token. That type cannot be named without Node's types, so `Key` is what the library asks for.
+// The adapters for jsonwebtoken and for the middleware that is built on it. They return a `KeyObject`, because
+// jsonwebtoken would parse PEM text again for every token. Our declarations must compile without Node's types, so they
+// cannot name `KeyObject`. They use a type parameter or `never` instead, which fits whatever the library expects.
 
 import { isFunction, isObject, propertyOf } from '../common/guards.js';
 import { type DecodedToken, decodeToken } from '../common/jwt.js';
@@ -16,11 +17,11 @@ function keyObjectFinder(resolve: AnyIssuerKeyResolver) {
   return (token: unknown) => keyFor(resolve, token, convert) as Promise<never>;
 }
 
-/** Two arguments, of which the second is no callback: express-jwt 7 and later, koa-jwt and jose. */
+/** express-jwt 7 and later, koa-jwt and jose pass two arguments and no callback, and await the result. */
 const awaitsPromise = (args: readonly unknown[]) => args.length === 2 && !isFunction(args[1]);
 
 /**
- * The `secret` of express-jwt 6 or later.
+ * Returns the `secret` option for express-jwt 6 or later.
  *
  * @example
  * ```ts
@@ -37,7 +38,8 @@ export function expressJwtSecret(
     if (awaitsPromise(args) && !isTokenHeader(request)) return find(token);
     const [, header, payload, done] = args;
     if (!isFunction(done)) throw wrongLibrary('expressJwtSecret', args);
-    // The app's `isRevoked` runs inside `done`, which may be called only once, so its throw goes to Express's `next`.
+    // express-jwt 6 runs the app's `isRevoked` inside `done`. If that throws, we must not call `done` a second time, so
+    // we give the error to Express's `next`.
     const next = propertyOf(request, 'next');
     const answered = find({ header, payload }).then((key) => done(null, key), done);
     return (isFunction(next) ? answered.catch(next) : answered) as Promise<never>;
@@ -47,7 +49,8 @@ export function expressJwtSecret(
 }
 
 /**
- * The `secret` of koa-jwt. It answers every failure with 401, so pass its errors through `toHttpError`.
+ * Returns the `secret` option for koa-jwt. koa-jwt answers every failure with 401, even an outage of the provider, so
+ * pass its errors through `toHttpError`.
  *
  * @example
  * ```ts
@@ -67,7 +70,8 @@ export function koaJwtSecret(
 }
 
 /**
- * The `secretOrKeyProvider` of passport-jwt, and so of Nest's `JwtStrategy`.
+ * Returns the `secretOrKeyProvider` option for passport-jwt, and for a Nest strategy that is built on it. It does not
+ * fit the option of the same name in @nestjs/jwt.
  *
  * @example
  * ```ts
@@ -84,15 +88,16 @@ export function passportJwtSecret(
   return function (this: unknown, ...args: unknown[]) {
     const [, token, done] = args;
     const strategy = isStrategy(this) ? this : undefined;
-    // A strategy's extractor may give any value of the request, and that is a bad token.
+    // An extractor can return a value that is no string, such as an array from the query. If a strategy has called us,
+    // that is a bad token, and no sign of the wrong library.
     if (!isFunction(done) || (typeof token !== 'string' && !strategy))
       throw wrongLibrary('passportJwtSecret', args);
-    // What `done` is given becomes a 401. The strategy's `error` reaches the app's error handler.
+    // passport-jwt turns any error that `done` gets into a 401. A 503 must go through `strategy.error` instead.
     const fail = (error: HttpError) =>
       strategy && error.status !== 401 ? strategy.error(error) : done(error);
     find(decodeToken(token))
       .then((key) => done(null, key), fail)
-      // The app's own callbacks run inside `done`.
+      // The app's own callbacks run inside `done`, and may throw.
       .catch((error: unknown) => (strategy ? strategy.error(error) : done(error)));
   };
 }
@@ -102,7 +107,8 @@ function isStrategy(value: unknown): value is { error(error: unknown): void } {
 }
 
 /**
- * The key callback of `jwt.verify`. It gets no claims, so it serves one issuer.
+ * Returns the key callback for `jwt.verify` of jsonwebtoken. That callback never sees the token's `iss`, so it works
+ * for one issuer only.
  *
  * @example
  * ```ts
@@ -123,7 +129,8 @@ export function jsonwebtokenKey(
       try {
         done(null, key);
       } catch (error) {
-        // jsonwebtoken trips over a signed payload of `null` before it calls back. Any other throw is the app's.
+        // If the signed payload is `null`, jsonwebtoken throws as it reads `nbf`, and never calls the app back. Any other
+        // error comes from the app's own callback.
         if (!(error instanceof TypeError && /\bnbf\b/.test(error.message))) throw error;
         done(error);
       }

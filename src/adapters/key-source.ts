@@ -1,18 +1,19 @@
-// What every adapter does: from its argument and a token to a key, or to a 401 or 503.
+// The steps that all adapters share: make a resolver from the adapter's argument, and ask it for a token's key.
 
 import { isObject } from '../common/guards.js';
 import { type AnyIssuerKeyResolver, DiscoveryError, type Jwk, type KeyResolver, keysFor } from '../index.js';
 import { refusalOfToken, toHttpError, unavailable } from './http-error.js';
 
 /**
- * An issuer, which stands for the top-level `keysFor(issuer)`, or a result of `keysFor` or `keysForAny`.
+ * Where an adapter gets its keys: a resolver from `keysFor` or `keysForAny`, or an issuer. An issuer is short for
+ * `keysFor(issuer)` on the default client.
  * @example const source: KeySource = keysFor(issuer, { profile: 'workload' });
  */
 export type KeySource = string | KeyResolver | AnyIssuerKeyResolver;
 
-export function resolverOf(source: KeySource, more: readonly unknown[]): AnyIssuerKeyResolver {
-  // Options would be ignored in silence, and jwks-rsa's are an object.
-  if (more.length > 0 || (typeof source === 'object' && source !== null)) {
+export function resolverOf(source: KeySource, extraArguments: readonly unknown[]): AnyIssuerKeyResolver {
+  // Someone who comes from jwks-rsa may pass an object of options. We must not ignore it in silence.
+  if (extraArguments.length > 0 || (typeof source === 'object' && source !== null)) {
     throw new TypeError(
       'An adapter takes one argument: an issuer, keysFor(issuer, options) or keysForAny(issuers, options). For the URL of a JWKS, pass keysFor(issuer, { jwksUri }). Timeouts, caching and proxies are options of new DiscoveryClient().',
     );
@@ -20,20 +21,20 @@ export function resolverOf(source: KeySource, more: readonly unknown[]): AnyIssu
   return typeof source === 'function' ? source : keysFor(source);
 }
 
-/** For a library that passes no claims, which `keysForAny` needs in order to choose the issuer. */
+/** For a library that passes only the token's header. It refuses `keysForAny`, which needs the `iss` claim. */
 export function singleIssuerResolverOf(
   adapter: string,
   source: string | KeyResolver,
-  more: readonly unknown[],
+  extraArguments: readonly unknown[],
 ): AnyIssuerKeyResolver {
   if (typeof source === 'function' && source.length > 1)
     throw new TypeError(
       `${adapter} gets no claims, so it cannot take keysForAny. Use jose, or another adapter.`,
     );
-  return resolverOf(source, more);
+  return resolverOf(source, extraArguments);
 }
 
-/** `convert` gives the form that the library takes. The result rejects only with an `HttpError`. */
+/** Finds the token's key, and converts it to the form that the library takes. It rejects only with an `HttpError`. */
 export async function keyFor<Key>(
   resolve: AnyIssuerKeyResolver,
   token: unknown,
@@ -45,7 +46,8 @@ export async function keyFor<Key>(
   try {
     jwk = await resolve(header, { payload });
   } catch (error) {
-    // Our resolvers, which have controls, throw nothing else but the reason of the app's `signal`: any value at all.
+    // Only our own resolvers have `refresh`. They throw a `DiscoveryError`, unless the app's `signal` has aborted. The
+    // reason of that abort can be any value, and says nothing about the token.
     const isAborted = 'refresh' in resolve && !(error instanceof DiscoveryError);
     throw isAborted ? unavailable(error) : refusalOfToken(error);
   }

@@ -1,4 +1,5 @@
-// How each library says that a request has no bearer token. RFC 6750 §3.1 answers that without an error code.
+// How each library reports that a request has no bearer token. We must tell that from a bad token, because
+// RFC 6750 §3.1 says that the answer to such a request should have no error code.
 
 import { propertyOf } from '../common/guards.js';
 
@@ -11,7 +12,7 @@ const CODES: readonly unknown[] = [
 
 const MESSAGES: readonly unknown[] = [
   'No auth token', // passport-jwt
-  'Authentication Error', // koa-jwt; for a bad token, this error is not the root cause
+  'Authentication Error', // koa-jwt, which also uses this for a bad token, but then gives it a cause
   'Token not found',
   'Bad Authorization header format. Format is "Authorization: Bearer <token>"',
   'no authorization included in request', // hono/jwk

@@ -1,4 +1,5 @@
-// A key is imported once: a JWK stays the same object for as long as its provider publishes it.
+// Converts JWKs with node:crypto. A JWK stays the same object for as long as its provider publishes it, so each
+// conversion is remembered in a WeakMap.
 import type { Jwk } from '../index.js';
 
 /** Node's `KeyObject`. */
@@ -12,7 +13,7 @@ interface Runtime {
   process?: { getBuiltinModule?(name: 'node:crypto'): { createPublicKey: ImportKey } | undefined };
 }
 
-/** Found at run time, so that this entry point loads where there is no `node:crypto`. */
+/** We look `node:crypto` up at run time. An import would keep the other adapters from loading on runtimes without it. */
 function nodeImportKey(): ImportKey {
   const crypto = (globalThis as unknown as Runtime).process?.getBuiltinModule?.('node:crypto');
   if (!crypto)
@@ -20,7 +21,7 @@ function nodeImportKey(): ImportKey {
   return crypto.createPublicKey;
 }
 
-function once<Key>(convert: (jwk: Jwk) => Key): (jwk: Jwk) => Key {
+function memoize<Key>(convert: (jwk: Jwk) => Key): (jwk: Jwk) => Key {
   const converted = new WeakMap<Jwk, Key>();
   return (jwk) => {
     let key = converted.get(jwk);
@@ -34,10 +35,10 @@ function once<Key>(convert: (jwk: Jwk) => Key): (jwk: Jwk) => Key {
 
 export function keyObjects(): (jwk: Jwk) => PublicKey {
   const importKey = nodeImportKey();
-  return once((key) => importKey({ key, format: 'jwk' }));
+  return memoize((key) => importKey({ key, format: 'jwk' }));
 }
 
 export function pemTexts(): (jwk: Jwk) => string {
   const importKey = nodeImportKey();
-  return once((key) => importKey({ key, format: 'jwk' }).export({ type: 'spki', format: 'pem' }));
+  return memoize((key) => importKey({ key, format: 'jwk' }).export({ type: 'spki', format: 'pem' }));
 }

@@ -6,9 +6,10 @@ import { keyFor, singleIssuerResolverOf } from './key-source.js';
 import { pemTexts } from './node-keys.js';
 
 /**
- * From a token's `kid` or header to its public key as PEM text (SPKI), for one issuer. It replaces jwks-rsa's
- * `getSigningKey`, and rejects with an `HttpError`. Give your library `algorithms` too, so that the text is never
- * taken for an HMAC secret.
+ * Returns a function that takes a token's header or its `kid`, and resolves to the public key as PEM text (SPKI). It
+ * works for one issuer, and rejects with an `HttpError`. It replaces `getSigningKey` of jwks-rsa.
+ *
+ * Always give your library `algorithms` too, so that it never uses the PEM text as an HMAC secret.
  *
  * @example
  * ```ts
@@ -23,16 +24,16 @@ export function publicKeyPem(
 ): (kidOrHeader: string | Parameters<KeyResolver>[0] | undefined) => Promise<string> {
   const [resolve, convert] = [singleIssuerResolverOf('publicKeyPem', source, none), pemTexts()];
   return (...args: unknown[]) => {
-    if (isAnotherForm(args)) throw wrongLibrary('publicKeyPem', args);
+    if (isCallOfAnotherLibrary(args)) throw wrongLibrary('publicKeyPem', args);
     const [kidOrHeader] = args;
     const header = isObject(kidOrHeader) ? kidOrHeader : { kid: kidOrHeader };
-    // A stranger can send such a header, so this is a refusal and not a throw.
+    // The app may have passed the wrong value, but anyone can also send such a header. So we answer with 401.
     if (header.kid === undefined && header.alg === undefined) return Promise.reject(toHttpError(noHeader()));
     return keyFor(resolve, { header, payload: {} }, convert);
   };
 }
 
-function isAnotherForm(args: readonly unknown[]): boolean {
+function isCallOfAnotherLibrary(args: readonly unknown[]): boolean {
   const [first, second] = args;
   const isNestCall = typeof first === 'number' && typeof second === 'string';
   return (
