@@ -49,7 +49,9 @@ async function fetchFromAny(
   url: string,
   init: unknown,
 ): Promise<Response> {
-  for (const provider of providers) {
+  // Providers may share an origin, as Keycloak's realms do. One must not answer 404 for another's URL.
+  const owner = providers.find((provider) => provider.hasRoute?.(new URL(url)));
+  for (const provider of owner ? [owner] : providers) {
     try {
       return await provider.fetch(url, init);
     } catch (error) {

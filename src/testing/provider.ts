@@ -1,5 +1,5 @@
 import { ALGORITHMS } from '../common/algorithms.js';
-import { isObject, propertyOf } from '../common/guards.js';
+import { isObject } from '../common/guards.js';
 import { parseUrl } from '../common/url.js';
 import { type Checks, checkOptions, wrongOption } from '../errors/options.js';
 import { createInvalidTokens, type InvalidTokens } from './invalid-tokens.js';
@@ -30,7 +30,9 @@ export interface TestProvider {
   readonly issuer: string;
   /** The URL of each request that it has answered, oldest first. */
   readonly requests: string[];
-  /** Answers the provider's own URLs, and rejects for any other. */
+  /** @internal Whether the provider has something at this URL. */
+  hasRoute?(url: URL): boolean;
+  /** Answers on the provider's own origins, with 404 for an unknown path. It rejects for any other origin. */
   fetch(input: string | URL | { readonly url: string }, init?: unknown): Promise<Response>;
   /**
    * A JWT from the newest key. `iss`, `iat` and `exp` (in an hour) are filled in unless given.
@@ -77,7 +79,7 @@ export async function createTestProvider(options: TestProviderOptions): Promise<
   let unpublishedKey: SigningKey | undefined;
   let failure: number | undefined;
   const requests: string[] = [];
-  const replyTo = createRoutes(issuer, alg, metadata, () => ({ keys: published }));
+  const { replyTo, hasRoute } = createRoutes(issuer, alg, metadata, () => ({ keys: published }));
 
   function withDefaults(claims: object | undefined): object {
     const iat = nowInSeconds();
@@ -87,9 +89,10 @@ export async function createTestProvider(options: TestProviderOptions): Promise<
   return {
     issuer,
     requests,
-    async fetch(input, init) {
+    hasRoute,
+    async fetch(input) {
       const url = new URL(typeof input === 'object' && 'url' in input ? input.url : input);
-      const reply = replyTo(url, propertyOf(init, 'method'));
+      const reply = replyTo(url);
       if (!reply) throw unknownUrl([issuer]);
       requests.push(url.href);
       if (failure) return new Response(null, { status: failure });

@@ -16,7 +16,6 @@ export const UNKNOWN_URL = 'ERR_NO_TEST_PROVIDER';
 
 const ok = (json: unknown, type = 'application/json'): Reply => ({ status: 200, type, json });
 
-/** Gives the function from a URL to its reply, or to `undefined` if the URL is not this provider's. */
 export function createRoutes(issuer: string, alg: string, members: object, jwks: () => object) {
   const base = withoutFinalSlash(issuer);
   const { origin, host, pathname } = new URL(base);
@@ -37,7 +36,7 @@ export function createRoutes(issuer: string, alg: string, members: object, jwks:
       { subject: searchParams.get('resource'), links: [{ rel: ISSUER_REL, href: issuer }] },
       'application/jrd+json',
     );
-  // It runs no logins, but `checkProvider` must find these endpoints.
+  // A test provider runs no logins, but the checks expect an OAuth error from these endpoints.
   const noLogin: Route = () => ({
     ...ok({
       error: 'invalid_request',
@@ -60,11 +59,17 @@ export function createRoutes(issuer: string, alg: string, members: object, jwks:
     const url = typeof text === 'string' && parseUrl(text);
     if (url) routes.set(withoutQuery(url), route);
   }
+  const notFound = {
+    ...ok({ error: 'not_found', error_description: `This test provider has the issuer ${issuer}` }),
+    status: 404,
+  };
   const origins = new Set([...routes.keys()].map((url) => new URL(url).origin));
-  return (url: URL, method: unknown): Reply | undefined =>
-    routes.get(withoutQuery(url))?.(url) ??
-    // `checkProvider` asks whether each host is up.
-    (method === 'HEAD' && origins.has(url.origin) ? { ...ok({}), status: 404 } : undefined);
+  return {
+    hasRoute: (url: URL) => routes.has(withoutQuery(url)),
+    /** Returns nothing if the URL is on none of this provider's origins. */
+    replyTo: (url: URL): Reply | undefined =>
+      routes.get(withoutQuery(url))?.(url) ?? (origins.has(url.origin) ? notFound : undefined),
+  };
 }
 
 export function unknownUrl(issuers: readonly string[]): Error {
