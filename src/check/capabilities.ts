@@ -20,7 +20,7 @@ function checkWarnings({ warnings }: Provider<Profile>, { voice }: Subject): Fin
         'If the app needs that endpoint, have the provider publish a public https URL for it.',
       );
     // This machine can reach an internal name, so every probe passes. A user's browser cannot.
-    const message = warning.code === 'internal_url' && voice.advice(warning);
+    const message = warning.code === 'internal_url' && warning.facts && voice.advice(warning.facts.wording);
     return message
       ? failure('internal_url', message, "Do that, or set the provider's public URL in its own settings.")
       : [];

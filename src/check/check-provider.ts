@@ -18,6 +18,7 @@ import {
   settingsOf,
 } from './settings.js';
 import { subjectOfAnswer } from './subject.js';
+import { adviceFromToken } from './token.js';
 import { CUSTOMER, DEVELOPER } from './wording.js';
 
 /**
@@ -110,6 +111,9 @@ async function check<P extends Profile>(
     const keysOnly = forKeys && (await askProvider(client, issuer, forKeys));
     if (keysOnly && !isFailure(keysOnly)) return { findings: [KEYS_ONLY, ...(await findingsOf(keysOnly))] };
 
+    const advice = adviceFromToken(answer, token);
+    const fix = advice && voice.advice(advice);
+    if (fix) return { findings: [{ ...failedDiscovery(answer, voice, options), fix }] };
     const alternative = await alternativeAfter(answer, options, client);
     return withAlternative(failedDiscovery(answer, voice, options, alternative), alternative);
   }

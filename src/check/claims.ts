@@ -1,7 +1,8 @@
-// The claims that need no key to judge: `iss`, `aud`, `exp` and `nbf`.
-import { compareIssuers } from '../common/issuers.js';
+// Checks the claims that can be judged without a key: `iss`, `aud`, `exp` and `nbf`.
+import { compareIssuers, otherSpelling } from '../common/issuers.js';
 import { TENANT_TEMPLATE } from '../common/leftovers.js';
 import { quote } from '../common/text.js';
+import { type Advice, option, say } from '../errors/advice.js';
 import { otherHostHint, tokenHint } from '../errors/provider-hints.js';
 import { type FindingWithCode, outcomesOf } from './finding.js';
 import type { Members } from './pasted-token.js';
@@ -12,7 +13,8 @@ const SAME_PROVIDER = 'If both name one provider, it must publish the issuer tha
 const OTHER_PROVIDER =
   'Get a token from this provider, or use the issuer that the token names if you trust it.';
 const FIXED_URL =
-  "A provider that builds its issuer from each request, as in Docker, needs one fixed public URL (Keycloak's KC_HOSTNAME).";
+  'A provider that builds its issuer from each request, as in Docker, needs one fixed public URL in its settings.';
+const GOOGLE_SCHEME = 'Google does that in some tokens: have your app accept both.';
 const ENTRA_VERSION =
   "The API's registration chooses the version, by requestedAccessTokenVersion: set that, or use the token's issuer.";
 const MAX_AUDIENCES_SHOWN = 4;
@@ -27,14 +29,16 @@ export function checkIss(claims: Members, subject: Subject): FindingWithCode[] {
   const { iss, tid } = claims;
   const expected = issuerFor(subject, tid);
   if (iss === expected && !expected.includes(TENANT_TEMPLATE)) return [];
+  // With `ignoreTrailingSlash` the app keeps its own spelling, and its token library compares `iss` with that.
+  if (iss === subject.givenIssuer && iss === otherSpelling(expected)) return [];
   if (typeof iss !== 'string')
     return [failure('wrong_issuer', 'The token has no iss that is a string.', OTHER_PROVIDER)];
-  const [difference, fix] = explainIss(iss, expected, subject.provider !== undefined);
+  const [difference, fix] = explainIss(iss, expected, subject);
   const message = `The issuer is ${quote(subject.issuer)}, but the token's iss is ${quote(iss)}: ${difference}.`;
   return [failure('wrong_issuer', message, tokenHint('wrong_issuer', claims) ?? fix)];
 }
 
-// Microsoft Entra's issuer for many tenants is a template.
+// Microsoft Entra's issuer for many directories is a template, which the token's `tid` fills in.
 function issuerFor({ issuer, provider }: Subject, tid: unknown): string {
   try {
     return provider && typeof tid === 'string' ? provider.issuerFor(tid) : issuer;
@@ -43,13 +47,14 @@ function issuerFor({ issuer, provider }: Subject, tid: unknown): string {
   }
 }
 
-function explainIss(iss: string, expected: string, isPublished: boolean): Words {
+function explainIss(iss: string, expected: string, { provider, voice }: Subject): Words {
   if (expected.includes(TENANT_TEMPLATE))
     return ['the issuer is a template, and the token has no tid to fill it with', OTHER_PROVIDER];
   const { kind, words, parts } = compareIssuers(expected, iss);
-  if (kind === 'no_scheme') return [words, 'Google does that in some tokens: have your app accept both.'];
+  if (kind === 'no_scheme') return [words, iss === 'accounts.google.com' ? GOOGLE_SCHEME : SAME_PROVIDER];
+  if (kind === 'slash' && provider) return [words, voice.advice(slashAdvice(iss)) ?? SAME_PROVIDER];
   if (kind === 'slash' || kind === 'case' || kind === 'spelling')
-    return [words, isPublished ? SAME_PROVIDER : `Use exactly ${quote(iss)} as the issuer.`];
+    return [words, provider ? SAME_PROVIDER : `Use exactly ${quote(iss)} as the issuer.`];
   if (kind === 'entra_v2' || (kind === 'entra_v1' && expected.endsWith('/v2.0')))
     return [words, ENTRA_VERSION];
   const isSamePath = kind === 'parts' && !parts.includes('path');
@@ -59,7 +64,12 @@ function explainIss(iss: string, expected: string, isPublished: boolean): Words 
   ];
 }
 
-/** We accept a well-known URL, white space or, on request, another final slash. Token libraries do not. */
+/** For a provider whose metadata and tokens differ in the issuer's trailing slash. */
+export function slashAdvice(iss: string): Advice {
+  return say`Use the token's iss, ${quote(iss)}, as the issuer, and pass ${option('ignoreTrailingSlash')}.`;
+}
+
+/** Discovery accepts a well-known URL, white space or, on request, another trailing slash. Token libraries do not. */
 export function checkIssuerAsGiven({ iss }: Members, { issuer, givenIssuer }: Subject): FindingWithCode[] {
   if (givenIssuer === issuer || iss !== issuer) return [];
   return [
@@ -99,8 +109,8 @@ export function checkAudience(claims: Members, audiences: readonly string[]): Fi
   return [failure('wrong_audience', message, fix)];
 }
 
-/** What is left to check of a token that has passed. */
-export function lastNote(claims: Members, audiences: readonly string[]): FindingWithCode {
+/** For a token that has passed, says what the app's own library may still refuse. */
+export function verifiedNote(claims: Members, audiences: readonly string[]): FindingWithCode {
   if (audiences.length > 0)
     return note(
       'token_verified',

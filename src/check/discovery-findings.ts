@@ -2,6 +2,7 @@
 import { wellKnownUrls } from '../common/issuers.js';
 import { TENANT_TEMPLATE } from '../common/leftovers.js';
 import { printable, quote } from '../common/text.js';
+import { providerHint } from '../errors/provider-hints.js';
 import type { DiscoverOptions, DiscoveryError } from '../index.js';
 import type { Answer } from './answer.js';
 import { type FindingWithCode, outcomesOf } from './finding.js';
@@ -71,14 +72,14 @@ export function unverifiedIssuer(
   const { issuer, metadataUrl, metadata } = settings;
   const message = `Nothing shows that this provider owns the issuer ${quote(issuer)}, because ${reason}.`;
   if (isAllowed) return note('issuer_unverified', message, "Check that it is your provider's issuer.");
-  const firstTry = metadata
-    ? 'Compare the issuer and the endpoints with those in your provider. '
-    : metadataUrl?.includes('?') && 'If your provider does not need the query, enter the URL without it. ';
-  return failure(
-    'issuer_unverified',
-    message,
-    `${firstTry || ''}${howToProve(issuer)} If your provider gives all its customers this one issuer, ask us to allow an unverified issuer.`,
-  );
+  const known = providerHint('published_issuer', issuer);
+  const steps = [
+    metadata && "Compare the issuer and the endpoints with those in your provider's settings.",
+    metadataUrl?.includes('?') && 'If your provider does not need the query, enter the URL without it.',
+    known ?? howToProve(issuer),
+    known && 'Or ask us to allow an unverified issuer.',
+  ];
+  return failure('issuer_unverified', message, steps.filter(Boolean).join(' '));
 }
 
 export function foundIssuer({ issuer, metadataUrl }: ProviderSettings): FindingWithCode {

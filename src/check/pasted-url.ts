@@ -74,7 +74,11 @@ async function searchFurther(context: Context, url: URL, first: Reading & { erro
   const isGuessFailing =
     error.code === 'issuer_not_allowed' && search.error && search.error.code !== error.code;
   if (isAboutProvider(error) && !isGuessFailing) return first;
-  return failedSearch ?? { findings: [nothingFound(url, error, options, search.absent ?? [])] };
+  return (
+    (!providerHint('not_oidc', withoutQuery(url)) && failedSearch) || {
+      findings: [nothingFound(url, error, options, search.absent ?? [])],
+    }
+  );
 }
 
 /** A host name, with or without a path, gets `https://`. */
@@ -112,7 +116,9 @@ function nothingFound(
   const message = isEndpoint
     ? `We found no provider whose metadata lists ${printable(bare)}.`
     : finding.message;
-  const hint = isEndpoint ? (providerHint('no_metadata', bare) ?? queryHint(url)) : finding.fix;
+  const hint =
+    providerHint('not_oidc', bare) ??
+    (isEndpoint ? (providerHint('no_metadata', bare) ?? queryHint(url)) : finding.fix);
   const isDisproved = absent.some((issuer) =>
     [issuer, `${issuer}/`].some((name) => hint?.includes(quote(name))),
   );

@@ -1,11 +1,19 @@
-// Why a provider's keys do not verify a token. No finding holds the token, or a claim but `iss`, `aud` and the times.
+// Says why a token would be refused. A finding never holds the token, and quotes only `iss`, `aud` and the times.
 
 import { ALGORITHMS } from '../common/algorithms.js';
+import { otherSpelling } from '../common/issuers.js';
 import { quote } from '../common/text.js';
-import { wordsOf } from '../errors/advice.js';
+import { type Advice, wordsOf } from '../errors/advice.js';
 import { tokenHint } from '../errors/provider-hints.js';
 import { DiscoveryError, type Jwk, type KeyResolver } from '../index.js';
-import { checkAudience, checkIss, checkIssuerAsGiven, checkTimes, lastNote } from './claims.js';
+import {
+  checkAudience,
+  checkIss,
+  checkIssuerAsGiven,
+  checkTimes,
+  slashAdvice,
+  verifiedNote,
+} from './claims.js';
 import { type FindingWithCode, outcomesOf } from './finding.js';
 import { materialFault } from './keys.js';
 import { MAX_TOKEN_LENGTH, type PastedToken, readPastedToken, type SignedToken } from './pasted-token.js';
@@ -27,7 +35,7 @@ const UNREADABLE: Record<Exclude<PastedToken['kind'], 'signed'>, Parameters<type
   encrypted: [
     'encrypted',
     'The token is encrypted (a JWE), so only its recipient can read it.',
-    "Decrypt it with the recipient's key first, or ask for a token for your own API: Auth0 encrypts those that have no audience.",
+    "Decrypt it with the recipient's key first, or ask for a token for your own API: some providers encrypt those that have no audience.",
   ],
 };
 
@@ -54,7 +62,21 @@ export async function checkToken(
     ...checkAudience(token.claims, audiences),
   ];
   const spelling = checkIssuerAsGiven(token.claims, subject);
-  return [...spelling, ...(findings.length > 0 ? findings : [lastNote(token.claims, audiences)])];
+  return [...spelling, ...(findings.length > 0 ? findings : [verifiedNote(token.claims, audiences)])];
+}
+
+/**
+ * After an issuer mismatch over a trailing slash, the token may show that the caller's spelling is right. Advising the
+ * published issuer would then only lead to `wrong_issuer`.
+ */
+export function adviceFromToken(error: DiscoveryError, pasted: string | undefined): Advice | undefined {
+  const { expectedIssuer, actualIssuer } = error;
+  if (!pasted || pasted.length > MAX_TOKEN_LENGTH || !expectedIssuer) return undefined;
+  const token = readPastedToken(pasted);
+  const isAskedRight = token.kind === 'signed' && token.claims.iss === expectedIssuer;
+  return isAskedRight && actualIssuer === otherSpelling(expectedIssuer)
+    ? slashAdvice(expectedIssuer)
+    : undefined;
 }
 
 function headerFault({ header: { alg, crit } }: SignedToken): FindingWithCode | undefined {

@@ -3,14 +3,9 @@
 import { propertyOf } from '../common/guards.js';
 import { TENANT_TEMPLATE } from '../common/leftovers.js';
 import { printable, quote } from '../common/text.js';
-import { isCall, isSetting, stepsFor } from '../errors/advice.js';
+import { type Advice, isCall, isSetting, stepsFor, wordsOf } from '../errors/advice.js';
 import { describeWay } from '../errors/way.js';
-import {
-  type DiscoverOptions,
-  DiscoveryError,
-  type DiscoveryErrorCode,
-  type DiscoveryWarning,
-} from '../index.js';
+import { type DiscoverOptions, DiscoveryError, type DiscoveryErrorCode } from '../index.js';
 
 export type Words = [message: string, fix: string];
 
@@ -19,8 +14,8 @@ export interface Voice {
   failure(error: DiscoveryError, options?: DiscoverOptions, suggestedIssuer?: string): Words;
   /** The code of the finding for this error. */
   codeOf(error: DiscoveryError): DiscoveryErrorCode;
-  /** Of a warning that names an option. Nothing, if this reader cannot set it. */
-  advice(warning: DiscoveryWarning): string | undefined;
+  /** Puts advice that names an option into words. Returns nothing if this reader cannot set that option. */
+  advice(advice: Advice): string | undefined;
   /** Whose clock the provider's is compared with. */
   readonly ownClock: string;
 }
@@ -28,7 +23,7 @@ export interface Voice {
 export const DEVELOPER: Voice = {
   failure: ({ facts, hint = '' }) => [facts.problem, hint],
   codeOf: ({ code }) => code,
-  advice: ({ message }) => message,
+  advice: wordsOf,
   ownClock: "this machine's",
 };
 
@@ -159,7 +154,7 @@ function mismatchFix(error: DiscoveryError, suggestedIssuer: string | undefined)
     return "The published issuer does not confirm that metadata. Have the provider's administrator correct the issuer, or publish the metadata at the issuer's own well-known URL.";
   return error.actualIssuer?.includes(TENANT_TEMPLATE)
     ? `Enter the published issuer with your tenant's ID in place of ${TENANT_TEMPLATE}.`
-    : "Have the provider's administrator correct it: an issuer is a public https URL.";
+    : `Have the provider's administrator correct it: an issuer is a public https URL. ${plainAdvice(error) ?? ''}`.trim();
 }
 
 // The SDK's own texts name the addresses that were tried, and the app's proxy.

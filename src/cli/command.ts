@@ -2,7 +2,7 @@ import { version } from '../../package.json';
 import { findingsAmong, passes } from '../check/finding.js';
 import { DiscoveryClient, DiscoveryError } from '../index.js';
 import { type Call, toCall } from './call.js';
-import { checkFound, endpointAdvice, workingSettings } from './check.js';
+import { checkFound, remedyFor } from './check.js';
 import { printFailure } from './failure.js';
 import { find } from './find.js';
 import { parseFlags, printHelp } from './flags.js';
@@ -13,7 +13,7 @@ import { type Input, readToken, refuseJwts, refuseOpaqueTokens, summarize } from
 import { Trace } from './trace.js';
 import { fixFor, joined, usageMessage } from './wording.js';
 
-/** Gives the exit status. */
+/** Runs the command, and resolves to its exit status. */
 export async function runCommand(
   args: string[],
   stdout: Output,
@@ -70,9 +70,8 @@ async function run(call: Call, token: string | undefined, out: Terminal, err: Te
   } catch (error) {
     if (!(error instanceof DiscoveryError)) throw error;
     trace.end();
-    const working = await workingSettings(discovery, call, error, trace);
-    const settings = working?.settings;
-    const fix = fixFor(working?.isByEndpoint ? [endpointAdvice(working.settings)] : error.facts.advice, call);
+    const { advice, settings } = await remedyFor(discovery, call, error, trace, token);
+    const fix = fixFor(advice, call);
     if (json) out.json(failureAsJson(error, joined(fix), trace, settings));
     else {
       if (trace.steps.length > 0) err.line();

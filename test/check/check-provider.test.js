@@ -21,7 +21,9 @@ test('a healthy provider is ok, on the default client too', async () => {
     settings: { issuer: op.issuer },
     findings: [],
   });
-  expect(new Set(op.requests.map(({ method }) => method))).toEqual(new Set(['GET', 'HEAD', 'POST']));
+  expect(new Set(op.requests.map(({ method }) => method))).toEqual(
+    new Set(['GET', 'HEAD', 'OPTIONS', 'POST']),
+  );
 });
 
 test('it tests the provider as it is now, whatever is cached, and keeps the copies', async () => {

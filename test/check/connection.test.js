@@ -96,14 +96,14 @@ describe('what is pasted', () => {
     expect(JSON.stringify([result, op.requests])).not.toContain('private');
   });
 
-  test('a well-known URL whose query would pair the issuer with keys elsewhere gives the issuer alone', async () => {
+  test('a well-known URL whose query would pair the issuer with keys elsewhere fails, and passes without it', async () => {
     const [op, keys] = [await startHealthy(), await startHealthy()];
     op.publish({ jwks_uri: `${keys.issuer}/jwks` });
-    const result = await check(`${op.metadataUrl}?v=1`);
-    expect([result.settings, texts(result)]).toStrictEqual([
-      { issuer: op.issuer },
-      expect.not.stringContaining('query'),
-    ]);
+    expect(await check(`${op.metadataUrl}?v=1`)).toMatchObject({
+      ok: false,
+      findings: [{ code: 'issuer_unverified', fix: expect.stringContaining('enter the URL without it') }],
+    });
+    expect((await check(op.metadataUrl)).settings).toStrictEqual({ issuer: op.issuer });
   });
 
   test("Entra's template for every tenant is refused", async () => {
@@ -123,7 +123,7 @@ describe('what is pasted', () => {
     for (const path of ['/evil', `/evil${WELL_KNOWN}`, '/evil/authorize'])
       expect(await check(op.issuer + path)).toEqual({
         ok: false,
-        findings: [expect.objectContaining({ code: 'issuer_mismatch' })],
+        findings: [expect.objectContaining({ code: 'issuer_unverified' })],
       });
   });
 });
@@ -279,8 +279,8 @@ describe('whether a code login can work', () => {
     ['a published private key', withKeys(KEY, { ...weak, d: 'AQAB' }), 'failure'],
     ["GitHub's 404", answering('/token', { status: 404, json: { error: 'Not Found' } }), 'note'],
     ['a token endpoint with 403', answering('/token', { status: 403 }), 'note'],
-    ['a token endpoint with a page', answering('/token', { body: '<html>' }), 'note'],
-    ['an authorization endpoint with 500', answering('/authorize', { status: 500 }), 'note'],
+    ['a token endpoint with a page', answering('/token', { body: '<html>' }), 'failure'],
+    ['an authorization endpoint with 503', answering('/authorize', { status: 503 }), 'failure'],
     ['a weak key beside a good one', withKeys(KEY, weak), 'note'],
     ['a dead host that no login needs', (op) => withDeadHost(op, 'registration_endpoint'), 'note'],
     ['no client secret', publishing({ token_endpoint_auth_methods_supported: ['private_key_jwt'] }), 'note'],

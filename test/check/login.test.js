@@ -31,10 +31,10 @@ test.each([
     /empty POST/,
   ],
   [
-    'a 404 at the authorization endpoint',
-    answering('/authorize', { status: 404 }),
+    'an authorization endpoint behind a dead proxy',
+    answering('/authorize', { status: 502 }),
     'note',
-    /authorization.*404/,
+    /authorization.*502/,
   ],
   [
     'an implicit-only provider',

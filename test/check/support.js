@@ -27,3 +27,6 @@ export async function startHealthy(options) {
       .sign(PAIR.privateKey);
   return op;
 }
+
+export const codesOf = ({ findings }) => findings.map(({ code }) => code);
+export const textsOf = ({ findings }) => findings.map(({ message, fix }) => `${message} ${fix}`).join('\n');

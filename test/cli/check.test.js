@@ -29,7 +29,9 @@ const tokenEndpointOn = (server) => async (op) =>
 test('a healthy provider has no finding, and gets no other requests than these', async () => {
   const op = await startHealthy();
   expect(await check(op.issuer)).toEqual({ status: 0, findings: [] });
-  expect(new Set(op.requests.map(({ method }) => method))).toEqual(new Set(['GET', 'HEAD', 'POST']));
+  expect(new Set(op.requests.map(({ method }) => method))).toEqual(
+    new Set(['GET', 'HEAD', 'OPTIONS', 'POST']),
+  );
   expect(new Set(op.requests.map(({ path }) => path))).toEqual(
     new Set([WELL_KNOWN, '/jwks', '/', '/authorize', '/token']),
   );
@@ -117,7 +119,13 @@ test.each([
   await spoil(op);
   const { status, findings } = await check(op.issuer);
   expect(findings).toEqual([
-    { check: name, level, message: expect.any(String), fix: expect.stringMatching(/\w/) },
+    {
+      check: name,
+      level,
+      code: expect.any(String),
+      message: expect.any(String),
+      fix: expect.stringMatching(/\w/),
+    },
   ]);
   expect(`${findings[0].message} ${findings[0].fix}`).toMatch(wording);
   expect(status).toBe(level === 'failure' ? 1 : 0);
@@ -221,4 +229,11 @@ describe('--internal-origin', () => {
       ]);
     },
   );
+});
+
+test('a JWKS with no key has no time left in an outage', async () => {
+  const op = await startHealthy();
+  keys()(op);
+  expect(unwrapped((await cli('--check', op.issuer)).stdout)).toContain('in an outage no key is served');
+  expect(JSON.parse((await cli('--check', '--json', op.issuer)).stdout).keys.staleMs).toBe(0);
 });
