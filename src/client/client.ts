@@ -111,8 +111,8 @@ export class DiscoveryClient {
     issuer: string,
     options?: DiscoverOptions<P>,
   ): Promise<Provider<P>> {
-    const lookup = this.#lookup(issuer, options, 'refresh');
-    return await forCaller(options?.signal, () => refreshProvider<P>(lookup), 'refresh');
+    const lookup = this.#lookup(issuer, options);
+    return await forCaller(options?.signal, () => refreshProvider<P>(lookup));
   }
 
   /**

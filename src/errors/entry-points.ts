@@ -17,8 +17,8 @@ import {
 import { revise } from './create.js';
 import { DiscoveryError } from './discovery-error.js';
 
-/** Methods that take the same arguments as `discover`, so that a suggested call needs only another name. */
-export type LikeDiscover = 'refresh' | 'fetchFor';
+/** A method that takes the same arguments as `discover`, and that an app may call in its place. */
+export type LikeDiscover = 'fetchFor';
 
 /**
  * Runs the work of a public method. The error is copied after an `await`, so V8 adds the functions that are awaiting

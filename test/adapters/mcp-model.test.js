@@ -1,4 +1,5 @@
 // The real MCP SDKs against two authorization servers, and an MCP server that lists now one and now the other.
+// The first of them may share the MCP server's origin, so that an MCP message can be redirected to its endpoints.
 // The invariant: a code only ever goes to the server at which its login began.
 import fc from 'fast-check';
 import { mcpDiscovery } from 'oidc-discovery-client/adapters';
@@ -7,7 +8,6 @@ import { createClient } from '../support/client.js';
 import { metadataFor, RESOURCE, WELL_KNOWN } from '../support/documents.js';
 import { SDKS } from './mcp-support.js';
 
-const MCP = 'https://mcp.test/mcp';
 const [A, B] = ['https://a.test', 'https://b.test'];
 const REDIRECT_URL = 'https://app.test/callback';
 
@@ -30,6 +30,7 @@ const TOKEN_ANSWERS = {
   'an error with 200': () => json({ error: 'invalid_grant' }),
   invalid_grant: () => json({ error: 'invalid_grant' }, 400),
   invalid_client: () => json({ error: 'invalid_client' }, 401),
+  invalid_dpop_proof: () => json({ error: 'invalid_dpop_proof' }, 400),
   'invalid_grant, misspelled': () => json({ error: 'invalid_grant', error_description: 1 }, 400),
   server_error: () => json({ error: 'server_error' }, 500),
   'no answer': hangUp,
@@ -44,7 +45,8 @@ const REGISTRATION_ANSWERS = {
 };
 
 /** The servers are in memory, so that hundreds of runs take seconds. */
-async function createWorld(module) {
+async function createWorld(module, sharesOrigin = false) {
+  const MCP = `${sharesOrigin ? A : 'https://mcp.test'}/mcp`;
   const { StreamableHTTPClientTransport } = await import(module);
   const world = {
     listed: A,
@@ -60,6 +62,7 @@ async function createWorld(module) {
     const { origin, pathname } = new URL(url);
     if (pathname === '/mcp') {
       await world.delay;
+      if (world.redirect) return new Response(null, { status: 307, headers: { location: world.redirect } });
       return new Response(null, { status: 401, headers: { 'www-authenticate': 'Bearer' } });
     }
     if (pathname === `${RESOURCE}/mcp`) return json({ resource: MCP, authorization_servers: [world.listed] });
@@ -70,9 +73,11 @@ async function createWorld(module) {
           code_challenge_methods_supported: ['S256'],
         }),
       );
+    const text = await new Response(body).text();
+    if (pathname === '/register' && text.includes('jsonrpc')) return REGISTRATION_ANSWERS.refused();
     if (pathname === '/register') return REGISTRATION_ANSWERS[world.registration]();
     if (pathname !== '/token') return new Response(null, { status: 404 });
-    const code = new URLSearchParams(await new Response(body).text()).get('code');
+    const code = new URLSearchParams(text).get('code');
     if (code) world.codesSent.push({ began: code, went: origin });
     return TOKEN_ANSWERS[world.token]({
       access_token: `token-${++serial}`,
@@ -131,6 +136,7 @@ const step = fc.record({
   listed: fc.constantFrom(A, B),
   token: oddOrWhole(TOKEN_ANSWERS),
   registration: oddOrWhole(REGISTRATION_ANSWERS),
+  redirect: fc.constantFrom(undefined, undefined, undefined, undefined, '/register', '/token'),
   canSave: fc.constantFrom(true, true, true, false),
   action: fc.constantFrom('request', 'request', 'callback', 'callback', 'both at once', 'forget the client'),
   choice: fc.nat(3),
@@ -152,8 +158,8 @@ beforeEach(() => {
 });
 
 describe.each(SDKS)('with SDK %s', (_version, _auth, module) => {
-  async function signedIn() {
-    const world = await createWorld(module);
+  async function signedIn(sharesOrigin) {
+    const world = await createWorld(module, sharesOrigin);
     await world.request();
     await world.callback();
     return world;
@@ -169,18 +175,21 @@ describe.each(SDKS)('with SDK %s', (_version, _auth, module) => {
 
   test('a code only ever goes to the server at which its login began', async () => {
     const reached = new Set();
-    const holds = async (isSignedIn, steps) => {
-      const world = await (isSignedIn ? signedIn() : createWorld(module));
+    const holds = async (isSignedIn, sharesOrigin, steps) => {
+      const world = await (isSignedIn ? signedIn(sharesOrigin) : createWorld(module, sharesOrigin));
       for (const next of steps) await play(world, next);
       while (world.logins.length > 0) await world.callback();
       expect(world.codesSent.filter(({ began, went }) => began !== went)).toEqual([]);
       reached.add([...new Set(world.codesSent.map(({ went }) => went))].join());
     };
     const numRuns = 2 * Number(process.env.MODEL_RUNS ?? 50);
-    await fc.assert(fc.asyncProperty(fc.boolean(), fc.array(step, { minLength: 3, maxLength: 10 }), holds), {
-      seed: 30,
-      numRuns,
-    });
+    await fc.assert(
+      fc.asyncProperty(fc.boolean(), fc.boolean(), fc.array(step, { minLength: 3, maxLength: 10 }), holds),
+      {
+        seed: 30,
+        numRuns,
+      },
+    );
     expect(reached, 'some runs sign in at both servers').toContain(`${A},${B}`);
   }, 180_000);
 
@@ -238,6 +247,30 @@ describe.each(SDKS)('with SDK %s', (_version, _auth, module) => {
     },
   );
 
+  test.each(['/register', '/token'])(
+    'an MCP message that is redirected to %s ends no login',
+    async (redirect) => {
+      const world = await createWorld(module, true);
+      await world.request();
+      await Object.assign(world, { redirect }).request();
+      await Object.assign(world, { redirect: undefined, listed: B }).request();
+      await world.callback();
+      expect(world.codesSent).toEqual([{ began: A, went: A }]);
+    },
+  );
+
+  test('after a refused DPoP proof, the second of two logins keeps its server', async () => {
+    const world = Object.assign(await signedIn(), { token: 'invalid_dpop_proof' });
+    await world.request();
+    world.token = 'whole';
+    world.forget('tokens');
+    await world.request();
+    await world.callback();
+    await Object.assign(world, { listed: B }).request();
+    await world.callback();
+    expect(world.codesSent.filter(({ went }) => went !== A)).toEqual([]);
+  });
+
   test('a refused registration ends no login that is open', async () => {
     const world = await createWorld(module);
     await world.request();
@@ -247,7 +280,7 @@ describe.each(SDKS)('with SDK %s', (_version, _auth, module) => {
     expect(await nextLogin(world)).toBe(A);
   });
 
-  test.each(['whole', 'a page', 'invalid_grant', 'invalid_client'])(
+  test.each(['whole', 'a page', 'invalid_grant', 'invalid_client', 'invalid_dpop_proof'])(
     'once a refresh that gets %s and its login have ended, the MCP server is followed',
     async (token) => {
       const world = Object.assign(await signedIn(), { token });

@@ -274,6 +274,25 @@ describe("with no challenge seen, as in a login's callback on a new transport", 
     },
   );
 
+  test.each([
+    [
+      'of 2026-07-28',
+      ({ headers }, { method, params }) =>
+        method !== 'ping' &&
+        headers['mcp-method'] === method &&
+        headers['mcp-protocol-version'] === params._meta['io.modelcontextprotocol/protocolVersion'],
+    ],
+    ['of 2025', ({ headers }, { method }) => method === 'tools/list' && !headers['mcp-protocol-version']],
+  ])('a server %s that validates a request before its token is challenged', async (_revision, isValid) => {
+    const { op, describeAs, discoveryState } = await startUnpublished((request) =>
+      isValid(request, JSON.parse(request.body))
+        ? { status: 401, headers: { 'www-authenticate': `Bearer resource_metadata="${op.issuer}/prm"` } }
+        : { status: 400 },
+    );
+    describeAs({ resource_name: 'pointed' }, '/prm');
+    expect((await discoveryState()).resourceMetadata.resource_name).toBe('pointed');
+  });
+
   test('no server is assumed while the one that could tell is down', async () => {
     const { discoveryState } = await startUnpublished({ status: 503 });
     expect((await failure(discoveryState(), 'http_error')).retryable).toBe(true);
