@@ -15,6 +15,9 @@ import {
 } from './settings.js';
 import { issuerToEnter } from './wording.js';
 
+/** An authorization URL can have a long query, but parsing megabytes of parameters would block the process. */
+const MAX_LENGTH_WITH_QUERY = 65_536;
+
 /** Twelve with the pasted URL itself, which has been tried as an issuer before. */
 const MAX_GUESSES = 11;
 /** Parameters that choose the metadata too: the policy at Azure AD B2C, and an app's own keys at Entra. */
@@ -38,7 +41,9 @@ export interface Search extends Alternative {
 /** Nothing for a text that no request could be sent to. */
 export function asEndpointUrl(text: string): URL | undefined {
   const [bare = ''] = text.split(/[?#]/, 1);
-  return inputFault(bare, { allowHttp: true }) ? undefined : new URL(text);
+  return text.length > MAX_LENGTH_WITH_QUERY || inputFault(bare, { allowHttp: true })
+    ? undefined
+    : new URL(text);
 }
 
 export function isMetadataUrl({ pathname }: URL): boolean {

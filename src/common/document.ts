@@ -72,4 +72,6 @@ export interface Turn {
   readonly isVisitors?: boolean | undefined;
   /** They follow a request of the same look-up, which has just been answered. */
   readonly isFollowUp?: boolean | undefined;
+  /** Callers get the stale response if these requests take long, so others may go first. */
+  readonly canWait?: boolean | undefined;
 }

@@ -7,9 +7,10 @@
 // A host that hangs would hold its slot until the timeout, so three more rules protect the other tenants:
 // 1. A request that has had no answer for a second is slow. It gives its slot back, and goes on.
 // 2. If its origin has answered nothing else in that time, we remember the origin as hung, until it answers again.
-//    Requests to a hung origin wait behind all others, and count as slow from their start.
+//    Requests to hung origins wait behind all others, count as slow from their start, and are few at a time.
 // 3. Slow requests still hold sockets. At the limit of open requests, the oldest slow one ends to make room.
 
+import type { Turn } from '../common/document.js';
 import { Line } from './line.js';
 
 /** The tenants' queue holds this many requests for each slot. One origin, or all hung ones, may fill half of it. */
@@ -26,6 +27,13 @@ const SLOW_MS = 1000;
 const STEP_MS = 100;
 const MAX_HUNG_ORIGINS = 20_000;
 
+/**
+ * From first to last. A follow-up's look-up is half done, and its connection is still open. A refresh can wait, because
+ * its callers get the stale response meanwhile.
+ */
+const URGENCIES = ['followUp', 'ordinary', 'refresh'] as const;
+type Urgency = (typeof URGENCIES)[number];
+
 interface Origin {
   readonly name: string;
   readonly queued: Set<Ticket>;
@@ -36,7 +44,7 @@ interface Origin {
 /** One job's place in the queue, and later its slot. Times are on the clock of `performance.now()`. */
 export interface Ticket {
   readonly origin: Origin;
-  readonly isFollowUp: boolean;
+  readonly urgency: Urgency;
   /** The line in which the job waits, or its state once it has started. */
   state: Line<Ticket> | 'prompt' | 'slow';
   /** When the job joined the queue or, once it has started, when it did. */
@@ -67,10 +75,10 @@ export class Admission {
   readonly #origins = new Map<string, Origin>();
   /** The names of the hung origins. The one that hung longest ago comes first. */
   readonly #hung = new Set<string>();
-  /** Follow-ups go first, because their look-up is half done and its connection is still open. */
-  readonly #followUps = new Line<Ticket>();
-  readonly #ordinary = new Line<Ticket>();
-  readonly #toHungOrigins = new Line<Ticket>();
+  /** The open requests whose origin was already hung when they started. */
+  readonly #openToHung = new Set<Ticket>();
+  readonly #lines = createLines();
+  readonly #linesToHung = createLines();
   #open = 0;
   #lastAnswer = { at: -Infinity, tookMs: 0 };
   #isDispatchDue = false;
@@ -82,19 +90,17 @@ export class Admission {
   }
 
   /** Takes a slot or a place in the queue for a request to the origin `name`. Returns nothing if there is no room. */
-  take(name: string, isFollowUp: boolean): Ticket | undefined {
-    // On workerd, a job can vanish with the incoming request that began it, and then never releases its ticket.
-    for (const oldest of this.#tickets) {
-      if (performance.now() <= oldest.since + this.#timeoutMs) break;
-      this.release(oldest, 'timed_out');
-    }
+  take(name: string, { isFollowUp, canWait }: Turn): Ticket | undefined {
     const origin = this.#origins.get(name) ?? { name, queued: new Set(), open: 0, answeredAt: -Infinity };
-    const startsNow = this.#party === 'visitors' && this.#freeSlots > 0 && this.#isWithinShare(origin);
+    const hasRoom = () => this.#freeSlots > 0 && this.#isWithinShare(origin);
+    if (!hasRoom() || !this.#mayQueue(origin)) this.#endOverdue();
+    const startsNow = this.#party === 'visitors' && hasRoom();
     if (!startsNow && !this.#mayQueue(origin)) return undefined;
 
-    const line = this.#lineFor(origin, isFollowUp);
-    const ticket: Ticket = { origin, isFollowUp, state: line, since: performance.now() };
-    if (this.#party === 'tenants') ticket.evicted = new Promise((resolve) => (ticket.evict = resolve));
+    const urgency = isFollowUp ? 'followUp' : canWait ? 'refresh' : 'ordinary';
+    const line = this.#lineFor(origin, urgency);
+    const ticket: Ticket = { origin, urgency, state: line, since: performance.now() };
+    ticket.evicted = new Promise((resolve) => (ticket.evict = resolve));
     this.#origins.set(name, origin);
     this.#tickets.add(ticket);
     if (startsNow) this.#start(ticket);
@@ -118,6 +124,7 @@ export class Admission {
       origin.open--;
       this.#open--;
       this.#slow.delete(ticket);
+      this.#openToHung.delete(ticket);
       if (ending === 'answered') this.#noteAnswer(origin, since);
       // After a long wait in the queue, a request can time out before it has had the time to become slow.
       else if (ending === 'timed_out') this.#noteSilence(origin, since);
@@ -126,13 +133,22 @@ export class Admission {
     this.#dispatchSoon();
   }
 
+  /** On workerd, a job can vanish with the incoming request that began it, and then never releases its ticket. */
+  #endOverdue(): void {
+    for (const oldest of this.#tickets) {
+      if (performance.now() <= oldest.since + this.#timeoutMs) return;
+      this.release(oldest, 'timed_out');
+      // In a busy process the job may only be late, and then its socket must close before another opens.
+      if (!(oldest.state instanceof Line)) oldest.evict?.();
+    }
+  }
+
   get #freeSlots(): number {
     return this.#slots - (this.#open - this.#slow.size);
   }
 
-  #lineFor({ name }: Origin, isFollowUp: boolean): Line<Ticket> {
-    if (this.#hung.has(name)) return this.#toHungOrigins;
-    return isFollowUp ? this.#followUps : this.#ordinary;
+  #lineFor({ name }: Origin, urgency: Urgency): Line<Ticket> {
+    return (this.#hung.has(name) ? this.#linesToHung : this.#lines)[urgency];
   }
 
   #mayQueue({ name, open, queued }: Origin): boolean {
@@ -141,7 +157,9 @@ export class Admission {
     if (this.#party === 'visitors')
       return this.#freeSlots > 0 && allQueued < this.#slots && open + queued.size < this.#slots;
     const limit = this.#slots * QUEUED_PER_SLOT;
-    const alikeQueued = this.#hung.has(name) ? this.#toHungOrigins.size : queued.size;
+    const alikeQueued = this.#hung.has(name)
+      ? URGENCIES.reduce((sum, urgency) => sum + this.#linesToHung[urgency].size, 0)
+      : queued.size;
     return allQueued < limit && alikeQueued < limit / 2;
   }
 
@@ -157,20 +175,22 @@ export class Admission {
     this.#isDispatchDue = true;
     queueMicrotask(() => {
       this.#isDispatchDue = false;
-      for (const line of [this.#followUps, this.#ordinary, this.#toHungOrigins]) this.#dispatch(line);
+      for (const urgency of URGENCIES) this.#dispatch(this.#lines[urgency], false);
+      for (const urgency of URGENCIES) this.#dispatch(this.#linesToHung[urgency], true);
     });
   }
 
-  #dispatch(line: Line<Ticket>): void {
-    const isForHung = line === this.#toHungOrigins;
-    // Hung origins leave enough room for every slot to be used, and never end another request.
-    const maxOpen = this.#slots * (isForHung ? OPEN_PER_SLOT - 1 : OPEN_PER_SLOT);
+  #dispatch(line: Line<Ticket>, isToHung: boolean): void {
+    // When a crowd times out, each freed slot would otherwise open a socket for a job that is about to fail too. With
+    // hung origins that is the usual case, and so many short-lived TLS handshakes would keep the CPU busy.
+    const maxWaitMs = isToHung ? this.#timeoutMs / 2 : this.#timeoutMs;
     for (const ticket of line.turns()) {
       if (this.#freeSlots <= 0) return;
-      // When a crowd times out, each freed slot would otherwise open a socket for a job that is about to fail too.
-      if (performance.now() >= ticket.since + this.#timeoutMs) this.release(ticket, 'timed_out');
+      if (performance.now() >= ticket.since + maxWaitMs) this.release(ticket, 'timed_out');
       else if (this.#isWithinShare(ticket.origin)) {
-        if (this.#open >= maxOpen && (isForHung || !this.#evictOldestSlow())) return;
+        const isFull = this.#open >= this.#slots * OPEN_PER_SLOT;
+        if (isToHung && (isFull || this.#openToHung.size >= this.#slots)) return;
+        if (isFull && !this.#evictOldestSlow()) return;
         line.delete(ticket);
         ticket.origin.queued.delete(ticket);
         this.#start(ticket);
@@ -201,8 +221,10 @@ export class Admission {
     ticket.origin.open++;
     this.#open++;
     ticket.start?.();
-    if (this.#hung.has(ticket.origin.name)) this.#markSlow(ticket);
-    else if (this.#party === 'tenants') this.#markSlowLater(ticket, SLOW_MS);
+    if (this.#hung.has(ticket.origin.name)) {
+      this.#openToHung.add(ticket);
+      this.#markSlow(ticket);
+    } else if (this.#party === 'tenants') this.#markSlowLater(ticket, SLOW_MS);
   }
 
   #markSlowLater(ticket: Ticket, leftMs: number): void {
@@ -243,8 +265,12 @@ export class Admission {
   #changeLines(origin: Origin): void {
     for (const ticket of origin.queued) {
       if (ticket.state instanceof Line) ticket.state.delete(ticket);
-      ticket.state = this.#lineFor(origin, ticket.isFollowUp);
+      ticket.state = this.#lineFor(origin, ticket.urgency);
       ticket.state.add(ticket);
     }
   }
+}
+
+function createLines(): Record<Urgency, Line<Ticket>> {
+  return { followUp: new Line(), ordinary: new Line(), refresh: new Line() };
 }

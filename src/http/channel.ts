@@ -3,6 +3,7 @@ import { onAbort } from '../common/abort.js';
 import type { Turn } from '../common/document.js';
 import type { UrlPolicy } from '../common/url.js';
 import { hasSafeScheme } from '../common/url.js';
+import { isWorkerd } from '../common/workerd.js';
 import type { Hint } from '../errors/advice.js';
 import { option, say } from '../errors/advice.js';
 import { revise } from '../errors/create.js';
@@ -36,8 +37,8 @@ export class Channel {
   readonly #limits: ChannelLimits;
   /** Only under the SSRF guard. */
   readonly #admissions: { tenants: Admission; visitors: Admission } | undefined;
-  /** For each job in flight, the function that ends it as closed. */
-  readonly #pending = new Set<() => void>();
+  /** For each job in flight, the function that `close()` calls to end it, and when the job began. */
+  readonly #pending = new Map<() => void, number>();
 
   constructor(
     transport: Transport,
@@ -58,16 +59,13 @@ export class Channel {
   }
 
   /** Runs a job of one or more requests under one deadline, which holds even if a transport ignores it. */
-  run<T>(
-    url: string,
-    { cancel, isVisitors, isFollowUp = false }: JobOptions,
-    job: (deadline: Deadline) => Promise<T>,
-  ): Promise<T> {
+  run<T>(url: string, options: JobOptions, job: (deadline: Deadline) => Promise<T>): Promise<T> {
+    const { cancel, isVisitors } = options;
     const { timeoutMs, maxPendingLookups } = this.#limits;
     return new Promise((resolve, reject) => {
       cancel?.throwIfAborted();
       const admission = this.#admissions?.[isVisitors ? 'visitors' : 'tenants'];
-      const ticket = admission?.take(new URL(url).origin, isFollowUp);
+      const ticket = admission?.take(new URL(url).origin, options);
       if (admission && !ticket)
         throw overloaded(
           url,
@@ -76,14 +74,17 @@ export class Channel {
             : "the queue of tenants' requests is full",
         );
 
+      let isOver = false;
       const finish = (ending: Ending) => {
+        isOver = true;
         deadline.stopTimer();
         stopListening?.();
         if (ticket) admission?.release(ticket, ending);
-        return this.#pending.delete(close);
+        this.#pending.delete(close);
       };
       const end = (reason: unknown) => {
-        if (!finish(endingOf(reason))) return;
+        if (isOver) return;
+        finish(endingOf(reason));
         // On waking, a reset connection may be noticed before the timer.
         if (reason instanceof DiscoveryError && reason.retryable && deadline.ranOutSuspended)
           reason = revise(reason, { facts: { kind: 'suspended' } });
@@ -92,22 +93,28 @@ export class Channel {
       };
       const close = () => end(closed(url));
       let hasStarted = false;
-      const deadline: Deadline = new Deadline(timeoutMs, () =>
+      const timeOut = (): void =>
         end(
           hasStarted
             ? this.#timedOut(deadline.url ?? new URL(url), deadline)
             : overloaded(url, `no slot came free within ${timeoutMs} ms`),
-        ),
-      );
+        );
+      const deadline: Deadline = new Deadline(timeoutMs, timeOut);
       const stopListening = cancel && onAbort(cancel, () => end(cancel.reason));
-      this.#pending.add(close);
-      ticket?.evicted?.then(() => end(evicted(deadline.url ?? new URL(url), ticket.since)));
+      this.#addPending(close);
+      ticket?.evicted?.then(() => {
+        if (performance.now() >= deadline.endsAt) timeOut();
+        else end(evicted(deadline.url ?? new URL(url), ticket.since));
+      });
       const start = () => {
         deadline.throwIfEnded();
         hasStarted = true;
         return job(deadline);
       };
-      (ticket?.turn?.then(start) ?? start()).then((result) => finish('answered') && resolve(result), end);
+      (ticket?.turn?.then(start) ?? start()).then((result) => {
+        finish('answered');
+        resolve(result);
+      }, end);
     });
   }
 
@@ -115,7 +122,7 @@ export class Channel {
   untilClosed<T>(work: Promise<T>, error: () => Error): Promise<T> {
     return new Promise((resolve, reject) => {
       const close = () => this.#pending.delete(close) && reject(error());
-      this.#pending.add(close);
+      this.#addPending(close);
       work.then(resolve, reject).finally(() => this.#pending.delete(close));
     });
   }
@@ -154,8 +161,19 @@ export class Channel {
 
   /** Ends every job and connection. The next request connects again. */
   async close(): Promise<void> {
-    for (const close of this.#pending) close();
+    for (const close of this.#pending.keys()) close();
     await this.transport.close?.();
+  }
+
+  #addPending(close: () => void): void {
+    const now = performance.now();
+    this.#pending.set(close, now);
+    if (!isWorkerd()) return;
+    // There, a job can vanish with the incoming request that began it. Its timer vanishes too, so it never ends.
+    for (const [oldest, startedAt] of this.#pending) {
+      if (now <= startedAt + this.#limits.timeoutMs) break;
+      this.#pending.delete(oldest);
+    }
   }
 
   #checkUrl(url: URL): void {

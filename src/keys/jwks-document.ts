@@ -42,7 +42,10 @@ export function providerKeySource(lookup: ProviderLookup, link: JwksLink): JwksS
     // The metadata has just answered. So this request goes ahead of the queue, and its URL needs no second check.
     const isFollowUp = arrivalBetween(before, link.snapshot()) === 'fetched';
     try {
-      return await downloadProviderKeys(lookup, url, { ...attempt, turn: { isFollowUp } });
+      return await downloadProviderKeys(lookup, url, {
+        ...attempt,
+        turn: { isFollowUp, canWait: attempt.turn.canWait },
+      });
     } catch (error) {
       const isMissing =
         error instanceof DiscoveryError && (isRefusal(error) || error.facts.kind === 'unusable');

@@ -14,11 +14,12 @@ const SOCKET_BOUND = 4 * 256 + 64;
 const many = (length, make) => Array.from({ length }, (_, n) => make(n));
 
 /** Counts on our side, since the provider learns late that a socket has closed. */
-const sockets = { all: new Set(), most: 0 };
+const sockets = { all: new Set(), most: 0, opened: 0 };
 const { connect } = Socket.prototype;
 Socket.prototype.connect = function (...args) {
   for (const socket of sockets.all) if (socket.destroyed) sockets.all.delete(socket);
   sockets.most = Math.max(sockets.most, sockets.all.add(this).size);
+  sockets.opened++;
   return connect.apply(this, args);
 };
 
@@ -62,7 +63,8 @@ async function play(tenants, blockMs) {
   await once(provider, 'message');
   // Every cached response has now expired, and may be served stale.
   skippedMs = 601_000;
-  sockets.most = 0;
+  Object.assign(sockets, { most: 0, opened: 0 });
+  const cpuBefore = process.cpuUsage();
 
   const stopBlocking = keepBlocking(blockMs);
   const random = seededRandom('hung origins');
@@ -74,6 +76,7 @@ async function play(tenants, blockMs) {
     sleep(((n + random()) * 1000) / LOGINS_PER_SECOND).then(() => logIn(issuerAt(`healthy${n}`))),
   );
   const [ofTokens, ofLogins] = await Promise.all([Promise.allSettled(tokens), Promise.allSettled(logins)]);
+  const { user, system } = process.cpuUsage(cpuBefore);
   stopBlocking();
   await client.close();
   provider.disconnect();
@@ -91,8 +94,16 @@ async function play(tenants, blockMs) {
     '',
     `of ${tokens.length}`,
   );
+  row('connections', sockets.opened, '');
+  row('CPU time', (user + system) / 1e6, 's', `in ${SECONDS} s`);
   row('most sockets at once', sockets.most, '', `exactly ${sockets.most}; the bound is ${SOCKET_BOUND}`);
 }
 
-await play(2000, 0);
-await play(1200, 100);
+const chosen = process.argv.slice(2).map(Number);
+for (const [tenants, blockMs] of chosen.length > 0
+  ? [chosen]
+  : [
+      [2000, 0],
+      [1200, 100],
+    ])
+  await play(tenants, blockMs);

@@ -47,7 +47,7 @@ function setUpWorld(maxPendingLookups) {
 }
 
 /** Plays tokens for the hung tenants beside three cold logins a second. Gives how long each login took. */
-async function play({ hungAt256Slots, blockMs = 0, seconds, loginsFrom = 0 }) {
+async function play({ hungAt256Slots, blockMs = 0, seconds }) {
   const { world, token, post, hang } = setUpWorld(SLOTS);
   const hosts = many((hungAt256Slots * SLOTS) / 256, (n) => `hung${n}.example`);
   await Promise.all([...hosts.map(token), advance(61)]);
@@ -59,8 +59,8 @@ async function play({ hungAt256Slots, blockMs = 0, seconds, loginsFrom = 0 }) {
     const firstAt = random() * 10_000;
     for (let at = firstAt; at < seconds * 1000; at += 10_000) setTimeout(token, at, host);
   }
-  const logins = many((seconds - loginsFrom) * 3, async (n) => {
-    await sleep(loginsFrom * 1000 + (n + random()) * 333);
+  const logins = many(seconds * 3, async (n) => {
+    await sleep((n + random()) * 333);
     const start = Date.now();
     const outcomes = [await token(`op${n}.example`), await post(`op${n}.example`)];
     return outcomes.every((outcome) => outcome === 'ok') ? Date.now() - start : Infinity;
@@ -77,8 +77,7 @@ test.each([
   { hungAt256Slots: 2000, seconds: 30 },
   { hungAt256Slots: 1200, seconds: 30, blockMs: 100 },
   { hungAt256Slots: 300, seconds: 30, blockMs: 150 },
-  // So many cannot all be tried within a second, so logins wait until each has been found to hang.
-  ...(process.env.MODEL_RUNS ? [{ hungAt256Slots: 8000, seconds: 40, loginsFrom: 30 }] : []),
+  ...(process.env.MODEL_RUNS ? [{ hungAt256Slots: 8000, seconds: 20 }] : []),
 ])(
   'no login takes over 2.5 s, and open requests stay bounded: %j',
   { timeout: 120_000 },
@@ -116,6 +115,14 @@ test('an origin that has hung queues behind the others, until it answers again',
   expect(await orderOf('hung.example', 'op.example')).toEqual(['hung.example', 'op.example']);
 });
 
+test('a refresh whose callers get the stale response queues behind a login', async () => {
+  const { world, token, post } = setUpWorld(1);
+  await Promise.all([token('warm.example'), advance(61)]);
+  world.hosts.length = 0;
+  await Promise.all([post('first.example'), token('warm.example'), post('op.example'), advance(3)]);
+  expect(world.hosts.slice(0, 3)).toEqual(['first.example', 'op.example', 'warm.example']);
+});
+
 test('hung origins fill at most half of the queue, and end no other request', async () => {
   const { world, post, hang } = setUpWorld(1);
   hang();
@@ -123,7 +130,7 @@ test('hung origins fill at most half of the queue, and end no other request', as
   const codes = [];
   many(50, (n) => post(`hung${n}.example`).then(({ code }) => codes.push(code)));
   const [outcome] = await Promise.all([post('op.example'), advance(5)]);
-  expect([outcome, codes, world.open]).toEqual(['ok', Array(30).fill('overloaded'), 3]);
+  expect([outcome, codes, world.open]).toEqual(['ok', Array(30).fill('overloaded'), 1]);
 });
 
 test('when all requests wait for one slow resolver, none is ended just before its answer', async () => {

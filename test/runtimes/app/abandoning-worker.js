@@ -1,0 +1,16 @@
+import { DiscoveryClient } from 'oidc-discovery-client';
+
+// The provider never answers, and each request ends before the look-ups that it has begun.
+const fetch = () => new Promise(() => {});
+const discovery = new DiscoveryClient({ fetch, timeoutMs: 200, cache: { maxEntries: 10 } });
+let issuers = 0;
+
+export default {
+  async fetch(request) {
+    const count = Number(new URL(request.url).searchParams.get('count'));
+    for (let n = 0; n < count; n++) discovery.discover(`https://op.test/${issuers++}`).catch(() => {});
+    await scheduler.wait(1);
+    globalThis.gc();
+    return new Response();
+  },
+};
