@@ -90,11 +90,18 @@ async function checkRequiredPar(subject: Subject): Promise<FindingWithCode[]> {
   const url = provider.endpoints.pushedAuthorizationRequest;
   const fault = url
     ? await checkTokenEndpoint(subject, url, 'PAR')
-    : { message: 'The provider lists no PAR endpoint.', fix: 'Have it publish pushed_authorization_request_endpoint.' };
+    : {
+        message: 'The provider lists no PAR endpoint.',
+        fix: 'Have it publish pushed_authorization_request_endpoint.',
+      };
   return fault ? [note('par_endpoint_unusable', fault.message, fault.fix)] : [];
 }
 
-async function checkTokenEndpoint(subject: Subject, url: string, name = 'token'): Promise<FindingWithCode | undefined> {
+async function checkTokenEndpoint(
+  subject: Subject,
+  url: string,
+  name = 'token',
+): Promise<FindingWithCode | undefined> {
   const { answer, isRemembered } = await askTokenEndpoint(subject, url);
   const finding = judgeTokenAnswer(answer, url, subject, name);
   if (!isRemembered) return finding;
@@ -103,7 +110,11 @@ async function checkTokenEndpoint(subject: Subject, url: string, name = 'token')
   return down ?? (finding && { ...finding, message: `${finding.message} ${age}` });
 }
 
-async function checkIsUp({ fetch, voice }: Subject, name: string, url: string): Promise<FindingWithCode | undefined> {
+async function checkIsUp(
+  { fetch, voice }: Subject,
+  name: string,
+  url: string,
+): Promise<FindingWithCode | undefined> {
   const answer = await fetch(url, { method: 'OPTIONS', redirect: 'manual' }).catch(asResult);
   const code = name === 'authorization' ? 'authorization_endpoint_down' : 'token_endpoint_down';
   if (isFailure(answer) && answer.status === undefined) {
