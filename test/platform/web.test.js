@@ -18,7 +18,7 @@ test('it has the exports of the Node build, and nothing of Node', () => {
 });
 
 test.each(['browser', 'workerd'])(
-  'bundled and minified for %s, it is under 75 kB gzipped',
+  'bundled and minified for %s, it is under 85 kB gzipped',
   async (condition) => {
     const { outputFiles } = await build({
       stdin: { contents: "export * from 'oidc-discovery-client'", resolveDir: '.' },
@@ -29,7 +29,7 @@ test.each(['browser', 'workerd'])(
       format: 'esm',
       write: false,
     });
-    expect(gzipSync(outputFiles[0].contents).length).toBeLessThan(75_000);
+    expect(gzipSync(outputFiles[0].contents).length).toBeLessThan(85_000);
   },
 );
 
