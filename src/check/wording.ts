@@ -4,7 +4,7 @@ import { propertyOf } from '../common/guards.js';
 import { TENANT_TEMPLATE } from '../common/leftovers.js';
 import { printable, quote } from '../common/text.js';
 import { type Advice, isCall, isSetting, stepsFor, wordsOf } from '../errors/advice.js';
-import { describeWay } from '../errors/way.js';
+import { describeTrail } from '../errors/trail.js';
 import { type DiscoverOptions, DiscoveryError, type DiscoveryErrorCode } from '../index.js';
 
 export type Words = [message: string, fix: string];
@@ -84,7 +84,7 @@ function forCustomer(error: DiscoveryError, options?: DiscoverOptions, suggested
   const fix = FIXES[code] ?? CHECK_ISSUER;
   const isAboutUrl = ['invalid_issuer', 'insecure_url', 'blocked_address'].includes(code);
   // The customer cannot retype a host that a redirect or the metadata has named.
-  const isPasted = options !== undefined && !facts.way?.length;
+  const isPasted = options !== undefined && !facts.trail?.length;
   if (url !== undefined && (UNANSWERED.includes(code) || hasNoPublicAddress(error)))
     return unanswered(error, new URL(url).host, isPasted);
   if (options?.metadata && !isAboutUrl && code !== 'issuer_not_allowed')
@@ -161,7 +161,7 @@ function mismatchFix(error: DiscoveryError, suggestedIssuer: string | undefined)
 function unanswered(error: DiscoveryError, host: string, isPasted: boolean): Words {
   const { code, cause, facts } = error;
   const words = (what: string, fix: string): Words => [
-    [`${quote(host)} ${what}.`, describeWay(facts.way)].filter(Boolean).join(' '),
+    [`${quote(host)} ${what}.`, describeTrail(facts.trail)].filter(Boolean).join(' '),
     fix,
   ];
   if (code === 'overloaded') return words('was not asked, since we are busy', TRY_LATER);

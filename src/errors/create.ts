@@ -1,7 +1,7 @@
 // Making failures, and asking what they mean for a cached response.
 import { type Hint, stepsOf, wordsOf } from './advice.js';
 import { type Details, DiscoveryError, type DiscoveryErrorCode, type Facts } from './discovery-error.js';
-import { describeWay, type Way } from './way.js';
+import { describeTrail, type Trail } from './trail.js';
 
 export interface Particulars extends Omit<Details, 'hint'> {
   readonly hint: Hint;
@@ -17,8 +17,8 @@ export function createError(
   statement: string,
   { hint, facts, ...details }: Particulars,
 ): DiscoveryError {
-  const way = describeWay(facts?.way);
-  const problem = way ? `${statement} ${way}` : statement;
+  const trail = describeTrail(facts?.trail);
+  const problem = trail ? `${statement} ${trail}` : statement;
   const error = new DiscoveryError(code, problem, { ...details, hint: wordsOf(hint) });
   Object.assign(error.facts, facts, { problem, statement, advice: stepsOf(hint) });
   return error;
@@ -32,8 +32,10 @@ export function revise(error: DiscoveryError, changes: Partial<Particulars>): Di
 }
 
 /** The same failure, with the steps that came before those that it knows of. */
-export function reachedBy(error: DiscoveryError, way: Way = []): DiscoveryError {
-  return way.length > 0 ? revise(error, { facts: { way: [...way, ...(error.facts.way ?? [])] } }) : error;
+export function reachedBy(error: DiscoveryError, trail: Trail = []): DiscoveryError {
+  return trail.length > 0
+    ? revise(error, { facts: { trail: [...trail, ...(error.facts.trail ?? [])] } })
+    : error;
 }
 
 /** Whether the origin has said that the document is gone, or not for us. */

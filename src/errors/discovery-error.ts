@@ -1,7 +1,7 @@
 import type { KeptHeaders } from '../common/document.js';
 import type { Jwk } from '../common/jwk.js';
 import { type Advice, stepsOf } from './advice.js';
-import type { Way } from './way.js';
+import type { Trail } from './trail.js';
 
 /**
  * Why a call failed. `docs/errors.md` gives the fix for each code.
@@ -93,10 +93,10 @@ export type FailureKind = 'outage' | 'unusable' | 'suspended' | 'refused' | 'gon
 export interface Facts {
   /** The message without its hint. */
   readonly problem: string;
-  /** The problem without its last sentence, on the way to the URL. */
+  /** The problem without the sentence that describes the trail. */
   readonly statement: string;
-  /** Absent or empty where the user gave the URL. */
-  readonly way?: Way | undefined;
+  /** The steps that led to the URL. It is absent or empty if the app passed that URL itself. */
+  readonly trail?: Trail | undefined;
   readonly advice: readonly Advice[];
   readonly kind: FailureKind;
   /** What became of the request: the problem without its subject. */

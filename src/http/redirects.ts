@@ -3,7 +3,7 @@ import { printable } from '../common/text.js';
 import { MAX_REDIRECTS, parseUrl } from '../common/url.js';
 import { reachedBy, revise } from '../errors/create.js';
 import type { DiscoveryError } from '../errors/discovery-error.js';
-import { redirectWay } from '../errors/way.js';
+import { redirectTrail } from '../errors/trail.js';
 import { fault, isUnreachable, withoutDnsHint } from './faults.js';
 import type { ResponseHead, ResponseHeaders } from './transport.js';
 
@@ -55,7 +55,7 @@ export function afterRedirects(error: DiscoveryError, from: string, to: string):
     'The server must redirect to a host that can be reached from here; behind a proxy, it needs X-Forwarded-Host and X-Forwarded-Port to know its own.',
     withoutDnsHint(error),
   ];
-  return reachedBy(isLost ? revise(error, { hint }) : error, redirectWay(from, to));
+  return reachedBy(isLost ? revise(error, { hint }) : error, redirectTrail(from, to));
 }
 
 // Read as browsers do: a repeated header counts once, and raw bytes, which arrive as Latin-1, are UTF-8.

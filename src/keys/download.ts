@@ -3,7 +3,7 @@
 import type { Attempt } from '../cache/source.js';
 import type { Fetched } from '../common/document.js';
 import type { DiscoveryError } from '../errors/discovery-error.js';
-import type { Way } from '../errors/way.js';
+import type { Trail } from '../errors/trail.js';
 import { explainUnreachable } from '../metadata/internal-names.js';
 import type { ProviderLookup } from '../metadata/lookup.js';
 import { download } from '../zone/download.js';
@@ -25,16 +25,16 @@ export function downloadProviderKeys(
 ): Promise<Fetched> {
   const { zone } = lookup;
   const home = lookup.source.currentUrl();
-  const way = jwksWay(lookup);
+  const trail = jwksTrail(lookup);
   function explain(error: DiscoveryError): DiscoveryError {
-    const isElsewhere = way.length > 0 && new URL(url).host !== new URL(home).host;
+    const isElsewhere = trail.length > 0 && new URL(url).host !== new URL(home).host;
     const explained = explainKeysFailure(
       isElsewhere ? explainLostJwksUri(error) : error,
       urlOptionOf(lookup),
     );
     return explainUnreachable(explained, lookup, zone);
   }
-  return download(zone, { urls: [url], mediaTypes, home, way, explain }, attempt);
+  return download(zone, { urls: [url], mediaTypes, home, trail, explain }, attempt);
 }
 
 /** The option with which the app corrects this provider's `jwks_uri`. */
@@ -43,6 +43,6 @@ export function urlOptionOf({ metadata }: ProviderLookup): UrlOption {
 }
 
 /** Empty where the app has put a URL of its own in the provider's place. */
-export function jwksWay({ issuer, overrides, metadata }: ProviderLookup): Way {
+export function jwksTrail({ issuer, overrides, metadata }: ProviderLookup): Trail {
   return metadata || overrides?.jwks_uri ? [] : [{ by: 'jwks_uri', from: issuer }];
 }

@@ -12,7 +12,7 @@ import { spellingsOf } from '../metadata/metadata-document.js';
 import { directKeySetKey, keySetKey } from '../zone/cache-keys.js';
 import { createSource, type DocumentKind } from '../zone/create-source.js';
 import type { Zone } from '../zone/zone.js';
-import { downloadDirectKeys, downloadProviderKeys, jwksWay, urlOptionOf } from './download.js';
+import { downloadDirectKeys, downloadProviderKeys, jwksTrail, urlOptionOf } from './download.js';
 import { notAKeySet, type UrlOption, unusableKeySet } from './jwks-errors.js';
 import type { JwksLink } from './jwks-link.js';
 import { hasSigningKey, type KeySet, keyIds, readKeySet, rotation, withdraws } from './key-set.js';
@@ -60,7 +60,7 @@ export function providerKeySource(lookup: ProviderLookup, link: JwksLink): JwksS
     url: metadata.currentUrl(),
     deadlines: 4,
     fetch,
-    way: () => jwksWay(lookup),
+    trail: () => jwksTrail(lookup),
   };
   return {
     ...keySource(zone, kind, lookup.issuer, urlOptionOf(lookup), () => link.cached?.value.issuer),
@@ -76,7 +76,7 @@ export function providerKeySource(lookup: ProviderLookup, link: JwksLink): JwksS
 
 function keySource(
   zone: Zone,
-  kind: Pick<DocumentKind<KeySet>, 'key' | 'url' | 'deadlines' | 'fetch' | 'way'>,
+  kind: Pick<DocumentKind<KeySet>, 'key' | 'url' | 'deadlines' | 'fetch' | 'trail'>,
   issuer: string,
   urlOption: UrlOption,
   publishedIssuer?: () => string | undefined,

@@ -8,7 +8,7 @@ import { createError, revise, UNUSABLE } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
 import { errorForKeyCalls, forKeyCalls } from '../errors/entry-points.js';
 import { providerHint } from '../errors/provider-hints.js';
-import { redirectedTo } from '../errors/way.js';
+import { redirectedTo } from '../errors/trail.js';
 import { isUnreachable, withoutDnsHint } from '../http/faults.js';
 import type { KeySet } from './key-set.js';
 
@@ -36,7 +36,7 @@ export function explainKeysFailure(error: DiscoveryError, urlOption: UrlOption):
 /** For a `jwks_uri` on another host than the metadata, which has answered. Kubernetes names a node there. */
 export function explainLostJwksUri(error: DiscoveryError): DiscoveryError {
   const { code, facts } = error;
-  if (redirectedTo(facts.way)) return error;
+  if (redirectedTo(facts.trail)) return error;
   const ownUrl = say`If its JWKS has another URL, pass that as ${option('jwksUri')}.`;
   if (facts.symptom === 'no_such_name') {
     const publish = 'Otherwise, the provider must publish a jwks_uri whose host resolves from here.';

@@ -15,7 +15,7 @@ import {
 } from '../errors/advice.js';
 import { isClosed, reachedBy, revise } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
-import { redirectedTo } from '../errors/way.js';
+import { redirectedTo } from '../errors/trail.js';
 import { withoutDnsHint } from '../http/faults.js';
 
 interface Finder {
@@ -67,7 +67,7 @@ export function throwForFoundIssuer(
 }
 
 function mayBeWrongIssuer({ code, status, facts }: DiscoveryError): boolean {
-  if (facts.symptom === 'no_such_name') return !redirectedTo(facts.way);
+  if (facts.symptom === 'no_such_name') return !redirectedTo(facts.trail);
   return code === 'issuer_mismatch' || status === 404 || status === 400;
 }
 

@@ -8,8 +8,8 @@ import { call, type Hint, onlyFor, option, say } from '../errors/advice.js';
 import { isClosed, isPage, revise } from '../errors/create.js';
 import type { DiscoveryError } from '../errors/discovery-error.js';
 import { providerHint } from '../errors/provider-hints.js';
+import { redirectedTo } from '../errors/trail.js';
 import { LEFTOVER_HINT, slipHint } from '../errors/url-hints.js';
-import { redirectedTo } from '../errors/way.js';
 import { isUnreachable } from '../http/faults.js';
 import type { Zone } from '../zone/zone.js';
 import { INTERNAL_ORIGINS_HINT, looksInternal, mappingHint } from './internal-names.js';
@@ -36,7 +36,7 @@ export function explainMetadataFailure(error: DiscoveryError, target: Target, zo
   if (known) return hinting(known);
   if (status === undefined) {
     // The URL that was given has answered, so it is not to blame.
-    if (redirectedTo(error.facts.way)) return error;
+    if (redirectedTo(error.facts.trail)) return error;
     const isAtIssuer = !target.metadataUrl || isPasted(target);
     return hinting(
       (symptom === 'no_such_name' || code === 'tls_error') && placeholderHint(target),

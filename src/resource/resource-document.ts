@@ -9,7 +9,7 @@ import { inputFault, parseUrl } from '../common/url.js';
 import { isClosed, isOutage } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
 import type { Flaw } from '../errors/flaws.js';
-import { redirectedTo, type Way } from '../errors/way.js';
+import { redirectedTo, type Trail } from '../errors/trail.js';
 import { changedMembers } from '../metadata/member-kinds.js';
 import { resourceKey } from '../zone/cache-keys.js';
 import { createSource } from '../zone/create-source.js';
@@ -25,19 +25,19 @@ export function resourceSource(zone: Zone, target: ResourceTarget): Source<Resou
   const key = resourceKey(url, pointer, target.expected);
   let whyIgnored: string | undefined;
 
-  function wayTo(documentUrl: string): Way {
+  function trailTo(documentUrl: string): Trail {
     const isPointer = pointer !== undefined && parseUrl(pointer)?.href === documentUrl;
-    return isPointer ? [{ by: 'pointer', from: url }] : [];
+    return isPointer ? [{ by: 'challenge', from: url }] : [];
   }
 
   async function followPointer(to: string, attempt: Attempt): Promise<Fetched | PointerMiss> {
     const fault = inputFault(to, zone.policy);
     if (fault) return { reason: `${quote(to)} ${fault.reason}` };
     try {
-      const way = wayTo(new URL(to).href);
+      const trail = trailTo(new URL(to).href);
       const fetched = await download(
         zone,
-        { ...shared, urls: [to], way, explain: (error) => error },
+        { ...shared, urls: [to], trail, explain: (error) => error },
         attempt,
       );
       return resourceIn(fetched.content.document)
@@ -47,7 +47,7 @@ export function resourceSource(zone: Zone, target: ResourceTarget): Source<Resou
       if (!(error instanceof DiscoveryError) || isClosed(error)) throw error;
       // The root may describe another API, so it is better to serve the pointer's document stale.
       if (isOutage(error) && attempt.canServeStale && attempt.lastUrl === new URL(to).href) throw error;
-      const target = redirectedTo(error.facts.way);
+      const target = redirectedTo(error.facts.trail);
       const request = `the request to ${printable(to)}${target ? `, redirected to ${printable(target)},` : ''}`;
       return { reason: `${request} ${error.facts.outcome}`, error };
     }
@@ -84,7 +84,7 @@ export function resourceSource(zone: Zone, target: ResourceTarget): Source<Resou
     isSame: (before, after) => changedMembers(before, after, SET_RULES).length === 0,
     deadlines: 2,
     fetch,
-    way: wayTo,
+    trail: trailTo,
     validate: (document, context) =>
       validateResource(document, target, {
         ...context,

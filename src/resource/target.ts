@@ -121,6 +121,6 @@ export function explainResourceFailure(
     hint,
     cause,
     // The problem has told of the pointer already.
-    facts: { ...facts, symptom, way: error.facts.way },
+    facts: { ...facts, symptom, trail: error.facts.trail },
   });
 }

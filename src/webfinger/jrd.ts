@@ -7,8 +7,8 @@ import { type Hint, option, say, wordsOf } from '../errors/advice.js';
 import { createError, isRefusal, revise, UNUSABLE } from '../errors/create.js';
 import type { DiscoveryError, DiscoveryWarning } from '../errors/discovery-error.js';
 import { asWarning, failsUnderStrict } from '../errors/flaws.js';
+import { redirectedTo } from '../errors/trail.js';
 import { PRIVATE_HOST_HINT } from '../errors/url-hints.js';
-import { redirectedTo } from '../errors/way.js';
 import { isUnreachable, TESTING_HINT, withoutDnsHint } from '../http/faults.js';
 import type { ResponseContext } from '../zone/create-source.js';
 import type { NormalizedIdentifier } from './identifier.js';
@@ -75,12 +75,12 @@ function nearMiss(rels: readonly string[], url: string): DiscoveryError | undefi
 
 export function explainWebfingerFailure(error: DiscoveryError, url: string): DiscoveryError {
   const { status, retryable, facts } = error;
-  const { way, cacheHeaders, advice } = facts;
-  const target = redirectedTo(way);
+  const { trail, cacheHeaders, advice } = facts;
+  const target = redirectedTo(trail);
   const lostQuery = target && !retryable ? lostQueryHint(target, status) : undefined;
   // To WebFinger, a 404 is an answer: the account is unknown (RFC 7033 §4.2).
   if (status === 404)
-    return revise(notFound(url, 404, 'answered 404', lostQuery), { facts: { cacheHeaders, way } });
+    return revise(notFound(url, 404, 'answered 404', lostQuery), { facts: { cacheHeaders, trail } });
   if (lostQuery) return revise(error, { hint: lostQuery });
   if (!target && isUnreachable(error))
     return revise(error, { hint: [MUST_SERVE_HTTPS, withoutDnsHint(error)] });

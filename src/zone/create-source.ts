@@ -7,7 +7,7 @@ import { reachedBy } from '../errors/create.js';
 import { DiscoveryError, type DiscoveryWarning } from '../errors/discovery-error.js';
 import type { ValidationContext } from '../errors/flaws.js';
 import { mediaTypeFlaws } from '../errors/flaws.js';
-import { redirectWay, type Way } from '../errors/way.js';
+import { redirectTrail, type Trail } from '../errors/trail.js';
 import { type BareEvent, type EventSubject, type Listener, markRoutine } from '../events/events.js';
 import { addressOf } from './document-kinds.js';
 import type { Zone } from './zone.js';
@@ -29,7 +29,7 @@ export interface DocumentKind<T> extends Pick<PlainSource<T>, 'key' | 'isVisitor
   /** How many deadlines one load can take in turn. */
   readonly deadlines?: number;
   /** What led to the URL, as its download was told. */
-  readonly way?: (url: string) => Way;
+  readonly trail?: (url: string) => Trail;
   validate(document: JsonObject, context: ResponseContext, previous: T | undefined): T;
   changeEvent?(value: T, previous: T): BareEvent | undefined;
 }
@@ -59,7 +59,7 @@ export function createSource<T extends Validated>(
         return previous && isSame(previous.response.document, document) ? previous.value : value;
       } catch (error) {
         if (!(error instanceof DiscoveryError)) throw error;
-        throw reachedBy(error, [...(kind.way?.(url) ?? []), ...redirectWay(url, finalUrl)]);
+        throw reachedBy(error, [...(kind.trail?.(url) ?? []), ...redirectTrail(url, finalUrl)]);
       }
     },
     announce(value, previous) {

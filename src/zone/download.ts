@@ -4,7 +4,7 @@ import type { Attempt } from '../cache/source.js';
 import type { Fetched } from '../common/document.js';
 import { reachedBy } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
-import type { Way } from '../errors/way.js';
+import type { Trail } from '../errors/trail.js';
 import { type DocumentRequest, getDocument } from '../http/get-document.js';
 import type { Zone } from './zone.js';
 
@@ -12,7 +12,7 @@ interface Download
   extends Pick<DocumentRequest, 'urls' | 'skipsPages' | 'skipsFailing' | 'checkKind' | 'home'> {
   readonly mediaTypes: readonly string[];
   /** What led to these URLs, if the user did not give them. It must hold for all who share the cache entry. */
-  readonly way?: Way | undefined;
+  readonly trail?: Trail | undefined;
   /** Adds what a failure means for this kind of document, which the HTTP layer cannot know. */
   explain(error: DiscoveryError): DiscoveryError;
 }
@@ -39,6 +39,6 @@ export function download(zone: Zone, what: Download, attempt: Attempt): Promise<
   attempt.throwIfDropped();
   attempt.onSend(urls[0]);
   return getDocument(zone.channel, request).catch((error: unknown) => {
-    throw error instanceof DiscoveryError ? explain(reachedBy(error, what.way)) : error;
+    throw error instanceof DiscoveryError ? explain(reachedBy(error, what.trail)) : error;
   });
 }

@@ -1,30 +1,31 @@
-// How a request came to a URL that the user did not type. It is data, so that each layer can add the step it knows.
+// When a request fails at a URL that the app did not pass, the error says what led there, such as a redirect or a
+// `jwks_uri`. That list of steps is the trail. Each layer adds the step that it knows of.
 import { printable, quote } from '../common/text.js';
 
-export type WayStep =
+export type TrailStep =
   | { readonly by: 'redirect'; readonly from: string; readonly to: string }
   /** `from` is the issuer for `jwks_uri`, the address's host for `WebFinger`, and otherwise the resource's URL. */
-  | { readonly by: 'jwks_uri' | 'WebFinger' | 'resource' | 'fallback' | 'pointer'; readonly from: string };
+  | { readonly by: 'jwks_uri' | 'WebFinger' | 'resource' | 'fallback' | 'challenge'; readonly from: string };
 
 /** In the order in which the steps were taken. */
-export type Way = readonly WayStep[];
+export type Trail = readonly TrailStep[];
 
-/** From the URL that was asked for to the one that answered or failed. Empty if they are the same. */
-export function redirectWay(from: string, to: string): Way {
+/** One step from the requested URL to the last one, however many redirects there were. Empty if there was none. */
+export function redirectTrail(from: string, to: string): Trail {
   return from === to ? [] : [{ by: 'redirect', from, to }];
 }
 
-/** Where the redirects on the way ended, if there were any. */
-export function redirectedTo(way: Way = []): string | undefined {
-  return way.find((step) => step.by === 'redirect')?.to;
+/** The URL at which the redirects ended, if there were any. */
+export function redirectedTo(trail: Trail = []): string | undefined {
+  return trail.find((step) => step.by === 'redirect')?.to;
 }
 
-/** A sentence, or nothing for a URL that the user gave. */
-export function describeWay(way: Way = []): string | undefined {
-  return way.length > 0 ? `We got there by ${way.map(describeStep).join(', and then by ')}.` : undefined;
+/** The sentence for an error's message. There is none if the app passed the URL itself. */
+export function describeTrail(trail: Trail = []): string | undefined {
+  return trail.length > 0 ? `We got there by ${trail.map(describeStep).join(', and then by ')}.` : undefined;
 }
 
-function describeStep(step: WayStep): string {
+function describeStep(step: TrailStep): string {
   // A query can hold a user's address or a secret.
   const bare = (url: string) => url.replace(/[?#].*/s, '');
   switch (step.by) {
@@ -38,7 +39,7 @@ function describeStep(step: WayStep): string {
       return `the authorization server of the resource ${quote(bare(step.from))}`;
     case 'fallback':
       return `trying the origin of the resource ${quote(bare(step.from))}, which lists no authorization server`;
-    case 'pointer':
+    case 'challenge':
       return `the resource_metadata in the challenge of ${quote(bare(step.from))}`;
   }
 }
