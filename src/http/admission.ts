@@ -13,9 +13,12 @@
 import type { Turn } from '../common/document.js';
 import { Line } from './line.js';
 
-/** The tenants' queue holds this many requests for each slot. One origin, or all hung ones, may fill half of it. */
+/**
+ * The tenants' queue holds this many requests for each slot. One origin may fill at most half of it, and so may all
+ * hung origins together.
+ */
 const QUEUED_PER_SLOT = 40;
-/** The limit on open requests, including the slow ones. */
+/** This many requests may be open for each slot, including the slow ones that have given their slot back. */
 const OPEN_PER_SLOT = 4;
 /** While slots are free, any origin may have this many requests open: one for its metadata and one for its JWKS. */
 const MIN_OPEN_PER_ORIGIN = 2;
@@ -28,12 +31,14 @@ const STEP_MS = 100;
 const MAX_HUNG_ORIGINS = 20_000;
 
 /**
- * From first to last. A follow-up's look-up is half done, and its connection is still open. A refresh can wait, because
- * its callers get the stale response meanwhile.
+ * The order in which queued requests start. A follow-up, such as the JWKS after the metadata, goes first: its look-up
+ * is half done, and its connection is still open. A refresh goes last, because its callers get the stale response
+ * meanwhile.
  */
 const URGENCIES = ['followUp', 'ordinary', 'refresh'] as const;
 type Urgency = (typeof URGENCIES)[number];
 
+/** What we track for an origin while it has a ticket. */
 interface Origin {
   readonly name: string;
   readonly queued: Set<Ticket>;
@@ -41,13 +46,16 @@ interface Origin {
   answeredAt: number;
 }
 
-/** One job's place in the queue, and later its slot. Times are on the clock of `performance.now()`. */
+/**
+ * One job's place in the queue, and later its slot. A job is what `Channel.run` runs: a request with its redirects and
+ * retries. Times are on the clock of `performance.now()`.
+ */
 export interface Ticket {
   readonly origin: Origin;
   readonly urgency: Urgency;
-  /** The line in which the job waits, or its state once it has started. */
+  /** The queue in which the job waits. Once it has started, this says whether it still holds its slot or is slow. */
   state: Line<Ticket> | 'prompt' | 'slow';
-  /** When the job joined the queue or, once it has started, when it did. */
+  /** When the job joined the queue. Once the job has started, this is its start time. */
   since: number;
   /** Resolves when a queued job may start. It is absent if the job may start at once. */
   turn?: Promise<void>;
@@ -67,9 +75,9 @@ export class Admission {
   readonly #slots: number;
   readonly #party: 'tenants' | 'visitors';
   readonly #timeoutMs: number;
-  /** All tickets, in the order of their `since`. */
+  /** All tickets, both queued and open, with the oldest `since` first. */
   readonly #tickets = new Set<Ticket>();
-  /** In the order in which they became slow. */
+  /** The slow requests, in the order in which they became slow. */
   readonly #slow = new Set<Ticket>();
   /** The origins that have a ticket. */
   readonly #origins = new Map<string, Origin>();
@@ -80,6 +88,7 @@ export class Admission {
   readonly #lines = createLines();
   readonly #linesToHung = createLines();
   #open = 0;
+  /** When any origin last answered, and how long that request took. */
   #lastAnswer = { at: -Infinity, tookMs: 0 };
   #isDispatchDue = false;
 
@@ -113,6 +122,7 @@ export class Admission {
     return ticket;
   }
 
+  /** Gives up the job's slot, or its place in the queue. A second call does nothing. */
   release(ticket: Ticket, ending: Ending): void {
     const { origin, state, since } = ticket;
     if (!this.#tickets.delete(ticket)) return;
@@ -133,7 +143,10 @@ export class Admission {
     this.#dispatchSoon();
   }
 
-  /** On workerd, a job can vanish with the incoming request that began it, and then never releases its ticket. */
+  /**
+   * Releases the tickets that are older than the timeout. On workerd, a job can vanish with the incoming request that
+   * began it, and then never releases its own.
+   */
   #endOverdue(): void {
     for (const oldest of this.#tickets) {
       if (performance.now() <= oldest.since + this.#timeoutMs) return;
@@ -163,7 +176,10 @@ export class Admission {
     return allQueued < limit && alikeQueued < limit / 2;
   }
 
-  /** An origin must leave as many slots free as it has requests open, so even several busy origins leave room. */
+  /**
+   * Whether the origin may open one more request. It may hold half of the slots at most, and must leave as many free as
+   * it has requests open. That way, even several busy origins leave room for the others.
+   */
   #isWithinShare({ open }: Origin): boolean {
     if (open < Math.min(MIN_OPEN_PER_ORIGIN, this.#slots)) return true;
     return open < this.#slots / 2 && open + 1 < this.#freeSlots;
@@ -181,8 +197,9 @@ export class Admission {
   }
 
   #dispatch(line: Line<Ticket>, isToHung: boolean): void {
-    // When a crowd times out, each freed slot would otherwise open a socket for a job that is about to fail too. With
-    // hung origins that is the usual case, and so many short-lived TLS handshakes would keep the CPU busy.
+    // We start no job that has already waited too long. Otherwise, when many requests time out together, each freed
+    // slot would open a socket for a job that is about to fail too. That is the usual case with hung origins, so their
+    // jobs may wait only half as long. All those useless TLS handshakes would keep the CPU busy.
     const maxWaitMs = isToHung ? this.#timeoutMs / 2 : this.#timeoutMs;
     for (const ticket of line.turns()) {
       if (this.#freeSlots <= 0) return;
@@ -198,12 +215,12 @@ export class Admission {
     }
   }
 
-  /** Returns whether it has made room. */
+  /** Ends the oldest slow request to make room for another. Returns false if no request should be ended. */
   #evictOldestSlow(): boolean {
     const [oldest] = this.#slow;
     if (!oldest) return false;
-    // If answers are arriving after about as long, then all requests are slow, as behind an overloaded DNS resolver.
-    // The oldest is the next to be answered, and ending each just before its answer would serve nobody.
+    // If other requests are being answered after a similar wait, then everything is slow, as behind an overloaded DNS
+    // resolver. The oldest request is then the next to be answered, so we let it go on.
     const now = performance.now();
     const { at, tookMs } = this.#lastAnswer;
     if (now - at < SLOW_MS && now - oldest.since < 2 * tookMs) return false;
@@ -214,7 +231,8 @@ export class Admission {
 
   #start(ticket: Ticket): void {
     ticket.state = 'prompt';
-    // A busy process ends a job late, and its socket must count until then. So the ticket gets a whole timeout again.
+    // We restart the ticket's clock, so that `#endOverdue` allows it a whole timeout from now. A busy process ends its
+    // jobs late, and a job's socket must be counted for as long as it is open.
     ticket.since = performance.now();
     this.#tickets.delete(ticket);
     this.#tickets.add(ticket);
@@ -250,6 +268,7 @@ export class Admission {
     if (this.#hung.delete(origin.name)) this.#changeLines(origin);
   }
 
+  /** Remembers the origin as hung, because it has not answered the request that was sent at `askedAt`. */
   #noteSilence(origin: Origin, askedAt: number): void {
     // Many tenants can share an origin. If it has answered another request meanwhile, only this URL hangs.
     if (this.#party === 'visitors' || origin.answeredAt >= askedAt) return;
@@ -262,6 +281,7 @@ export class Admission {
     }
   }
 
+  /** Moves the origin's waiting tickets to the right queues, after it has hung or has answered again. */
   #changeLines(origin: Origin): void {
     for (const ticket of origin.queued) {
       if (ticket.state instanceof Line) ticket.state.delete(ticket);

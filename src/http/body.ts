@@ -7,20 +7,25 @@ import { fault } from './faults.js';
 import type { Transport } from './transport.js';
 import { header, type Receiver, type ResponseHead } from './transport.js';
 
+/** How long we wait for an optional body, such as the reason in an error response. */
 const OPTIONAL_BODY_MS = 500;
-/** Servers put these in Content-Encoding too. */
+/** Values that servers put in Content-Encoding although they name no compression. */
 const NO_CODING = /^(identity|none|binary|chunked|utf-?\d+|)$/;
 
 export interface Reply extends ResponseHead {
-  /** Decompressed. Absent if it was not wanted. */
+  /** The decompressed body. It is absent if the `BodyRule` did not ask for it. */
   readonly body?: Uint8Array | undefined;
-  /** A declared coding that could not be undone here. */
+  /** The name of a content coding that we cannot decode. The body is then as it was received. */
   readonly undecoded?: string | undefined;
 }
 
-/** What to read of a response's body, if anything. One that is optional never fails or holds up the request. */
+/**
+ * Decides from a response's status and headers how much of its body to read, or returns `undefined` to skip it. If an
+ * optional body is too large, broken or slow, the request goes on without it.
+ */
 export type BodyRule = (head: ResponseHead) => { maxBytes: number; isOptional?: boolean } | undefined;
 
+/** Collects one response as the transport delivers it. */
 export class ReplyReader implements Receiver {
   readonly #url: URL;
   readonly #ruleFor: BodyRule;
@@ -28,7 +33,7 @@ export class ReplyReader implements Receiver {
   #size = 0;
   #rule: ReturnType<BodyRule>;
   #timer: ReturnType<typeof setTimeout> | undefined;
-  /** Status 0 until the response begins. */
+  /** The status is 0 until the response begins to arrive. */
   head: ResponseHead = { status: 0, headers: {} };
 
   constructor(url: URL, ruleFor: BodyRule) {
@@ -64,9 +69,10 @@ export class ReplyReader implements Receiver {
     if (!this.#rule) return head;
     const received = concatBytes(this.#chunks, this.#size);
     const declared = header(head.headers, 'content-encoding');
-    // On Node 20, a member that is added after a spread costs ten times as much.
+    // The spread comes last because, on Node 20, adding a property after a spread is ten times slower.
     const asReceived = { body: received, ...head };
-    // Trying first would not do: indented JSON passes for raw deflate data.
+    // A `fetch` may have decompressed the body already, and we assume so if the body is valid UTF-8. We cannot just try
+    // to decompress it, because indented JSON can be valid raw deflate data.
     if (!declared || received.length === 0 || (head.mayBeDecoded && decodeUtf8(received) !== undefined))
       return asReceived;
 

@@ -28,14 +28,17 @@ interface JobOptions extends Turn {
   readonly cancel?: AbortSignal | undefined;
 }
 
-/** The requests of one trust level: its transport, its SSRF guard and its deadline. */
+/**
+ * Sends requests through a transport, and applies the deadline, the SSRF guard and the slots to them. A client has one
+ * channel for its trusted calls and one for its untrusted calls.
+ */
 export class Channel {
   readonly transport: Transport;
   readonly guard: UrlPolicy['guard'];
   readonly origins: InternalOrigins | undefined;
   readonly #policy: UrlPolicy;
   readonly #limits: ChannelLimits;
-  /** Only under the SSRF guard. */
+  /** Only the untrusted channel has slots. Trusted requests never queue. */
   readonly #admissions: { tenants: Admission; visitors: Admission } | undefined;
   /** For each job in flight, the function that `close()` calls to end it, and when the job began. */
   readonly #pending = new Map<() => void, number>();
@@ -58,7 +61,10 @@ export class Channel {
     };
   }
 
-  /** Runs a job of one or more requests under one deadline, which holds even if a transport ignores it. */
+  /**
+   * Runs a job, which is one request with its redirects and retries, under one deadline. An untrusted job first waits
+   * for a slot. The promise rejects at the deadline even if the transport ignores it.
+   */
   run<T>(url: string, options: JobOptions, job: (deadline: Deadline) => Promise<T>): Promise<T> {
     const { cancel, isVisitors } = options;
     const { timeoutMs, maxPendingLookups } = this.#limits;
@@ -85,7 +91,8 @@ export class Channel {
       const end = (reason: unknown) => {
         if (isOver) return;
         finish(endingOf(reason));
-        // On waking, a reset connection may be noticed before the timer.
+        // When a suspended process resumes, it may see a reset connection before its timer fires. So any retryable
+        // failure can be due to the suspension, and not only a timeout.
         if (reason instanceof DiscoveryError && reason.retryable && deadline.ranOutSuspended)
           reason = revise(reason, { facts: { kind: 'suspended' } });
         reject(reason);
@@ -118,7 +125,9 @@ export class Channel {
     });
   }
 
-  /** Waits for something of the app's, such as a predicate, and fails as a job does if the channel is closed first. */
+  /**
+   * Waits for a promise from the app, such as a predicate's result. Rejects with `error()` if the channel closes first.
+   */
   untilClosed<T>(work: Promise<T>, error: () => Error): Promise<T> {
     return new Promise((resolve, reject) => {
       const close = () => this.#pending.delete(close) && reject(error());
@@ -127,7 +136,10 @@ export class Channel {
     });
   }
 
-  /** One request. A browser sends no `extras`, since each would cost a CORS preflight. */
+  /**
+   * Sends one request, and neither retries it nor follows its redirect. `extras` are headers that the request can do
+   * without. In a browser we leave them out, because they would cause a CORS preflight.
+   */
   async exchange(request: HttpRequest, bodyRule: BodyRule, extras?: Record<string, string>): Promise<Reply> {
     const { url, deadline } = request;
     const { transport } = this;
@@ -169,7 +181,8 @@ export class Channel {
     const now = performance.now();
     this.#pending.set(close, now);
     if (!isWorkerd()) return;
-    // There, a job can vanish with the incoming request that began it. Its timer vanishes too, so it never ends.
+    // On workerd, a job and its timer can vanish with the incoming request that began them. Such a job never ends, so
+    // we forget it once it is overdue.
     for (const [oldest, startedAt] of this.#pending) {
       if (now <= startedAt + this.#limits.timeoutMs) break;
       this.#pending.delete(oldest);

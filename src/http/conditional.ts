@@ -13,7 +13,7 @@ export function keptHeaders(headers: ResponseHeaders): KeptHeaders {
   return kept;
 }
 
-/** The request headers that ask "has it changed?", if the stored response allows any. */
+/** Returns the headers that ask whether a cached response has changed, or `undefined` if it has no usable validator. */
 export function conditionsFor({
   etag,
   'last-modified': modified,
@@ -24,11 +24,14 @@ export function conditionsFor({
   return Object.keys(conditions).length > 0 ? conditions : undefined;
 }
 
-/** The stored headers as a 304 updates them (§3.2), or nothing if it is about another version (§4.3.4). */
+/**
+ * Returns the cached headers as a 304 updates them (RFC 9111 §3.2). Returns `undefined` if the 304's ETag is for
+ * another version of the document (§4.3.4).
+ */
 export function confirmedHeaders(stored: KeptHeaders, notModified: KeptHeaders): KeptHeaders | undefined {
   if (notModified.etag && stored.etag && opaqueTag(notModified.etag) !== opaqueTag(stored.etag))
     return undefined;
-  // Age starts again, and the media type belongs to the body that was kept.
+  // The old Age and Date no longer apply. Content-Type describes the cached body, so a 304 cannot change it.
   return {
     ...stored,
     age: undefined,

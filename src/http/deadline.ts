@@ -1,17 +1,23 @@
 import { suspensionMs } from '../common/timing.js';
 
-// The timer runs in slices, so that a late one shows a suspension that began long before the deadline.
+// We wait for the deadline with several shorter timers. A timer that fires late shows that the process was suspended,
+// as on a serverless host. One long timer would miss a suspension that ended before the deadline.
 const SLICES = 4;
-/** After a stalled event loop, timers fire before sockets are read. A response that is waiting gets this long. */
+/**
+ * After the event loop has stalled, timers fire before sockets are read. So a late timer waits this much longer, in
+ * case a response has already arrived.
+ */
 const CATCH_UP_MS = 20;
 
-/** The deadline of one job. Not an AbortSignal, since making one and listening to it slows every request down. */
+/**
+ * The deadline of one job. We use no AbortSignal here, because creating one and listening to it slows every request.
+ */
 export class Deadline {
-  /** On `performance.now()`'s clock. */
+  /** This time is on the clock of `performance.now()`. */
   readonly endsAt: number;
-  /** The URL of the job's current request. A timeout names it. */
+  /** The URL of the job's current request, for the message of a timeout. */
   url: URL | undefined;
-  /** What the job is waiting for, where a transport can tell. A timeout shows it. */
+  /** Describes what the job is waiting for, for the message of a timeout. Only our own transport sets it. */
   progress: (() => string) | undefined;
   readonly #timeoutMs: number;
   readonly #callbacks = new Set<(reason: unknown) => void>();
@@ -26,7 +32,10 @@ export class Deadline {
     this.#wait(timeoutMs, onTimeout);
   }
 
-  /** Whether the time has run out while this process was suspended, or after it had lost half of that time so. */
+  /**
+   * True if the deadline has passed and a suspension of this process is to blame: either the deadline passed during the
+   * suspension, or the suspension took more than half of the timeout.
+   */
   get ranOutSuspended(): boolean {
     return performance.now() >= this.endsAt - 1 && (this.#wokeTooLate || this.#wasSuspended());
   }
@@ -35,6 +44,7 @@ export class Deadline {
     clearTimeout(this.#timer);
   }
 
+  /** Tells the listeners that the job has failed early. The reason can be a timeout, an abort or `close()`. */
   end(reason: unknown): void {
     this.#end ??= { reason };
     for (const callback of this.#callbacks) callback(reason);
@@ -44,14 +54,14 @@ export class Deadline {
     if (this.#end) throw this.#end.reason;
   }
 
-  /** Calls back at the end, or now if that has come. Returns the function that stops listening. */
+  /** Calls back when the job ends, or at once if it has already ended. Returns a function that removes the callback. */
   onEnd(callback: (reason: unknown) => void): () => void {
     if (this.#end) callback(this.#end.reason);
     else this.#callbacks.add(callback);
     return () => this.#callbacks.delete(callback);
   }
 
-  /** For a transport that is not our own. */
+  /** Returns a signal that aborts when the job ends, for a `fetch` or a dispatcher. */
   toSignal(): AbortSignal {
     const controller = new AbortController();
     this.onEnd((reason) => controller.abort(reason));

@@ -8,26 +8,28 @@ import { createError, type Particulars } from '../errors/create.js';
 import { DiscoveryError, type DiscoveryErrorCode } from '../errors/discovery-error.js';
 import type { RootCause, Transport } from './transport.js';
 
-// Node names the certificate faults that it has no code for UNSPECIFIED. Deno and workerd give only text.
+// Node uses the code UNSPECIFIED for certificate errors that have no code of their own. Deno and workerd give no code
+// at all, so we match their text.
 const TLS_CODE =
   /CERT|CRL|^ERR_(TLS|SSL)_|^UNABLE_TO_|^INVALID_(CA|PURPOSE)$|^PATH_LENGTH_|^(HOSTNAME_MISMATCH|EPROTO|UNSPECIFIED)$/;
 const TLS_TEXT = /peer('s)? certificate|fatal alert|corrupt message/i;
-/** A fault of the server or the network, which says nothing about the server's identity. */
+/** TLS errors that say nothing about the server's identity. We treat them as network errors, which can be retried. */
 const TRANSIENT_TLS_FAULT = /internal.?error|record.?mac|unexpected.?eof|user.?cancel/i;
 const NOT_TLS = /wrong version number|packet length too long/i;
 const CUT_OFF_CODE = /^(UND_ERR_SOCKET$|UND_ERR_RES_CONTENT_LENGTH_MISMATCH$|HPE_)/;
 const NOT_HTTP = /^HPE_|HEADERS_OVERFLOW|HTTP\/1.1 protocol|invalid HTTP|Malformed_HTTP/;
-/** Node's permission model has a code. Deno names the flag. */
+/** Node's permission model reports a refusal with a code. Deno's message names the missing flag. */
 const NOT_PERMITTED = /ERR_ACCESS_DENIED|--allow-(net|sys)/;
 export const NO_SUCH_NAME = /ENOTFOUND|EAI_|dns error|DNS lookup/;
 
-/** Follows a sentence, in the same step. */
+/** This begins with a space, because it is appended to another hint. */
 export const TESTING_HINT = inCode` In a test with mocks, see docs/testing.md.`;
 
 export const DNS_HINT = say`Check the host name and this machine's DNS.${TESTING_HINT}`;
 
 export const CLIENT_CERTIFICATE_HINT = say`The server wants a client certificate${inCode`: pass a ${option('dispatcher')} that has one`}.`;
 
+/** Creates the error "The request to <url> <outcome>." */
 export function fault(
   code: DiscoveryErrorCode,
   url: URL,
@@ -41,7 +43,10 @@ export function fault(
   });
 }
 
-/** `status` is 0 unless the response had begun to arrive. `sentTo` is where the request for `url` really went. */
+/**
+ * Turns what a transport threw into a `DiscoveryError`. `status` is 0 unless the response had begun to arrive. `sentTo`
+ * differs from `url` if `internalOrigins` sent the request elsewhere.
+ */
 export function transportFault(
   error: unknown,
   url: URL,
@@ -92,12 +97,15 @@ export function transportFault(
   });
 }
 
-/** The advice for a host that the user did not type. This machine's DNS stays a suspect only if it gave no answer. */
+/**
+ * Returns an error's advice without "check the host name", for a host that the user did not type. The hint stays if the
+ * DNS server gave no answer (EAI_AGAIN), because this machine's DNS may then be at fault.
+ */
 export function withoutDnsHint({ cause, facts: { advice } }: DiscoveryError): readonly Advice[] {
   return propertyOf(cause, 'code') === 'EAI_AGAIN' ? advice : advice.filter((fix) => fix !== DNS_HINT);
 }
 
-/** Whether no connection to the host came about, or no answer, by no fault of this client or its proxy. */
+/** True if we could not connect to the host or got no answer from it, unless the app's own proxy was at fault. */
 export function isUnreachable({ code, retryable, status, facts }: DiscoveryError): boolean {
   const isUnanswered = retryable && status === undefined && (code === 'timeout' || code === 'network_error');
   return isUnanswered && facts.symptom !== 'own_proxy';
@@ -107,7 +115,7 @@ export function isNotPermitted({ text }: RootCause): boolean {
   return NOT_PERMITTED.test(text);
 }
 
-/** Not retryable, since only a restart with another flag helps. */
+/** This error is not retryable, because the process must be restarted with another flag. */
 export function permissionFault({ text, error: cause }: RootCause, url: URL): DiscoveryError {
   const hint = text.includes('--allow-sys')
     ? say`Deno needs that permission to add ${option('ca')} to its own roots.`
@@ -119,7 +127,10 @@ export function isTlsFault({ code, text }: RootCause): boolean {
   return (TLS_CODE.test(code) || TLS_TEXT.test(text)) && !TRANSIENT_TLS_FAULT.test(text);
 }
 
-/** `fetch failed` hides its reason in `cause`, and a host with several addresses has one for each in `errors`. */
+/**
+ * Finds the error that says what really went wrong. `fetch failed` hides its reason in `cause`, and a host with several
+ * addresses has one error for each of them in `errors`.
+ */
 export function rootCause(error: unknown): RootCause {
   const chain = [error];
   const causeOf = (link: unknown) => propertyOf(link, 'cause');
@@ -132,7 +143,7 @@ export function rootCause(error: unknown): RootCause {
   return { code: faults[0]?.code ?? '', text: faults.map(({ text }) => text).join('; '), error: root };
 }
 
-// The app's `fetch` may be built on an older version of this package.
+// The app's `fetch` may be built on an older version of this package, whose errors have no `facts`.
 function isOurs(error: unknown): error is DiscoveryError {
   return error instanceof DiscoveryError && 'facts' in error;
 }

@@ -2,14 +2,14 @@
 import { fault } from './faults.js';
 import { deliver, type FetchLike, type HttpRequest, openBody, type Receiver } from './transport.js';
 
-/** Looked up at each request, so that a mock which is installed later sees it. */
+/** Reads the global `fetch` at each request, so that a mock which is installed later gets the request. */
 export const globalFetch: FetchLike = (url, init) => fetch(url, init);
 
-// A host's own cache, such as Next's, would answer a refresh.
+// Without this, a framework's own fetch cache, such as that of Next.js, would answer our refreshes.
 const NO_STORE = { cache: 'no-store' } as const;
 let isNoStoreSupported: boolean | undefined;
 
-/** Workers with an older compatibility date throw. */
+/** Cloudflare Workers with an older compatibility date throw if a request has the `cache` option. */
 function supportsNoStore(): boolean {
   try {
     isNoStoreSupported ??= Boolean(new Request('https://example.invalid', NO_STORE as RequestInit));
@@ -32,7 +32,8 @@ export async function sendByFetch(
     redirect: 'manual',
     signal: deadline.toSignal(),
   } as const;
-  // A browser hides a redirect that it does not follow. `no-cache` has it revalidate, with no preflight.
+  // A browser does not show us where a redirect leads, so we must let it follow redirects itself. `no-cache` makes it
+  // revalidate its own cached copy, which needs no CORS preflight.
   const follows = isBrowser && mayFollow;
   if (isBrowser)
     Object.assign(init, { cache: 'no-cache', credentials: 'omit' }, follows && { redirect: 'follow' });

@@ -1,4 +1,5 @@
-// One GET of a JSON document: fallback URLs, around retries, around redirects, under one deadline.
+// Fetches one JSON document under one deadline. There are three nested loops: we try each candidate URL, retry each URL
+// after a passing failure, and follow the redirects of each attempt.
 
 import type { CachedResponse, Fetched, KeptHeaders, Turn } from '../common/document.js';
 import type { JsonObject } from '../common/json.js';
@@ -17,22 +18,23 @@ import { isWorthARetry, pause, retryDelayMs } from './retry.js';
 import { type HeaderUse, mayExplain, statusFault } from './status.js';
 
 const ACCEPT_ENCODING = { 'accept-encoding': 'gzip, deflate, br' };
+/** The rule for the body of an error response, which we read only to quote the server's reason. */
 const EXPLANATION = { maxBytes: 16_384, isOptional: true };
 
 export interface DocumentRequest {
-  /** Tried in order until one has the document. */
+  /** We try these in order. After a miss, which is a sign that the document is not at that URL, we try the next. */
   readonly urls: readonly [string, ...string[]];
   /** Whether a 2xx that is no JSON object, such as an HTML page, counts as a miss. */
   readonly skipsPages?: boolean | undefined;
-  /** Throws for an object that is not of the wanted kind, which then counts as a page. */
+  /** Throws if a JSON object is not the kind of document that we want. It is then treated like an HTML page. */
   readonly checkKind?: ((document: JsonObject, url: string) => void) | undefined;
   /** Whether a 5xx at this URL counts as a miss too. */
   readonly skipsFailing?: ((url: string) => boolean) | undefined;
   readonly accept: string;
   readonly headers: OwnHeaders | undefined;
-  /** Whether the client has headers, for this request or not. */
+  /** Whether the client has the `headers` option, even if this request may not send them. Hints depend on it. */
   readonly hasHeaders: boolean;
-  /** A URL on the only origin that gets them. By default, the one that is asked for. */
+  /** `headers` are sent only to the origin of this URL. By default, that is the origin of the URL being tried. */
   readonly home?: string | undefined;
   readonly cached: CachedResponse | undefined;
   readonly turn: Turn;
@@ -42,16 +44,16 @@ export interface DocumentRequest {
   readonly emit: Emit;
 }
 
-/** The fetch of one of the URLs. */
+/** The state of the fetch of one candidate URL, across its retries and redirects. */
 interface Job {
   readonly channel: Channel;
   readonly request: DocumentRequest;
   readonly deadline: Deadline;
   readonly url: URL;
   wasRedirected: boolean;
-  /** Where the latest try has got to. */
+  /** The URL that the latest attempt has reached, after its redirects. */
   lastUrl: string;
-  /** The app's headers, which a server's reason must not repeat. */
+  /** The app's headers. If a server echoes their values in its error, we mask them. */
   readonly secrets: Record<string, string>;
 }
 
@@ -77,7 +79,8 @@ export function getDocument(channel: Channel, request: DocumentRequest): Promise
         misses.set(url, error);
       }
     }
-    // The most useful error: a 5xx, which may hide the document; that of the URL that had it; anything but a 404.
+    // Every URL has missed, so we throw the most useful error. A 5xx comes first, because the document may be behind
+    // it. Next comes the error of the URL that had the document last time, then broken JSON, then anything but a 404.
     const all = [...misses.values()];
     throw (
       all.find(({ status = 0 }) => status >= 500) ??
@@ -87,7 +90,7 @@ export function getDocument(channel: Channel, request: DocumentRequest): Promise
       all[0]
     );
   });
-  // Not inside the job, since a timeout is raised outside it.
+  // We add the redirects to the error out here, because the channel raises a timeout outside the job's function.
   return fetched.catch((error: unknown) => {
     if (!(error instanceof DiscoveryError)) throw error;
     const job = jobs.findLast(({ url, lastUrl }) => error.url === lastUrl || error.url === url.href);
@@ -133,7 +136,7 @@ async function followRedirects(job: Job): Promise<Fetched> {
     deadline.throwIfEnded();
     job.lastUrl = url.href;
     const fetchEvent = startFetchEvent(url, job);
-    // Validators go only to the URL that issued them.
+    // An ETag or a date of modification is valid only at the URL that sent it.
     const conditions = cached?.finalUrl === url.href ? conditionsFor(cached.headers) : undefined;
     const extras = { ...(channel.transport.decompress && ACCEPT_ENCODING), ...conditions };
     try {
@@ -155,9 +158,11 @@ async function followRedirects(job: Job): Promise<Fetched> {
       }
 
       if (reply.status === 304 && cached && conditions) {
+        // The 304 was about another version than ours, so we ask again without conditions.
         cached = undefined;
       } else if (reply.status === 0 && ownHeaders) {
-        // A browser's hidden redirect. It may lead to any origin, so it is followed without them.
+        // A browser reports a redirect as status 0, and hides its target. That could be any origin, so we send the
+        // request again without the app's headers, and let the browser follow it.
         ownHeaders = undefined;
       } else if (isRedirect(reply)) {
         url = redirectTarget(reply, url, redirects.length);
@@ -185,7 +190,10 @@ function whyNoHeaders({ request, channel }: Job): HeaderUse {
   return request.hasHeaders ? 'withheld' : 'unset';
 }
 
-/** Times one request for its `fetch` event, which comes once: at the deadline, if not before. */
+/**
+ * Starts timing one request for its `fetch` event. The event is emitted once: when the request ends, or at the deadline
+ * if that comes first.
+ */
 function startFetchEvent({ href: url }: URL, { deadline, request }: Job) {
   const startedAt = performance.now();
   let isOver = false;
@@ -206,6 +214,7 @@ function startFetchEvent({ href: url }: URL, { deadline, request }: Job) {
   return fetchEvent;
 }
 
+/** Returns the document of a 200, or the cached one that a 304 confirms. */
 function documentIn(reply: Reply, url: URL, revalidated: CachedResponse | undefined) {
   const received = keptHeaders(reply.headers);
   if (reply.status === 200 && reply.body) {

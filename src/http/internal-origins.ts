@@ -6,7 +6,7 @@ import { issuerFault, parseUrl } from '../common/url.js';
 const ORIGIN = /^(?:https?:)?\/\/[^/?#\\]*/i;
 const ROOT_RELATIVE = /^\/(?![/\\])/;
 
-/** An origin with a path, which is empty or has no final slash. */
+/** One side of a mapping: an origin and a path. The path may be empty, and never ends in a slash. */
 interface Prefix {
   readonly origin: string;
   readonly host: string;
@@ -25,11 +25,13 @@ export function isOriginMap(value: unknown): boolean {
 }
 
 export class InternalOrigins {
-  /** Normalised and sorted. Store keys derive from these, so their form must not change. */
+  /**
+   * The mappings, normalised and sorted. The keys of the shared store depend on them, so their form must not change.
+   */
   readonly pairs: (readonly [external: string, internal: string])[];
   /** Every origin that the option names, on either side. */
   readonly named: string[];
-  /** The longest public path first. */
+  /** Sorted with the longest public path first, so that the most specific mapping wins. */
   readonly #mappings: Mapping[];
 
   constructor(map: Readonly<Record<string, string>>) {
@@ -49,7 +51,10 @@ export class InternalOrigins {
     return new URL(hrefOf(mapping.internal) + url.pathname.slice(mapping.external.path.length) + url.search);
   }
 
-  /** What a reverse proxy would tell the provider of a mapped URL. Host stays internal, since meshes route by it. */
+  /**
+   * Returns the headers that a reverse proxy would add to a mapped request. We leave Host as the internal name, because
+   * service meshes route by it.
+   */
   forwardedHeaders(url: URL): Record<string, string> | undefined {
     const mapping = this.#mappingFor(url);
     if (!mapping) return undefined;
@@ -64,16 +69,18 @@ export class InternalOrigins {
     };
   }
 
-  /** The public form of a URL, or of a Location header, in the response to the public URL `asked`. */
+  /** Returns the public form of a URL or a Location header that came in the response to the public URL `asked`. */
   publicUrl(text: string, asked: URL): string {
     const own = this.#mappingFor(asked);
     if (!own || !ROOT_RELATIVE.test(text)) return this.#publicAbsoluteUrl(text, asked);
-    // A provider that knows its public prefix has put it there already.
+    // If the provider knows its public path prefix, the URL already has it, and we must not add it twice.
     const isInternal = startsWithPath(text, own.internal.path) && !hasPublicPath(text, own);
     return isInternal ? withPublicPrefix(text, own) : text;
   }
 
-  /** Rewrites every URL but `issuer`, which is an identity and no address. */
+  /**
+   * Rewrites each internal URL in a document to its public form. `issuer` stays as it is, because it is an identity.
+   */
   publicDocument(document: JsonObject, asked: URL): JsonObject {
     const publicValue = (value: JsonValue): JsonValue => {
       if (typeof value === 'string') return this.#publicAbsoluteUrl(value, asked);
@@ -98,11 +105,11 @@ export class InternalOrigins {
     const url = written && parseUrl(written, asked);
     if (!url) return text;
     const path = text.slice(written.length);
-    // By host, under either scheme: a provider may heed X-Forwarded-Proto and not X-Forwarded-Host.
+    // We match the host and ignore the scheme, because a provider may obey X-Forwarded-Proto but not X-Forwarded-Host.
     const matches = this.#mappings
       .filter(({ internal }) => internal.host === url.host && startsWithPath(path, internal.path))
       .sort((one, other) => other.internal.path.length - one.internal.path.length);
-    // Where several public URLs share an internal one, the one that was asked wins.
+    // If several public URLs map to this internal one, we prefer the one that the request was for.
     const own = this.#mappingFor(asked);
     const mapping = own && matches.includes(own) ? own : matches[0];
     const isPublic = mapping?.external.origin === url.origin && hasPublicPath(path, mapping);
@@ -119,12 +126,12 @@ function hrefOf({ origin, path }: Prefix): string {
   return origin + path;
 }
 
-/** By whole segments: `/sso` starts `/sso/a` and `/sso?a`, but not `/sso2`. */
+/** Compares whole segments: `/sso/a` and `/sso?a` start with `/sso`, but `/sso2` does not. */
 function startsWithPath(text: string, path: string): boolean {
   return text.startsWith(path) && /^([/?#\\]|$)/.test(text.slice(path.length));
 }
 
-/** For a path that matches the internal prefix: whether it matches the public one at least as well. */
+/** A path can match both sides of a mapping. It counts as public if the public prefix is at least as long. */
 function hasPublicPath(text: string, { external, internal }: Mapping): boolean {
   return external.path.length >= internal.path.length && startsWithPath(text, external.path);
 }

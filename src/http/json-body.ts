@@ -1,4 +1,4 @@
-// From bytes to a JSON object. Errors name the cause and never show the body.
+// Parses a response body as a JSON object. An error says what the body is instead, and never quotes it.
 
 import { decodeUtf8 } from '../common/bytes.js';
 import {
@@ -16,13 +16,13 @@ import { UNUSABLE } from '../errors/create.js';
 import type { Facts } from '../errors/discovery-error.js';
 import { fault } from './faults.js';
 
-/** The largest real document has about a tenth of this. */
+/** The largest real document that we know has about a tenth as many values. */
 const MAX_UNTRUSTED_VALUES = 10_000;
 
 const SERVE_UTF8 = 'The server must send the document as UTF-8, or declare its real charset in Content-Type.';
 const SERVE_JSON = 'The server must send the document as one JSON object.';
 
-/** `undecoded` is a content coding that the bytes may still be in. */
+/** `undecoded` names a content coding that we could not decode, so the bytes may still be compressed. */
 export function parseJsonObject(
   bytes: Uint8Array,
   contentType: string | undefined,
@@ -73,7 +73,8 @@ export function limitUntrustedValues(document: JsonObject, url: URL): void {
   });
 }
 
-// The bytes win over the declared charset. JSON starts with ASCII, so zero bytes show UTF-16 even without a BOM.
+// We believe the bytes before the declared charset. JSON starts with an ASCII character, so zero bytes at the start
+// reveal UTF-16 or UTF-32 even without a byte-order mark.
 function encodingOf(bytes: Uint8Array, contentType: string | undefined): string {
   const [first, second, third, fourth] = bytes;
   if (first === 0xef && second === 0xbb && third === 0xbf) return 'utf-8';
@@ -82,12 +83,12 @@ function encodingOf(bytes: Uint8Array, contentType: string | undefined): string 
   if (isLittleEndian) return 'utf-16le';
   if (first === 0 || (first === 0xfe && second === 0xff)) return 'utf-16be';
   const declared = /;\s*charset\s*=\s*["']?([^\s;,"']+)/i.exec(contentType ?? '')?.[1]?.toLowerCase();
-  // TextDecoder reads ASCII as windows-1252, which would let any byte pass.
+  // We decode "ascii" as UTF-8, because TextDecoder would take it for windows-1252, in which every byte is valid.
   return declared === undefined || /^(utf-?8|(us-)?ascii)$/.test(declared) ? 'utf-8' : declared;
 }
 
 function decode(bytes: Uint8Array, encoding: string): string | undefined {
-  // Plain ASCII needs no label, so a wrong or unknown one is harmless there.
+  // If the body is plain ASCII, a wrong or unknown charset does no harm, so we ignore it.
   if (encoding === 'utf-8' || bytes.every((byte) => byte > 0 && byte < 0x80)) return decodeUtf8(bytes);
   try {
     const decoder = new TextDecoder(encoding, { fatal: true });
@@ -113,7 +114,8 @@ function describeNonJson(
     return ['an HTML page instead of JSON', hint];
   }
   const symptom = trimmed.startsWith('{') && 'broken_json';
-  // Between its strings, JSON is ASCII. What a web page or an editor puts there is often invisible.
+  // Outside its strings, JSON is plain ASCII. Copying from a web page or an editor can leave invisible characters
+  // there, so we blank out the strings and look for one.
   const syntax = text.replace(/"[^"\\]*(\\.[^"\\]*)*"?/gs, (string) => 'x'.repeat(string.length));
   const stray = /[^\P{Z} ]|[^\P{C}\t\r\n]/u.exec(syntax)?.[0];
   if (stray) {
@@ -125,7 +127,7 @@ function describeNonJson(
       symptom,
     ];
   }
-  // Not every engine's message has a position.
+  // Not every JavaScript engine gives the error's position. Without one, we look for a trailing comma.
   const comma = syntax.search(/,\s*[\]}]/);
   const position = Number(/at position (\d+)/.exec(parseError)?.[1] ?? (comma < 0 ? undefined : comma));
   if (position >= text.trimEnd().length || parseError.includes('Unexpected end')) {

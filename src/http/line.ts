@@ -22,7 +22,7 @@ export class Line<Ticket extends { readonly origin: object }> {
   }
 
   /**
-   * Offers each origin's oldest ticket in turn. If the caller deletes that ticket, the origin goes to the back and
+   * Yields the oldest ticket of each origin in turn. If the caller deletes that ticket, the origin goes to the back and
    * comes up again in the same loop. Otherwise it keeps its place for the next loop.
    */
   *turns(): Generator<Ticket> {

@@ -1,4 +1,4 @@
-// The `headers` option.
+// Validates and normalises the headers that the app sets with the `headers` option.
 
 import { isRecord } from '../common/json.js';
 import { option, say } from '../errors/advice.js';
@@ -24,13 +24,18 @@ export function isHeaderMap(headers: unknown): headers is HeaderMap {
   return isRecord(headers) && Object.entries(headers).every(isHeader);
 }
 
-/** In lower case; and trimmed, since a token read from a file ends in a line break. */
+/**
+ * Puts the names in lower case and trims the values, because a token that was read from a file ends in a line break.
+ */
 export function tidyHeaders(headers: HeaderMap = {}): HeaderMap | undefined {
   const entries = Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value.trim()]);
   return entries.length > 0 ? Object.fromEntries(entries) : undefined;
 }
 
-/** What the app's function gives for one request. Its failure is an outage, since a token's source may be down. */
+/**
+ * Calls the app's `headers` function for one request. A failure counts as an outage, because the service from which the
+ * function gets its token may be down.
+ */
 export async function callHeadersFunction(
   getHeaders: Exclude<OwnHeaders, HeaderMap>,
   url: URL,

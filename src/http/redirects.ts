@@ -1,3 +1,5 @@
+// Decides whether a redirect may be followed, and explains failures that happen after one.
+
 import { decodeUtf8 } from '../common/bytes.js';
 import { printable } from '../common/text.js';
 import { MAX_REDIRECTS, parseUrl } from '../common/url.js';
@@ -13,7 +15,7 @@ export function isRedirect({ status, headers }: ResponseHead): boolean {
   return REDIRECT_STATUSES.includes(status) && headers.location !== undefined;
 }
 
-/** Where a redirect leads, if it may be followed. `followed` counts those before it. */
+/** Returns a redirect's target, or throws if we may not follow it. `followed` is the number of earlier redirects. */
 export function redirectTarget({ status, headers }: ResponseHead, from: URL, followed: number): URL {
   const target = parseUrl(locationOf(headers), from);
   if (!target) {
@@ -32,7 +34,7 @@ export function redirectTarget({ status, headers }: ResponseHead, from: URL, fol
   return target;
 }
 
-/** Returns `target`, unless it is less safe than `from`. */
+/** Returns `target`. Throws if it contains credentials, or would move the request from https to another scheme. */
 export function checkRedirect(from: URL, target: URL, status?: number): URL {
   if (target.username || target.password) {
     const hint = 'The server must take them out of its Location header.';
@@ -48,7 +50,10 @@ export function checkRedirect(from: URL, target: URL, status?: number): URL {
   });
 }
 
-/** The failure of a request for `from` that got as far as `to`. */
+/**
+ * Adds to an error that the request for `from` was redirected to `to`. If `to` is on another host that cannot be
+ * reached, the hint blames the redirect.
+ */
 export function afterRedirects(error: DiscoveryError, from: string, to: string): DiscoveryError {
   const isLost = isUnreachable(error) && new URL(from).host !== new URL(to).host;
   const hint = [
@@ -58,7 +63,8 @@ export function afterRedirects(error: DiscoveryError, from: string, to: string):
   return reachedBy(isLost ? revise(error, { hint }) : error, redirectTrail(from, to));
 }
 
-// Read as browsers do: a repeated header counts once, and raw bytes, which arrive as Latin-1, are UTF-8.
+// We read Location as browsers do. If the header is repeated, we use the first. Its raw bytes reach us as Latin-1 text,
+// and we decode them as UTF-8.
 function locationOf({ location }: ResponseHeaders): string {
   const [text = ''] = [location].flat();
   if (/[\u0100-\uffff]/.test(text)) return text;

@@ -27,7 +27,10 @@ function resolveHost(hostname: string, lookup: Lookup): Promise<string[]> {
   });
 }
 
-/** The addresses that a request to `url` may connect to. One forbidden address taints the whole name. */
+/**
+ * Resolves the host of `url`, and returns the addresses to which we may connect. If the SSRF guard forbids even one of
+ * them, it blocks the whole name.
+ */
 export async function permittedAddresses(
   url: URL,
   lookup: Lookup,
@@ -36,7 +39,7 @@ export async function permittedAddresses(
   const addresses = await resolveHost(url.hostname, lookup);
   if (!guard || guard.exempts(url.hostname)) return addresses;
   const permitted = addresses.filter((address) => guard.allowsAddress(address));
-  // `localhost` has an address in each family, and allowing one of them is meant to be enough.
+  // `localhost` is the exception. It resolves to both 127.0.0.1 and ::1, and the app need allow only one of them.
   const needed = isLocalhostName(url.hostname) ? 1 : addresses.length;
   if (permitted.length >= needed) return permitted;
 
@@ -48,7 +51,7 @@ export async function permittedAddresses(
   throw blockedAddress(url, isFake ? fakeDnsHint : PRIVATE_HOST_HINT);
 }
 
-// The address is left out: the message may be shown to the visitor who chose the name.
+// The message leaves the address out, because it may be shown to the visitor who chose the name.
 export function blockedAddress(url: URL, hint: Hint = PRIVATE_HOST_HINT): Error {
   return fault('blocked_address', url, 'was not sent: the host has a private or reserved address', { hint });
 }

@@ -1,4 +1,4 @@
-// The error for a response that brings no document.
+// Builds the error for a response whose HTTP status means that it has no document.
 
 import { decodeUtf8 } from '../common/bytes.js';
 import { parseHttpDate, parseSeconds } from '../common/http-date.js';
@@ -12,10 +12,17 @@ import { CLIENT_CERTIFICATE_HINT, fault } from './faults.js';
 import type { HeaderMap } from './own-headers.js';
 import { header, type ResponseHead, type ResponseHeaders } from './transport.js';
 
-/** Worth another attempt at once. */
+/** The statuses that we retry within the same call. */
 export const RETRIED_STATUSES = [408, 429, 500, 502, 503, 504];
 
-/** What became of the app's `headers`: sent, kept from another origin, not set, or not allowed. */
+/**
+ * What happened to the app's `headers` in a request, which decides the hint for a 401 or a 403.
+ * - `sent`: the request had them.
+ * - `withheld`: it went to another origin than the one that they are for.
+ * - `unset`: the client has none.
+ * - `untrusted`: the client has some, but the request was untrusted.
+ * - `guarded`: the client has none, and an untrusted request could not send any.
+ */
 export type HeaderUse = keyof typeof HEADER_HINTS;
 
 const REASON_HINT = 'The server gave that reason; act on it.';
@@ -76,7 +83,7 @@ export function statusFault({ status, headers, body }: Reply, sent: SentRequest)
   });
 }
 
-// nginx, Apache and Go answer both with 400.
+// nginx, Apache and Go answer 400 to plain http on a TLS port. nginx also does so if a client certificate is missing.
 function tlsHint(body: string, isPlain: boolean): Hint {
   if (!isPlain) return /required SSL certificate/i.test(body) && CLIENT_CERTIFICATE_HINT;
   return `${/HTTPS|SSL/.test(body) ? 'That port speaks TLS:' : 'If that port speaks TLS,'} use an https URL.`;
@@ -88,15 +95,16 @@ function kindOf(status: number): FailureKind {
   return status >= 400 ? 'refused' : 'other';
 }
 
-/** RFC 9110 §10.2.3. A date counts from the server's own clock. */
+/** Reads Retry-After (RFC 9110 §10.2.3). We compare a date with the server's Date header, because clocks can differ. */
 export function retryAfterMs(headers: ResponseHeaders): number {
   const retryAfter = header(headers, 'retry-after');
   const sentAt = parseHttpDate(header(headers, 'date'), Date.now()) ?? Date.now();
   return parseSeconds(retryAfter) ?? (parseHttpDate(retryAfter, sentAt) ?? sentAt) - sentAt;
 }
 
-// RFC 6749 §5.2; or else RFC 9457's `detail`, Kubernetes' `message`, Vault's `errors` or Okta's `errorSummary`.
-// A server may repeat the credentials that it refuses, so those are masked.
+// Finds the server's reason in a JSON error body. `oauth` is an OAuth error (RFC 6749 §5.2). `other` comes from
+// RFC 9457's `detail`, Kubernetes' `message`, Vault's `errors` or Okta's `errorSummary`. A server may echo the
+// credentials that it refuses, so we mask them.
 function reasonsIn(body: string, ownHeaders: HeaderMap): { oauth: string; other: string } {
   const secrets = Object.values(ownHeaders).flatMap((value) => value.match(/\S{8,}/g) ?? []);
   const quoted = (parts: unknown[]) =>

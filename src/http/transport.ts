@@ -1,4 +1,5 @@
-// One request and its response, as every transport takes and gives them.
+// The interface of a transport, which sends one HTTP request. There are three kinds: our own connections, the app's
+// undici dispatcher, and a `fetch`.
 import type { Hint } from '../errors/advice.js';
 import type { Deadline } from './deadline.js';
 
@@ -10,14 +11,14 @@ export interface HttpRequest {
   readonly headers: Record<string, string>;
   readonly body?: Uint8Array | undefined;
   readonly deadline: Deadline;
-  /** Whether a transport that cannot show redirects may follow them. */
+  /** A browser cannot show us a redirect. This says whether it may follow redirects by itself. */
   readonly mayFollow: boolean;
 }
 
 export interface ResponseHead {
   readonly status: number;
   readonly headers: ResponseHeaders;
-  /** A `fetch` decompresses the body and leaves Content-Encoding as it was. */
+  /** True if the body may already be decompressed. A `fetch` does that, but leaves Content-Encoding in place. */
   readonly mayBeDecoded?: boolean;
   /** Where the redirects ended, if the transport followed any. */
   readonly followedTo?: URL | undefined;
@@ -25,19 +26,24 @@ export interface ResponseHead {
 
 /** Takes in one response. If a method throws, the transport drops the request and fails with that error. */
 export interface Receiver {
-  /** Whether the body is wanted. `stopReading` gives up on the rest of it. */
+  /**
+   * Gets the status and headers, and returns whether it wants the body. It may call `stopReading` later to skip the
+   * rest.
+   */
   start(head: ResponseHead, stopReading: () => void): boolean;
   push(chunk: Uint8Array): void;
 }
 
 export interface RootCause {
   readonly code: string;
-  /** Fit for a message. */
+  /** The error's text, already masked and escaped for use in a message. */
   readonly text: string;
   readonly error: unknown;
 }
 
-/** Undoes content codings in turn, or gives nothing if the result would pass the limit. Throws for corrupt data. */
+/**
+ * Decodes each content coding in turn. Returns `undefined` if the result exceeds `maxBytes`. Throws for corrupt data.
+ */
 export type Decompress = (
   received: ResponseHead & { readonly body: Uint8Array },
   codings: readonly string[],
@@ -46,15 +52,15 @@ export type Decompress = (
 ) => { body: Uint8Array; undecoded?: string } | undefined;
 
 export interface Transport {
-  /** Sends one request, having applied the SSRF guard to what its host name resolves to. */
+  /** Sends one request. Under the SSRF guard, it first checks the addresses to which the host name resolves. */
   send(request: HttpRequest, receiver: Receiver): Promise<void>;
   /** Releases idle connections. */
   close?(): Promise<void>;
-  /** Absent where `fetch` asks for content codings and undoes them. */
+  /** This is absent in the web build, where `fetch` handles compression by itself. */
   readonly decompress?: Decompress;
-  /** A page sends no header that it can do without, and cannot see why a request failed. */
+  /** In a browser we avoid optional headers, which cause a CORS preflight, and we cannot see why a request failed. */
   readonly isBrowser?: boolean;
-  /** What else may keep a request from arriving, such as a proxy that is needed. */
+  /** Returns a hint about what else could keep a request from arriving, such as a missing proxy or CORS. */
   routeHint(url: URL): Hint;
   tlsHint?(cause: RootCause): Hint;
   /** Adds to the usual hint for a network fault, or replaces it. */
@@ -116,6 +122,7 @@ export function header(headers: ResponseHeaders, name: string): string | undefin
   return Array.isArray(value) ? value.join(', ') : value;
 }
 
+/** Passes a response that has a body stream to the receiver, and then releases the stream. */
 export async function deliver(
   head: ResponseHead,
   stream: object | null,
@@ -134,7 +141,7 @@ export async function deliver(
   }
 }
 
-// A Node stream, as undici and node-fetch give, or a web stream.
+// Gives one interface to a web stream and to a Node stream, which undici and node-fetch return.
 export function openBody(stream: object | null): { body: AsyncIterable<Uint8Array>; cancel(): void } {
   if (stream && 'destroy' in stream) {
     const body = (stream as NodeStream).on('error', () => {});
