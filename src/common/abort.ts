@@ -1,4 +1,4 @@
-/** Runs `work` and ends the wait for it with `signal.reason`. The work itself goes on. */
+/** Runs `work`, and rejects with `signal.reason` if the signal aborts first. The work itself goes on. */
 export function abortable<T>(signal: AbortSignal | undefined, work: () => Promise<T>): Promise<T> {
   if (!signal) return work();
   return new Promise((resolve, reject) => {
@@ -9,14 +9,14 @@ export function abortable<T>(signal: AbortSignal | undefined, work: () => Promis
   });
 }
 
-// One listener a signal, however many calls share it: Node warns of a leak from the eleventh on.
+// We add only one listener to a signal, however many calls share it. Node warns of a leak if it has more than ten.
 const waiting = new WeakMap<AbortSignal, Set<() => void>>();
 
 function notify(this: AbortSignal): void {
   for (const callback of waiting.get(this) ?? []) callback();
 }
 
-/** Calls back when the signal aborts, or now if it has. Returns the function that stops listening. */
+/** Calls back when the signal aborts, or at once if it already has. Returns a function that removes the callback. */
 export function onAbort(signal: AbortSignal, callback: () => void): () => void {
   const callbacks = waiting.get(signal) ?? new Set();
   waiting.set(signal, callbacks.add(callback));

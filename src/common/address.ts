@@ -1,3 +1,5 @@
+// Decides which hosts and IP addresses the SSRF guard allows.
+
 import { inRanges, ipFamily } from './ip.js';
 import { bareHost, normalizeHost, withoutFinalDot } from './url.js';
 
@@ -21,9 +23,11 @@ const NON_GLOBAL_V4 = [
 ];
 // Azure serves each virtual machine its configuration at this address, which IANA lists as an ordinary public one.
 const CLOUD_INTERNAL_V4 = ['168.63.129.16/32'];
+// IANA marks these two as global, although they lie in 192.0.0.0/24.
 const GLOBAL_EXCEPTIONS_V4 = ['192.0.0.9/32', '192.0.0.10/32'];
 const NON_GLOBAL_V6 = ['2001::/23', '2001:db8::/32', '2002::/16', '3fff::/20'];
-// Global unicast, and the two forms that are judged by the IPv4 address inside: mapped (so IPv4 itself too) and NAT64.
+// An address must be in one of these ranges: IPv6 global unicast, IPv4-mapped or NAT64. We parse IPv4 addresses to
+// their mapped form. The last two kinds are then judged by the IPv4 address inside.
 const ROUTABLE = ['2000::/3', '::ffff:0:0/96', '64:ff9b::/96'];
 
 const isNonGlobal = inRanges([...withNat64([...NON_GLOBAL_V4, ...CLOUD_INTERNAL_V4]), ...NON_GLOBAL_V6]);
@@ -44,7 +48,9 @@ export function isLocalhostName(hostname: string): boolean {
   return /(^|\.)localhost\.*$/.test(hostname);
 }
 
-/** The SSRF guard's rules. Untrusted requests may go to global addresses, and what `allowPrivateNetwork` adds. */
+/**
+ * The SSRF guard's rules. An untrusted request may go to a public address, or to one that `allowPrivateNetwork` lists.
+ */
 export class AddressPolicy {
   readonly #everything: boolean;
   readonly #names: Set<string>;
@@ -72,7 +78,7 @@ export class AddressPolicy {
     return isGlobal(address) || this.#inRanges(address);
   }
 
-  /** What can be told without DNS: refuses private literals and `localhost` names. */
+  /** Checks a host as far as we can without DNS: it refuses private IP addresses and `localhost` names. */
   allowsHost(hostname: string): boolean {
     if (this.exempts(hostname)) return true;
     if (isLocalhostName(hostname)) return this.#inRanges('127.0.0.1') || this.#inRanges('::1');

@@ -10,14 +10,14 @@ export class BoundedMap<Value extends object> extends LRUCache<string, Value> {
     this.#maxEntries = maxEntries;
   }
 
-  /** Returns the value. One that is larger than the whole map is not kept. */
+  /** Stores a value and returns it. A value that is larger than the map's whole size limit is not kept. */
   put(key: string, value: Value): Value {
     this.set(key, value);
     while (this.size > this.#maxEntries) this.pop();
     return value;
   }
 
-  // It wipes its arrays even when it is empty.
+  // lru-cache refills its internal arrays on each `clear`, even when it is empty.
   override clear(): void {
     if (this.size > 0) super.clear();
   }

@@ -11,7 +11,7 @@ export function concatBytes(chunks: readonly Uint8Array[], size: number): Uint8A
 
 const utf8 = new TextDecoder('utf-8', { fatal: true });
 
-/** The text, or nothing if the bytes are not UTF-8. */
+/** Returns `undefined` if the bytes are not valid UTF-8. */
 export function decodeUtf8(bytes: Uint8Array): string | undefined {
   try {
     return utf8.decode(bytes);

@@ -1,4 +1,4 @@
-// What the HTTP layer hands to the cache. Neither imports the other.
+// The types that the HTTP layer and the cache share. They are here because neither may import the other.
 import type { JsonObject } from './json.js';
 
 /** The response headers that caching and validation read; no other is kept. */
@@ -15,17 +15,17 @@ export const KEPT_HEADERS = [
 
 export type KeptHeaders = { [Name in (typeof KEPT_HEADERS)[number]]?: string | undefined };
 
-/** A JSON object, where it came from, and what was said about it. */
+/** A fetched JSON document, with its URLs and response headers. */
 export interface Content {
   /** The URL that was asked for. */
   readonly url: string;
   /** The URL that answered, after redirects. */
   readonly finalUrl: string;
   readonly headers: KeptHeaders;
-  /** The headers of each redirect on the way. */
+  /** The headers of each redirect that led to it. */
   readonly redirects: readonly KeptHeaders[];
   readonly document: JsonObject;
-  /** In bytes. */
+  /** The size of the decompressed body, in bytes. */
   readonly size: number;
 }
 
@@ -36,42 +36,48 @@ export interface Fetched {
   readonly durationMs: number;
 }
 
-/** `gone` is a 410 or its like, and `refused` any other 4xx that is not worth a retry. */
+/**
+ * How a provider has refused a request. `gone` means that the document was removed for good, as a 410 says. `refused`
+ * is any other 4xx that is not worth a retry.
+ */
 export type Refusal = 'refused' | 'gone';
 
-/** Content with the times of its request and arrival on the cache's clock. */
+/** A document in the cache, with the times at which it was requested and received. Both are on the cache's clock. */
 export interface CachedResponse extends Content {
   readonly requestedAt: number;
   readonly receivedAt: number;
-  /** Set once the origin has refused a later request for it. */
+  /** Set if the provider has refused a later request for this document. */
   readonly refusal?: Refusal | undefined;
-  /** Only in the shared store: when a later answer disowned the links in it. */
+  /**
+   * Only in the shared store. The time at which a later response showed that this metadata's `jwks_uri` no longer
+   * counts.
+   */
   readonly disownedAt?: number | undefined;
-  /** Only in the shared store: when a later answer first named another issuer. */
+  /** Only in the shared store. The time at which a later response first named another issuer. */
   readonly mismatchAt?: number | undefined;
-  /** Only in the shared store, and only for a document whose URL another one gave. */
+  /** Only in the shared store, and only for a JWKS. It says which metadata response gave the JWKS its URL. */
   readonly link?: Link | undefined;
 }
 
-/** A URL as one response of the linking document gave it. Times are on the cache's clock. */
+/** The `jwks_uri` as one metadata response gave it. Times are on the cache's clock. */
 export interface Link {
-  /** Empty if that response gave none. */
+  /** This is empty if the metadata had no `jwks_uri`. */
   readonly url: string;
-  /** When that response was requested, and when it expired. */
+  /** When the metadata was requested, and when it expires. */
   readonly askedAt: number;
   readonly expiresAt: number;
-  /** Its `Date` header. */
+  /** The `Date` header of the metadata response. */
   readonly date?: number | undefined;
-  /** Set once a later answer has disowned it. */
+  /** The time at which later metadata named another issuer, or had no `jwks_uri`. This URL then no longer counts. */
   readonly disownedAt?: number | undefined;
 }
 
-/** How a load's requests wait for their turn under the SSRF guard. */
+/** Decides which slots an untrusted request uses, and its place in their queue. See http/admission.ts. */
 export interface Turn {
-  /** The look-up began with an address or a resource's URL, and not with an issuer that the app passed or admitted. */
+  /** True for a visitor's request: one for a check, or for a look-up that began with an address or a resource's URL. */
   readonly isVisitors?: boolean | undefined;
-  /** They follow a request of the same look-up, which has just been answered. */
+  /** True if an earlier request of the same look-up has just been answered, as when the JWKS follows the metadata. */
   readonly isFollowUp?: boolean | undefined;
-  /** Callers get the stale response if these requests take long, so others may go first. */
+  /** True if callers get the stale response when this request takes long, so that others may go first. */
   readonly canWait?: boolean | undefined;
 }

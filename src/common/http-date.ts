@@ -7,7 +7,7 @@ const FORMATS = [
   String.raw`[a-z]{3} ${MONTH} (?<day>[ \d]\d) ${TIME} (?<year>\d{4})`,
 ].map((format) => new RegExp(`^${format}$`, 'i'));
 
-/** The three date formats of RFC 9110 §5.6.7 and no other; `Date.parse` would read `0` as a year. */
+/** Parses the three date formats of RFC 9110 §5.6.7. `Date.parse` is too lenient: it would read `0` as a year. */
 export function parseHttpDate(text: string | undefined, now: number): number | undefined {
   for (const format of FORMATS) {
     const { day, month = '', year = '', time } = format.exec(text ?? '')?.groups ?? {};
@@ -22,7 +22,9 @@ export function parseHttpDate(text: string | undefined, now: number): number | u
   return undefined;
 }
 
-/** A header's count of seconds in milliseconds: digits only, capped as RFC 9111 §1.2.2 says. */
+/**
+ * Converts a header's number of seconds to milliseconds. It accepts only digits, and caps the value (RFC 9111 §1.2.2).
+ */
 export function parseSeconds(text: string | undefined): number | undefined {
   return text !== undefined && /^\d+$/.test(text) ? Math.min(Number(text), 2 ** 31) * 1000 : undefined;
 }

@@ -1,10 +1,10 @@
-// IP addresses and ranges as numbers. Node's BlockList does this too, but the web has nothing like it.
+// Parses IP addresses and matches them against ranges. Node's BlockList can do that, but the web build cannot use it.
 import { parseUrl } from './url.js';
 
 const IPV4 = /^((25[0-5]|(2[0-4]|1\d|[1-9])?\d)(\.(?!$)|$)){4}$/;
 const IPV4_MAPPED = 0xffffn;
 
-/** 128 bits, or nothing if the text is no address. An IPv4 address is its mapped form (RFC 4291 §2.5.5.2). */
+/** Returns an address as a 128-bit number, or `undefined`. An IPv4 address gets its mapped form (RFC 4291 §2.5.5.2). */
 function parseAddress(text: string): bigint | undefined {
   if (IPV4.test(text))
     return text.split('.').reduce((bits, part) => (bits << 8n) | BigInt(part), IPV4_MAPPED);
@@ -17,7 +17,7 @@ function parseAddress(text: string): bigint | undefined {
   return groups.reduce((bits, group) => (bits << 16n) | BigInt(`0x${group}`), 0n);
 }
 
-/** 4 or 6, or 0 for text that is no address. */
+/** Returns 4 or 6, or 0 if the text is not an IP address. */
 export function ipFamily(text: string): number {
   if (parseAddress(text) === undefined) return 0;
   return text.includes(':') ? 6 : 4;
@@ -30,12 +30,15 @@ function parseRange(text: string) {
   return first === undefined || freeBits < 0 ? undefined : { first, freeBits: BigInt(freeBits) };
 }
 
-/** A CIDR range or a single address. */
+/** True for a CIDR range or a single address. */
 export function isAddressRange(text: string): boolean {
   return parseRange(text) !== undefined;
 }
 
-/** A test for the ranges among `entries`. An IPv4 range covers the mapped spelling of its addresses too. */
+/**
+ * Returns a function that tests whether an address is in any of the ranges. Entries that are not ranges are ignored. An
+ * IPv4 range also covers the IPv4-mapped form of its addresses.
+ */
 export function inRanges(entries: readonly string[]): (address: string) => boolean {
   let ranges: NonNullable<ReturnType<typeof parseRange>>[] | undefined;
   return (address) => {

@@ -15,7 +15,10 @@ const PASTED_URLS = [
   /^(?<before>\w+:\/\/[^/?#]+)\/\.well-known\/(?:openid-configuration|oauth-authorization-server)(?<after>\/[^?#]+)(?:\?.*)?$/,
 ];
 
-/** OIDC Discovery §4.1 appends to the issuer; RFC 8414 §3.1 and §5 insert before its path. */
+/**
+ * Returns the URLs at which to look for an issuer's metadata, in order. OIDC Discovery §4.1 appends the well-known path
+ * to the issuer. RFC 8414 §3.1 and §5 insert it before the issuer's path.
+ */
 export function wellKnownUrls(issuer: string, profile = 'oidc'): [first: string, ...fallbacks: string[]] {
   const { origin, pathname } = new URL(issuer);
   const path = withoutFinalSlash(pathname);
@@ -24,14 +27,14 @@ export function wellKnownUrls(issuer: string, profile = 'oidc'): [first: string,
   return [origin + OAUTH_PATH + path, ...new Set([origin + OIDC_PATH + path, appended])];
 }
 
-/** The issuer that a well-known URL belongs to, or nothing for any other text. */
+/** Returns the issuer that a well-known URL belongs to, or `undefined` for any other text. */
 export function issuerOfPastedUrl(text: string): string | undefined {
   if (!text.includes('/.well-known/')) return undefined;
   const { before, after = '' } = PASTED_URLS.map((form) => form.exec(text)).find(Boolean)?.groups ?? {};
   return before && before + after;
 }
 
-/** With a final slash if it has none, and without if it has one. */
+/** Adds a final slash to an issuer that has none, and removes it from one that has. */
 export function otherSpelling(issuer: string): string {
   return issuer.endsWith('/') ? issuer.slice(0, -1) : `${issuer}/`;
 }
@@ -50,7 +53,10 @@ const DIFFERENCES = {
 
 export interface IssuerDifference {
   readonly kind: keyof typeof DIFFERENCES | 'parts';
-  /** Follows a sentence that names the expected issuer first and the actual one last. */
+  /**
+   * The difference in words. They are written to follow a sentence that names the expected issuer and then the actual
+   * one.
+   */
   readonly words: string;
   /** For the kind `parts`: which of scheme, host, port and path differ. */
   readonly parts: readonly string[];
@@ -100,7 +106,7 @@ function entraDifference(expected: URL, actual: URL, isTemplate: boolean) {
 }
 
 function partsOf(text: string, { protocol, hostname, pathname }: URL): Record<string, string | undefined> {
-  // From the text, because `URL` hides a default port.
+  // We read the port from the text, because `URL` hides a default port.
   const port = /^\w+:\/\/[^/]*:(\d+)(\/|$)/.exec(text)?.[1];
   return { scheme: protocol, host: hostname, port, path: withoutFinalSlash(pathname) };
 }

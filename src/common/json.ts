@@ -30,12 +30,12 @@ export function deepFreeze<T>(value: T): T {
   return Object.freeze(value);
 }
 
-/** The value, if it is an object within the nesting limit. */
+/** Returns the value if it is an object within the nesting limit, and otherwise `undefined`. */
 export function asJsonObject(value: JsonValue): JsonObject | undefined {
   return isJsonObject(value) && !nestsTooDeep(value) ? value : undefined;
 }
 
-/** A private copy of a caller's object, or nothing if it is not a JSON object within the nesting limit. */
+/** Returns a deep copy of a caller's object, or `undefined` if it is not a JSON object within the nesting limit. */
 export function copyJsonObject(value: unknown): JsonObject | undefined {
   if (!isRecord(value)) return undefined;
   try {

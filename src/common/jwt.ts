@@ -5,7 +5,7 @@ export interface DecodedToken {
   readonly payload: unknown;
 }
 
-/** Parsed JSON can take twenty times the memory of its text, so we decode no longer part. Real tokens have a few kB. */
+/** Parsed JSON can take twenty times the memory of its text, so we refuse a longer part. Real tokens have a few kB. */
 export const MAX_TOKEN_PART_LENGTH = 1_000_000;
 
 /** A part that does not decode is `undefined`. */

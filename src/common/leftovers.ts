@@ -1,7 +1,7 @@
-// What an unset variable, a template or a tutorial leaves behind in a URL.
+// Finds what an unset variable, a template or a tutorial has left in a URL, such as `undefined` or `your-domain`.
 import { quote } from './text.js';
 
-/** Microsoft Entra publishes this literally, so it is no leftover. */
+/** Microsoft Entra really publishes this text in an issuer, so we do not count it as a placeholder. */
 export const TENANT_TEMPLATE = '{tenantid}';
 
 const PLACEHOLDER = new RegExp(
@@ -20,16 +20,18 @@ const UNSET_HOST =
   /^(?:undefined|null|none|nil|your[_-][\w-]+|__\w+__)(?::\d*)?$|:(?:undefined|null|none|NaN)$/i;
 const NOT_IN_A_HOST = /[$,;{}<>()*!&=+'"`|^]|%[a-z_]\w{2,64}%|\[object /i;
 
-/** Anywhere in the text. It may also be a real name, so this is only for a hint after a failure. */
+/** Finds a placeholder anywhere in a URL. A match could be a real name, so use it only for a hint after a failure. */
 export function placeholderIn(url: string): string | undefined {
   return PLACEHOLDER.exec(url.replaceAll(TENANT_TEMPLATE, 'tenant'))?.[0];
 }
 
-/** Why the host can never resolve, although `new URL` may accept it. `reason` continues a sentence about the URL. */
+/**
+ * Says why a URL's host can never resolve, even if `new URL` accepts it. `reason` continues a sentence about the URL.
+ */
 export function hostLeftover(url: string): { reason: string; isUnfilled?: true } | undefined {
   if (/^https?:\/\/https?:?\/\//i.test(url)) return { reason: 'has its scheme twice' };
   const [, authority] = /^https?:\/\/(?:[^/?#]*@)?([^/?#]*)/i.exec(url) ?? [];
-  // Without a scheme, the variable was to hold that too.
+  // If there is no scheme, an unset variable may stand for both the scheme and the host, so we take the first segment.
   const host = (authority ?? url.split('/')[0] ?? '').replaceAll(TENANT_TEMPLATE, 'tenant');
   const stray = NOT_IN_A_HOST.exec(host)?.[0];
   const placeholder = (stray || UNSET_HOST.test(host)) && placeholderIn(host);

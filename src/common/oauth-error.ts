@@ -1,10 +1,10 @@
-// Telling an OAuth error response (RFC 6749 §5.2) from the error page of a web framework or a gateway.
+// Tells an OAuth error response (RFC 6749 §5.2) from the error page of a web framework or a gateway.
 import { isObject } from './guards.js';
 
-/** The registered codes, and providers' own, are one word such as `invalid_grant`. A framework writes `Not Found`. */
+/** An OAuth error code is one word, such as `invalid_grant`. A web framework writes a phrase, such as `Not Found`. */
 const ERROR_CODE = /^[\w.:-]+$/;
 
-/** The members of a response's body: a JSON object or, as at GitHub, a form. */
+/** Parses a response body that is a JSON object, or form-encoded as at GitHub. Any other body has no members. */
 export function membersOf(body: string): Record<string, unknown> {
   try {
     const value: unknown = JSON.parse(body);

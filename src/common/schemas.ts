@@ -15,7 +15,7 @@ export function literal<const T extends string | number>(value: T) {
   return new core.$ZodLiteral({ type: 'literal', values: [value] }) as core.$ZodLiteral<T>;
 }
 
-/** For what `JSON.parse` has returned: an object within the nesting limit. */
+/** Accepts an object within the nesting limit. Use it only on the result of `JSON.parse`. */
 export function jsonObject() {
   return core._custom<JsonObject>(
     core.$ZodCustom,

@@ -15,36 +15,39 @@ const JWT = /(^|[^\w-])eyJ[\w-]+\.[\w-]*\.[\w.-]*/g;
 /** A JWT that was cut before its second dot. */
 const START_OF_JWT = /(^|[^\w-])eyJ[\w-]*(\.[\w-]*)?$/;
 
-/** Remote or user text made fit for a message: masked, cut short, and without control characters. */
+/** Makes a stranger's text safe for a message: masks its secrets, cuts it short and escapes its control characters. */
 export function printable(text: string): string {
   return masked(text).replace(UNFIT_FOR_MESSAGES, unicodeEscape);
 }
 
-/** Without secrets, and cut short. For output that escapes by itself, such as JSON. */
+/**
+ * Masks secrets and cuts the text short, but escapes nothing. Use it for output that has its own escaping, such as
+ * JSON.
+ */
 export function masked(text: string): string {
   const isCut = text.length > MAX_READ_LENGTH;
   const safe = isCut ? startWithoutSecrets(text.slice(0, MAX_READ_LENGTH)) : withoutSecrets(text);
   return isCut || safe.length > MAX_SHOWN_LENGTH ? `${safe.slice(0, MAX_SHOWN_LENGTH)}…` : safe;
 }
 
-/** Inert on a terminal. In JSON, the escapes parse to the same value. */
+/** Escapes control characters, so that the text cannot drive a terminal. Valid JSON still parses to the same value. */
 export function escapeControls(text: string): string {
   return text.replace(CONTROL, unicodeEscape);
 }
 
-/** With a URL's password, its secret parameters and any JWT masked. */
+/** Masks a URL's password, its secret query parameters, and any JWT. */
 export function withoutSecrets(text: string): string {
   return maskUserinfo(text).replace(SECRET_PARAMETER, '$1***').replace(JWT, '$1***');
 }
 
-/** `printable` text as a JavaScript string literal, so that a hint can be pasted into code. */
+/** Like `printable`, but returns a JavaScript string literal, so that a hint can be pasted into code. */
 export function quote(text: string): string {
   // The one extra character lets `masked` see that the text goes on.
   const start = text.slice(0, MAX_READ_LENGTH + 1);
   return `'${printable(start.replace(/['\\]/g, '\\$&'))}'`;
 }
 
-/** 'a', 'a and b', or 'a, b and c'. */
+/** Joins items as a sentence does: 'a', 'a and b', or 'a, b and c'. */
 export function listed(items: readonly string[]): string {
   return [items.slice(0, -1).join(', '), items.at(-1)].filter(Boolean).join(' and ');
 }
@@ -69,7 +72,7 @@ function startWithoutSecrets(start: string): string {
   return withoutSecrets(`${start}@`).replace(/@$/, '').replace(START_OF_JWT, '$1***');
 }
 
-// Works on text that does not parse as a URL too, since that is where a mistyped password ends up.
+// This also works on text that does not parse as a URL, because an unescaped password is often the reason for that.
 function maskUserinfo(text: string): string {
   const end = text.lastIndexOf('@');
   if (end < 0 || URL_WITHOUT_USERINFO.test(text)) return text;

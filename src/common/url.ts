@@ -7,12 +7,12 @@ const MAX_AUTHORITY_LENGTH = 300;
 /** RFC 9728 §3. */
 export const RESOURCE_PATH = '/.well-known/oauth-protected-resource';
 
-/** Which URLs a trust level accepts. */
+/** Says which URLs are acceptable. A client has one policy for trusted calls and one for untrusted calls. */
 export interface UrlPolicy {
   readonly allowHttp: boolean;
-  /** Origins that may use http all the same. */
+  /** The origins that may use http even if `allowHttp` is false. They come from `internalOrigins`. */
   readonly httpOrigins?: readonly string[] | undefined;
-  /** Present where the SSRF guard applies. */
+  /** Only the policy for untrusted calls has the SSRF guard. */
   readonly guard?: { allowsHost(hostname: string): boolean } | undefined;
 }
 
@@ -20,13 +20,13 @@ export interface UrlFault {
   readonly code: 'invalid_issuer' | 'insecure_url' | 'blocked_address';
   /** Continues a sentence whose subject is the URL. */
   readonly reason: string;
-  /** A variable or a template has left part of it unfilled. */
+  /** True if an unset variable or a template has left part of the URL unfilled. */
   readonly isUnfilled?: boolean;
 }
 
 const malformed = (reason: string): UrlFault => ({ code: 'invalid_issuer', reason });
 
-// Never `URL.canParse`: on Node 20, once optimised, it refuses hosts such as `bücher.example`.
+// Do not use `URL.canParse`. On Node 20, once V8 has optimised the call, it refuses hosts such as `bücher.example`.
 export function parseUrl(text: string, base?: URL): URL | undefined {
   try {
     return new URL(text, base);
@@ -35,7 +35,8 @@ export function parseUrl(text: string, base?: URL): URL | undefined {
   }
 }
 
-// A document's endpoints mostly share one origin, and nothing that follows the origin can make parsing fail.
+// A document's endpoints mostly share one origin, so we remember the last one that we parsed. Parsing the origin is
+// enough, because nothing after it can make a URL invalid.
 let lastOrigin: { text: string; url: URL | undefined } | undefined;
 
 function parseOrigin(text: string): URL | undefined {
@@ -43,7 +44,9 @@ function parseOrigin(text: string): URL | undefined {
   return lastOrigin.url;
 }
 
-/** Why a URL may not be used. Judges the text itself, because `new URL` silently repairs most of these. */
+/**
+ * Says why a URL may not be used, if it may not. We check the raw text, because `new URL` silently repairs most faults.
+ */
 export function urlFault(text: string, policy: UrlPolicy): UrlFault | undefined {
   const [origin, authority = ''] = /^https?:\/\/([^/?#]+)\/?/i.exec(text) ?? [];
   // Parsing a long international host name takes quadratic time.
@@ -70,14 +73,16 @@ export function hasSafeScheme({ protocol, origin }: URL, { allowHttp, httpOrigin
   );
 }
 
-/** As `urlFault`, for a URL that will be requested. */
+/**
+ * Like `urlFault`, for a URL that was passed to us. It also checks the length, and looks for placeholders in the host.
+ */
 export function inputFault(text: string, policy: UrlPolicy): UrlFault | undefined {
   if (text.length > MAX_INPUT_LENGTH) return malformed(`is longer than ${MAX_INPUT_LENGTH} characters`);
   const leftover = hostLeftover(text);
   return leftover ? { code: 'invalid_issuer', ...leftover } : urlFault(text, policy);
 }
 
-/** An issuer has no query either (OIDC Discovery §3, RFC 8414 §2). */
+/** Like `inputFault`, and also refuses a query, which an issuer must not have (OIDC Discovery §3, RFC 8414 §2). */
 export function issuerFault(text: string, policy: UrlPolicy): UrlFault | undefined {
   return inputFault(text, policy) ?? (text.includes('?') ? malformed('has a query') : undefined);
 }
@@ -87,7 +92,7 @@ export function bareHost(hostname: string): string {
   return hostname.startsWith('[') ? hostname.slice(1, -1) : hostname;
 }
 
-/** A typed host in lower case and punycode, or nothing if the text is more than a host. */
+/** Returns a host name in lower case and punycode, or `undefined` if the text is anything but a bare host. */
 export function normalizeHost(text: string): string | undefined {
   if (!/^(\[[\da-f:.]+\]|[^\s/\\?#@:]+)$/i.test(text)) return undefined;
   const hostname = parseUrl(`https://${text}`)?.hostname;
@@ -103,7 +108,7 @@ export function withoutFinalSlash(text: string): string {
   return text.endsWith('/') ? text.slice(0, -1) : text;
 }
 
-/** Also without a fragment and credentials. */
+/** Returns only the origin and the path, so the fragment and any credentials are dropped too. */
 export function withoutQuery({ origin, pathname }: URL): string {
   return origin + pathname;
 }

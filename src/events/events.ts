@@ -1,30 +1,34 @@
 import type { DiscoveryError, DiscoveryWarning } from '../errors/discovery-error.js';
 
-/** What decided how long a response stays fresh. */
+/** The rule that set a response's TTL. */
 export type LifetimeSource =
   'max-age' | 'expires' | 'default' | 'no-store' | 'no-cache' | 'vary' | 'redirect' | 'min-ttl' | 'max-ttl';
 
 /** Which document an event is about. */
 export interface EventSubject {
   readonly document: 'metadata' | 'keys' | 'webfinger' | 'resource';
-  /** Of metadata and keys: the issuer as it was asked for. */
+  /** The issuer as you asked for it. Only events about metadata and keys have it. */
   readonly issuer?: string;
 }
 
 /**
- * What `onEvent` receives, told apart by `type`.
+ * An event that `onEvent` receives. Test its `type` to narrow it to that type's fields.
  * @example const onEvent = (event: DiscoveryEvent) => console[event.level](event.message);
  */
 export type DiscoveryEvent = BareEvent & LogLine;
 
-/** Every event has these, and neither is enumerable. */
+/** Every event has these two fields. They are not enumerable, so they cannot replace your logger's own fields. */
 export interface LogLine {
-  /** Above `debug`, an outage is a few lines: it began, it goes on, calls have begun to fail, it has ended. */
+  /**
+   * Routine work is `debug`. An outage has only a few events above that: one when it begins, a reminder each minute,
+   * one when calls begin to fail, and one when it ends.
+   */
   readonly level: 'debug' | 'info' | 'warn';
-  /** One line with the reason, and without secrets or users' addresses. */
+  /** One line for a log, with secrets and users' addresses masked. */
   readonly message: string;
 }
 
+/** An event before the reporter has added its level and message. */
 export type BareEvent = (DocumentEvent & EventSubject) | ChangeEvent;
 
 export type DocumentEvent =
@@ -32,12 +36,15 @@ export type DocumentEvent =
       /** One HTTP request ended. Each redirect and retry is a request of its own. */
       readonly type: 'fetch';
       readonly url: string;
-      /** Absent when no answer came. */
+      /** The HTTP status. It is absent if no answer came. */
       readonly status?: number | undefined;
       readonly durationMs: number;
-      /** Why the request failed, or why its document is of no use, as a JWKS with no signing key is. Not enumerable. */
+      /**
+       * Why the request failed, or why its document is of no use, such as a JWKS with no signing key. This field is not
+       * enumerable.
+       */
       readonly error?: DiscoveryError | undefined;
-      /** How long from now the answer stays fresh. Present when it brought or confirmed a document. */
+      /** How long the response stays fresh from now. It is present if the request brought or confirmed a document. */
       readonly lifetimeMs?: number;
       readonly lifetimeSource?: LifetimeSource;
     }
@@ -51,7 +58,7 @@ export type DocumentEvent =
       /** A caller was served a stale response. */
       readonly type: 'stale';
       readonly url: string;
-      /** The failure that it was served in place of. Absent while no refresh has failed. */
+      /** The failure that the caller was spared. It is absent while no refresh has failed. */
       readonly error?: DiscoveryError | undefined;
     }
   | {
@@ -73,36 +80,39 @@ type ChangeEvent =
       /** A provider's keys differ from the set that they replace. */
       readonly type: 'keys_changed';
       readonly issuer: string;
-      /** Key IDs, sorted. One that now names another key is in both lists. */
+      /** The IDs of the new keys, sorted. An ID that now names another key is in both `added` and `removed`. */
       readonly added: readonly string[];
       readonly removed: readonly string[];
     };
 
-/** For those who do not know which document they are working on. */
+/**
+ * Emits an event from the cache or the HTTP layer, which do not know the document's kind or issuer. Those are added
+ * later.
+ */
 export type Emit = (event: DocumentEvent) => void;
 
 export type Listener = (event: BareEvent) => void;
 
-/** The runtime's own way to observe events. */
+/** Publishes events outside `onEvent`. On Node, that means the diagnostics channel and NODE_DEBUG. */
 export interface Diagnostics {
   isHeard(): boolean;
   publish(event: DiscoveryEvent): void;
 }
 
-/** `error` is not enumerable, so that an event which is logged whole stays one short line. */
+/** Sets the event's `error` as a property that is not enumerable, so that a logged event stays one short line. */
 export function withError<Event extends DocumentEvent>(event: Event, error: unknown): Event {
   return Object.defineProperty(event, 'error', { value: error, configurable: true });
 }
 
 /** What callers get while a document fails to load. Times are on the cache's clock. */
 export interface Outlook {
-  /** Until when they get the cached document. If that time has passed, they get the error. */
+  /** Callers get the cached document until this time, and the error after it. */
   readonly servedUntil: number;
-  /** The provider is up, and has taken the document back. */
+  /** True if the provider is up, but has withdrawn the document. A longer stale window is then no remedy. */
   readonly isWithdrawn: boolean;
   /** Set if metadata was loaded only to find the JWKS. `servedUntil` is then about the cached keys. */
   readonly forKeys?: {
-    /** Until when the JWKS is fetched from its last known URL. */
+    /** Until this time, we go on fetching the JWKS from its last known URL. */
     readonly lastUrlUntil: number;
     readonly isJwksFailing: boolean;
   };
@@ -110,7 +120,7 @@ export interface Outlook {
 
 const outlooks = new WeakMap<object, Outlook>();
 
-/** Attaches what the log needs to know about a failure. It is no member of the event, which is public. */
+/** Attaches what the log line needs to know about a failure. We keep that off the event, whose fields are public. */
 export function withOutlook<Event extends DocumentEvent>(event: Event, outlook: Outlook): Event {
   outlooks.set(event, outlook);
   return event;

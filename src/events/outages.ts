@@ -7,14 +7,19 @@ import type { EventSubject, LogLine, Outlook } from './events.js';
 
 /** While an outage lasts, the log repeats it this often. */
 export const REMINDER_MS = 60_000;
-/** A provider that fails and recovers by turns gets a new first line no more often than this. */
+/** If a provider keeps failing and recovering, we log the start of an outage at most this often. */
 const FLAPPING_MS = 15_000;
-/** An outage can end unseen, when another process stores a good response. After this long, a failure begins a new one. */
+/**
+ * We may not see an outage end, as when another process puts a good response in the shared store. So after this long
+ * without a failure, the next failure counts as a new outage.
+ */
 const QUIET_MS = 180_000;
-/** The last time that `Date` can print. */
+/** The largest timestamp that a `Date` can hold. */
 const MAX_DATE_MS = 8.64e15;
 
-/** Something that has been logged above `debug`. */
+/**
+ * What we remember about a document or a message that we have logged above `debug`, so as not to repeat it too often.
+ */
 export interface Topic {
   loggedAt: number;
   outage?: Outage | undefined;
@@ -23,12 +28,12 @@ export interface Topic {
 interface Outage {
   readonly since: number;
   failedAt: number;
-  /** A line has said that calls fail. */
+  /** True once a log line has said that calls are failing. */
   areCallsFailing: boolean;
 }
 
 export interface Failure extends EventSubject {
-  /** The document, as the subject of a sentence. */
+  /** The document's name as it begins a log line, such as "The JWKS of 'https://sso.example.com'". */
   readonly name: string;
   readonly reason: string;
   readonly error: DiscoveryError;
@@ -49,7 +54,7 @@ export class Outages {
     this.#topics = topics;
   }
 
-  /** The line for a failure, if one is due. */
+  /** Records a failure. Returns a warning, or `undefined` if the log has already said enough. */
   failed(failure: Failure): LogLine | undefined {
     const { name, reason, error, outlook } = failure;
     const now = this.#clock.now();
@@ -76,7 +81,7 @@ export class Outages {
     return { level: 'warn', message: `${lead}${heading}${effect} Reason: ${reason}` };
   }
 
-  /** The line that ends an outage, if one was logged. */
+  /** Records a good response. Returns the line that ends the outage, if we had logged one. */
   recovered(name: string): LogLine | undefined {
     const topic = this.#topics.get(name);
     if (!topic?.outage) return undefined;
@@ -86,6 +91,7 @@ export class Outages {
     return { level: 'info', message };
   }
 
+  /** Says what callers get now, and until when. */
   #effect(failure: Failure, outlook: Outlook, areCallsFailing: boolean): string {
     const { servedUntil, isWithdrawn } = outlook;
     const isAboutKeys = failure.document === 'keys' || outlook.forKeys !== undefined;

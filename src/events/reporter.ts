@@ -20,14 +20,17 @@ import { type LogClock, Outages, REMINDER_MS, seconds, type Topic } from './outa
 const MAX_TOPICS = 10_000;
 const MAX_BYTES = 2 ** 20;
 const MAX_NAMES_SHOWN = 8;
-/** What stands before an `@`, in any script: a quoted string, or all the way back to a space or a delimiter. */
+/**
+ * Matches the part of an e-mail address before the `@`, in any script. That is either a quoted string, or everything
+ * back to a space or a delimiter.
+ */
 const LOCAL_PART = /(?<![^\s"<>()[\],;:/=])('?)(?:"[^"]{1,64}"|[^\s"<>()[\],;:/=]+)(?:@|%40|＠)/g;
 const HARMFUL_WARNINGS = ['key_dropped', 'key_weak', 'no_signing_key', 'member_dropped', 'internal_url'];
 
 export class Reporter {
   readonly #clock: LogClock;
   readonly #outages: Outages;
-  /** By the document's name for an outage, and otherwise by the message. */
+  /** An outage's key is the name of its document. Any other topic's key is its message. */
   readonly #topics = new BoundedMap<Topic>(MAX_TOPICS, MAX_BYTES, (_topic, name) => 64 + name.length);
 
   constructor(clock: LogClock) {
@@ -35,12 +38,15 @@ export class Reporter {
     this.#outages = new Outages(clock, this.#topics);
   }
 
-  /** Neither member is enumerable: loggers such as pino have a `level` of their own, which ours would replace. */
+  /**
+   * Adds `level` and `message` to an event. Neither is enumerable, because ours would replace the `level` of a logger
+   * such as pino.
+   */
   complete(event: BareEvent): DiscoveryEvent {
     adviseKeyCalls(event);
     const { level, message } = this.#lineFor(event);
     const isNotice = event.type === 'warning' || event.type === 'changed' || event.type === 'keys_changed';
-    // A document that differs in each response would repeat its notices for every call.
+    // Some documents differ in every response, so we log the same notice at most once a minute.
     const isQuiet = isRoutine(event) || (isNotice && !this.#isDue(message));
     const members = { level: { value: isQuiet ? 'debug' : level }, message: { value: scrubbed(message) } };
     return Object.defineProperties(event, members) as DiscoveryEvent;
@@ -85,7 +91,7 @@ export class Reporter {
     );
   }
 
-  /** Whether the topic has been quiet for a minute. If so, it counts as logged now. */
+  /** Returns true if the topic has not been logged for a minute, and then records that it is being logged now. */
   #isDue(name: string): boolean {
     const now = this.#clock.now();
     if (now < (this.#topics.get(name)?.loggedAt ?? -Infinity) + REMINDER_MS) return false;
@@ -93,7 +99,10 @@ export class Reporter {
     return true;
   }
 
-  /** For the app's store or `waitUntil`. No event tells of their recovery, so together they get a warning a minute. */
+  /**
+   * The line for a failure of the app's store or `waitUntil`. No event tells us when those recover, so we track no
+   * outage. Together they get one warning a minute.
+   */
   #hookFailed({ message, cause }: Error): LogLine {
     const reason =
       cause === undefined ? '' : ` Cause: ${printable(String(propertyOf(cause, 'message') ?? cause))}`;
@@ -121,7 +130,10 @@ function nameOf({ document, issuer }: EventSubject): string {
   return DOCUMENT_NAMES[document] + (issuer ? ` of ${quote(issuer)}` : '');
 }
 
-/** The URLs of WebFinger name people, and those of a resource can hold secrets, so only their host is told. */
+/**
+ * A WebFinger URL names a person, and a resource's URL can hold a secret. So for those we log only the code and the
+ * host.
+ */
 function reasonOf({ issuer }: EventSubject, { message, code, status, url = '' }: DiscoveryError): string {
   return issuer
     ? message
@@ -133,7 +145,10 @@ function names(list: readonly string[]): string {
   return list.length > MAX_NAMES_SHOWN ? `${shown} and more` : shown;
 }
 
-/** Errors mask the secrets that they know. A log also gets no query and no address, whatever a server has echoed. */
+/**
+ * An error has already masked the secrets that it knows of. For a log we also remove each query and mask each e-mail
+ * address, because a server may have echoed them.
+ */
 function scrubbed(text: string): string {
   return escapeControls(text.replace(/\?[^\s']*[^\s'.,:]/g, '').replace(LOCAL_PART, '$1***@'));
 }

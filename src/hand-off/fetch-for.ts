@@ -1,3 +1,6 @@
+// The `fetch` that `fetchFor` gives to a login library. It answers requests for the provider's metadata and JWKS from
+// our cache. It relays all other requests, with the client's network settings and SSRF guard.
+
 import { abortable } from '../common/abort.js';
 import type { JsonObject } from '../common/json.js';
 import { decodeTokenPart } from '../common/jwt.js';
@@ -22,8 +25,8 @@ import {
 import { type Relayed, relay } from './relay.js';
 
 /**
- * Libraries do not say why they ask for the JWKS. So `refetchKeys` gets the unverified header of the last ID token that
- * was relayed, if there was one. It only decides whether a refetch is worth it.
+ * When a library asks for the JWKS, it does not say which key it needs. So we give `refetchKeys` the header of the last
+ * ID token that we relayed, if there was one. That header is unverified, and only decides whether to refetch.
  */
 export function createProviderFetch(
   lookup: ProviderLookup,
@@ -37,8 +40,9 @@ export function createProviderFetch(
   let idTokenHeader: unknown;
 
   /**
-   * Never sends a request twice: a code or a refresh token may be good only once. The caller waits for a
-   * revalidation, so that a login which starts right after the failure has the new endpoint.
+   * Relays a request, and revalidates the metadata if the outcome suggests that the endpoint has moved. The caller
+   * waits for that, so that the next login gets the new endpoint. We never send the request again, because a code or a
+   * refresh token may be valid only once.
    */
   async function relayWatched(request: Request, kind: EndpointKind | undefined): Promise<Response> {
     try {
@@ -53,17 +57,22 @@ export function createProviderFetch(
     }
   }
 
+  /**
+   * Relays a request for what may be this provider's metadata at another URL, and checks the issuer in the response.
+   */
   async function relayChecked(request: Request, issuer: string) {
-    // A redirect that the library followed by itself would lead past the check.
+    // We follow redirects here. If the library followed one by itself, it would get a document that we have not
+    // checked.
     const redirect = request.redirect === 'manual' ? 'follow' : request.redirect;
     const { response, copy } = await relay(zone, new Request(request, { redirect }), maxBytes);
-    // Read as the library will read it, so that no document parses for it and not for us.
+    // We parse the body as the library will, so that there is no document that it can read and we cannot.
     const document: unknown = response.ok
       ? await copy()
           .json()
           .catch(() => undefined)
       : undefined;
-    // A library that ignores the status, or parses more than JSON, must not find a document that we did not check.
+    // We remove a body that we could not check. A library that ignores the status, or parses more than JSON, might use
+    // it.
     if (document === undefined) return { response: withoutBody(response), issuer };
     const named = checkPassedDocument(document, request.url, lookup, zone.policy);
     const rewritten = origins?.publicDocument(document as JsonObject, new URL(request.url));
@@ -78,7 +87,7 @@ export function createProviderFetch(
     }
     const provider = lastKnownProvider();
     if (provider && asksForJwks(request, provider)) {
-      // A later request for the JWKS may be about another token.
+      // We use the header only once, because a later request for the JWKS may be about another token.
       const header = idTokenHeader;
       idTokenHeader = undefined;
       const { keys } = await abortable(request.signal, () => refetchKeys(header));
@@ -86,7 +95,8 @@ export function createProviderFetch(
     }
     if (!mayBeMetadataOf(lookup, request.url))
       return relayWatched(request, provider && endpointKindOf(request.url, provider));
-    // A document at the root may name the host.
+    // The document may name another issuer than ours, such as the one at the root of the host. `allowedIssuers` must
+    // admit that issuer too.
     const work = (_lookup: unknown, allowed: string) => relayChecked(request, allowed);
     return (await admit(zone.allowedIssuers, [lookup], work, true)).response;
   };

@@ -1,4 +1,4 @@
-// The requests that other libraries make for a provider's metadata and keys through `fetchFor`.
+// Recognises the requests that a library makes through `fetchFor` for a provider's metadata and keys.
 
 import { propertyOf } from '../common/guards.js';
 import { wellKnownUrls } from '../common/issuers.js';
@@ -13,15 +13,18 @@ import { CREDENTIAL_HEADER } from './relay.js';
 
 const WELL_KNOWN = /\/\.well-known\/(openid-configuration|oauth-authorization-server)(\.json)?(?=\/|$)/;
 
-/** The URLs that the provider's cached document answers. */
+/** Returns the URLs at which `fetchFor` answers with the provider's cached metadata. */
 export function urlsAskedByLibraries(target: MetadataTarget): Set<string> {
   const fetched = metadataUrls(target).flatMap((url) => [url, url.replace(/\?.*/, '')]);
-  // Where the app has supplied the metadata, no library may get another document from the provider.
+  // If the app has supplied the metadata, a library must not get the provider's own. So we answer at every well-known
+  // URL, and the `oauth` profile lists them all.
   const profile = target.metadata ? 'oauth' : target.profile;
   return new Set([...fetched, ...wellKnownUrls(target.issuer, profile)]);
 }
 
-/** A request with credentials of its own is not one that the cache can make or answer. */
+/**
+ * True for a plain GET of the provider's JWKS. If the request has credentials of its own, the cache cannot answer it.
+ */
 export function asksForJwks(request: Request, { endpoints }: Provider<Profile>): boolean {
   return (
     request.method === 'GET' &&
@@ -31,16 +34,20 @@ export function asksForJwks(request: Request, { endpoints }: Provider<Profile>):
   );
 }
 
-/** Whether a library may take the document at `url` for this provider's: by either name, in any position. */
+/**
+ * Whether a library could take the document at `url` for this provider's metadata. That covers both well-known paths,
+ * whether they stand before or after the issuer's path.
+ */
 export function mayBeMetadataOf({ issuer, metadataUrl }: Target, url: string): boolean {
   const asked = placeOf(url);
   const document = metadataUrl === undefined ? undefined : placeOf(metadataUrl);
   if (!asked.isWellKnown) return document?.isWellKnown === false && document.name === asked.name;
-  // Some libraries fall back to the root of the host, and a relative URL loses the issuer's last segment.
+  // A path above the issuer's counts too. Some libraries fall back to the root of the host, and others build a relative
+  // URL, which loses the issuer's last segment.
   return [placeOf(issuer), document].some((own) => own?.name.startsWith(asked.name));
 }
 
-/** The issuer check, for a document at such a URL. Gives the issuer that it names. */
+/** Checks the issuer in a document that a library has asked for at such a URL, and returns that issuer. */
 export function checkPassedDocument(
   document: unknown,
   url: string,
@@ -56,7 +63,8 @@ export function checkPassedDocument(
   return issuer;
 }
 
-// A folder above the provider's may belong to an issuer of its own, as the root of the host does at Okta.
+// A path above the provider's may belong to another issuer, as the root of the host does at Okta. A document there may
+// name that issuer.
 function isIssuerAbove(issuer: string, url: string, target: Target): boolean {
   const [asked, own] = [placeOf(url).name, placeOf(target.issuer).name];
   return (
@@ -67,8 +75,8 @@ function isIssuerAbove(issuer: string, url: string, target: Target): boolean {
 }
 
 /**
- * A URL as loosely as a server may read it: whatever the case, escapes, path parameters and extra slashes.
- * The name has no well-known path, and ends in a slash.
+ * Normalises a URL as the most lenient server would: case, escapes, path parameters and extra slashes make no
+ * difference. The returned `name` is the URL without its well-known part, and ends in a slash.
  */
 function placeOf(url: string) {
   const { protocol, hostname, port, pathname } = new URL(url);

@@ -1,5 +1,6 @@
-// Whether the answer to a request through `fetchFor` is a sign that one of the provider's endpoints has moved.
-// A false alarm costs one revalidation in 10 s. A missed move fails every login until the metadata expires.
+// Decides whether the outcome of a request through `fetchFor` suggests that one of the provider's endpoints has moved.
+// We lean towards yes. A false alarm costs at most one revalidation in 10 s, but a missed move fails every login until
+// the metadata expires.
 
 import { isObject, propertyOf } from '../common/guards.js';
 import { membersOf, oauthErrorOf } from '../common/oauth-error.js';
@@ -19,7 +20,7 @@ const UNREACHED = ['network_error', 'tls_error', 'timeout', 'blocked_address'];
 const ENDPOINTS_OWN =
   /^(invalid_(grant|client|token|scope)|unauthorized_client|unsupported_grant_type|server_error|temporarily_unavailable)$/;
 
-/** Nothing for a URL that the metadata does not list. The query does not count, since libraries add to it. */
+/** Returns `undefined` for a URL that the metadata does not list. We ignore the query, because libraries add to it. */
 export function endpointKindOf(
   url: string,
   { endpoints, metadata }: Provider<Profile>,
@@ -35,14 +36,14 @@ export function endpointKindOf(
   return [...Object.values(endpoints), ...Object.values(aliases)].some(isAsked) ? 'other' : undefined;
 }
 
-/** Any answer that is not OAuth's. */
+/** True if the response does not look as if it came from an OAuth endpoint of this kind. */
 export async function answerSuggestsMove({ response, copy }: Relayed, kind: EndpointKind): Promise<boolean> {
   const { status, headers } = response;
   const isRouteFailing = NO_SUCH_ROUTE.includes(status) || status >= 500;
   if (kind === 'browser') return isRouteFailing;
   if (response.redirected) return true;
   if (status >= 300 && status < 400) return status !== 304;
-  // RFC 6749 §5.2 and RFC 6750 §3.
+  // A real endpoint refuses a client or a token with such a challenge (RFC 6749 §5.2 and RFC 6750 §3).
   const challenge = headers.get('www-authenticate');
   if (challenge && (status === 401 || /\berror=/i.test(challenge))) return false;
 
@@ -55,7 +56,7 @@ export async function answerSuggestsMove({ response, copy }: Relayed, kind: Endp
   return !error || (isRouteFailing && !ENDPOINTS_OWN.test(error));
 }
 
-/** No answer, or one that could not be passed on, such as a refused redirect. */
+/** True if the endpoint gave no answer, or one that we could not pass on, such as a redirect that we refuse. */
 export function failureSuggestsMove(error: unknown): boolean {
   // The library's own time limit may be shorter than ours.
   if (!(error instanceof DiscoveryError)) return propertyOf(error, 'name') === 'TimeoutError';

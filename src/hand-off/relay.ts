@@ -1,3 +1,5 @@
+// Sends a library's `Request` through the client's channel, and returns a `Response` as `fetch` would.
+
 import type { Reply } from '../http/body.js';
 import type { Deadline } from '../http/deadline.js';
 import { fault } from '../http/faults.js';
@@ -6,13 +8,18 @@ import type { HttpRequest, ResponseHead } from '../http/transport.js';
 import type { Zone } from '../zone/zone.js';
 
 const BODILESS_STATUSES = [204, 205, 304];
-/** Wider than the Fetch standard's list, so that an API key stays at its origin too. */
+/**
+ * The headers that we drop when a redirect leaves the origin. We drop more than the Fetch standard does, so that API
+ * keys are covered too.
+ */
 export const CREDENTIAL_HEADER = /^(cookie|dpop)$|auth|key|token|secret/;
 
 export interface Relayed {
-  /** For the library. */
+  /** The response that the library gets. */
   readonly response: Response;
-  /** Another with the same body, for us to read. Unlike `clone`, it leaves the library's stream alone. */
+  /**
+   * Returns a second response with the same body, for us to read. Unlike `clone`, it leaves the library's stream alone.
+   */
   copy(): Response;
 }
 
@@ -49,7 +56,7 @@ export function relay({ channel, isVisitors }: Zone, request: Request, maxBytes:
   return channel.run(request.url, { cancel: request.signal, isVisitors }, job);
 }
 
-// The Fetch standard's "HTTP-redirect fetch".
+// Builds the request that follows a redirect, by the "HTTP-redirect fetch" steps of the Fetch standard.
 function redirected(request: HttpRequest, status: number, url: URL): HttpRequest {
   const becomesGet = status === 303 ? request.method !== 'HEAD' : status <= 302 && request.method === 'POST';
   const leavesOrigin = url.origin !== request.url.origin;

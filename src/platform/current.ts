@@ -1,6 +1,6 @@
 import type { Platform } from './platform.js';
 
-/** Set once, by the entry point. */
+/** The platform of this build. The entry point sets it once, with `runOn`. */
 export let platform: Platform;
 
 export function runOn(chosen: Platform): void {

@@ -7,12 +7,13 @@ import type { Certificates, DispatcherLike, FetchLike, Lookup, Transport } from 
 
 export interface Platform {
   /**
-   * Makes a client's transport for each trust level.
+   * Checks a client's network options, and returns a function that creates a transport. The client calls that without a
+   * guard for its trusted requests, and with one for its untrusted requests.
    *
-   * @throws TypeError for an option that cannot work here
+   * @throws TypeError for an option that cannot work on this platform
    */
   transports(options: TransportOptions): (guard: AddressPolicy | undefined) => Transport;
-  /** In hexadecimal. */
+  /** Returns the hash in hexadecimal. */
   sha256(text: string): string | Promise<string>;
   readonly diagnostics?: Diagnostics;
   /** Keeps work alive past the end of the request that began it. */

@@ -1,4 +1,5 @@
-// The platform of the web build: the runtime's own fetch, and no way to resolve a name.
+// The platform of the web build. It sends requests with the runtime's own `fetch`, and cannot resolve host names unless
+// the app passes `lookup`.
 
 import type { AddressPolicy } from '../common/address.js';
 import { isWorkerd } from '../common/workerd.js';
@@ -32,9 +33,10 @@ function createTransport(
   { fetch = globalFetch, lookup }: TransportOptions,
   guard?: AddressPolicy,
 ): Transport {
-  // Every page and worker of a browser has this, and the `window` shims on servers do not.
+  // Every page and worker in a browser has this property. The `window` shims that servers use do not.
   const isBrowser = 'crossOriginIsolated' in globalThis;
-  // Neither runs inside the app's private network.
+  // Browsers and Cloudflare Workers run outside the app's private network, so there we allow a name that we cannot
+  // resolve.
   const isOutsideNetwork = isBrowser || isWorkerd();
 
   return {

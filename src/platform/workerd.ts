@@ -1,4 +1,4 @@
-// On Cloudflare Workers, I/O ends with the request that began it, unless it is handed over.
+// On Cloudflare Workers, I/O ends with the incoming request that began it, unless we pass it to `waitUntil`.
 // @ts-expect-error only workerd has this module, and its types would be a dependency for one function
 import * as workers from 'cloudflare:workers';
 import type { Platform } from './platform.js';

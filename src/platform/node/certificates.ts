@@ -4,10 +4,11 @@ import type { Certificates } from '../../http/transport.js';
 import { builtin } from './runtime.js';
 
 const PEM_BLOCK = /-----BEGIN ((?:TRUSTED )?CERTIFICATE)-----([^-]*)-----END \1-----/g;
-// An environment variable, JSON or YAML turns line breaks into these. OpenSSL would skip such a block in silence.
+// In an environment variable, JSON or YAML, a line break often becomes a space or a literal backslash and "n". OpenSSL
+// would silently skip such a certificate, so we repair it.
 const LINE_BREAK = /\\+[nrt]|\s/g;
 
-/** The certificates of the `ca` option, each as clean PEM. */
+/** Validates the `ca` option, and returns each of its certificates as well-formed PEM. */
 export function readCertificates(ca: Certificates | undefined): string[] {
   if (
     ca !== undefined &&

@@ -12,7 +12,10 @@ import {
 import { permittedAddresses } from '../../http/resolve.js';
 import type { HttpRequest, Lookup } from '../../http/transport.js';
 
-/** Where a proxy or the app's transport connects, the SSRF guard can only resolve and check the name first. */
+/**
+ * Resolves and checks a host name before the request. That is all that the SSRF guard can do when a proxy or the app's
+ * own transport makes the connection.
+ */
 export async function checkAhead({ url, deadline }: HttpRequest, lookup: Lookup, guard: AddressPolicy) {
   try {
     await permittedAddresses(url, lookup, guard);

@@ -1,4 +1,5 @@
-// Opens one socket: to checked addresses or through a proxy, with TLS on top where the URL says so.
+// Opens one socket, either directly to an address that the SSRF guard has checked or through a proxy. For an https URL,
+// it also completes the TLS handshake.
 import type { Socket } from 'node:net';
 import type { AddressPolicy } from '../../common/address.js';
 import type { Deadline } from '../../http/deadline.js';
@@ -31,7 +32,7 @@ export async function openSocket(
     socket = plain;
     deadline.throwIfEnded();
     const secured = host.protocol === 'https:' ? tls.secure(plain, host, deadline) : plain;
-    // The first load takes about as long as a handshake, so the two overlap.
+    // Loading undici for the first time takes about as long as a handshake, so we do both at once.
     preloadUndici();
     return secured;
   };

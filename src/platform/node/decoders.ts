@@ -1,4 +1,4 @@
-// zlib, and not DecompressionStream: that has no br, and no limit on what it puts out.
+// Decompresses response bodies. We use zlib, because DecompressionStream has no Brotli and no limit on its output.
 
 import { propertyOf } from '../../common/guards.js';
 import { UNUSABLE } from '../../errors/create.js';
@@ -8,7 +8,7 @@ import { builtin } from './runtime.js';
 
 type Inflate = (bytes: Uint8Array, options: { maxOutputLength: number }) => Uint8Array;
 
-/** Gives nothing if the result would pass the limit. */
+/** Returns `undefined` if the result would exceed the limit. */
 type Decoder = (bytes: Uint8Array, limit: number) => Uint8Array | undefined;
 
 const MAX_CODINGS = 3;
@@ -65,7 +65,7 @@ function inflateFor(coding: string): Inflate | undefined {
       return (bytes, options) =>
         (hasZlibHeader(bytes) ? zlib.inflateSync : zlib.inflateRawSync)(bytes, options);
     case 'zstd':
-      // Node 22.15 and later.
+      // Only Node 22.15 and later have zstd.
       return (zlib as { zstdDecompressSync?: Inflate }).zstdDecompressSync;
     default:
       return undefined;

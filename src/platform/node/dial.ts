@@ -1,5 +1,6 @@
-// Connects to the first of a name's addresses that answers (RFC 8305). Node's own autoSelectFamily drops a slow
-// attempt when it starts the next, and so loses a distant IPv4 address to an IPv6 one that refuses at once.
+// Connects to whichever of a host's addresses answers first ("Happy Eyeballs", RFC 8305). We cannot use Node's
+// autoSelectFamily, because it abandons a slow attempt when it starts the next. It therefore fails if the IPv4 address
+// is far away and the IPv6 address refuses at once.
 import type { Socket } from 'node:net';
 import type { Deadline } from '../../http/deadline.js';
 import { builtin } from './runtime.js';
@@ -29,7 +30,7 @@ export function dial(addresses: readonly string[], port: number, deadline: Deadl
       clearTimeout(timer);
       const host = queue.shift();
       if (host === undefined) return attempts.size === 0 ? fail() : undefined;
-      // The name is not looked up a second time, so it cannot change between the check and the connection.
+      // We connect to the address and not to the name, so DNS cannot give another answer after the SSRF guard's check.
       const socket = builtin('node:net').connect({ host, port, noDelay: true });
       attempts.set(socket, host);
       socket.on('error', (error) => {

@@ -1,4 +1,5 @@
-// Sends a request through the app's undici dispatcher, undoing what its interceptors would change.
+// Sends a request through the app's undici dispatcher. Its interceptors may cache responses, follow redirects or throw
+// for a status. We handle those things ourselves, so we turn them off or undo them.
 import { propertyOf } from '../../common/guards.js';
 import { fault } from '../../http/faults.js';
 import {
@@ -26,13 +27,13 @@ export async function sendByDispatcher(
   const options = {
     origin: url.origin,
     path: url.pathname + url.search,
-    // undici 6 types its methods as a closed list, but takes any.
+    // The types of undici 6 allow only a fixed list of methods, but the code accepts any.
     method: method as 'GET',
-    // The only way to bypass the cache interceptor.
+    // Only this header makes a request bypass undici's cache interceptor.
     headers: method === 'GET' ? { 'cache-control': 'no-store', ...headers } : headers,
     body,
     signal: deadline.toSignal(),
-    // Each hop must pass our own checks.
+    // We follow redirects ourselves, because each target must pass our checks.
     maxRedirections: 0,
   };
   let response: Awaited<ReturnType<DispatcherLike['request']>>;
@@ -59,7 +60,8 @@ function isThrownResponse(error: unknown): error is ThrownResponse {
   );
 }
 
-// The interceptor has already read the body, and parsed it if it was JSON.
+// Turns an interceptor's error back into a response. The interceptor has already read the body, and parsed it if it was
+// JSON.
 function replay({ statusCode: status, headers = {}, body = '' }: ThrownResponse, receiver: Receiver): void {
   const { 'content-length': _length, 'content-encoding': _coding, ...rest } = headers;
   if (receiver.start({ status, headers: rest }, () => {}))

@@ -1,4 +1,5 @@
-// The platform of the Node build: chooses who sends each request.
+// The platform of the Node build. It chooses what sends each request: the app's `fetch` or dispatcher, our own
+// connections, or the runtime's `fetch`.
 
 import { type AddressPolicy, isLoopbackHost } from '../../common/address.js';
 import { propertyOf } from '../../common/guards.js';
@@ -23,7 +24,7 @@ import { UndiciMissing } from './undici.js';
 type Guard = AddressPolicy | undefined;
 type Send = Transport['send'];
 
-// Read at each call, so that instrumentation installed later is seen.
+// We read `dns.lookup` at each call, so that instrumentation which patches it later still works.
 const systemLookup: Lookup = (hostname, options, callback) =>
   builtin('node:dns').lookup(hostname, options, callback);
 
@@ -45,7 +46,7 @@ export const nodePlatform: Platform = {
   sha256: (text) => builtin('node:crypto').createHash('sha256').update(text).digest('hex'),
 };
 
-/** The app's `fetch` or dispatcher. */
+/** The transport for a client that has the option `fetch` or `dispatcher`. */
 function appTransport(send: Send, lookup: Lookup, guard: Guard): Transport {
   return {
     decompress,
@@ -59,7 +60,10 @@ function appTransport(send: Send, lookup: Lookup, guard: Guard): Transport {
   };
 }
 
-/** Our own connections, or the runtime's `fetch` where that does as well. `option` names what rules it out. */
+/**
+ * The default transport. On Node it uses our own connections. On Bun and Deno it uses the runtime's `fetch`, unless the
+ * SSRF guard or an option needs our own. `option` names that option, if the app has set one.
+ */
 function ownTransport(settings: ConnectSettings, option: string | undefined, guard: Guard): Transport {
   const pool = new ConnectionPool((url, deadline) => openSocket(url, deadline, settings, guard));
 
@@ -74,7 +78,7 @@ function ownTransport(settings: ConnectSettings, option: string | undefined, gua
       throw fault('network_error', url, outcome, { hint: 'Use Deno 2.5 or later.' });
     }
 
-    // A direct connection is checked as it is made.
+    // A proxy resolves the name by itself, so we must check it first. A direct connection is checked as it is opened.
     if (guard && needsLookup && isProxied) await checkAhead(request, settings.lookup, guard);
     try {
       await pool.send(request, receiver);
@@ -95,10 +99,11 @@ function ownTransport(settings: ConnectSettings, option: string | undefined, gua
   };
 }
 
+/** Names an option that the runtime's `fetch` cannot honour, if the app has set one. */
 function ownConnectionOption({ ca, lookup, headers }: TransportOptions): string | undefined {
   if (ca) return '`ca`';
   if (lookup) return '`lookup`';
-  // No fetch lets a caller set it.
+  // No `fetch` lets its caller set the Host header.
   return propertyOf(headers, 'host') === undefined ? undefined : 'a Host header';
 }
 

@@ -15,10 +15,13 @@ interface Connection {
   deadline: Deadline;
 }
 
-/** Keep-alive connections with one bound across all origins, which undici's Agent does not have. */
+/**
+ * Keeps connections alive between requests, with one limit on the idle ones across all origins. undici's Agent has no
+ * such limit. Busy connections are not limited here: http/admission.ts does that for untrusted requests.
+ */
 export class ConnectionPool {
   readonly #openSocket: OpenSocket;
-  /** Least recently used first. */
+  /** The idle connections, with the least recently used first. */
   readonly #idle: Connection[] = [];
 
   constructor(openSocket: OpenSocket) {
@@ -33,7 +36,7 @@ export class ConnectionPool {
     let isReusable = false;
     try {
       await dispatch(client, request, receiver);
-      // An unwanted body is not waited for, but it has often arrived with the headers.
+      // We do not wait for a body that we do not want. If it has already arrived, we can still reuse the connection.
       isReusable = !client.destroyed && client.stats.size === 0;
     } finally {
       stopListening();
@@ -59,6 +62,7 @@ export class ConnectionPool {
   async #create({ url, deadline }: HttpRequest): Promise<Connection> {
     throwIfMissing();
     const opened = [await this.#openSocket(url, deadline)];
+    // undici gets the socket that we have just opened. It asks for another if the server has closed that one.
     const open = async () => {
       const first = opened.pop();
       return first && !first.destroyed ? first : this.#openSocket(url, connection.deadline);
@@ -83,7 +87,7 @@ function dispatch(client: Client, request: HttpRequest, receiver: Receiver): Pro
     client.dispatch(
       { path: url.pathname + url.search, method, headers, body },
       {
-        // undici tells its handler interfaces apart by this method.
+        // undici uses its newer handler interface only if this method is present.
         onRequestStart() {},
         onResponseStart(_controller, status, headers) {
           if (status < 200) return;

@@ -1,4 +1,4 @@
-// Which proxy a request goes through.
+// Decides which proxy a request goes through, from the `proxy` option and the environment.
 
 import { inRanges, isAddressRange } from '../../common/ip.js';
 import { bareHost, parseUrl, withoutFinalDot } from '../../common/url.js';
@@ -27,7 +27,7 @@ export function proxyFor(url: URL, setting: string | false): URL | undefined {
   });
 }
 
-/** For a request that failed without a proxy. */
+/** Suggests a proxy after a request has failed without one. */
 export function proxyHint(url: URL, setting: string | false): Hint {
   if (!setting) return say`If this network needs a proxy, set ${option('proxy', 'env')} or the proxy's URL.`;
   const name = variableFor(url);
@@ -62,7 +62,10 @@ export function checkProxyOption(proxy: unknown = false): void {
     throw wrongOption('proxy', `'env', false, or an http or https URL as a string, ${PROXY_PASSWORD_ADVICE}`);
 }
 
-/** An `@` past the host means that a password ended the host early, and a part of it would be looked up. */
+/**
+ * Refuses a URL with an `@` after its host. That happens when a password has an unescaped `/`, `?` or `#`. The parser
+ * then takes the credentials for the host, and we would send them to DNS.
+ */
 function parseProxyUrl(text: string): URL | undefined {
   const url = parseUrl(text);
   const isValid =

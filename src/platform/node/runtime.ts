@@ -13,12 +13,12 @@ export const isNode = !isDeno && !process.versions.bun;
 export const isOldDeno = /^(1|2\.[0-4])\./.test(Deno?.version.deno ?? '');
 
 /**
- * A module of Node's, loaded when it is first needed. An `import` would load it at start-up, along with all that
- * its lazy exports need: together, a fifth of a bundled app's time to its first result.
+ * Loads one of Node's built-in modules when it is first needed. An `import` would load it at start-up, along with
+ * everything that its lazy exports need, which slows a cold start.
  */
 export const builtin: typeof process.getBuiltinModule = (name: string) => process.getBuiltinModule(name);
 
-/** An environment variable, or '' where Deno would have to ask for it. */
+/** Reads an environment variable. Returns '' if it is unset, or if Deno would have to ask for permission. */
 export function variable(name: string): string {
   if (Deno && Deno.permissions.querySync({ name: 'env', variable: name }).state !== 'granted') return '';
   return process.env[name]?.trim() ?? '';
@@ -32,7 +32,7 @@ export function followsProxyVariables(): boolean {
 /** Whether Node's switch for proxy variables is on: NODE_USE_ENV_PROXY or --use-env-proxy. */
 export function usesNodeEnvProxy(): boolean {
   if (!isNode) return false;
-  // Of the flags, the last counts, and the command line comes after NODE_OPTIONS.
+  // If the flag is given more than once, the last one wins. The command line comes after NODE_OPTIONS.
   const flag = [...variable('NODE_OPTIONS').split(/\s+/), ...process.execArgv].findLast((argument) =>
     /^--(no-)?use[-_]env[-_]proxy$/.test(argument),
   );

@@ -1,4 +1,4 @@
-// Network faults that only a runtime with sockets of its own reports.
+// Hints for a connection that the server has closed. Only Node, Bun and Deno report that in enough detail.
 import { type Hint, inCode, option, say } from '../../errors/advice.js';
 import type { RootCause } from '../../http/transport.js';
 

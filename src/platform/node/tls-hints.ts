@@ -6,7 +6,7 @@ import type { RootCause } from '../../http/transport.js';
 
 const DISPATCHER = option('dispatcher');
 
-/** By OpenSSL's code or text, or by Deno's. The first that matches counts. */
+/** Each pattern is matched against the code and text of an error from OpenSSL or Deno. The first match wins. */
 const HINTS: [cause: RegExp, hint: Hint][] = [
   [
     /expired|not.?(yet.?valid|valid.?yet)/i,
@@ -50,7 +50,10 @@ const HINTS: [cause: RegExp, hint: Hint][] = [
   ],
 ];
 
-/** `ca` is `ignored` where the app's own transport connects. */
+/**
+ * Says how to fix a TLS error. `ca` is the state of that option, which is `ignored` if the app's own transport
+ * connects.
+ */
 export function tlsHint({ code, text, error }: RootCause, ca: 'set' | 'unset' | 'ignored'): Hint {
   const issuedTo = propertyOf(error, 'issuedTo');
   if (typeof issuedTo === 'string')

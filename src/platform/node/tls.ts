@@ -1,4 +1,4 @@
-// TLS on top of a socket, with the app's own roots beside the runtime's.
+// Starts TLS on a connected socket. It trusts the roots of the `ca` option as well as the runtime's own.
 
 import type { Socket } from 'node:net';
 import type { PeerCertificate, SecureContext, TLSSocket } from 'node:tls';
@@ -30,7 +30,7 @@ export class TlsClient {
       rejectUnauthorized: true,
       ALPNProtocols: ['http/1.1'],
     });
-    // The certificate can be read only before Node refuses it.
+    // Our hints need the certificate, and we can no longer read it once Node has refused it.
     let refused: PeerCertificate | undefined;
     socket.prependOnceListener('secure', () => {
       if (!isVerified(socket)) refused = socket.getPeerCertificate();
@@ -61,12 +61,16 @@ export class TlsClient {
   }
 }
 
-// Only spares a good handshake the cost of reading its certificate. `ssl` is undocumented, and Node decides by itself.
+// This only saves us from reading the certificate after a good handshake. Node verifies the certificate whatever we
+// return, so it is safe to rely on the undocumented `ssl` here.
 function isVerified(socket: TLSSocket): boolean {
   return (socket as { ssl?: { verifyError?(): unknown } }).ssl?.verifyError?.() === null;
 }
 
-/** Node stops at an untrusted chain, and so does not say that the certificate is another host's anyway. */
+/**
+ * Collects what the hints need to know about a refused certificate. Node reports only the untrusted chain, even if the
+ * certificate is also for another host, so we check the name ourselves.
+ */
 function factsOf(certificate: PeerCertificate, host: string): { signedBy: unknown; issuedTo?: string } {
   const { issuer, subject, subjectaltname } = certificate;
   const isForOtherHost = builtin('node:tls').checkServerIdentity(host, certificate) !== undefined;

@@ -18,7 +18,9 @@ interface NewerTls {
 // Making a context can take tens of milliseconds, and an app's clients mostly have the same roots.
 let lastWithOwnRoots: Trust | undefined;
 
-/** Returns `known` again, unless the app has called `tls.setDefaultCACertificates` since it was made. */
+/**
+ * Returns the TLS context to use now. That is `known`, unless the app has since called `tls.setDefaultCACertificates`.
+ */
 export function currentTrust(ownRoots: readonly string[], known: Trust | undefined): Trust {
   // Deno asks for a permission before it lists its roots, so there we list them only if we must.
   const defaultRoots = isNode || ownRoots.length > 0 ? listRoots('default') : undefined;

@@ -1,4 +1,4 @@
-// A tunnel through a proxy (RFC 9110 §9.3.6), and the faults that are the proxy's own.
+// Opens a CONNECT tunnel through a proxy (RFC 9110 §9.3.6), and builds the errors for which the proxy is to blame.
 import type { Socket } from 'node:net';
 import { isSuccess } from '../../errors/create.js';
 import { DiscoveryError } from '../../errors/discovery-error.js';
@@ -36,7 +36,7 @@ export async function openTunnel(socket: Socket, proxy: URL, url: URL): Promise<
 function refusal(url: URL, proxy: URL, status: number, retryAfterMs: number): DiscoveryError {
   return fault('network_error', url, `failed: the proxy ${proxy.host} answered ${status}`, {
     retryable: status === 408 || status === 429 || status >= 500,
-    // Any other status may mean that the provider cannot be reached.
+    // Only a 407 is surely the proxy's doing. Any other status may mean that the provider cannot be reached.
     facts: { retryAfterMs, symptom: status === 407 && 'own_proxy' },
     hint:
       status === 407
@@ -45,7 +45,7 @@ function refusal(url: URL, proxy: URL, status: number, retryAfterMs: number): Di
   });
 }
 
-/** A fault on the way to the proxy, which is not the provider's. */
+/** Builds the error for a failure to reach the proxy, which says nothing about the provider. */
 export function proxyFault(error: unknown, url: URL, proxy: URL, tls: TlsClient): Error {
   if (error instanceof DiscoveryError || error instanceof UndiciMissing) return error;
   const root = rootCause(error);

@@ -1,8 +1,8 @@
 import type { Socket } from 'node:net';
 import type { Client } from 'undici';
 
-// Loaded on first use, and not through undici's index: that takes three times as long, and it installs
-// a global dispatcher, which breaks the host's own `fetch` on Node 20 and 22.
+// We load undici on first use, and only its Client. Its index takes three times as long to load. The index also
+// installs a global dispatcher, which breaks the app's own `fetch` on Node 20 and 22.
 const importClient = () => import('undici/lib/dispatcher/client.js');
 let loading: ReturnType<typeof importClient> | undefined;
 
@@ -10,7 +10,7 @@ let loadFailure: UndiciMissing | undefined;
 
 export class UndiciMissing extends Error {}
 
-/** Never rejects: `createClient` does. */
+/** Starts loading undici. If that fails, `createClient` reports it. */
 export function preloadUndici(): void {
   loading ??= importClient();
   loading.catch(() => {});
@@ -21,7 +21,11 @@ export function throwIfMissing(): void {
   if (loadFailure) throw loadFailure;
 }
 
-/** An undici client for one connection, whose socket we open ourselves. @throws UndiciMissing */
+/**
+ * Creates an undici client for one connection, whose socket we open ourselves.
+ *
+ * @throws UndiciMissing if undici cannot be loaded
+ */
 export async function createClient({ origin }: URL, open: () => Promise<Socket>): Promise<Client> {
   loading ??= importClient();
   const { default: Client } = await loading.catch((cause: unknown) => {
@@ -29,7 +33,7 @@ export async function createClient({ origin }: URL, open: () => Promise<Socket>)
     throw loadFailure;
   });
   return new Client(origin, {
-    // The request's one deadline replaces these.
+    // We turn undici's timeouts off, because our own deadline covers the whole request.
     headersTimeout: 0,
     bodyTimeout: 0,
     connect: (_options, callback) => {
