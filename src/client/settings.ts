@@ -75,7 +75,7 @@ function emitTo(listener: ClientOptions['onEvent'], clock: Clock): Listener {
     await listener?.(event);
   }
   return (event) => {
-    if (listener || diagnostics?.isHeard()) deliver(event).catch(() => {});
+    if (listener || diagnostics?.hasListeners()) deliver(event).catch(() => {});
   };
 }
 

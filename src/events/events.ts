@@ -95,7 +95,7 @@ export type Listener = (event: BareEvent) => void;
 
 /** Publishes events outside `onEvent`. On Node, that means the diagnostics channel and NODE_DEBUG. */
 export interface Diagnostics {
-  isHeard(): boolean;
+  hasListeners(): boolean;
   publish(event: DiscoveryEvent): void;
 }
 

@@ -74,10 +74,10 @@ export class Reporter {
     if (error && !(error instanceof DiscoveryError)) return this.#hookFailed(error);
     if (error) {
       const reason = reasonOf(event, error);
-      const counts = !isRoutine(event) && !isClosed(error);
+      const isOutage = !isRoutine(event) && !isClosed(error);
       const what = event.type === 'stale' ? 'was served stale' : 'could not be fetched';
       const failure = { document: event.document, name, reason, error, outlook: outlookIn(event) };
-      return (counts && this.#outages.failed(failure)) || debug(`${name} ${what}: ${reason}`);
+      return (isOutage && this.#outages.failed(failure)) || debug(`${name} ${what}: ${reason}`);
     }
     if (event.type !== 'fetch') return debug(`${name} was served stale while it is refreshed.`);
 

@@ -44,7 +44,7 @@ export function createProviderFetch(
    * waits for that, so that the next login gets the new endpoint. We never send the request again, because a code or a
    * refresh token may be valid only once.
    */
-  async function relayWatched(request: Request, kind: EndpointKind | undefined): Promise<Response> {
+  async function relayEndpointRequest(request: Request, kind: EndpointKind | undefined): Promise<Response> {
     try {
       const answer = await relay(zone, request, maxBytes);
       if (kind && (await answerSuggestsMove(answer, kind))) await revalidateProvider(lookup);
@@ -60,7 +60,7 @@ export function createProviderFetch(
   /**
    * Relays a request for what may be this provider's metadata at another URL, and checks the issuer in the response.
    */
-  async function relayChecked(request: Request, issuer: string) {
+  async function relayMetadataRequest(request: Request, issuer: string) {
     // We follow redirects here. If the library followed one by itself, it would get a document that we have not
     // checked.
     const redirect = request.redirect === 'manual' ? 'follow' : request.redirect;
@@ -94,10 +94,10 @@ export function createProviderFetch(
       return jsonAt(request.url, { keys });
     }
     if (!mayBeMetadataOf(lookup, request.url))
-      return relayWatched(request, provider && endpointKindOf(request.url, provider));
+      return relayEndpointRequest(request, provider && endpointKindOf(request.url, provider));
     // The document may name another issuer than ours, such as the one at the root of the host. `allowedIssuers` must
     // admit that issuer too.
-    const work = (_lookup: unknown, allowed: string) => relayChecked(request, allowed);
+    const work = (_lookup: unknown, allowed: string) => relayMetadataRequest(request, allowed);
     return (await admit(zone.allowedIssuers, [lookup], work, true)).response;
   };
 }

@@ -39,12 +39,12 @@ export function asksForJwks(request: Request, { endpoints }: Provider<Profile>):
  * whether they stand before or after the issuer's path.
  */
 export function mayBeMetadataOf({ issuer, metadataUrl }: Target, url: string): boolean {
-  const asked = placeOf(url);
-  const document = metadataUrl === undefined ? undefined : placeOf(metadataUrl);
+  const asked = normalizeLoosely(url);
+  const document = metadataUrl === undefined ? undefined : normalizeLoosely(metadataUrl);
   if (!asked.isWellKnown) return document?.isWellKnown === false && document.name === asked.name;
   // A path above the issuer's counts too. Some libraries fall back to the root of the host, and others build a relative
   // URL, which loses the issuer's last segment.
-  return [placeOf(issuer), document].some((own) => own?.name.startsWith(asked.name));
+  return [normalizeLoosely(issuer), document].some((own) => own?.name.startsWith(asked.name));
 }
 
 /** Checks the issuer in a document that a library has asked for at such a URL, and returns that issuer. */
@@ -66,7 +66,7 @@ export function checkPassedDocument(
 // A path above the provider's may belong to another issuer, as the root of the host does at Okta. A document there may
 // name that issuer.
 function isIssuerAbove(issuer: string, url: string, target: Target): boolean {
-  const [asked, own] = [placeOf(url).name, placeOf(target.issuer).name];
+  const [asked, own] = [normalizeLoosely(url).name, normalizeLoosely(target.issuer).name];
   return (
     asked !== own &&
     own.startsWith(asked) &&
@@ -78,7 +78,7 @@ function isIssuerAbove(issuer: string, url: string, target: Target): boolean {
  * Normalises a URL as the most lenient server would: case, escapes, path parameters and extra slashes make no
  * difference. The returned `name` is the URL without its well-known part, and ends in a slash.
  */
-function placeOf(url: string) {
+function normalizeLoosely(url: string) {
   const { protocol, hostname, port, pathname } = new URL(url);
   const plain = pathname
     .replace(/%([\da-f]{2})/gi, (_escape, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)))

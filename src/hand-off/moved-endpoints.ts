@@ -15,9 +15,9 @@ import type { Relayed } from './relay.js';
 export type EndpointKind = 'token' | 'browser' | 'other';
 
 const NO_SUCH_ROUTE = [404, 405, 410];
-const UNREACHED = ['network_error', 'tls_error', 'timeout', 'blocked_address'];
+const UNREACHABLE_CODES = ['network_error', 'tls_error', 'timeout', 'blocked_address'];
 /** The error codes that only an OAuth endpoint gives, and no router or gateway. */
-const ENDPOINTS_OWN =
+const OAUTH_ONLY_ERROR =
   /^(invalid_(grant|client|token|scope)|unauthorized_client|unsupported_grant_type|server_error|temporarily_unavailable)$/;
 
 /** Returns `undefined` for a URL that the metadata does not list. We ignore the query, because libraries add to it. */
@@ -53,12 +53,12 @@ export async function answerSuggestsMove({ response, copy }: Relayed, kind: Endp
   if (response.ok) return !['access_token', 'id_token', 'error'].some((name) => name in members);
   const error = oauthErrorOf(members);
   // oidc-provider answers any unknown route with 404 and `invalid_request`, and a gateway's 5xx may have a code too.
-  return !error || (isRouteFailing && !ENDPOINTS_OWN.test(error));
+  return !error || (isRouteFailing && !OAUTH_ONLY_ERROR.test(error));
 }
 
 /** True if the endpoint gave no answer, or one that we could not pass on, such as a redirect that we refuse. */
 export function failureSuggestsMove(error: unknown): boolean {
   // The library's own time limit may be shorter than ours.
   if (!(error instanceof DiscoveryError)) return propertyOf(error, 'name') === 'TimeoutError';
-  return !isClosed(error) && (error.status !== undefined || UNREACHED.includes(error.code));
+  return !isClosed(error) && (error.status !== undefined || UNREACHABLE_CODES.includes(error.code));
 }

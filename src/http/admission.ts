@@ -11,7 +11,7 @@
 // 3. Slow requests still hold sockets. At the limit of open requests, the oldest slow one ends to make room.
 
 import type { Turn } from '../common/document.js';
-import { Line } from './line.js';
+import { FairQueue } from './fair-queue.js';
 
 /**
  * The tenants' queue holds this many requests for each slot. One origin may fill at most half of it, and so may all
@@ -54,7 +54,7 @@ export interface Ticket {
   readonly origin: Origin;
   readonly urgency: Urgency;
   /** The queue in which the job waits. Once it has started, this says whether it still holds its slot or is slow. */
-  state: Line<Ticket> | 'prompt' | 'slow';
+  state: FairQueue<Ticket> | 'holdsSlot' | 'slow';
   /** When the job joined the queue. Once the job has started, this is its start time. */
   since: number;
   /** Resolves when a queued job may start. It is absent if the job may start at once. */
@@ -85,8 +85,8 @@ export class Admission {
   readonly #hung = new Set<string>();
   /** The open requests whose origin was already hung when they started. */
   readonly #openToHung = new Set<Ticket>();
-  readonly #lines = createLines();
-  readonly #linesToHung = createLines();
+  readonly #queues = createQueues();
+  readonly #hungQueues = createQueues();
   #open = 0;
   /** When any origin last answered, and how long that request took. */
   #lastAnswer = { at: -Infinity, tookMs: 0 };
@@ -107,15 +107,15 @@ export class Admission {
     if (!startsNow && !this.#mayQueue(origin)) return undefined;
 
     const urgency = isFollowUp ? 'followUp' : canWait ? 'refresh' : 'ordinary';
-    const line = this.#lineFor(origin, urgency);
-    const ticket: Ticket = { origin, urgency, state: line, since: performance.now() };
+    const queue = this.#queueFor(origin, urgency);
+    const ticket: Ticket = { origin, urgency, state: queue, since: performance.now() };
     ticket.evicted = new Promise((resolve) => (ticket.evict = resolve));
     this.#origins.set(name, origin);
     this.#tickets.add(ticket);
     if (startsNow) this.#start(ticket);
     else {
       ticket.turn = new Promise((resolve) => (ticket.start = resolve));
-      line.add(ticket);
+      queue.add(ticket);
       origin.queued.add(ticket);
       this.#dispatchSoon();
     }
@@ -127,7 +127,7 @@ export class Admission {
     const { origin, state, since } = ticket;
     if (!this.#tickets.delete(ticket)) return;
     clearTimeout(ticket.timer);
-    if (state instanceof Line) {
+    if (state instanceof FairQueue) {
       state.delete(ticket);
       origin.queued.delete(ticket);
     } else {
@@ -152,7 +152,7 @@ export class Admission {
       if (performance.now() <= oldest.since + this.#timeoutMs) return;
       this.release(oldest, 'timed_out');
       // In a busy process the job may only be late, and then its socket must close before another opens.
-      if (!(oldest.state instanceof Line)) oldest.evict?.();
+      if (!(oldest.state instanceof FairQueue)) oldest.evict?.();
     }
   }
 
@@ -160,8 +160,8 @@ export class Admission {
     return this.#slots - (this.#open - this.#slow.size);
   }
 
-  #lineFor({ name }: Origin, urgency: Urgency): Line<Ticket> {
-    return (this.#hung.has(name) ? this.#linesToHung : this.#lines)[urgency];
+  #queueFor({ name }: Origin, urgency: Urgency): FairQueue<Ticket> {
+    return (this.#hung.has(name) ? this.#hungQueues : this.#queues)[urgency];
   }
 
   #mayQueue({ name, open, queued }: Origin): boolean {
@@ -170,10 +170,10 @@ export class Admission {
     if (this.#party === 'visitors')
       return this.#freeSlots > 0 && allQueued < this.#slots && open + queued.size < this.#slots;
     const limit = this.#slots * QUEUED_PER_SLOT;
-    const alikeQueued = this.#hung.has(name)
-      ? URGENCIES.reduce((sum, urgency) => sum + this.#linesToHung[urgency].size, 0)
+    const queuedInGroup = this.#hung.has(name)
+      ? URGENCIES.reduce((sum, urgency) => sum + this.#hungQueues[urgency].size, 0)
       : queued.size;
-    return allQueued < limit && alikeQueued < limit / 2;
+    return allQueued < limit && queuedInGroup < limit / 2;
   }
 
   /**
@@ -191,24 +191,24 @@ export class Admission {
     this.#isDispatchDue = true;
     queueMicrotask(() => {
       this.#isDispatchDue = false;
-      for (const urgency of URGENCIES) this.#dispatch(this.#lines[urgency], false);
-      for (const urgency of URGENCIES) this.#dispatch(this.#linesToHung[urgency], true);
+      for (const urgency of URGENCIES) this.#dispatch(this.#queues[urgency], false);
+      for (const urgency of URGENCIES) this.#dispatch(this.#hungQueues[urgency], true);
     });
   }
 
-  #dispatch(line: Line<Ticket>, isToHung: boolean): void {
+  #dispatch(queue: FairQueue<Ticket>, isToHung: boolean): void {
     // We start no job that has already waited too long. Otherwise, when many requests time out together, each freed
     // slot would open a socket for a job that is about to fail too. That is the usual case with hung origins, so their
     // jobs may wait only half as long. All those useless TLS handshakes would keep the CPU busy.
     const maxWaitMs = isToHung ? this.#timeoutMs / 2 : this.#timeoutMs;
-    for (const ticket of line.turns()) {
+    for (const ticket of queue.turns()) {
       if (this.#freeSlots <= 0) return;
       if (performance.now() >= ticket.since + maxWaitMs) this.release(ticket, 'timed_out');
       else if (this.#isWithinShare(ticket.origin)) {
         const isFull = this.#open >= this.#slots * OPEN_PER_SLOT;
         if (isToHung && (isFull || this.#openToHung.size >= this.#slots)) return;
         if (isFull && !this.#evictOldestSlow()) return;
-        line.delete(ticket);
+        queue.delete(ticket);
         ticket.origin.queued.delete(ticket);
         this.#start(ticket);
       }
@@ -230,7 +230,7 @@ export class Admission {
   }
 
   #start(ticket: Ticket): void {
-    ticket.state = 'prompt';
+    ticket.state = 'holdsSlot';
     // We restart the ticket's clock, so that `#endOverdue` allows it a whole timeout from now. A busy process ends its
     // jobs late, and a job's socket must be counted for as long as it is open.
     ticket.since = performance.now();
@@ -265,7 +265,7 @@ export class Admission {
     const at = performance.now();
     origin.answeredAt = at;
     this.#lastAnswer = { at, tookMs: at - askedAt };
-    if (this.#hung.delete(origin.name)) this.#changeLines(origin);
+    if (this.#hung.delete(origin.name)) this.#requeue(origin);
   }
 
   /** Remembers the origin as hung, because it has not answered the request that was sent at `askedAt`. */
@@ -274,7 +274,7 @@ export class Admission {
     if (this.#party === 'visitors' || origin.answeredAt >= askedAt) return;
     const wasHung = this.#hung.delete(origin.name);
     this.#hung.add(origin.name);
-    if (!wasHung) this.#changeLines(origin);
+    if (!wasHung) this.#requeue(origin);
     for (const oldest of this.#hung) {
       if (this.#hung.size <= MAX_HUNG_ORIGINS) break;
       this.#hung.delete(oldest);
@@ -282,15 +282,15 @@ export class Admission {
   }
 
   /** Moves the origin's waiting tickets to the right queues, after it has hung or has answered again. */
-  #changeLines(origin: Origin): void {
+  #requeue(origin: Origin): void {
     for (const ticket of origin.queued) {
-      if (ticket.state instanceof Line) ticket.state.delete(ticket);
-      ticket.state = this.#lineFor(origin, ticket.urgency);
+      if (ticket.state instanceof FairQueue) ticket.state.delete(ticket);
+      ticket.state = this.#queueFor(origin, ticket.urgency);
       ticket.state.add(ticket);
     }
   }
 }
 
-function createLines(): Record<Urgency, Line<Ticket>> {
-  return { followUp: new Line(), ordinary: new Line(), refresh: new Line() };
+function createQueues(): Record<Urgency, FairQueue<Ticket>> {
+  return { followUp: new FairQueue(), ordinary: new FairQueue(), refresh: new FairQueue() };
 }

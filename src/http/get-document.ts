@@ -1,5 +1,5 @@
 // Fetches one JSON document under one deadline. There are three nested loops: we try each candidate URL, retry each URL
-// after a passing failure, and follow the redirects of each attempt.
+// after a temporary failure, and follow the redirects of each attempt.
 
 import type { CachedResponse, Fetched, KeptHeaders, Turn } from '../common/document.js';
 import type { JsonObject } from '../common/json.js';
@@ -19,7 +19,7 @@ import { type HeaderUse, mayExplain, statusFault } from './status.js';
 
 const ACCEPT_ENCODING = { 'accept-encoding': 'gzip, deflate, br' };
 /** The rule for the body of an error response, which we read only to quote the server's reason. */
-const EXPLANATION = { maxBytes: 16_384, isOptional: true };
+const ERROR_BODY_RULE = { maxBytes: 16_384, isOptional: true };
 
 export interface DocumentRequest {
   /** We try these in order. After a miss, which is a sign that the document is not at that URL, we try the next. */
@@ -45,7 +45,7 @@ export interface DocumentRequest {
 }
 
 /** The state of the fetch of one candidate URL, across its retries and redirects. */
-interface Job {
+interface UrlFetch {
   readonly channel: Channel;
   readonly request: DocumentRequest;
   readonly deadline: Deadline;
@@ -58,11 +58,11 @@ interface Job {
 }
 
 export function getDocument(channel: Channel, request: DocumentRequest): Promise<Fetched> {
-  const jobs: Job[] = [];
+  const fetches: UrlFetch[] = [];
   const fetched = channel.run(request.urls[0], request.turn, async (deadline) => {
     const misses = new Map<string | undefined, DiscoveryError>();
     for (const url of request.urls) {
-      const job = {
+      const urlFetch = {
         channel,
         request,
         deadline,
@@ -71,11 +71,11 @@ export function getDocument(channel: Channel, request: DocumentRequest): Promise
         lastUrl: url,
         secrets: typeof request.headers === 'object' ? { ...request.headers } : {},
       };
-      jobs.push(job);
+      fetches.push(urlFetch);
       try {
-        return await withRetries(job);
+        return await withRetries(urlFetch);
       } catch (error) {
-        if (!(error instanceof DiscoveryError && isMiss(error, job))) throw error;
+        if (!(error instanceof DiscoveryError && isMiss(error, urlFetch))) throw error;
         misses.set(url, error);
       }
     }
@@ -93,12 +93,12 @@ export function getDocument(channel: Channel, request: DocumentRequest): Promise
   // We add the redirects to the error out here, because the channel raises a timeout outside the job's function.
   return fetched.catch((error: unknown) => {
     if (!(error instanceof DiscoveryError)) throw error;
-    const job = jobs.findLast(({ url, lastUrl }) => error.url === lastUrl || error.url === url.href);
-    throw job ? afterRedirects(error, job.url.href, job.lastUrl) : error;
+    const urlFetch = fetches.findLast(({ url, lastUrl }) => error.url === lastUrl || error.url === url.href);
+    throw urlFetch ? afterRedirects(error, urlFetch.url.href, urlFetch.lastUrl) : error;
   });
 }
 
-function isMiss(error: DiscoveryError, { channel, request, url, wasRedirected }: Job): boolean {
+function isMiss(error: DiscoveryError, { channel, request, url, wasRedirected }: UrlFetch): boolean {
   const { code, retryable, status = 0 } = error;
   if (status >= 500) return request.skipsFailing?.(url.href) === true;
   // Some servers send every unknown path to a login page. A browser shows a 404 without CORS as a network fault.
@@ -106,14 +106,14 @@ function isMiss(error: DiscoveryError, { channel, request, url, wasRedirected }:
   return isRefusal(error) || wasRedirected || (isSuccess(status) && request.skipsPages === true);
 }
 
-async function withRetries(job: Job): Promise<Fetched> {
-  const { deadline } = job;
+async function withRetries(urlFetch: UrlFetch): Promise<Fetched> {
+  const { deadline } = urlFetch;
   for (let retriesDone = 0; ; retriesDone++) {
     try {
-      return await followRedirects(job);
+      return await followRedirects(urlFetch);
     } catch (error) {
       const mayRetry =
-        error instanceof DiscoveryError && isWorthARetry(error) && retriesDone < job.request.retries;
+        error instanceof DiscoveryError && isWorthARetry(error) && retriesDone < urlFetch.request.retries;
       if (!mayRetry) throw error;
       const delayMs = retryDelayMs(retriesDone, error);
       if (performance.now() + delayMs >= deadline.endsAt) throw error;
@@ -122,38 +122,38 @@ async function withRetries(job: Job): Promise<Fetched> {
   }
 }
 
-async function followRedirects(job: Job): Promise<Fetched> {
-  const { channel, request, deadline, url: first } = job;
+async function followRedirects(urlFetch: UrlFetch): Promise<Fetched> {
+  const { channel, request, deadline, url: first } = urlFetch;
   const redirects: KeptHeaders[] = [];
   // An untrusted server's error body is never shown, so it is not read.
   const bodyRule: BodyRule = (head) =>
-    head.status === 200 ? request : !channel.guard && mayExplain(head) ? EXPLANATION : undefined;
+    head.status === 200 ? request : !channel.guard && mayExplain(head) ? ERROR_BODY_RULE : undefined;
   let { cached } = request;
   let ownHeaders =
     request.home && new URL(request.home).origin !== first.origin ? undefined : request.headers;
 
   for (let url = first; ; ) {
     deadline.throwIfEnded();
-    job.lastUrl = url.href;
-    const fetchEvent = startFetchEvent(url, job);
+    urlFetch.lastUrl = url.href;
+    const fetchEvent = startFetchEvent(url, urlFetch);
     // An ETag or a date of modification is valid only at the URL that sent it.
     const conditions = cached?.finalUrl === url.href ? conditionsFor(cached.headers) : undefined;
     const extras = { ...(channel.transport.decompress && ACCEPT_ENCODING), ...conditions };
     try {
       const own = typeof ownHeaders === 'function' ? await callHeadersFunction(ownHeaders, url) : ownHeaders;
-      if (own) Object.assign(job.secrets, own);
+      if (own) Object.assign(urlFetch.secrets, own);
       const headers = { accept: request.accept, ...own };
       const sent = { url, method: 'GET', headers, deadline, mayFollow: !ownHeaders };
       const reply = await channel.exchange(sent, bodyRule, extras);
       fetchEvent.status = reply.status;
-      job.wasRedirected ||= isRedirect(reply) || reply.followedTo !== undefined;
-      job.lastUrl = (reply.followedTo ?? url).href;
+      urlFetch.wasRedirected ||= isRedirect(reply) || reply.followedTo !== undefined;
+      urlFetch.lastUrl = (reply.followedTo ?? url).href;
       const found = documentIn(reply, url, conditions && cached);
       if (found) {
         const { headers, document, size } = found;
         if (channel.guard) limitUntrustedValues(document, url);
         request.checkKind?.(document, first.href);
-        const content = { url: first.href, finalUrl: job.lastUrl, headers, redirects, document, size };
+        const content = { url: first.href, finalUrl: urlFetch.lastUrl, headers, redirects, document, size };
         return { content, status: reply.status, durationMs: fetchEvent.end() };
       }
 
@@ -173,8 +173,8 @@ async function followRedirects(job: Job): Promise<Fetched> {
         throw statusFault(reply, {
           url,
           isPlain,
-          headerUse: ownHeaders ? 'sent' : whyNoHeaders(job),
-          secrets: job.secrets,
+          headerUse: ownHeaders ? 'sent' : whyNoHeaders(urlFetch),
+          secrets: urlFetch.secrets,
         });
       }
       fetchEvent.report();
@@ -185,7 +185,7 @@ async function followRedirects(job: Job): Promise<Fetched> {
   }
 }
 
-function whyNoHeaders({ request, channel }: Job): HeaderUse {
+function whyNoHeaders({ request, channel }: UrlFetch): HeaderUse {
   if (channel.guard) return request.hasHeaders ? 'untrusted' : 'guarded';
   return request.hasHeaders ? 'withheld' : 'unset';
 }
@@ -194,7 +194,7 @@ function whyNoHeaders({ request, channel }: Job): HeaderUse {
  * Starts timing one request for its `fetch` event. The event is emitted once: when the request ends, or at the deadline
  * if that comes first.
  */
-function startFetchEvent({ href: url }: URL, { deadline, request }: Job) {
+function startFetchEvent({ href: url }: URL, { deadline, request }: UrlFetch) {
   const startedAt = performance.now();
   let isOver = false;
   const fetchEvent = {

@@ -39,8 +39,9 @@ export const nodePlatform: Platform = {
 
     const usualProxy = followsProxyVariables() && 'env';
     const settings = { lookup, tls, proxy: options.proxy ?? usualProxy };
-    const needsOwn = ownConnectionOption(options) ?? (settings.proxy === usualProxy ? undefined : '`proxy`');
-    return (guard) => ownTransport(settings, needsOwn, guard);
+    const optionNeedingOwn =
+      ownConnectionOption(options) ?? (settings.proxy === usualProxy ? undefined : '`proxy`');
+    return (guard) => ownTransport(settings, optionNeedingOwn, guard);
   },
   diagnostics,
   sha256: (text) => builtin('node:crypto').createHash('sha256').update(text).digest('hex'),

@@ -5,7 +5,7 @@ import { bareHost, parseUrl, withoutFinalDot } from '../../common/url.js';
 import { type Hint, option, say } from '../../errors/advice.js';
 import { wrongOption } from '../../errors/options.js';
 import { fault } from '../../http/faults.js';
-import { usesNodeEnvProxy, variable } from './runtime.js';
+import { envVariable, usesNodeEnvProxy } from './runtime.js';
 
 const PROXY_PASSWORD_ADVICE = 'with any @, #, /, ? or \\ in its password percent-encoded';
 
@@ -42,7 +42,7 @@ function variableFor({ protocol }: URL): string {
 }
 
 function eitherCase(name: string): string {
-  return variable(name.toLowerCase()) || variable(name);
+  return envVariable(name.toLowerCase()) || envVariable(name);
 }
 
 // NO_PROXY lists `*`, names (with their subdomains), addresses and CIDR ranges, with or without a port.

@@ -19,7 +19,7 @@ export const isOldDeno = /^(1|2\.[0-4])\./.test(Deno?.version.deno ?? '');
 export const builtin: typeof process.getBuiltinModule = (name: string) => process.getBuiltinModule(name);
 
 /** Reads an environment variable. Returns '' if it is unset, or if Deno would have to ask for permission. */
-export function variable(name: string): string {
+export function envVariable(name: string): string {
   if (Deno && Deno.permissions.querySync({ name: 'env', variable: name }).state !== 'granted') return '';
   return process.env[name]?.trim() ?? '';
 }
@@ -33,10 +33,10 @@ export function followsProxyVariables(): boolean {
 export function usesNodeEnvProxy(): boolean {
   if (!isNode) return false;
   // If the flag is given more than once, the last one wins. The command line comes after NODE_OPTIONS.
-  const flag = [...variable('NODE_OPTIONS').split(/\s+/), ...process.execArgv].findLast((argument) =>
+  const flag = [...envVariable('NODE_OPTIONS').split(/\s+/), ...process.execArgv].findLast((argument) =>
     /^--(no-)?use[-_]env[-_]proxy$/.test(argument),
   );
   if (flag) return !flag.startsWith('--no-');
   const [major = 0, minor = 0] = process.versions.node.split('.').map(Number);
-  return variable('NODE_USE_ENV_PROXY') === '1' && (major >= 24 || (major === 22 && minor >= 21));
+  return envVariable('NODE_USE_ENV_PROXY') === '1' && (major >= 24 || (major === 22 && minor >= 21));
 }

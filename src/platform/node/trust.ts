@@ -1,7 +1,7 @@
 // Which root certificates a connection trusts: the runtime's own, and those of the `ca` option.
 
 import type { SecureContext } from 'node:tls';
-import { builtin, isNode, variable } from './runtime.js';
+import { builtin, envVariable, isNode } from './runtime.js';
 
 /** A TLS context, and what it was made from. */
 export interface Trust {
@@ -52,7 +52,7 @@ function extraRoots(defaultRoots: readonly string[] | undefined): string[] {
   // If the runtime lists them, its default roots already hold those that the app has not removed.
   if (defaultRoots && listRoots('extra')?.length) return [];
   try {
-    return [builtin('node:fs').readFileSync(variable('NODE_EXTRA_CA_CERTS'), 'latin1')];
+    return [builtin('node:fs').readFileSync(envVariable('NODE_EXTRA_CA_CERTS'), 'latin1')];
   } catch {
     return [];
   }

@@ -1,5 +1,5 @@
 /** A queue in which origins take turns, so that one origin with many requests cannot hold up the others. */
-export class Line<Ticket extends { readonly origin: object }> {
+export class FairQueue<Ticket extends { readonly origin: object }> {
   /** The waiting tickets of each origin. The origins are in the order of their next turn. */
   readonly #tickets = new Map<Ticket['origin'], Set<Ticket>>();
   #size = 0;
