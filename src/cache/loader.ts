@@ -178,6 +178,7 @@ export class Loader<T> {
       canServeStale: slot.state(now) !== 'spent',
       isProbe: !load.isForced && !!slot.failure && slot.servesStale(now),
       isRefresh: load.mode === 'refresh',
+      isCheck: load.mode === 'check',
       turn: { isVisitors: load.isVisitors, canWait: !load.isForced && slot.state(now) !== 'spent' },
       emit: (event) => this.#emitRequest(event),
       link: () => {

@@ -105,6 +105,8 @@ export interface Attempt {
   readonly isProbe: boolean;
   /** The app itself has asked for a refresh. */
   readonly isRefresh: boolean;
+  /** A connection check has started the load. Its failure must not affect this document or any other. */
+  readonly isCheck: boolean;
   readonly turn: Turn;
   readonly emit: Emit;
   /** With `linkedFrom`: the link as it is known now, and whether it is too old to follow. */

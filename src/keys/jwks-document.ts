@@ -50,7 +50,7 @@ export function providerKeySource(lookup: ProviderLookup, link: JwksLink): JwksS
       const isMissing =
         error instanceof DiscoveryError && (isRefusal(error) || error.facts.kind === 'unusable');
       // If that shows a new `jwks_uri`, the cache drops this load and its callers start over.
-      if (isMissing && !isFollowUp) await link.recheckUrl();
+      if (isMissing && !isFollowUp && !attempt.isCheck) await link.recheckUrl();
       throw error;
     }
   }

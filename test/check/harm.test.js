@@ -159,6 +159,21 @@ describe.each(CHECKS)('after %s has passed', (_name, check) => {
     expect((await client.keysFor(op.issuer)({ alg: 'RS256', kid: KEY.kid })).n).toBe(OTHER_KEY.n);
   });
 
+  test('a firewall that refuses the refresh of the keys does not cost the metadata its stale window', async () => {
+    const [op, { client }] = [await startHealthy(), createClient({ untrusted: true })];
+    await client.discoverKeys(op.issuer);
+    const before = client.status(op.issuer);
+    const isProbe = ({ headers }) => headers.origin !== undefined;
+    let fetches = 0;
+    op.route('/jwks', (request) => {
+      if (isProbe(request) || ++fetches === 1) return { json: { keys: [OTHER_KEY] }, headers: OPEN };
+      op.reply({ status: 403 });
+      return { status: 403 };
+    });
+    expect([(await check(op.issuer, { client })).ok, fetches]).toEqual([true, 2]);
+    expect(client.status(op.issuer)).toEqual(before);
+  });
+
   test.each([
     ['metadata', WELL_KNOWN, (op) => metadataFor(op.issuer, { scopes_supported: ['new'] })],
     ['keys', '/jwks', () => ({ keys: [OTHER_KEY] })],
@@ -166,7 +181,11 @@ describe.each(CHECKS)('after %s has passed', (_name, check) => {
     const [op, { client, clock, eventsOf }] = [await startHealthy(), createClient({ untrusted: true })];
     await client.discoverKeys(op.issuer);
     const before = client.status(op.issuer)[document];
-    op.route(path, inTurn({ json: changed(op), headers: OPEN }, { status: 403 }));
+    // The probe for CORS has an Origin header, and races with the check's own fetch.
+    const fetches = inTurn({ json: changed(op), headers: OPEN }, { status: 403 });
+    op.route(path, (request, response) =>
+      request.headers.origin ? { json: {}, headers: OPEN } : fetches(request, response),
+    );
     expect((await check(op.issuer, { client })).ok).toBe(true);
     expect(eventsOf('fetch').at(-1)).toMatchObject({ document, status: 403 });
     expect(client.status(op.issuer)[document]).toEqual(before);
