@@ -1,7 +1,7 @@
 import { hasMethods, propertyOf } from '../common/guards.js';
 import { type ClientOptions, DiscoveryClient } from '../index.js';
 import type { TestProvider } from './provider.js';
-import { UNKNOWN_URL, unknownUrl } from './routes.js';
+import { ownsUrl, UNKNOWN_URL, unknownUrl } from './routes.js';
 import { scopedStore } from './store-scope.js';
 
 // The SSRF guard gets a public address for every name, in place of DNS. Nothing connects to it.
@@ -50,7 +50,7 @@ async function fetchFromAny(
   init: unknown,
 ): Promise<Response> {
   // Providers may share an origin, as Keycloak's realms do. One must not answer 404 for another's URL.
-  const owner = providers.find((provider) => provider.hasRoute?.(new URL(url)));
+  const owner = providers.find((provider) => ownsUrl(provider, new URL(url)));
   for (const provider of owner ? [owner] : providers) {
     try {
       return await provider.fetch(url, init);

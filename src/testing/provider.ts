@@ -3,7 +3,7 @@ import { isObject } from '../common/guards.js';
 import { parseUrl } from '../common/url.js';
 import { type Checks, checkOptions, wrongOption } from '../errors/options.js';
 import { createInvalidTokens, type InvalidTokens } from './invalid-tokens.js';
-import { createRoutes, unknownUrl } from './routes.js';
+import { createRoutes, unknownUrl, withRouteTest } from './routes.js';
 import { createSigningKey, type SigningKey } from './signing-key.js';
 import { nowInSeconds } from './token.js';
 
@@ -30,8 +30,6 @@ export interface TestProvider {
   readonly issuer: string;
   /** The URL of each request that it has answered, oldest first. */
   readonly requests: string[];
-  /** @internal Whether the provider has something at this URL. */
-  hasRoute?(url: URL): boolean;
   /** Answers on the provider's own origins, with 404 for an unknown path. It rejects for any other origin. */
   fetch(input: string | URL | { readonly url: string }, init?: unknown): Promise<Response>;
   /**
@@ -89,7 +87,7 @@ export async function createTestProvider(options: TestProviderOptions): Promise<
   return {
     issuer,
     requests,
-    hasRoute,
+    ...withRouteTest(hasRoute),
     async fetch(input) {
       const url = new URL(typeof input === 'object' && 'url' in input ? input.url : input);
       const reply = replyTo(url);

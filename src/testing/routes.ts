@@ -72,6 +72,20 @@ export function createRoutes(issuer: string, alg: string, members: object, jwks:
   };
 }
 
+// A symbol keeps this out of the provider's public members. It is registered, so the ESM and CommonJS builds share it.
+const HAS_ROUTE = Symbol.for('oidc-discovery-client.hasRoute');
+
+/** Returns the hidden member of a provider that `ownsUrl` reads. */
+export function withRouteTest(hasRoute: (url: URL) => boolean): object {
+  return { [HAS_ROUTE]: hasRoute };
+}
+
+/** True if the provider serves something at this URL. Asking does not count as a request. */
+export function ownsUrl(provider: object, url: URL): boolean {
+  const hasRoute: unknown = Reflect.get(provider, HAS_ROUTE);
+  return typeof hasRoute === 'function' && hasRoute(url) === true;
+}
+
 export function unknownUrl(issuers: readonly string[]): Error {
   const message = `No test provider has this URL. The test issuers are: ${issuers.map(quote).join(', ') || 'none'}`;
   return Object.assign(new Error(message), { code: UNKNOWN_URL });

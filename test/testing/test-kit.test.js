@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import net from 'node:net';
 import { decodeJwt, jwtVerify } from 'jose';
 import { DiscoveryClient } from 'oidc-discovery-client';
-import { checkProvider } from 'oidc-discovery-client/check';
+import { checkConnection, checkProvider } from 'oidc-discovery-client/check';
 import * as kit from 'oidc-discovery-client/testing';
 import { beforeEach, expect, onTestFinished, test, vi } from 'vitest';
 import { createClock, failure } from '../support/client.js';
@@ -123,7 +123,6 @@ test('an issuer on plain http needs no option', async () => {
 test.each([
   ['https://other.example', {}],
   ['https://other.example', { untrusted: true }],
-  ['https://op.example/realms/typo', {}],
 ])('%s %j fails with the list of issuers', async (other, options) => {
   const client = createTestClient([
     await createProvider(),
@@ -131,6 +130,31 @@ test.each([
   ]);
   const { message } = await failure(client.discover(other, options), 'network_error');
   expect(message).toContain(`'${issuer}', 'https://b.example'`);
+});
+
+test("an unknown path on a provider's origin gets a 404 that names its issuer", async () => {
+  const client = createTestClient([await createProvider()]);
+  const error = await failure(client.discover('https://op.example/realms/typo'), 'http_error');
+  expect([error.status, error.message]).toEqual([404, expect.stringContaining(issuer)]);
+});
+
+test("checkConnection finds the issuer from an endpoint's URL", async () => {
+  const client = createTestClient([await createProvider()]);
+  const result = await checkConnection(`${issuer}/authorize`, { client });
+  expect(result).toMatchObject({ ok: true, settings: { issuer } });
+});
+
+test('of two providers on one origin, each answers for its own URLs, also through a copy', async () => {
+  const [first, second] = [await createProvider(), await createProvider({ issuer: `${issuer}2` })];
+  first.fail();
+  const client = createTestClient([first, { ...second }]);
+  expect((await client.discoverKeys(second.issuer)).keys).toHaveLength(1);
+  expect(first.requests).toEqual([]);
+});
+
+test('a provider has only the members that its type declares', async () => {
+  const members = ['fail', 'fetch', 'invalidTokens', 'issuer', 'recover', 'requests', 'rotate', 'sign'];
+  expect(Object.keys(await createProvider()).sort()).toEqual(members);
 });
 
 test("a provider's fetch takes what fetch takes", async () => {
