@@ -13,7 +13,7 @@ async function judge(token, ...args) {
   });
   const { findings } = JSON.parse(stdout);
   const text = findings.map(({ message, fix }) => `${message} ${fix}`).join('\n');
-  return { status, codes: findings.flatMap(({ code }) => code ?? []), text };
+  return { status, codes: findings.map(({ code }) => code), text };
 }
 
 describe('--jwks-uri', () => {
@@ -22,7 +22,10 @@ describe('--jwks-uri', () => {
     async (iss) => {
       const op = await start();
       const args = ['--jwks-uri', `${op.issuer}/jwks`, iss];
-      expect(await judge(op.sign({ iss }), '--check', ...args)).toMatchObject({ status: 0, codes: [] });
+      expect(await judge(op.sign({ iss }), '--check', ...args)).toMatchObject({
+        status: 0,
+        codes: ['token_verified'],
+      });
       expect(await judge(op.sign({ iss: 'other' }), ...args)).toMatchObject({
         status: 1,
         codes: ['wrong_issuer'],
@@ -67,7 +70,7 @@ test.each([
   const op = await start();
   expect(await judge(op.sign(claims), '--audience', 'api', '--audience', 'second', op.issuer)).toEqual({
     status,
-    codes: status ? ['wrong_audience'] : [],
+    codes: [status ? 'wrong_audience' : 'token_verified'],
     text: expect.stringMatching(wording),
   });
 });
@@ -75,7 +78,8 @@ test.each([
 test.each([
   ['no aud', {}, 'a', /has no aud.*client_id/],
   ["Okta's org server", { cid: 'app' }, 'hidden', /custom authorization server.*\/oauth2\/default/],
-  ['an Entra app with its own key', { tid: 'tenant' }, 'own', /\?appid=/],
+  ['an Entra app with its own key', { tid: 'tenant', uti: 'id' }, 'own', /\?appid=/],
+  ['that FusionAuth has a tid too', { tid: 'tenant' }, 'own', /^(?!.*Entra).*Get a new token/],
 ])('--token knows %s', async (_name, claims, kid, wording) => {
   const op = await start();
   expect((await judge(op.sign(claims, { kid }), op.issuer)).text).toMatch(wording);
@@ -101,10 +105,13 @@ test.each([
 test('--token needs no option for a provider that publishes only keys', async () => {
   const op = await start();
   op.reply({ json: { issuer: op.issuer, jwks_uri: `${op.issuer}/jwks` }, headers: OPEN });
-  expect(await judge(op.sign(), '--check', op.issuer)).toMatchObject({ status: 0, codes: [] });
+  expect(await judge(op.sign(), '--check', op.issuer)).toMatchObject({
+    status: 0,
+    codes: ['token_verified'],
+  });
 });
 
-test('the settings are printed, and so is the offer after a mismatch', async () => {
+test('the settings are printed, and so are those that work after a mismatch', async () => {
   const op = await start();
   const [issuer, metadataUrl] = [`${op.issuer}/guid/v2.0/`, `${op.issuer}/policy${WELL_KNOWN}`];
   op.route(`/policy${WELL_KNOWN}`, { json: metadataFor(issuer) });
