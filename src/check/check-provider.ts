@@ -121,7 +121,7 @@ async function check<P extends Profile>(
   const doubt = await doubtUnlessVouched(answer, isUntrusted);
   if (doubt) {
     const alternative = await alternativeTo(answer, client);
-    return withAlternative(refusedClaim(answer, doubt, alternative), alternative);
+    return withAlternative(refusedClaim(answer, doubt, voice, alternative), alternative);
   }
 
   const findings = await findingsOf(answer);

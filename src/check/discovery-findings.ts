@@ -2,6 +2,7 @@
 import { wellKnownUrls } from '../common/issuers.js';
 import { TENANT_TEMPLATE } from '../common/leftovers.js';
 import { printable, quote } from '../common/text.js';
+import { option, say } from '../errors/advice.js';
 import { providerHint } from '../errors/provider-hints.js';
 import type { DiscoverOptions, DiscoveryError } from '../index.js';
 import type { Answer } from './answer.js';
@@ -39,7 +40,11 @@ export function failedDiscovery(
 ): FindingWithCode {
   const [message, fix] = voice.failure(error, options, suggestedIssuer);
   return {
-    ...failure(voice.codeOf(error), message, confirmed ? alternativeInWords(confirmed, error.url) : fix),
+    ...failure(
+      voice.codeOf(error),
+      message,
+      confirmed ? alternativeInWords(confirmed, voice, error.url) : fix,
+    ),
     ...(suggestedIssuer && { suggestedIssuer }),
   };
 }
@@ -48,6 +53,7 @@ export function failedDiscovery(
 export function refusedClaim(
   answer: Answer,
   doubt: Doubt,
+  voice: Voice,
   { confirmed, suggestedIssuer }: Alternative,
 ): FindingWithCode {
   const { provider, options } = answer;
@@ -58,7 +64,7 @@ export function refusedClaim(
     ...failure(
       doubt.isAboutMetadataUrl ? 'issuer_mismatch' : 'issuer_unverified',
       `${source} cannot speak for ${quote(provider.issuer)}, because ${doubt.reason}.`,
-      confirmed ? alternativeInWords(confirmed) : howToProve(provider.issuer),
+      confirmed ? alternativeInWords(confirmed, voice) : howToProve(provider.issuer),
     ),
     ...(suggestedIssuer && { suggestedIssuer }),
   };
@@ -96,8 +102,15 @@ function howToProve(issuer: string): string {
 }
 
 /** `askedUrl` is that of the metadata which was asked for first. */
-function alternativeInWords(confirmed: Candidate, askedUrl?: string): string {
+function alternativeInWords(confirmed: Candidate, voice: Voice, askedUrl?: string): string {
   const { issuer, metadataUrl } = confirmed.settings;
+  const rest = metadataUrl
+    ? say`, with ${option('metadataUrl', metadataUrl)}, since that issuer has no metadata of its own.`
+    : `. Its own metadata confirms it.${howToKeepQuery(confirmed, askedUrl)}`;
+  const inCode = voice.advice(
+    say`If that is your provider, use exactly ${quote(issuer)} as the issuer for this check and for your app${rest}`,
+  );
+  if (inCode) return inCode;
   if (metadataUrl)
     return `If ${quote(issuer)} is your provider's issuer, save it together with the URL of its metadata, ${printable(metadataUrl)}, since it has no metadata of its own.`;
   return `If that is your provider, enter exactly ${quote(issuer)}, which its own metadata confirms.${howToKeepQuery(confirmed, askedUrl)}`;

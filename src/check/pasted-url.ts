@@ -116,13 +116,17 @@ function nothingFound(
   const message = isEndpoint
     ? `We found no provider whose metadata lists ${printable(bare)}.`
     : finding.message;
-  const hint =
-    providerHint('not_oidc', bare) ??
-    (isEndpoint ? (providerHint('no_metadata', bare) ?? queryHint(url)) : finding.fix);
-  const isDisproved = absent.some((issuer) =>
-    [issuer, `${issuer}/`].some((name) => hint?.includes(quote(name))),
-  );
-  return { ...finding, message, fix: hint && !isDisproved ? `${hint} ${WHAT_TO_PASTE}` : WHAT_TO_PASTE };
+  const guess = isEndpoint ? (providerHint('no_metadata', bare) ?? queryHint(url)) : finding.fix;
+  // A hint may suggest an issuer that the search has just found not to exist. That suggestion is left out, but the
+  // admin still learns what kind of URL they have pasted, such as one for SAML.
+  const parts = providerHint('not_oidc', bare)?.split(/(?<=\.) (?=[A-Z])/) ?? (guess ? [guess] : []);
+  const isDisproved = (part: string) =>
+    absent.some((issuer) => part.includes(quote(issuer)) || part.includes(quote(`${issuer}/`)));
+  return {
+    ...finding,
+    message,
+    fix: [...parts.filter((part) => !isDisproved(part)), WHAT_TO_PASTE].join(' '),
+  };
 }
 
 /** For a URL that may be the issuer with a query. */
