@@ -72,4 +72,14 @@ await Promise.all([
     plugins: [useSdkAt('../index.js')],
   }),
 ]);
+
+// esbuild writes a class that refers to itself as `var Name = class _Name`, and stack traces would show that name.
+// Its option `keepNames` would slow down every function that creates a closure.
+for (const name of readdirSync('dist', { recursive: true }).filter((name) => name.endsWith('.js'))) {
+  const file = join('dist', name);
+  let code = readFileSync(file, 'utf8');
+  for (const [, className] of code.matchAll(/^var (\w+) = class _\1\b/gm))
+    code = code.replace(new RegExp(`\\b_${className}\\b`, 'g'), className);
+  writeFileSync(file, code);
+}
 chmodSync('dist/esm/cli/main.js', 0o755);

@@ -1,5 +1,6 @@
 // One provider's fault, seen from every entry point. A hint names only what that entry point takes, and the call
 // succeeds once the hint is followed.
+import { createRequire } from 'node:module';
 import { inspect } from 'node:util';
 import { DiscoveryError } from 'oidc-discovery-client';
 import { expressJwtSecret, mcpDiscovery } from 'oidc-discovery-client/adapters';
@@ -273,6 +274,17 @@ describe('a rejected call', () => {
       expect([inspect(error), error.stack]).toEqual(
         Array(2).fill(expect.stringMatching(/^DiscoveryError: /)),
       );
+  });
+
+  test.each([
+    ['ESM', () => import('oidc-discovery-client')],
+    ['CommonJS', () => createRequire(import.meta.url)('oidc-discovery-client')],
+  ])("shows the client's class under its own name, in the %s build", async (_format, load) => {
+    const { DiscoveryClient } = await load();
+    const { stack } = await failure(new DiscoveryClient().discover('nonsense'), 'invalid_issuer');
+    expect(DiscoveryClient.name).toBe('DiscoveryClient');
+    expect(stack).toMatch(/ DiscoveryClient\.discover /);
+    expect(stack).not.toContain('_Discovery');
   });
 
   test("keeps the signal's reason, even if that is a DiscoveryError", async () => {
