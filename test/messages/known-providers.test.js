@@ -1,8 +1,9 @@
 // Hints for URLs and documents of particular providers. A provider is named only where the input shows it.
+import { Readable } from 'node:stream';
 import { jwtVerify } from 'jose';
 import { checkProvider } from 'oidc-discovery-client/check';
 import { describe, expect, test } from 'vitest';
-import { cli, start, unwrapped } from '../cli/support.js';
+import { cli, runHere, start, trustingCa, unwrapped } from '../cli/support.js';
 import { failure, followHint } from '../support/client.js';
 import { metadataFor, WELL_KNOWN } from '../support/documents.js';
 import { readShared, sharedCases } from '../support/shared.js';
@@ -84,6 +85,30 @@ test("where only the metadata's issuer ends in a slash, following the hint makes
     /^If your tokens' iss is 'https:\/\/idp.example'.*`ignoreTrailingSlash`/,
   );
   expect((await verify({ ignoreTrailingSlash: true })).payload.iss).toBe(issuer);
+});
+
+test.each(['', '/'])(
+  'for such a token and the issuer with %j, the command names the flag that works',
+  async (slash) => {
+    const op = await start();
+    op.publish({ issuer: `${op.issuer}/` });
+    op.route('/jwks', { json: { keys: [signer.jwk] } });
+    const token = await signer.sign({ iss: op.issuer, exp: Math.floor(Date.now() / 1000) + 600 });
+    const judge = (...args) =>
+      runHere([...trustingCa(), '--token', ...args], { stdin: Readable.from([token]) });
+    const { stdout, stderr } = await judge(op.issuer + slash);
+    expect(stdout + stderr).toContain('--ignore-trailing-slash');
+    expect((await judge('--ignore-trailing-slash', op.issuer)).status).toBe(0);
+  },
+);
+
+test.each([
+  ['accounts.google.com', true],
+  ['login.example', false],
+])('for the iss %s, which has no scheme, Google is named: %s', async (iss, isNamed) => {
+  const { client } = offline(withKeys(metadataFor(`https://${iss}`)));
+  const { findings } = await checkProvider(`https://${iss}`, { client, token: await signer.sign({ iss }) });
+  expect(findings.find(({ message }) => message.includes(`'${iss}'`)).fix.includes('Google')).toBe(isNamed);
 });
 
 test.each([
