@@ -33,7 +33,7 @@ export interface McpDiscovery {
 }
 
 /**
- * Finds the authorization server for the MCP SDK's client, version 1.27 or later. Create one for each transport.
+ * Finds the authorization server for the MCP SDK's client, version 1.27 or later. Create one for each connection.
  * Once a login has begun, it keeps that authorization server until the login has its token.
  *
  * @example

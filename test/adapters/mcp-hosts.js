@@ -105,5 +105,5 @@ export async function createApp(module, { serverUrl, fetch, client }, options) {
     await send();
     return signInUrl;
   }
-  return { saved, transport, send, beginLogin, signIn };
+  return { saved, authProvider, transport, send, beginLogin, signIn };
 }

@@ -198,7 +198,7 @@ test.each([
       {
         StreamableHTTPClientTransport,
         mcpDiscovery: (serverUrl) => mcpDiscovery(serverUrl, { client, fetch: appFetch }),
-        provider: authProviderFor(op.issuer, {
+        oauthClient: authProviderFor(op.issuer, {
           redirectToAuthorization: (to) => redirects.push(to.pathname),
         }),
       },
