@@ -19,7 +19,7 @@ test('a provider that is down at the start is found once it is back', async () =
   await op.restart();
 
   clock.advance(0.999);
-  await expect(client.discover(op.issuer)).rejects.toBe(error);
+  await expect(client.discover(op.issuer)).rejects.toStrictEqual(error);
   expect(op.requests).toEqual([]);
   clock.advance(0.001);
   expect((await client.discover(op.issuer)).issuer).toBe(op.issuer);
