@@ -1,13 +1,13 @@
-// The cache's time. It is the wall clock's until that is set back; then it runs on ahead of it, so that no cached
-// response gets younger and no two events change places.
+// The cache's clock, which never runs backwards. It follows the wall clock. When that is set back, as by NTP, this
+// clock keeps an offset from it. Otherwise cached responses would get younger, and events could change their order.
 
-/** How far the wall clock may fall behind the monotonic one between two readings, and still count as running. */
+/** If the wall clock loses more than this against the monotonic clock between two readings, it has been set back. */
 const MAX_DRIFT_MS = 1000;
 
-/** Some stores round a TTL up or ignore it, so a value is taken to have stayed in one for at least this long. */
+/** Some stores round a TTL up or ignore it, so we assume that any value may stay in the store for this long. */
 const MIN_STORED_MS = 7_200_000;
 
-// Read at each call, so that fake timers installed later are seen.
+// `Date.now` is looked up at each call, so that fake timers which a test installs later take effect.
 const systemClock = () => Date.now();
 
 /** One reading of the clock. */
@@ -17,7 +17,7 @@ export interface Moment {
   readonly setBackAt: number;
 }
 
-/** Whether a wait that began at `since` still lasts. One that began before the clock was set back does not. */
+/** Whether a wait that began at `since` still lasts. When the wall clock is set back, every wait ends. */
 export function isWithin({ now, setBackAt }: Moment, since: number, durationMs: number): boolean {
   return now < since + durationMs && since > setBackAt;
 }
@@ -50,8 +50,9 @@ export class Clock {
   }
 
   /**
-   * After a correction, the wall clock shows some times twice. A stored value counts as being from the earlier one
-   * if it could still have been in the store at the correction. `storedUntil` gives that end, on the wall clock.
+   * Converts a stored timestamp to this clock. After NTP steps the wall clock back, such a timestamp is ambiguous,
+   * because the clock shows some times twice. We assume the older reading, unless a value that old would have left the
+   * store before the step. `storedUntil` gives the wall time at which the value leaves the store.
    */
   fromWall(time: number, storedUntil: () => number): number {
     const isBeforeCorrection =
@@ -62,12 +63,13 @@ export class Clock {
   #moveTo(wall: number): void {
     const monotonic = performance.now();
     const [stepMs, passedMs] = [wall - this.#lastWall, Math.ceil(monotonic - this.#lastMonotonic)];
-    // Only the system clock is compared with the monotonic one, since an app's own clock may stand still.
+    // A clock that the app supplies may stand still on purpose, so only the system clock is compared with the monotonic
+    // one.
     if (stepMs < 0 || (this.#read === systemClock && stepMs < passedMs - MAX_DRIFT_MS)) {
       this.#setBackAt = this.#lastWall + this.#offset;
       this.#latestWall = Math.max(this.#latestWall, this.#lastWall + passedMs);
-      // We cannot tell how much time has passed, since the monotonic clock stops in a suspension. To be safe, we
-      // assume at least as much as the wall clock went back.
+      // We cannot tell how much time has really passed, because the monotonic clock stops while the process is
+      // suspended. To be safe, we assume at least as much as the wall clock went back.
       this.#offset += Math.max(-stepMs, passedMs) - stepMs;
     }
     this.#lastWall = wall;

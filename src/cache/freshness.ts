@@ -1,4 +1,4 @@
-// How long a response may be reused by a private cache (RFC 9111, RFC 5861). Pure.
+// Computes for how long a private cache may reuse a response (RFC 9111, RFC 5861). Section numbers are RFC 9111's.
 
 import type { CachedResponse, KeptHeaders } from '../common/document.js';
 import { parseHttpDate, parseSeconds } from '../common/http-date.js';
@@ -13,13 +13,13 @@ export interface FreshnessPolicy {
   readonly staleIfErrorMs: number;
   readonly graceMs: number;
   readonly refreshAhead: boolean;
-  /** A ceiling for the lifetime and stale-while-revalidate together. */
+  /** The longest that a response is served without asking the origin first: its TTL plus stale-while-revalidate. */
   readonly maxUnconfirmedMs?: number;
-  /** A stale window for every failure but a 410, whatever the headers say. */
+  /** For this long after expiry, the response is served stale after any failure but a 410, whatever its headers say. */
   readonly staleIfAnyErrorMs?: number;
 }
 
-/** Times on the cache's clock. Each is the first moment at which its permission no longer holds. */
+/** When each window ends, on the cache's clock. A window that the response does not have ends at minus infinity. */
 export interface Freshness {
   readonly freshUntil: number;
   readonly staleWhileRevalidateUntil: number;
@@ -28,14 +28,14 @@ export interface Freshness {
   readonly graceUntil: number;
   /** For how long the response is still served once the origin has named another issuer. */
   readonly afterMismatchMs: number;
-  /** From when a busy response is refreshed ahead of its end. */
+  /** From this time, a busy response is refreshed in the background, before it expires. */
   readonly refreshFrom: number;
   readonly noStore: boolean;
   readonly lifetimeSource: LifetimeSource;
 }
 
 interface Lifetime {
-  /** Counted from arrival; negative if the response was stale by then. */
+  /** The TTL that is left on arrival. It is negative if the response was stale by then. */
   readonly remainingMs: number;
   readonly source: LifetimeSource;
 }
@@ -43,7 +43,10 @@ interface Lifetime {
 type Times = Pick<CachedResponse, 'requestedAt' | 'receivedAt'>;
 type Directives = ReadonlyMap<string, string>;
 
-/** Long enough to roll back a wrong deployment. After it, users must not be sent to a login that cannot succeed. */
+/**
+ * This gives the provider time to roll back a wrong deployment. After it, we stop sending users to a login that must
+ * fail.
+ */
 const AFTER_MISMATCH_MS = 600_000;
 
 const DIRECTIVE = /([^\s,="]+)(?:=(?:"((?:[^"\\]|\\.)*)"|([^\s,]*)))?/g;
@@ -64,7 +67,8 @@ export function freshnessOf(response: CachedResponse, policy: FreshnessPolicy): 
   const whileRevalidatingMs = Math.min(statedMs, maxTtlMs, maxUnconfirmedMs - remainingMs);
   const ifErrorMs =
     policy.staleIfErrorMs && (parseSeconds(own.get('stale-if-error')) ?? policy.staleIfErrorMs);
-  // Our own windows are granted in full to a response that was stale on arrival.
+  // A response can be stale on arrival because of its `Age`. Windows that come from our options then count from its
+  // arrival.
   const ownWindowEnd = (ms: number) => (ms > 0 ? Math.max(freshUntil, response.receivedAt) + ms : -Infinity);
 
   return {
@@ -87,7 +91,7 @@ export function lastWindowEnd(response: CachedResponse, policy: FreshnessPolicy)
   return Math.max(freshUntil, staleWhileRevalidateUntil, staleIfErrorUntil, staleIfAnyErrorUntil, graceUntil);
 }
 
-/** The lifetime that an error response states, or 0. RFC 9111 §4.2.2 would allow a guess for a 404; we make none. */
+/** The TTL that an error response states, or 0. §4.2.2 would allow us to guess one for a 404, but we do not. */
 export function statedTtlMs(headers: KeptHeaders, now: number): number {
   const times = { requestedAt: now, receivedAt: now };
   return statedLifetime(headers, parseCacheControl(headers), times)?.remainingMs ?? 0;
@@ -98,7 +102,7 @@ export function cachingFlaws(
   { lifetimeSource: source, freshUntil }: Freshness,
 ): Flaw[] {
   if (freshUntil > -Infinity) return [];
-  // A lifetime that only the response's age has used up is no flaw of the provider's.
+  // If the provider stated a TTL and only the response's `Age` has used it up, there is nothing to warn about.
   const directives = parseCacheControl(headers);
   const stated = statedLifetime({ ...headers, age: '0' }, directives, {
     requestedAt: receivedAt,
@@ -112,9 +116,9 @@ export function cachingFlaws(
   return [{ code: 'not_cacheable', clause }];
 }
 
-// A redirect that states a lifetime limits the document's; one that states none does not.
+// If a redirect led to the document and states a shorter TTL, that TTL applies to the document too.
 function lifetimeOfChain(response: CachedResponse, own: Directives, policy: FreshnessPolicy): Lifetime {
-  // The default is ours and counts from the request: a CDN's Age would leave a static file uncached.
+  // Our default TTL ignores `Age`. A static file can sit in a CDN for days, and we would then never cache it.
   let lifetime =
     statedLifetime(response.headers, own, response) ?? aged(policy.defaultTtlMs, 'default', {}, response);
   for (const headers of response.redirects) {
@@ -139,7 +143,8 @@ function statedLifetime(headers: KeptHeaders, directives: Directives, response: 
   return aged(Math.max(expires - date, 0), 'expires', headers, response);
 }
 
-// §4.2.3, the variant that ignores Date, so that a provider's wrong clock does no harm.
+// Subtracts the response's age (§4.2.3). We use the variant that ignores `Date`, so a provider's wrong clock does no
+// harm.
 function aged(lifetimeMs: number, source: LifetimeSource, headers: KeptHeaders, response: Times): Lifetime {
   const age = parseSeconds(headers.age?.split(',')[0]?.trim()) ?? 0;
   return { remainingMs: lifetimeMs - age - Math.max(response.receivedAt - response.requestedAt, 0), source };
@@ -151,12 +156,14 @@ function clamp(lifetime: Lifetime, { minTtlMs, maxTtlMs }: FreshnessPolicy): Lif
   return lifetime;
 }
 
-// §4.1. Any other Vary matches, because a client always sends the same headers.
+// `Vary: *` never matches (§4.1). We treat any other `Vary` as a match, since a client sends the same headers each
+// time. If an app's `headers` function breaks that rule, one call can get another's document; docs/options.md warns of
+// it.
 function variesAlways({ vary }: KeptHeaders): boolean {
   return vary?.split(',').some((name) => name.trim() === '*') ?? false;
 }
 
-// §5.2. Of a repeated directive the first counts.
+// §5.2. If a directive is repeated, the first one counts.
 function parseCacheControl(headers: KeptHeaders): Directives {
   const directives = new Map<string, string>();
   const text = headers['cache-control'] ?? '';

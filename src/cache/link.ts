@@ -1,30 +1,36 @@
-// Some documents get their URL from another one, as a JWKS does from its provider's metadata. These rules say which
-// link counts when memory and the shared store disagree, and when a link is too old to follow. Pure.
+// Decides which URL a JWKS is fetched from, when memory and the shared store disagree. These functions are pure.
+//
+// A "link" is the `jwks_uri` as one metadata response gave it, with the times of that response. The metadata is the
+// "linking" document, and the JWKS the "linked" one. A stored JWKS carries its link, so a new process can use the keys
+// while the metadata is down.
+//
+// A link outlives its metadata for a while, and then "lapses". It lapses much sooner once it is "disowned", which means
+// that the metadata URL has since answered with another issuer, or with no `jwks_uri`.
 
 import type { CachedResponse, Link } from '../common/document.js';
 import type { Moment } from './clock.js';
 
 export interface LinkLifetimes {
-  /** For how long a link is followed after its document has expired. */
+  /** For how long a link is still followed after its metadata has expired. */
   readonly lastsMs: number;
-  /** The same, once the origin has disowned it. */
+  /** The shorter time that applies to a disowned link. */
   readonly disownedLastsMs: number;
 }
 
 export interface LinkPolicy extends LinkLifetimes {
-  /** What memory holds about the linking document. */
+  /** Reports what memory holds about the metadata. */
   read(): LinkReport;
-  /** Resolves when the linking document is no longer being written to the store. It never rejects. */
+  /** Resolves when the metadata is no longer being written to the store. It never rejects. */
   untilStored(): Promise<unknown>;
 }
 
 export interface LinkReport {
   readonly takenAt: Moment;
-  /** From the last good response. It is the same object for as long as that response is. */
+  /** The link in the last good metadata. It stays the same object until a new response arrives. */
   readonly link: Link | undefined;
-  /** When the origin last answered with a document that disowns every earlier link. */
+  /** When the origin last disowned the link, if it has. */
   readonly disownedAt: number | undefined;
-  /** The linking document has answered 410. */
+  /** True if the metadata URL has answered 410. */
   readonly isGone: boolean;
 }
 
@@ -34,7 +40,9 @@ export interface StoredLink {
   readonly readAt: number;
 }
 
-/** The link that counts now. It is `previous` itself if nothing has changed. */
+/**
+ * Chooses between the link in our own metadata and the one from the store. It returns `previous` if that is unchanged.
+ */
 export function currentLink(
   { link: own, disownedAt }: LinkReport,
   stored: StoredLink | undefined,
@@ -42,10 +50,11 @@ export function currentLink(
   now: number,
 ): Link | undefined {
   let link = own ?? stored?.link;
-  // Our own link wins if we asked for it after reading the peer's. While it is fresh, a peer cannot change our URL.
-  const heedsPeer =
+  // The stored link can be newer than ours only if we fetched our metadata before we read the store. And while our
+  // metadata is fresh, another process cannot make us change the URL.
+  const mayBeNewer =
     own && stored && own.askedAt < stored.readAt && (own.url === stored.link.url || now >= own.expiresAt);
-  if (heedsPeer) link = laterLink(own, stored.link);
+  if (mayBeNewer) link = laterLink(own, stored.link);
   if (link) link = disowned(link, disownedAt);
   return link && previous && isSame(link, previous) ? previous : link;
 }
@@ -59,24 +68,29 @@ function isSame(one: Link, other: Link): boolean {
   );
 }
 
-/** The later of two links, with what either knows of a disowning since. */
+/** The later of two links. If the other one was disowned after that link was fetched, the result is disowned too. */
 function laterLink(one: Link, other: Link): Link {
   return isLater(other, one) ? disowned(other, one.disownedAt) : disowned(one, other.disownedAt);
 }
 
-/** The origin's `Date` comes first, since it is the only clock that a whole fleet shares. */
+/** Compares by the origin's `Date` header if possible, since that is the only clock that all processes share. */
 function isLater(one: Link, other: Link): boolean {
   return ((one.date ?? Number.NaN) - (other.date ?? Number.NaN) || one.askedAt - other.askedAt) > 0;
 }
 
-/** What the linking document has just answered: a link, or that the earlier ones are disowned. */
+/** What this process has just learned from the metadata URL, and must pass on to the stored JWKS. */
 export interface LinkNews {
-  /** The latest that is known, if any. */
+  /** The latest link that this process knows, if any. */
   readonly link: Link | undefined;
   readonly disownedAt?: number;
 }
 
-/** What the news means for a stored response: it is from a URL that no longer counts, it needs this link, or nothing. */
+/**
+ * How the stored JWKS must be corrected:
+ * - `'moved'`: it came from a URL that the metadata no longer names, so it must be removed.
+ * - a link: its link has been disowned, so it must be stored again with this one.
+ * - `undefined`: it is right as it is.
+ */
 export function correctionOf(
   stored: CachedResponse,
   { link, disownedAt }: LinkNews,
@@ -87,17 +101,17 @@ export function correctionOf(
   return latest.disownedAt && !theirs.disownedAt ? latest : undefined;
 }
 
-/** The news in a new response of the linking document. There is none unless its URL differs from the last one. */
+/** Returns the new link if its URL differs from the last one. Otherwise the store needs no correction. */
 export function newsOfMove(last: Link | undefined, link: Link): LinkNews | undefined {
   return last && last.url !== link.url ? { link } : undefined;
 }
 
-/** Whether a stored response lacks something that our link knows: a new URL, or a disowning. */
+/** True if we know more than the stored JWKS does: its URL has changed, or its link has been disowned. */
 export function isOutdated(stored: CachedResponse, link: Link): boolean {
   return link.url !== stored.url || (!!link.disownedAt && !linkOf(stored).disownedAt);
 }
 
-/** The latest link that has come from the store, once this response has been read. */
+/** Call this after reading a stored JWKS. It returns the latest of all links that have come from the store. */
 export function afterReading(
   known: StoredLink | undefined,
   stored: CachedResponse,
@@ -107,17 +121,20 @@ export function afterReading(
   return link === known?.link ? known : { link, readAt };
 }
 
-/** Of two responses from different URLs, the store keeps the one with the later link, however old that response is. */
+/**
+ * When the store holds a JWKS from another URL than ours, the JWKS with the later link wins, even if it was fetched
+ * earlier. Returns true if that is ours.
+ */
 export function replacesOtherUrl(link: Link, stored: CachedResponse): boolean {
   return !isLater(linkOf(stored), link);
 }
 
-/** The link to write over a stored response from the same URL. */
+/** When we replace a stored JWKS from the same URL, this is the link to store with ours. */
 export function linkToStore(link: Link, stored: CachedResponse): Link {
   return laterLink(link, linkOf(stored));
 }
 
-/** Until when the linked document is fetched from its last known URL, given each link that is known of it. */
+/** For the log: until when the JWKS will still be fetched from its last known URL. */
 export function lastKnownUrlEnd(
   own: Link | undefined,
   other: Link | undefined,
@@ -142,7 +159,10 @@ export function linkEnd(
   return link.expiresAt + (isDisowned ? lifetimes.disownedLastsMs : lifetimes.lastsMs);
 }
 
-/** Releases before 0.5 stored no link. Theirs loses to any other, and expired when the response was requested. */
+/**
+ * Releases before 0.5 stored no link. We make one up that loses to any real link, and that expired when the JWKS was
+ * requested.
+ */
 function linkOf({ link, url, requestedAt }: CachedResponse): Link {
   return link ?? { url, askedAt: 0, expiresAt: requestedAt };
 }

@@ -1,43 +1,52 @@
-// A load as its callers see it: something to wait for.
+// A load is one attempt to get a new response. This class is what its callers wait on; loader.ts does the work.
 import { MAX_TIMER_MS } from '../common/timing.js';
 import { isWorkerd } from '../common/workerd.js';
 
+/** After this long, a load is slow: callers who can be served stale stop waiting for it. */
 export const SLOW_LOAD_MS = 2000;
-/** A process that has stood still for longer was suspended, and the response that it was waiting for is old. */
+/**
+ * If the process has stood still for longer than this, it was suspended, and any response that arrives now is too old.
+ */
 const MAX_STALL_MS = 120_000;
 
 /**
- * - `get`: the store first, and then the origin, unless a failure has paused requests.
- * - `refetch`: the origin, although the response may be fresh. Callers share one that is in flight.
- * - `refresh`: the same, for the app's own call.
- * - `check`: the same, after a connection check. If it fails, the cache keeps no trace of that.
- * - `store`: the store alone.
+ * Where a load looks for the document:
+ * - `get`: in the store, and then at the origin, unless a failure has paused requests.
+ * - `refetch`: at the origin, even if the cached response is fresh. Such a load is called "forced".
+ * - `refresh`: forced, because the app has asked for it.
+ * - `check`: forced, after a connection check. If it fails, the cache does not record the failure.
+ * - `store`: only in the store.
  */
 export type LoadMode = 'get' | 'refetch' | 'refresh' | 'check' | 'store';
 
-/** After `dropped`, the load's callers start over. */
+/** A load is `dropped` when another load replaces it or `invalidate` ends it. Its callers then start over. */
 export type Outcome<T> = { readonly value: T } | { readonly error: unknown } | 'dropped';
 
 export class Load<T> {
   readonly mode: LoadMode;
-  /** A visitor has started it. */
+  /** True if a visitor has started it. */
   readonly isVisitors: boolean;
-  /** How many loads in a row were dropped in favour of this one. */
+  /** How many loads in a row were replaced before this one. */
   readonly generation: number;
-  /** The URL of its request. It is set when that goes out. */
+  /** The URL of its request, once that has been sent. */
   url: string | undefined;
   outcome: Outcome<T> | undefined;
   /** It resolves when the load is over, and never rejects. The result is in `outcome`. */
   done: Promise<void> | undefined;
-  /** A fresh response is in memory, and only its write to the store is left. */
+  /** True once a fresh response is in memory, and only the write to the store is left. */
   isStoring = false;
   #slowAt: number;
   #lostAt = Infinity;
   readonly #throwIfClosed: () => void;
-  /** For each waiter, whether it skips the wait for the store. */
+  /**
+   * Each waiting caller's wake-up function, and whether that caller may go on before the write to the store is over.
+   */
   readonly #waiters = new Map<() => void, boolean>();
 
-  /** The callers of a `replaced` load move to this one, and must not wait longer for that. */
+  /**
+   * The callers of a `replaced` load move to this one. It becomes slow when the old one would have, so they wait no
+   * longer.
+   */
   constructor(mode: LoadMode, isVisitors: boolean, replaced: Load<T> | undefined, throwIfClosed: () => void) {
     this.mode = mode;
     this.isVisitors = isVisitors;
@@ -58,9 +67,13 @@ export class Load<T> {
     return performance.now() >= this.#slowAt;
   }
 
-  /** It should have ended long ago: the process was suspended, or on workerd the request that ran it is over. */
+  /**
+   * True if the load should have ended long ago, so that nobody should wait for it. That happens when the process was
+   * suspended, and on workerd when the incoming request that started the load has ended.
+   */
   get isLost(): boolean {
-    // Only on workerd can a load vanish. Elsewhere its deadline ends it, and a waiting caller can use a late response.
+    // Except on workerd, the load's own deadline will still end it. After a short stall, a waiting caller can use its
+    // response.
     const patienceMs = this.hasWaiters && !isWorkerd() ? MAX_STALL_MS : 0;
     return performance.now() >= this.#lostAt + patienceMs;
   }
@@ -74,8 +87,10 @@ export class Load<T> {
   }
 
   /**
-   * Resolves when the slot changes, the load ends, or it has become slow or lost. Each caller gets a promise and a
-   * timer of its own: on workerd both belong to the request that made them, and only there can a load just vanish.
+   * Resolves when the record changes or the load ends, and at the latest when the load has become slow or lost.
+   *
+   * Each caller gets its own promise and timer. On workerd, both belong to the incoming request that made them, so a
+   * shared one would never fire once that request has ended.
    */
   async waitForChange(until: 'slow' | 'lost', needsOnlyLink = false): Promise<void> {
     const waitMs = Math.ceil((until === 'slow' ? this.#slowAt : this.#lostAt) - performance.now());
@@ -86,7 +101,7 @@ export class Load<T> {
         resolve();
       };
       const onTimeout = () => {
-        // A timer may fire a moment before the monotonic clock agrees.
+        // A timer may fire just before `performance.now()` reaches its time, so we mark the load as slow ourselves.
         if (until === 'slow') this.#slowAt = -Infinity;
         wake();
       };

@@ -1,24 +1,19 @@
-// The steps of one load: the store, the origin, and the store again.
+// Runs one load: it reads the shared store, asks the origin if that is still needed, and writes the answer to the
+// store.
 import type { CachedResponse, Fetched } from '../common/document.js';
 import { suspensionMs } from '../common/timing.js';
 import { isRefusal } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
 import { type DocumentEvent, markRoutine, withError, withOutlook } from '../events/events.js';
+import { type CachedDocument, createCachedDocument, mayBeStored, mergeRefusals } from './cached-document.js';
 import type { Clock } from './clock.js';
-import { afterReading, isOutdated, newsOfMove } from './link.js';
+import { createFailure, type Failure } from './failure.js';
+import { afterReading, isOutdated } from './link.js';
 import type { Load, Outcome } from './load.js';
+import { LoadWrites } from './load-writes.js';
 import type { Memory } from './memory.js';
 import { NOTHING_TO_SERVE, withOutlookOf } from './outlook.js';
-import {
-  createEntry,
-  createFailure,
-  type Entry,
-  type Failure,
-  mayBeStored,
-  mergeRefusals,
-  type Slot,
-  storableUntil,
-} from './slot.js';
+import type { DocumentRecord } from './record.js';
 import type { Attempt, Source } from './source.js';
 import { MAX_STORE_WAITS_MS, type SharedStore, STORE_WAIT_MS, type StoreRead } from './store.js';
 import { isLaterThanAnswer } from './watermarks.js';
@@ -28,8 +23,8 @@ export interface LoaderContext {
   readonly store: SharedStore | undefined;
   readonly clock: Clock;
   readonly errorTtlMs: number;
-  slotOf<T>(source: Source<T>): Slot<T>;
-  /** Starts a load that needs no request. */
+  recordOf<T>(source: Source<T>): DocumentRecord<T>;
+  /** Starts a load for another source, with a response that has arrived already. See `Policies.handsOverTo`. */
   handOver<T>(source: Source<T>, received: Received): void;
 }
 
@@ -40,7 +35,7 @@ export interface Received extends Fetched {
 export class Loader<T> {
   readonly #context: LoaderContext;
   readonly #source: Source<T>;
-  readonly #slot: Slot<T>;
+  readonly #record: DocumentRecord<T>;
   readonly #load: Load<T>;
   readonly #store: SharedStore | undefined;
   readonly #received: Received | undefined;
@@ -48,17 +43,24 @@ export class Loader<T> {
   #askedAt = -Infinity;
   #hasAnswer = false;
   #failure: Failure | undefined;
-  /** A failure that no caller was waiting for becomes an `error` event. */
-  #unheard: DiscoveryError | undefined;
-  readonly #writes: Promise<void>[] = [];
+  /** A failure that no caller was waiting for. Nobody would see it otherwise, so it is emitted as an `error` event. */
+  #backgroundError: DiscoveryError | undefined;
+  readonly #writes: LoadWrites<T> | undefined;
 
-  constructor(context: LoaderContext, source: Source<T>, slot: Slot<T>, load: Load<T>, received?: Received) {
+  constructor(
+    context: LoaderContext,
+    source: Source<T>,
+    record: DocumentRecord<T>,
+    load: Load<T>,
+    received?: Received,
+  ) {
     this.#received = received;
     this.#context = context;
     this.#source = source;
-    this.#slot = slot;
+    this.#record = record;
     this.#load = load;
     this.#store = source.isShared ? context.store : undefined;
+    this.#writes = this.#store && new LoadWrites(this.#store, source, record);
   }
 
   /** Never rejects. */
@@ -72,58 +74,63 @@ export class Loader<T> {
     } catch (error) {
       outcome = { error };
     }
-    // A serverless instance may freeze as soon as its caller has the result, so each write on the way is awaited.
-    if (this.#writes.length > 0) await Promise.all(this.#writes);
+    // A serverless instance may be suspended as soon as the caller has its result, so we finish our writes first.
+    if (this.#writes?.started.length) await Promise.all(this.#writes.started);
     try {
       if (this.#store) await source.linkedFrom?.untilStored();
       if (!this.#isLive()) return;
       this.#end(outcome);
-      if (this.#unheard) this.#emit({ type: 'error', source: 'background', error: this.#unheard });
+      if (this.#backgroundError)
+        this.#emit({ type: 'error', source: 'background', error: this.#backgroundError });
     } catch (error) {
-      // Only the app's own `now` can throw here.
-      if (this.#slot.load === this.#load) this.#end({ error });
+      // Only the app's own `now` option can throw here.
+      if (this.#record.load === this.#load) this.#end({ error });
     }
   }
 
   #end(outcome: Outcome<T>): void {
-    this.#slot.endLoad(outcome);
-    this.#context.memory.save(this.#source, this.#slot);
+    this.#record.endLoad(outcome);
+    this.#context.memory.save(this.#source, this.#record);
   }
 
-  /** If the link has lapsed while the response was on its way, the callers start over and learn why. */
+  /**
+   * If a JWKS's link has lapsed during the request, the JWKS may not be used. Callers start over, and get the
+   * metadata's error.
+   */
   #success(): Outcome<T> {
-    const { entry, link, linkEndsAt } = this.#slot;
-    return entry && (!link || this.#context.clock.now() < linkEndsAt) ? { value: entry.value } : 'dropped';
+    const { cached, link, linkEndsAt } = this.#record;
+    return cached && (!link || this.#context.clock.now() < linkEndsAt) ? { value: cached.value } : 'dropped';
   }
 
   async #steps(): Promise<void> {
     const { clock } = this.#context;
-    const slot = this.#slot;
+    const record = this.#record;
     const { isForced, mode } = this.#load;
-    const before = slot.entry;
+    const before = record.cached;
     this.#startedAt = clock.now();
-    const isFresh = () => slot.state(clock.now()) === 'fresh';
-    // Callers who join a forced load can still be served from the store, so that is read alongside the request.
+    const isFresh = () => record.state(clock.now()) === 'fresh';
+    // A forced load does not wait for the store. It still reads it alongside the request, for ordinary callers who
+    // join.
     const read = mayBeStored(before) && !(isForced && isFresh()) ? this.#readStore() : undefined;
-    // This yields even if there is no read, so that calls which are made in the same tick share the request.
+    // We await even if there is no read, so that all calls made in the same tick can join before the request is sent.
     await (isForced ? undefined : read?.inTime);
     if (!this.#isLive()) return;
     if (isForced) return this.#fetch();
-    if (mode === 'store' || (slot.entry?.response !== before?.response && isFresh())) return;
+    if (mode === 'store' || (record.cached?.response !== before?.response && isFresh())) return;
 
-    const paused = slot.pausingError(clock.moment());
+    const paused = record.pausingError(clock.moment());
     this.#load.notify();
     if (!paused) return this.#fetch();
-    await this.#lastResort(paused, read ?? this.#readStore());
+    await this.#waitForStoreAfter(paused, read ?? this.#readStore());
     this.#reportEndOfStaleWindow();
     throw paused;
   }
 
   async #fetch(): Promise<void> {
     const { clock } = this.#context;
-    const [source, slot] = [this.#source, this.#slot];
-    const before = slot.entry?.response;
-    let answer: Entry<T>;
+    const [source, record] = [this.#source, this.#record];
+    const before = record.cached?.response;
+    let answer: CachedDocument<T>;
     try {
       answer = await this.#request();
     } catch (error) {
@@ -133,16 +140,25 @@ export class Loader<T> {
     if (!this.#isLive()) return;
     this.#hasAnswer = true;
     this.#load.expectEndWithin(MAX_STORE_WAITS_MS);
-    // A late read from the store may have brought a peer's later response.
-    if (slot.entry && slot.entry.response !== before && isLaterThanAnswer(source, slot.entry, answer)) return;
-    // The writes start first, so that an `invalidate` from an event listener comes after them.
-    this.#tellPeersOfMove(answer);
-    if (mayBeStored(answer) || mayBeStored(slot.entry)) this.#writeStore(answer, clock.now());
+    // While our request was in flight, a slow read of the store may have brought an even later response. That one
+    // stays.
+    if (
+      record.cached &&
+      record.cached.response !== before &&
+      isLaterThanAnswer(source, record.cached, answer)
+    )
+      return;
+    // `#commit` emits events, and a listener may call `invalidate`. We start the writes first, so that its removal
+    // follows them.
+    this.#writes?.moveOfJwks(answer, this.#context.memory);
+    if (mayBeStored(answer) || mayBeStored(record.cached))
+      this.#writes?.response(answer, clock.now(), this.#startedAt);
     this.#commit(answer);
-    if (this.#writes.length > 0 && answer.freshUntil > answer.response.receivedAt) this.#load.beginStoring();
+    if (this.#writes?.started.length && answer.freshUntil > answer.response.receivedAt)
+      this.#load.beginStoring();
   }
 
-  async #request(): Promise<Entry<T>> {
+  async #request(): Promise<CachedDocument<T>> {
     const source = this.#source;
     const fetched = this.#received ?? (await source.fetch(this.#attempt()));
     const { content, status, durationMs } = fetched;
@@ -150,18 +166,18 @@ export class Loader<T> {
     const response = { requestedAt: this.#askedAt, receivedAt: this.#context.clock.now(), ...content };
     const event = { type: 'fetch', url: response.finalUrl, status, durationMs } as const;
     try {
-      const entry = createEntry(source, response, this.#slot.entry, {
+      const cached = createCachedDocument(source, response, this.#record.cached, {
         askedAt: this.#askedAt,
         isFromStore: false,
       });
-      const lifetimeMs = Math.max(entry.freshUntil - response.receivedAt, 0);
-      const answered = { ...event, lifetimeMs, lifetimeSource: entry.lifetimeSource };
-      source.emit(entry.fault ? withFault(answered, entry.fault, this.#isLive()) : answered);
-      return entry;
+      const lifetimeMs = Math.max(cached.freshUntil - response.receivedAt, 0);
+      const answered = { ...event, lifetimeMs, lifetimeSource: cached.lifetimeSource };
+      source.emit(cached.fault ? withFault(answered, cached.fault, this.#isLive()) : answered);
+      return cached;
     } catch (error) {
-      const heir = source.handsOverTo;
-      if (heir && accepts(heir, response) && this.#isLive())
-        this.#context.handOver(heir, { ...fetched, askedAt: this.#askedAt });
+      const fallback = source.handsOverTo;
+      if (fallback && accepts(fallback, response) && this.#isLive())
+        this.#context.handOver(fallback, { ...fetched, askedAt: this.#askedAt });
       else this.#emitRequest(withError(event, error));
       throw error;
     }
@@ -169,20 +185,20 @@ export class Loader<T> {
 
   #attempt(): Attempt {
     const { clock } = this.#context;
-    const [slot, load] = [this.#slot, this.#load];
+    const [record, load] = [this.#record, this.#load];
     const now = clock.now();
     this.#askedAt = now;
     return {
-      cached: slot.entry?.noStore ? undefined : slot.entry?.response,
-      lastUrl: slot.entry?.hasMoved ? undefined : slot.entry?.response.url,
-      canServeStale: slot.state(now) !== 'spent',
-      isProbe: !load.isForced && !!slot.failure && slot.servesStale(now),
+      cached: record.cached?.noStore ? undefined : record.cached?.response,
+      lastUrl: record.cached?.hasMoved ? undefined : record.cached?.response.url,
+      canServeStale: record.state(now) !== 'spent',
+      isProbe: !load.isForced && !!record.failure && record.servesStale(now),
       isRefresh: load.mode === 'refresh',
       isCheck: load.mode === 'check',
-      turn: { isVisitors: load.isVisitors, canWait: !load.isForced && slot.state(now) !== 'spent' },
+      turn: { isVisitors: load.isVisitors, canWait: !load.isForced && record.state(now) !== 'spent' },
       emit: (event) => this.#emitRequest(event),
       link: () => {
-        const { link, linkEndsAt } = this.#context.slotOf(this.#source);
+        const { link, linkEndsAt } = this.#context.recordOf(this.#source);
         return link && { url: link.url, hasLapsed: clock.now() >= linkEndsAt };
       },
       throwIfDropped: () => {
@@ -196,12 +212,13 @@ export class Loader<T> {
   }
 
   #emitRequest(event: DocumentEvent): void {
-    const { entry, load } = this.#slot;
+    const { cached, load } = this.#record;
     if (event.type === 'fetch' && event.error) {
-      const isUsualUrl = entry
-        ? [entry.response.url, entry.response.finalUrl].includes(event.url)
+      const isUsualUrl = cached
+        ? [cached.response.url, cached.response.finalUrl].includes(event.url)
         : event.error.retryable;
-      // A failure is no sign of an outage if its load was dropped, or if another URL may have the document.
+      // The log must not report an outage for a dropped load, for a check, or for a URL that was only one of several to
+      // try.
       const isExpected = this.#source.triesSeveralUrls && !isUsualUrl;
       if (load !== this.#load || load.mode === 'check' || isExpected) markRoutine(event);
     }
@@ -209,38 +226,45 @@ export class Loader<T> {
   }
 
   #emit(event: DocumentEvent): void {
-    this.#source.emit(withOutlookOf(event, this.#source, this.#slot, this.#context));
+    this.#source.emit(withOutlookOf(event, this.#source, this.#record, this.#context));
   }
 
-  /** If the stale window ends during a pause, no request is sent whose failure could tell the log that calls now fail. */
+  /**
+   * The log usually learns from a failed request that calls now fail. If the stale window ends during a pause, no
+   * request is sent, so this reports the last failure again.
+   */
   #reportEndOfStaleWindow(): void {
-    const { failure, failsAt } = this.#slot;
+    const { failure, failsAt } = this.#record;
     if (!failure || failure.failedAt >= failsAt || !this.#callersFail(failure.error)) return;
-    if (!this.#slot.hasReportedEnd) this.#unheard = failure.error;
-    this.#slot.hasReportedEnd = true;
+    if (!this.#record.hasReportedEnd) this.#backgroundError = failure.error;
+    this.#record.hasReportedEnd = true;
   }
 
   async #fail(error: DiscoveryError): Promise<void> {
     const { clock, errorTtlMs } = this.#context;
-    const [slot, load] = [this.#slot, this.#load];
+    const [record, load] = [this.#record, this.#load];
     if (load.mode === 'check') return;
-    if (error.facts.kind === 'suspended') return slot.setSuspended();
-    // A visitor who got no slot has learned nothing about the origin, so no failure is kept for a tenant to meet.
+    if (error.facts.kind === 'suspended') return record.setSuspended();
+    // If a visitor got no request slot, we have learned nothing about the origin. Recording that failure would fail
+    // tenants too.
     if (load.isVisitors && error.facts.isUnsent) return;
     const request = { url: load.url, askedAt: this.#askedAt, failedAt: clock.now() };
-    this.#failure = createFailure(this.#source, error, request, errorTtlMs, slot.failure);
-    if (!load.hasWaiters) this.#unheard = error;
-    if (this.#failure.disownsLinks && !slot.isDisowned) this.#tellPeersOfDisowning(request.askedAt);
-    slot.setFailure(this.#failure);
-    // A peer may have stored a response meanwhile, and the stored one must be flagged if it is refused or disowned.
+    this.#failure = createFailure(this.#source, error, request, errorTtlMs, record.failure);
+    if (!load.hasWaiters) this.#backgroundError = error;
+    if (this.#failure.disownsLinks && !record.isDisowned) this.#writes?.disowningOfJwks(request.askedAt);
+    record.setFailure(this.#failure);
+    // We read the store again for two reasons. Another process may have stored a response meanwhile, which saves
+    // callers who would fail. And after a refusal or a disowning, `#adopt` must flag the stored response for the other
+    // processes.
     const mustFlag = isRefusal(error) || this.#failure.disownsLinks;
     const needsStore = (load.isForced && !error.facts.isUnsent) || mustFlag || this.#callersFail(error);
     if (!needsStore || !this.#store) return;
     load.notify();
-    await this.#lastResort(error, this.#readStore());
+    await this.#waitForStoreAfter(error, this.#readStore());
   }
 
-  async #lastResort(error: DiscoveryError, read: StoreRead | undefined): Promise<void> {
+  /** After a failure, callers may fail unless the store has a response. If so, we wait longer than usual for it. */
+  async #waitForStoreAfter(error: DiscoveryError, read: StoreRead | undefined): Promise<void> {
     this.#load.expectEndWithin(MAX_STORE_WAITS_MS);
     if (read && !(await read.inTime) && this.#callersFail(error)) await read.late();
   }
@@ -250,113 +274,82 @@ export class Loader<T> {
     return this.#store?.read(this.#source, (stored) => this.#adopt(stored, readAt));
   }
 
+  /** Takes a response from the store into memory, if it is newer than ours and nothing bars it. */
   #adopt(stored: CachedResponse, readAt: number): void {
-    const [source, slot] = [this.#source, this.#slot];
+    const [source, record] = [this.#source, this.#record];
     if (this.#hasAnswer || !this.#isLive()) return;
     const now = this.#context.clock.now();
     const isAdmitted = this.#store?.watermarks.admits(source, stored, now);
-    if (!isAdmitted) this.#removeIfInvalidated(stored);
-    // If the watermarks bar a response, as after `invalidate`, its link must not become the only one that we know.
-    if (source.linkedFrom && (isAdmitted || slot.link) && !this.#followsLinkOf(stored, readAt)) return;
-    const isNewer = !slot.entry || stored.requestedAt > slot.entry.response.requestedAt;
+    if (!isAdmitted && this.#mayCleanStore) this.#writes?.removalIfInvalidated(stored);
+    // A stored JWKS brings its link with it. If the watermarks bar that JWKS, as after `invalidate`, we only compare
+    // its link with one that we have. It must not become the only link that we know.
+    if (source.linkedFrom && (isAdmitted || record.link) && !this.#followsLinkOf(stored, readAt)) return;
+    const isNewer = !record.cached || stored.requestedAt > record.cached.response.requestedAt;
     if (isNewer && isAdmitted) {
-      // A request time in the future only shows that the writer's clock is ahead, so the time of our read is used.
+      // A request time in the future means that the writer's clock is ahead of ours. We use the time of our read
+      // instead.
       const askedAt = stored.requestedAt > now ? readAt : stored.requestedAt;
-      this.#commit(createEntry(source, stored, slot.entry, { askedAt, isFromStore: true }));
-      if (this.#failure) slot.setFailure(this.#failure);
-      const { fault } = slot.entry ?? {};
+      this.#commit(createCachedDocument(source, stored, record.cached, { askedAt, isFromStore: true }));
+      if (this.#failure) record.setFailure(this.#failure);
+      const { fault } = record.cached ?? {};
       if (fault) this.#emit({ type: 'error', source: 'background', error: fault });
     }
 
-    // A response can be flagged as refused or disowned. Such flags are copied from the store to memory, and back.
-    if (!slot.entry || slot.entry.hasMoved || !this.#isLive()) return;
-    if (slot.entry.response.requestedAt === stored.requestedAt) slot.takeFlagsOf(stored);
-    const { entry } = slot;
+    // Any process can flag a response as refused, disowned or mismatched. We copy the store's flags to memory, and then
+    // write back any flag that only we have.
+    if (!record.cached || record.cached.hasMoved || !this.#isLive()) return;
+    if (record.cached.response.requestedAt === stored.requestedAt) record.takeFlagsOf(stored);
+    const { cached } = record;
     const storeLacksFlag =
-      mergeRefusals(stored.refusal, entry.refusal) !== stored.refusal ||
-      (slot.isDisowned && !stored.disownedAt) ||
-      (entry.mismatchAt !== undefined && stored.mismatchAt === undefined);
-    if (storeLacksFlag && stored.requestedAt <= entry.response.requestedAt) this.#writeStore(entry, now);
+      mergeRefusals(stored.refusal, cached.refusal) !== stored.refusal ||
+      (record.isDisowned && !stored.disownedAt) ||
+      (cached.mismatchAt !== undefined && stored.mismatchAt === undefined);
+    if (storeLacksFlag && stored.requestedAt <= cached.response.requestedAt)
+      this.#writes?.response(cached, now, this.#startedAt);
     if (this.#askedAt > -Infinity) this.#load.notify();
   }
 
-  /** `invalidate` could not remove a value whose key it did not know. Left in the store, it would outlive a restart. */
-  #removeIfInvalidated({ requestedAt }: CachedResponse): void {
-    const invalidatedAt = this.#store?.watermarks.invalidatedAt(this.#source) ?? -Infinity;
-    if (requestedAt <= invalidatedAt && this.#load.mode !== 'store')
-      this.#awaitAtEnd(this.#store?.removeUpTo(this.#source, invalidatedAt));
-  }
-
-  /** Takes in what a peer knew of the link, and tells whether the stored response is from the URL that counts. */
+  /** Records the link that came with a stored JWKS. Returns whether that JWKS is from the URL that we now use. */
   #followsLinkOf(stored: CachedResponse, readAt: number): boolean {
-    const slot = this.#slot;
-    slot.storedLink = afterReading(slot.storedLink, stored, readAt);
-    if (!this.#isLive() || !slot.link) return false;
-    const { link } = slot;
-    // Anyone can cause a load of the mode `store`, so that mode never writes.
-    if (isOutdated(stored, link) && this.#load.mode !== 'store')
-      this.#awaitAtEnd(this.#store?.correctLink(this.#source, { link }));
+    const record = this.#record;
+    record.storedLink = afterReading(record.storedLink, stored, readAt);
+    if (!this.#isLive() || !record.link) return false;
+    const { link } = record;
+    if (isOutdated(stored, link) && this.#mayCleanStore) this.#writes?.correctionOfLink(link);
     return link.url === stored.url;
   }
 
-  #writeStore(entry: Entry<T>, now: number): void {
-    const slot = this.#slot;
-    const { link } = slot;
-    const disownedAt = entry === slot.entry && slot.isDisowned ? slot.disownedAt : undefined;
-    const { refusal, mismatchAt } = entry;
-    const response = { ...entry.response, refusal, mismatchAt, disownedAt, link };
-    // If we cannot confirm the link, a peer may have removed this response because the document has moved.
-    // So we only renew a stored response, and never put one into an empty store.
-    const onlyRenews = disownedAt !== undefined || (link !== undefined && link.expiresAt < this.#startedAt);
-    this.#awaitAtEnd(this.#store?.write(this.#source, response, storableUntil(entry) - now, onlyRenews));
+  /** Any token with an unknown `kid` can cause a load in the mode `store`, so that mode removes nothing. */
+  get #mayCleanStore(): boolean {
+    return this.#load.mode !== 'store';
   }
 
-  // Peers must learn of a move or a disowning now. This response may stay out of the store, and this process may end
-  // before it asks for the linked document again.
-  #tellPeersOfMove(answer: Entry<T>): void {
-    const { linksTo } = this.#source;
-    if (!linksTo || !this.#store) return;
-    const [address, { entry }] = [linksTo.address(), this.#slot];
-    const last = entry ? linksTo.linkIn(entry) : this.#context.memory.peek(address).link;
-    const news = newsOfMove(last, linksTo.linkIn(answer));
-    if (news) this.#awaitAtEnd(this.#store.correctLink(address, news));
-  }
-
-  #tellPeersOfDisowning(disownedAt: number): void {
-    const { linksTo } = this.#source;
-    if (!linksTo || !this.#store) return;
-    const { entry } = this.#slot;
-    const news = { link: entry && linksTo.linkIn(entry), disownedAt };
-    this.#awaitAtEnd(this.#store.correctLink(linksTo.address(), news));
-  }
-
-  #awaitAtEnd(write: Promise<void> | undefined): void {
-    if (write) this.#writes.push(write);
-  }
-
-  #commit(entry: Entry<T>): void {
-    const [source, slot] = [this.#source, this.#slot];
-    const previous = slot.entry;
-    const hasChanged = entry.value !== previous?.value;
+  #commit(cached: CachedDocument<T>): void {
+    const [source, record] = [this.#source, this.#record];
+    const previous = record.cached;
+    const hasChanged = cached.value !== previous?.value;
     if (previous && !previous.hasMoved && hasChanged && source.notesAfterChange)
-      slot.notes = source.notesAfterChange(slot.notes, previous, entry.value);
-    slot.setEntry(entry);
-    this.#context.memory.save(source, slot);
-    this.#store?.watermarks.advance(source, entry, previous, this.#context.clock.now());
-    if (hasChanged) source.announce(entry.value, previous?.value);
+      record.notes = source.notesAfterChange(record.notes, previous, cached.value);
+    record.setCached(cached);
+    this.#context.memory.save(source, record);
+    this.#store?.watermarks.advance(source, cached, previous, this.#context.clock.now());
+    if (hasChanged) source.announce(cached.value, previous?.value);
   }
 
   #callersFail(error: DiscoveryError): boolean {
     const now = this.#context.clock.now();
-    return this.#slot.state(now) !== 'fresh' && !this.#slot.servesStale(now, error);
+    return this.#record.state(now) !== 'fresh' && !this.#record.servesStale(now, error);
   }
 
   #isLive(): boolean {
-    return this.#context.slotOf(this.#source).load === this.#load;
+    return this.#context.recordOf(this.#source).load === this.#load;
   }
 }
 
-/** The request has succeeded, but to the log and the metrics it is a failure. */
+/**
+ * For a valid but useless document, such as an empty JWKS. The request succeeded, but the log and the metrics count a
+ * failure.
+ */
 function withFault(event: DocumentEvent, fault: DiscoveryError, isLive: boolean): DocumentEvent {
   if (!isLive) markRoutine(event);
   return withOutlook(withError(event, fault), NOTHING_TO_SERVE);

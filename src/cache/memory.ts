@@ -1,33 +1,36 @@
-// The slots in memory, within `maxEntries` and `maxBytes`.
+// Keeps the records in memory, within `maxEntries` and `maxBytes`.
 import { BoundedMap } from '../common/bounded-map.js';
-import { Slot } from './slot.js';
+import { DocumentRecord } from './record.js';
 import type { Address, Source } from './source.js';
-import { sideBudget, weigh } from './weight.js';
+import { sideTableBytes, weigh } from './weight.js';
 
 type Place = Pick<Address, 'key' | 'group'>;
 type Pool = BoundedMap<Group>;
 
 interface Group {
-  readonly slots: Map<string, Slot<unknown>>;
+  readonly records: Map<string, DocumentRecord<unknown>>;
   readonly issuers: Source<unknown>['issuers'];
-  /** Only visitors have asked for it so far. */
+  /** True while no tenant has asked for it. */
   isVisitors: boolean;
 }
 
 export class Memory {
-  /** A slot with a live load is never evicted. */
-  readonly #loading = new Map<string, { slot: Slot<unknown>; source: Source<unknown> }>();
-  // Each pool evicts only its own groups. So no visitor evicts a tenant, and no failure evicts a response.
+  /** The records that have a live load, by key. They are held here too, so that an eviction cannot lose a load. */
+  readonly #loading = new Map<string, { record: DocumentRecord<unknown>; source: Source<unknown> }>();
+  // Each pool is an LRU cache of its own. So visitors cannot evict a tenant, and failures cannot evict a good response.
   readonly #tenants: Pool;
   readonly #tenantFailures: Pool;
   readonly #visitors: Pool;
   readonly #visitorFailures: Pool;
-  /** The documents that stay out of the shared store. They are far more numerous than those that they lead to. */
+  /**
+   * WebFinger answers and resource metadata. There is one for each address or URL, so they would evict the visitors'
+   * providers.
+   */
   readonly #unshared: Pool;
   readonly #pools: readonly Pool[];
 
   constructor({ maxEntries, maxBytes }: { maxEntries: number; maxBytes: number }) {
-    const sidePool = () => createPool(maxEntries, sideBudget(maxBytes));
+    const sidePool = () => createPool(maxEntries, sideTableBytes(maxBytes));
     this.#tenants = createPool(maxEntries, maxBytes);
     this.#tenantFailures = sidePool();
     this.#visitors = sidePool();
@@ -42,36 +45,36 @@ export class Memory {
     ];
   }
 
-  /** Counts as a use. A new slot is not kept until it is saved. */
-  get<T>(source: Source<T>): Slot<T> {
+  /** Returns the document's record, and marks it as recently used. A new record is not kept until `save` is called. */
+  get<T>(source: Source<T>): DocumentRecord<T> {
     const group = this.#find(source, 'get');
-    // A provider that a visitor has found becomes a tenant's as soon as a tenant asks for it.
+    // When a tenant asks for a provider that only visitors have used, it moves to the tenants' pool.
     if (group?.isVisitors && !source.isVisitors) this.#put(source, group);
-    return this.#slotIn(group, source);
+    return this.#recordIn(group, source);
   }
 
-  /** As `get`, but it changes nothing. */
-  peek<T>(place: Place): Slot<T> {
-    return this.#slotIn(this.#find(place, 'peek'), place);
+  /** Like `get`, but it does not mark the record as used. */
+  peek<T>(place: Place): DocumentRecord<T> {
+    return this.#recordIn(this.#find(place, 'peek'), place);
   }
 
-  /** Call this after each change of a slot, so that it is weighed again. */
-  save<T>(source: Source<T>, slot: Slot<T>): void {
+  /** Call this after each change to a record, so that its size is counted again. */
+  save<T>(source: Source<T>, record: DocumentRecord<T>): void {
     const { key, issuers } = source;
-    this.#dropLostLoads(slot);
-    if (slot.load) this.#loading.set(key, { slot, source });
+    this.#dropLostLoads(record);
+    if (record.load) this.#loading.set(key, { record, source });
     else this.#loading.delete(key);
-    if (!slot.entry && !slot.failure) return;
-    const group = this.#find(source, 'peek') ?? { slots: new Map(), issuers, isVisitors: true };
-    group.slots.set(key, slot);
+    if (!record.cached && !record.failure) return;
+    const group = this.#find(source, 'peek') ?? { records: new Map(), issuers, isVisitors: true };
+    group.records.set(key, record);
     this.#put(source, group);
   }
 
   /** Drops the live loads of one group, or of all. */
   dropLoads(onlyGroup?: string): void {
-    for (const [key, { slot, source }] of this.#loading) {
+    for (const [key, { record, source }] of this.#loading) {
       if (onlyGroup !== undefined && source.group !== onlyGroup) continue;
-      slot.endLoad('dropped');
+      record.endLoad('dropped');
       this.#loading.delete(key);
     }
   }
@@ -93,12 +96,15 @@ export class Memory {
     for (const pool of this.#pools) pool.clear();
   }
 
-  /** On workerd, a load whose request has ended never ends. If nobody asked for its document again, it would stay. */
-  #dropLostLoads(spared: Slot<unknown>): void {
-    for (const [key, { slot }] of this.#loading) {
-      if (slot === spared || !slot.load?.isLost) return;
-      slot.endLoad('dropped');
-      slot.setSuspended();
+  /**
+   * On workerd, a load never finishes once the incoming request that started it has ended. If nobody asked for that
+   * document again, its record would stay in memory for ever. So each save removes the oldest such loads.
+   */
+  #dropLostLoads(spared: DocumentRecord<unknown>): void {
+    for (const [key, { record }] of this.#loading) {
+      if (record === spared || !record.load?.isLost) return;
+      record.endLoad('dropped');
+      record.setSuspended();
       this.#loading.delete(key);
     }
   }
@@ -111,30 +117,33 @@ export class Memory {
     return undefined;
   }
 
-  // A key always belongs to one kind of source, hence the cast.
-  #slotIn<T>(group: Group | undefined, { key }: Place): Slot<T> {
-    return (group?.slots.get(key) ?? this.#loading.get(key)?.slot ?? new Slot()) as Slot<T>;
+  // The cast is safe because each key is used by only one kind of source.
+  #recordIn<T>(group: Group | undefined, { key }: Place): DocumentRecord<T> {
+    return (group?.records.get(key) ??
+      this.#loading.get(key)?.record ??
+      new DocumentRecord()) as DocumentRecord<T>;
   }
 
   #put(source: Source<unknown>, group: Group): void {
     group.isVisitors &&= source.isVisitors;
-    const hasEntry = [...group.slots.values()].some(({ entry }) => entry);
+    const hasResponse = [...group.records.values()].some(({ cached }) => cached);
     const [responses, failures] = group.isVisitors
       ? [source.isShared ? this.#visitors : this.#unshared, this.#visitorFailures]
       : [this.#tenants, this.#tenantFailures];
     this.deleteGroup(source);
-    (hasEntry ? responses : failures).put(source.group, group);
+    (hasResponse ? responses : failures).put(source.group, group);
   }
 }
 
 function createPool(maxEntries: number, maxBytes: number): Pool {
   return new BoundedMap<Group>(maxEntries, maxBytes, (group, name) => {
     let [needed, extra] = [name.length, 0];
-    for (const { entry, failure, notes } of group.slots.values()) {
-      needed += entry?.weight ?? 0;
+    for (const { cached, failure, notes } of group.records.values()) {
+      needed += cached?.weight ?? 0;
       extra += (failure?.weight ?? 0) + (notes ? weigh(notes) : 0);
     }
-    // A large error must not push out the response that is served in its place.
+    // A group larger than `maxBytes` is not kept at all. We cap the sum, so that a large error cannot evict a good
+    // response.
     return Math.max(needed, Math.min(needed + extra, maxBytes));
   });
 }

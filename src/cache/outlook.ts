@@ -1,31 +1,33 @@
-// What callers get while a document fails to load, and until when. The log says this in each line of an outage.
+// An outlook says what callers get while a document fails to load, and until when. Each log line of an outage states
+// it.
 
 import { DiscoveryError } from '../errors/discovery-error.js';
 import { type DocumentEvent, type Outlook, withOutlook } from '../events/events.js';
 import type { Clock } from './clock.js';
+import { isMismatch } from './failure.js';
 import { lastKnownUrlEnd } from './link.js';
 import type { Memory } from './memory.js';
-import { isMismatch, type Slot } from './slot.js';
+import type { DocumentRecord } from './record.js';
 import type { Source } from './source.js';
 
-/** For a valid document that fails every caller. It has replaced the last good one. */
+/** The outlook when a valid but useless document, such as an empty JWKS, has replaced the last good one. */
 export const NOTHING_TO_SERVE: Outlook = { servedUntil: -Infinity, isWithdrawn: true };
 
-/** The same event. If it is about a failure, it now carries the outlook. */
+/** Returns the event. If it reports a failure, the outlook is attached to it. */
 export function withOutlookOf<T>(
   event: DocumentEvent,
   source: Source<T>,
-  slot: Slot<T>,
+  record: DocumentRecord<T>,
   { memory, clock }: { readonly memory: Memory; readonly clock: Clock },
 ): DocumentEvent {
   if (event.type === 'warning' || !(event.error instanceof DiscoveryError)) return event;
-  return withOutlook(event, outlookOf(source, slot, event.error, memory, clock.now()));
+  return withOutlook(event, outlookOf(source, record, event.error, memory, clock.now()));
 }
 
-/** `error` may be that of a request in flight, which the slot has not recorded yet. */
+/** `error` may come from a load that is still running, so the record may not have it yet. */
 function outlookOf<T>(
   source: Source<T>,
-  slot: Slot<T>,
+  record: DocumentRecord<T>,
   error: DiscoveryError,
   memory: Memory,
   now: number,
@@ -34,16 +36,17 @@ function outlookOf<T>(
   const { linksTo } = source;
   if (!linksTo || !source.isReadForItsLink) {
     const isWithdrawn = isGone || isMismatch(error);
-    if (slot.entry?.fault) return NOTHING_TO_SERVE;
-    return { servedUntil: slot.failsAtAfter(error, now), isWithdrawn };
+    if (record.cached?.fault) return NOTHING_TO_SERVE;
+    return { servedUntil: record.failsAtAfter(error, now), isWithdrawn };
   }
 
-  // A token needs the metadata only for its `jwks_uri`, so what it gets depends on the JWKS.
+  // The metadata has failed in a key look-up. A token needs it only for its `jwks_uri`, so the outlook depends on the
+  // JWKS.
   const jwks = memory.peek(linksTo.address());
-  const own = slot.entry && linksTo.linkIn(slot.entry);
+  const own = record.cached && linksTo.linkIn(record.cached);
   const { endsAt, isDisowned } = lastKnownUrlEnd(own, jwks.link, linksTo.isDisownedBy(error), linksTo);
   const linkEndsAt = isGone ? -Infinity : endsAt;
-  const freshUntil = jwks.entry?.freshUntil ?? -Infinity;
+  const freshUntil = jwks.cached?.freshUntil ?? -Infinity;
   return {
     servedUntil: isGone ? freshUntil : Math.min(jwks.failsAt, linkEndsAt),
     isWithdrawn: isGone || isDisowned,

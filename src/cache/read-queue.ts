@@ -4,10 +4,12 @@
 import { isWorkerd } from '../common/workerd.js';
 import type { WaitResult } from './waits.js';
 
-/** Few enough that this process handles all their answers within a read's time limit. */
+/** Few enough that this process can handle all their answers within the 250 ms that a read may take. */
 const MAX_OPEN_READS = 64;
 
-/** A read's turn has come, or it is not to be sent. */
+/**
+ * `send`: the read may be sent now. Otherwise it is given up, because the store is too slow or the client was closed.
+ */
 export type Turn = 'send' | Exclude<WaitResult, 'settled'>;
 
 interface Waiter {
@@ -25,9 +27,10 @@ export class ReadQueue {
     this.#maxWaitMs = maxWaitMs;
   }
 
-  /** After `send`, the caller must call `leave`. */
+  /** Waits for a turn. A caller who gets `send` must call `leave` when its read is over. */
   enter(): 'send' | Promise<Turn> {
-    // On workerd, a read whose request has ended never leaves, so a queue behind it would never move.
+    // On workerd, a read never finishes once the incoming request that started it has ended. A queue would then be
+    // stuck.
     if (isWorkerd() || (this.#open < MAX_OPEN_READS && this.#waiters.size === 0)) {
       this.#open++;
       return 'send';
@@ -38,8 +41,9 @@ export class ReadQueue {
   }
 
   /**
-   * Only an answer moves the queue on. So if the store has frozen, the open reads all time out within one time limit,
-   * and the reads behind them end with the last one. No waiter needs a timer of its own.
+   * Ends an open read. If the store answered, the next read is sent. If it timed out, none is. So when the store
+   * freezes, all open reads time out within 250 ms, and the last of them gives up the whole queue. That is why a queued
+   * read needs no timer.
    */
   leave(result: WaitResult): void {
     this.#open--;

@@ -1,41 +1,40 @@
-// What other folders see of a cached document. A snapshot never changes, and taking one changes nothing.
+// A snapshot is what other folders may see of a cached document. It never changes, and taking one has no side effect.
 
 import type { Link } from '../common/document.js';
 import type { DiscoveryError } from '../errors/discovery-error.js';
 import type { Moment } from './clock.js';
-import type { Hold, Slot, State } from './slot.js';
+import type { DocumentRecord, Hold, State } from './record.js';
 import type { Cached } from './source.js';
 
-/** After this long, callers who can be served stale stop waiting. The load goes on. */
 export { SLOW_LOAD_MS } from './load.js';
 
 export interface Snapshot<T, Notes = unknown> {
   readonly takenAt: Moment;
   readonly state: State;
-  /** The last good response, fresh or not, unless the document has moved since. */
+  /** The last good response, fresh or not. It is absent if the document's URL has changed since. */
   readonly cached: Cached<T> | undefined;
-  /** The last failure, unless a response is newer. */
+  /** The last failure. A newer response clears it. */
   readonly failure: { readonly error: DiscoveryError; readonly failedAt: number } | undefined;
   readonly hold: Hold | undefined;
-  /** The origin has answered 410, with no good response since. */
+  /** True if the origin has answered 410, and no good response has come since. */
   readonly isGone: boolean;
-  /** See `LinkTarget.isDisownedBy`. */
+  /** Only for metadata: when the origin disowned its link (see link.ts). */
   readonly disownedAt: number | undefined;
-  /** See `Policies.linkedFrom`. */
+  /** Only for a JWKS: the link in use (see link.ts). */
   readonly link: Link | undefined;
   readonly load: LoadInFlight | undefined;
   readonly notes: Notes | undefined;
 }
 
 export interface LoadInFlight {
-  /** Its request has gone out, or is waiting for its turn. */
+  /** True if its request has been sent, or is waiting for a request slot. */
   readonly isSent: boolean;
-  /** It asks the origin whether or not the cached response is fresh. */
+  /** True if it asks the origin even though the cached response may be fresh. */
   readonly isForced: boolean;
   readonly isSlow: boolean;
 }
 
-/** How a document got a new response between two snapshots, if it got one. A 304 counts as `fetched`. */
+/** Tells where a new response came from between two snapshots, if one came. A 304 counts as `fetched`. */
 export function arrivalBetween<T>(
   before: Snapshot<T>,
   { cached }: Snapshot<T>,
@@ -44,19 +43,19 @@ export function arrivalBetween<T>(
   return cached.isFromStore ? 'stored' : 'fetched';
 }
 
-export function snapshotOf<T, Notes>(slot: Slot<T>, takenAt: Moment): Snapshot<T, Notes> {
-  const { entry, failure, load, isGone, disownedAt, link } = slot;
+export function snapshotOf<T, Notes>(record: DocumentRecord<T>, takenAt: Moment): Snapshot<T, Notes> {
+  const { cached, failure, load, isGone, disownedAt, link } = record;
   return {
     takenAt,
-    state: slot.state(takenAt.now),
-    cached: entry?.hasMoved ? undefined : entry,
+    state: record.state(takenAt.now),
+    cached: cached?.hasMoved ? undefined : cached,
     failure,
-    hold: slot.hold(takenAt),
+    hold: record.hold(takenAt),
     isGone,
     disownedAt,
     link,
     load: load && { isSent: load.isSent, isForced: load.isForced, isSlow: load.isSlow },
-    // A key always belongs to one kind of source, and only that source writes its notes.
-    notes: slot.notes as Notes | undefined,
+    // The cast is safe because only this document's source writes its notes.
+    notes: record.notes as Notes | undefined,
   };
 }

@@ -1,4 +1,8 @@
-// What the cache needs to know about a kind of document. zone/create-source.ts builds these.
+// The cache knows nothing about OIDC. A `Source` tells it how to fetch and validate one document, and which policies
+// apply to it. zone/create-source.ts builds sources.
+//
+// In this folder, the "origin" is the server that has the document, as in RFC 9111. A "load" is one attempt to get a
+// new response, from the shared store or from the origin.
 import type { CachedResponse, Fetched, Link, Turn } from '../common/document.js';
 import type { DiscoveryError } from '../errors/discovery-error.js';
 import type { Flaw } from '../errors/flaws.js';
@@ -6,69 +10,98 @@ import type { Emit } from '../events/events.js';
 import type { FreshnessPolicy } from './freshness.js';
 import type { LinkLifetimes, LinkPolicy } from './link.js';
 
-/** `Notes` is plain data that a higher layer keeps with the document. It lives and dies with the cache entry. */
+/** `Notes` is data that a higher layer keeps beside the cached document. It is evicted with the document. */
 export interface Source<T, Notes = unknown> extends PlainSource<T>, Policies<T, Notes> {}
 
-/** Where a document is cached and for how long. That is enough to delete or correct its stored value. */
+/** Where a document is cached, and for how long. Code that only deletes or corrects a stored value needs no more. */
 export interface Address {
   readonly key: string;
-  /** The documents of one group, such as a provider's metadata and JWKS, are evicted and deleted together. */
+  /**
+   * A provider's metadata and JWKS form one group, which the manual calls a cache entry. A group is evicted as a whole.
+   */
   readonly group: string;
-  /** It goes into the shared store, and documents that stay out of the store never evict it. */
+  /** True if the document goes into the shared store. */
   readonly isShared: boolean;
   readonly lifetimes: FreshnessPolicy;
-  /** A peer's clock may differ from ours, so a stored response must also be recent by the origin's `Date`. */
-  readonly distrustsPeerClocks: boolean;
-  /** The caller is a visitor, and not a tenant. Visitors have their own room in memory, and their own slots. */
+  /**
+   * The process that stored a response may have a wrong clock, which can make an old response look new. If this is
+   * true, the cache also compares the origin's `Date` headers before it takes a stored response.
+   */
+  readonly distrustsWriterClocks: boolean;
+  /**
+   * True if a visitor asked for the document, rather than a tenant. Visitors have their own room in memory, and their
+   * own request slots, so that they cannot crowd out tenants.
+   */
   readonly isVisitors: boolean;
   readonly emit: Emit;
 }
 
 export interface PlainSource<T> extends Address {
-  /** The spellings of the issuer under which `invalidate` finds the document. */
+  /**
+   * The issuer, with and without a final slash if both are accepted. `invalidate(issuer)` finds the document by these.
+   */
   readonly issuers?: readonly string[];
-  /** Names the document in events and errors. Not a getter, which would slow down each read of the other members. */
+  /**
+   * The URL to show in events and errors. It is a method because a getter would make V8 read all other members slower.
+   */
   currentUrl(): string;
-  /** The longest that `fetch` can take while the process runs. */
+  /** The longest that `fetch` can take, unless the process is suspended. */
   readonly maxFetchMs: number;
   fetch(attempt: Attempt): Promise<Fetched>;
-  /** Validates a response, or throws. An unchanged document keeps its value, on whose identity callers rely. */
+  /**
+   * Validates a response, or throws. If the document has not changed, it returns the previous value itself, because
+   * callers compare values by identity.
+   */
   parse(response: CachedResponse, flaws: Flaw[], previous: Parsed<T> | undefined): T;
-  /** Emits the events for a value that differs from the cached one. */
+  /** Emits the warnings of a new value, and an event for what has changed. */
   announce(value: T, previous: T | undefined): void;
 }
 
-/** The ways in which the cache treats one kind of document differently from another. Each is off unless it is set. */
+/** Rules that apply only to some kinds of document. Each is off unless it is set. */
 export interface Policies<T, Notes> {
-  /** The app's `refresh` sends a request of its own, since one that was sent earlier may have missed a change. */
+  /**
+   * When the app calls `refresh` while a request is in flight, send a new request. The one in flight may be older than
+   * the change that the app wants to see.
+   */
   readonly refreshesAnew?: boolean;
   /**
-   * Callers are served stale without waiting while a failure is known. This long after a retry became due, the
-   * failure is too old for that, and the next caller waits for the origin.
+   * After a failure, callers get the stale response at once. But if nobody has called for this long since a retry
+   * became due, the origin may be back, so the next caller waits for it.
    */
   readonly failureLastsMs?: number;
-  /** Whether `next` withdraws something that `previous` granted. The store must then not bring it back. */
+  /**
+   * Whether `next` lacks something that `previous` granted, such as a key. The cache then stops taking older responses
+   * from the store, since they would bring it back.
+   */
   withdraws?(previous: T, next: T): boolean;
-  /** The document's URL comes from another document, and it is served only while that link lasts. */
+  /** For a JWKS: its URL comes from the metadata, and it is served only while that link lasts (see link.ts). */
   readonly linkedFrom?: LinkPolicy;
-  /** Another document gets its URL from this one. Its stored value is corrected when that link moves or is disowned. */
+  /** For metadata: the JWKS that it links to. When the link changes or is disowned, the stored JWKS is corrected. */
   readonly linksTo?: LinkTarget<T>;
   /** The notes to keep once `next` has replaced `previous`. */
   notesAfterChange?(notes: Notes | undefined, previous: Parsed<T>, next: T): Notes;
   /** The notes to keep once the document has a new URL. Without this, none are kept. */
   notesAfterMove?(notes: Notes | undefined): Notes;
-  /** A response that this source refuses is offered to that one, so that it need not be fetched again. */
+  /**
+   * If this source finds a response invalid and that source accepts it, the response is cached there, which saves a
+   * request. Metadata with no login endpoints is passed on like this to a source that only needs its `jwks_uri`.
+   */
   readonly handsOverTo?: Source<T>;
   /**
-   * The caller needs this document only for its link. It goes on to the linked document while a fresh response is
-   * still being written to the store, and waits for that write later, with `untilStored`.
+   * True if the caller reads the metadata only to find the JWKS. It then does not wait for the metadata to be written
+   * to the store, but fetches the JWKS first, and waits afterwards with `untilStored`.
    */
   readonly isReadForItsLink?: boolean;
-  /** For a valid document that fails every caller, such as an empty JWKS: the error to log, and its longest TTL. */
+  /**
+   * A document can be valid and still useless to every caller, as an empty JWKS is. For such a document, this returns
+   * the error to log and the longest TTL to allow.
+   */
   faultOf?(value: T): { readonly error: DiscoveryError; readonly maxTtlMs: number } | undefined;
-  /** A load tries several URLs, so a failure at one that did not have the document is to be expected. */
+  /**
+   * True if a load tries several URLs in turn. A 404 from one of them is then normal, and is not logged as an outage.
+   */
   readonly triesSeveralUrls?: boolean;
-  /** How long an error is repeated, for an error response that may itself be cached. */
+  /** For how long an error is cached, if the error response's own headers allow caching. */
   errorTtlMs?(error: DiscoveryError): number;
 }
 
@@ -85,33 +118,35 @@ export interface Parsed<T> {
 }
 
 export interface Cached<T> extends Parsed<T> {
-  /** When it was requested, as far as this process can tell. */
+  /** When the request was sent, by this process's clock. */
   readonly askedAt: number;
-  /** Minus infinity if it allows no reuse. */
+  /** Minus infinity if the response may not be reused at all. */
   readonly freshUntil: number;
   readonly unchangedSince: number;
   readonly isFromStore: boolean;
 }
 
-/** What `Source.fetch` is told about one load. */
+/** What the cache tells `Source.fetch` about the load that it is part of. */
 export interface Attempt {
   /** The response to revalidate. */
   readonly cached: CachedResponse | undefined;
-  /** Where the cached response came from, even if it may not be revalidated. */
+  /** The URL of the cached response. It is set even if `cached` is not, as after `no-store`. */
   readonly lastUrl: string | undefined;
   /** Whether a stale response can be served if this load meets an outage. */
   readonly canServeStale: boolean;
-  /** The origin is known to be down and nobody is waiting, so a retry would only add to its load. */
+  /**
+   * True if the origin is known to be down and callers are being served stale. A retry would then only add to its load.
+   */
   readonly isProbe: boolean;
-  /** The app itself has asked for a refresh. */
+  /** True if the app itself has asked for a refresh. */
   readonly isRefresh: boolean;
   /** A connection check has started the load. Its failure must not affect this document or any other. */
   readonly isCheck: boolean;
   readonly turn: Turn;
   readonly emit: Emit;
-  /** With `linkedFrom`: the link as it is known now, and whether it is too old to follow. */
+  /** For a JWKS: the URL that is known for it now, and whether that link is too old to follow. */
   link(): { readonly url: string; readonly hasLapsed: boolean } | undefined;
-  /** Throws if the load has been dropped, so that nothing more is sent for it. */
+  /** Throws if another load has replaced this one, or `invalidate` has ended it. Call it before each request. */
   throwIfDropped(): void;
   /** Call this as a request goes out. The cache orders responses by the time of their request. */
   onSend(url: string): void;

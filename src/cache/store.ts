@@ -1,4 +1,5 @@
-// The second cache level, shared by a fleet. Nothing that it does can fail a call.
+// Reads and writes the app's shared store, such as Redis. The store may be slow, down or corrupt, and none of that may
+// fail a call.
 
 import { BoundedMap } from '../common/bounded-map.js';
 import type { CachedResponse } from '../common/document.js';
@@ -11,14 +12,17 @@ import type { Address, Source } from './source.js';
 import { decodeResponse, encodeResponse, FORMAT_VERSION } from './stored-value.js';
 import { type WaitResult, Waits } from './waits.js';
 import { Watermarks } from './watermarks.js';
-import { sideBudget } from './weight.js';
+import { sideTableBytes } from './weight.js';
 
 /**
  * A key-value store for text. A Keyv instance fits as it is. Each method may return a promise.
  * @example const store: CacheStore = new Keyv();
  */
 export interface CacheStore {
-  /** The text that was set, as it is, as bytes or already parsed; or `undefined` or `null`. */
+  /**
+   * Returns the text that was set, or `undefined` or `null` if there is none. Bytes, or the text already parsed, also
+   * work.
+   */
   get(key: string): unknown;
   set(key: string, text: string, ttlMs: number): unknown;
   delete(key: string): unknown;
@@ -27,15 +31,17 @@ export interface CacheStore {
 type Method = keyof CacheStore;
 
 export interface StoreRead {
-  /** Whether the store answered within the usual wait. */
+  /** Resolves to true if the store answered within `STORE_WAIT_MS`, and to false if it was too slow. */
   readonly inTime: Promise<boolean>;
-  /** Waits longer, for a caller who has nothing else. */
+  /** Waits longer for the same read. It is for a caller who would fail without it. */
   late(): Promise<unknown>;
 }
 
 interface StoreSettings {
   readonly store: CacheStore;
-  /** Clients share values only if this is the same. */
+  /**
+   * Part of each key. Clients whose options could give different documents have different scopes, and share no value.
+   */
   readonly scope: string;
   readonly cache: { readonly maxEntries: number; readonly maxBytes: number };
   readonly sha256: (text: string) => string | Promise<string>;
@@ -44,17 +50,19 @@ interface StoreSettings {
   readonly waitUntil: ((work: Promise<unknown>, emit: Emit) => void) | undefined;
 }
 
-/** What a key is to hold: a response, or nothing if `ttlMs` is not above 0. */
+/** What to write under a key. If `ttlMs` is 0 or less, the key is deleted. */
 interface Value {
   readonly response?: CachedResponse;
   readonly ttlMs: number;
 }
 
-/** A change looks at what is stored, and gives the new value, or nothing to leave that as it is. */
+/** A read-modify-write of one key. */
 interface Change {
-  /** In bytes. */
+  /** How many bytes the change keeps in memory while it waits. */
   readonly size: number;
-  /** `text` is `UNSEEN` if the store did not answer. */
+  /**
+   * Returns the value to write, or `undefined` to leave the key alone. `text` is `UNSEEN` if the store did not answer.
+   */
   valueAfter(text: unknown): Value | undefined;
 }
 
@@ -63,44 +71,54 @@ const UNSEEN = Symbol('unseen');
 
 export const STORE_WAIT_MS = 250;
 /**
- * That wait is made of several short timers. If this process is blocked or suspended, it could not have taken the
- * answer, and it then loses only one of them.
+ * We wait with several short timers in a row, rather than one long one. If this process is blocked for a while, a
+ * single timer would expire although the store's answer is waiting to be read. With several, the block uses up only
+ * one.
  */
 const TIMERS_PER_WAIT = 5;
 const LATE_WAIT_MS = 2000;
-/** The share of `timeoutMs` for which a read may be queued. A key look-up has almost two, so one is left for the provider. */
+/**
+ * A read may be queued for this many times `timeoutMs`. A key look-up may take 1.9 times, which leaves one for the
+ * provider.
+ */
 const MAX_TIMEOUTS_IN_QUEUE = 0.9;
-/** More than all the waits that can follow a request. */
+/** An upper bound on the time that a load spends waiting for the store after its request. */
 export const MAX_STORE_WAITS_MS = 2 * LATE_WAIT_MS;
-// memcached reads 30 days or more as a date, and 0 whole seconds as "for ever".
+// memcached takes a TTL of 30 days or more for a date, and one that rounds to 0 seconds for "never expires".
 const MAX_TTL_MS = 29 * 86_400_000;
 const MIN_TTL_MS = 1000;
 
 export class SharedStore {
   readonly watermarks: Watermarks;
   readonly #settings: StoreSettings;
-  /** The last change of each key, while one is in flight. */
+  /** For each key with changes in flight: the last one that began, and how many there are. */
   readonly #changes: BoundedMap<{ last: Change; inFlight: number }>;
   readonly #reads: ReadQueue;
-  /** `close()` replaces it. Each operation keeps the one that it began with, so that it sets no timer afterwards. */
+  /**
+   * `close()` stops these waits and replaces them. An operation keeps the `Waits` that it began with, so it sets no
+   * timer after that.
+   */
   #waits = new Waits();
   #isAnswering = true;
 
   constructor(settings: StoreSettings) {
     const { maxEntries, maxBytes } = settings.cache;
-    const budget = Math.min(sideBudget(maxBytes), 2 ** 30);
+    const maxSize = Math.min(sideTableBytes(maxBytes), 2 ** 30);
     this.#settings = settings;
     this.watermarks = new Watermarks(maxBytes);
     this.#reads = new ReadQueue(MAX_TIMEOUTS_IN_QUEUE * settings.timeoutMs);
-    // A store that hangs must not keep every response alive.
+    // The map is bounded, because a store that hangs would otherwise keep every response in memory.
     this.#changes = new BoundedMap(
       2 * maxEntries,
-      budget,
-      ({ last }, key) => key.length + Math.min(last.size, budget >> 1),
+      maxSize,
+      ({ last }, key) => key.length + Math.min(last.size, maxSize >> 1),
     );
   }
 
-  /** Hands the stored response to `accept` whenever it comes. If that throws, the value counts as corrupt. */
+  /**
+   * Calls `accept` with the stored response when that arrives, however late. If `accept` throws, the value is reported
+   * as corrupt.
+   */
   read({ key, emit, lifetimes }: Source<unknown>, accept: (stored: CachedResponse) => void): StoreRead {
     const waits = this.#waits;
     let answered: Promise<void> | undefined;
@@ -123,14 +141,14 @@ export class SharedStore {
     const result = turn === 'send' ? readIn(turn) : turn.then(readIn);
     return {
       inTime: result.then((result) => result !== 'late'),
-      // A read that never had its turn is sent now, since the caller would fail without it.
+      // If the read was still queued, it is sent now, since the caller would fail without it.
       late: () => waits.within(LATE_WAIT_MS, send()),
     };
   }
 
   /**
-   * Stores a response, unless the stored one is newer. With no time left to live, the stored one is removed. With
-   * `onlyRenews`, a store that holds no response from the same URL gets none.
+   * Stores a response, unless the store has a newer one. If `ttlMs` is 0 or less, it removes the stored one instead.
+   * With `onlyRenews`, it writes only over an existing value.
    */
   write(
     source: Source<unknown>,
@@ -139,16 +157,18 @@ export class SharedStore {
     onlyRenews: boolean,
   ): Promise<void> {
     const { link, refusal, requestedAt, size } = response;
-    // The removal may be late or lost, so this client must not take the response from the store again.
+    // The origin has refused the response, so we remove it. That may be slow or fail, so we also stop reading it from
+    // the store.
     if (refusal && ttlMs <= 0) this.watermarks.retire(source);
     const valueAfter = (text: unknown): Value | undefined => {
-      // If the read failed, a good response is still written, because the store may be unable to decode what it holds.
+      // If the read failed, we still write a good response. The stored value may be corrupt, and a write is the only
+      // cure for that.
       if (text === UNSEEN) return refusal || onlyRenews ? undefined : { response, ttlMs };
       const stored = this.#decode(source, text);
       if (!stored) return onlyRenews ? undefined : { response, ttlMs };
       if (link && stored.url !== link.url)
         return replacesOtherUrl(link, stored) ? { response, ttlMs } : undefined;
-      // A time in the future says only that the writer's clock is ahead, which must not keep good responses out.
+      // A time in the future means that the writer's clock is ahead. Such a value must not keep our good response out.
       const isNewer =
         stored.requestedAt > requestedAt && (stored.requestedAt <= this.#settings.clock.now() || refusal);
       return isNewer
@@ -158,7 +178,7 @@ export class SharedStore {
     return this.#awaitChange(this.#change(source, { size, valueAfter }), source.emit);
   }
 
-  /** Removes a stored response from a URL that the document has left, or marks it if its link was disowned. */
+  /** Removes a stored JWKS if the metadata now names another URL, or flags it if its link has been disowned. */
   correctLink(source: Address, news: LinkNews): Promise<void> {
     const valueAfter = (text: unknown): Value | undefined => {
       const stored = this.#decode(source, text);
@@ -171,7 +191,7 @@ export class SharedStore {
     return this.#awaitChange(this.#change(source, { size: 0, valueAfter }), source.emit);
   }
 
-  /** Removes a stored response that was requested up to `time`. */
+  /** Removes the stored response if it was requested at or before `time`. */
   removeUpTo(source: Address, time: number): Promise<void> {
     const valueAfter = (text: unknown) =>
       (this.#decode(source, text)?.requestedAt ?? Infinity) <= time ? NOTHING : undefined;
@@ -181,7 +201,8 @@ export class SharedStore {
   delete(documents: readonly [Address, ...Address[]]): Promise<void> {
     const deletedAt = this.#settings.clock.now();
     const [{ emit }] = documents;
-    // A write that was in flight may land after the removal, which is then repeated.
+    // An earlier write may reach the store after this removal. `#inOrder` then repeats the removal, but spares a newer
+    // response.
     const valueAfter = (text: unknown) => {
       const requestedAt = this.#decode(documents[0], text)?.requestedAt ?? -Infinity;
       return requestedAt > deletedAt && requestedAt <= this.#settings.clock.now() ? undefined : NOTHING;
@@ -195,14 +216,14 @@ export class SharedStore {
     return this.#awaitChange(removed, emit, this.#watch('delete', removed, emit, this.#waits));
   }
 
-  /** For `close()`: a silent store must not keep the process alive. */
+  /** For `close()`. It stops all timers, so that a store which hangs does not keep the process alive. */
   stopWaiting(): void {
     this.#waits.stop();
     this.#waits = new Waits();
   }
 
-  // The caller waits for a change, since a serverless instance may freeze after the call. It does not wait
-  // for a store whose last operation timed out.
+  // A serverless instance may be suspended once the call returns, so the caller waits for the change. But if the
+  // store's last operation timed out, the store is probably down, and the caller does not wait.
   async #awaitChange(work: Promise<unknown>, emit: Emit, wait?: Promise<unknown>): Promise<void> {
     this.#settings.waitUntil?.(this.#waits.within(2 * LATE_WAIT_MS, work), emit);
     work.catch(() => {});
@@ -213,7 +234,10 @@ export class SharedStore {
     return this.#inOrder(source, change, () => this.#readAndApply(source, change, this.#waits));
   }
 
-  /** Operations may overtake each other, so one that ends after a later one began repeats the later one. */
+  /**
+   * Two changes of one key may reach the store in the wrong order. So when a change ends and a later one has begun
+   * meanwhile, we apply the later one again.
+   */
   async #inOrder(source: Address, change: Change, apply: () => Promise<void>): Promise<void> {
     const [{ key }, waits] = [source, this.#waits];
     const pending = this.#changes.get(key) ?? { last: change, inFlight: 0 };
@@ -230,7 +254,7 @@ export class SharedStore {
     }
   }
 
-  // A store has no compare-and-set, so a response that arrives between the read and the change can still be lost.
+  // A store has no compare-and-set. If another process writes between our read and our write, we overwrite its value.
   async #readAndApply({ key, emit }: Address, change: Change, waits: Waits): Promise<void> {
     let text: unknown = UNSEEN;
     let isOvertaken = false;
@@ -272,7 +296,7 @@ export class SharedStore {
     return `oidc-discovery:v${FORMAT_VERSION}:${await sha256(`${scope}\n${key}`)}`;
   }
 
-  /** Waits for an operation for the usual time, and reports it if it fails or is slow. */
+  /** Waits up to `STORE_WAIT_MS` for an operation, and emits an error event if it fails or takes longer. */
   async #watch(method: Method, operation: Promise<unknown>, emit: Emit, waits: Waits): Promise<WaitResult> {
     let result: WaitResult = 'late';
     let fault: { cause: unknown } | undefined;

@@ -1,4 +1,5 @@
-// The text kept in a shared store; docs/stores.md describes it. Later releases must still open it.
+// Encodes and decodes the text in the shared store. docs/stores.md describes the format, which every later release must
+// read.
 
 import { decodeUtf8 } from '../common/bytes.js';
 import { type CachedResponse, KEPT_HEADERS } from '../common/document.js';
@@ -36,12 +37,12 @@ function createSchema() {
   });
 }
 
-// Made on first use, since most apps have no store.
+// We build the schema on first use, since most apps have no store.
 let schema: ReturnType<typeof createSchema> | undefined;
 
 export function encodeResponse(response: CachedResponse, clock: Clock): string {
   const { size: _, link, ...rest } = onOtherClock(response, (time) => clock.toWall(time));
-  // A link's URL is the response's own.
+  // The link's URL is left out, because it equals the response's `url`.
   return JSON.stringify({ version: FORMAT_VERSION, ...rest, link: link && { ...link, url: undefined } });
 }
 
@@ -57,7 +58,7 @@ export function decodeResponse(stored: unknown, clock: Clock, lifetimes: Freshne
     throw new RangeError("The writer's clock is ahead of this one.");
   const { url, finalUrl, headers, redirects, document, requestedAt, receivedAt, disownedAt, mismatchAt } =
     value;
-  // A flag from a later release counts as the stricter one.
+  // A later release may write a kind of refusal that we do not know. We treat that as the stricter kind.
   const refusal = value.refusal ? (value.refusal === 'refused' ? 'refused' : 'gone') : undefined;
   const content = { url, finalUrl, headers, redirects, document, size: text.length };
   const link = value.link && { ...value.link, url };
@@ -92,7 +93,8 @@ function onOtherClock(response: CachedResponse, convert: (time: number) => numbe
   };
 }
 
-// A parsed value is turned back into text, since it may be the store's own object and ours gets frozen.
+// Some stores return the value already parsed. We turn it back into text, so that we never freeze an object of the
+// store's.
 function textOf(stored: unknown): unknown {
   if (ArrayBuffer.isView(stored)) return decodeUtf8(stored as Uint8Array);
   return isRecord(stored) ? JSON.stringify(stored) : stored;

@@ -1,8 +1,11 @@
-// Waits for the shared store, which `close()` can end all at once. A store that hangs must not keep a process alive.
+// Tracks the timers with which we wait for the shared store, so that `close()` can stop them all. Otherwise a store
+// that hangs would keep the process alive.
 
 export type WaitResult = 'settled' | 'late' | 'stopped';
 
-/** A wait this far past its time has lost its timer. On workerd, that happens when its request ends. */
+/**
+ * On workerd, a timer never fires once its incoming request has ended. We forget a wait that is overdue by this much.
+ */
 const ABANDONED_MS = 10_000;
 
 export class Waits {
@@ -10,7 +13,7 @@ export class Waits {
   readonly #open = new Map<() => void, number>();
   #isStopped = false;
 
-  /** Resolves when the work has settled, or after `ms`. A wait that begins after `stop` has no timer and no limit. */
+  /** Resolves when the work has settled, or after `ms`. After `stop`, it sets no timer and waits only for the work. */
   within(ms: number, work: Promise<unknown>): Promise<WaitResult> {
     return new Promise((resolve) => {
       const end = (result: WaitResult) => {

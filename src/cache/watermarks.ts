@@ -1,67 +1,80 @@
-// A mark records the newest response that this client has seen of a document, so that the store cannot hand it an
-// older one. Marks outlive their cache entries, because after `clear()` or an eviction the client reads the store.
+// Keeps the shared store from taking this client back in time, for example to a JWKS that still has a withdrawn key.
+//
+// For each document, a mark records the newest response that this client has seen. Older stored responses are "barred":
+// the client ignores them. Marks outlive the cached responses, because the client reads the store again after `clear()`
+// or an eviction.
 
 import { BoundedMap } from '../common/bounded-map.js';
 import type { CachedResponse } from '../common/document.js';
 import { parseHttpDate } from '../common/http-date.js';
-import type { Entry } from './slot.js';
+import type { CachedDocument } from './cached-document.js';
 import type { Address, Source } from './source.js';
 import { MAX_CLOCK_SKEW_MS } from './stored-value.js';
-import { sideBudget } from './weight.js';
+import { sideTableBytes } from './weight.js';
 
 const MAX_MARKS = 100_000;
 const MARK_WEIGHT = 64;
 const MAX_INVALIDATIONS = 10_000;
 
 interface Mark {
-  /** Responses that were requested up to this time are not read from the store. */
+  /** A stored response is ignored if it was requested at or before this time. */
   readonly barredUpTo: number;
-  /** The request time of the response that was last in use. That one may be read again. */
+  /** The request time of the last response that this client used. That one response is exempt from the bar. */
   readonly inUse?: number | undefined;
-  /** That response's Date header. */
+  /** The `Date` header of that response. */
   readonly date?: number;
-  /** How many invalidations there had been when that response came into use. */
+  /**
+   * The `serial` of the latest invalidation when that response came into use. A higher serial bars the response too.
+   */
   readonly invalidationsSeen?: number;
 }
 
-/** A call of `invalidate(issuer)`. It bars all of that issuer's documents, also those that we have no key for yet. */
+/**
+ * One call of `invalidate(issuer)`. It bars all of that issuer's documents, even those that this process has never
+ * loaded.
+ */
 interface Invalidation {
   readonly at: number;
-  /** It counts from 1. */
+  /** Numbers the invalidations in order, from 1. */
   readonly serial: number;
 }
 
 export class Watermarks {
-  // Two maps, so that visitors evict no tenant's mark.
+  // There are two maps, so that visitors cannot evict a tenant's mark.
   readonly #tenants: BoundedMap<Mark>;
   readonly #visitors: BoundedMap<Mark>;
-  /** By issuer, the oldest first. */
+  /** The last invalidation of each issuer. The oldest comes first. */
   readonly #invalidations = new Map<string, Invalidation>();
-  /** The last one that the map had no room for. It holds for every issuer, so that no bar is ever lost. */
+  /**
+   * When that map is full, its oldest invalidation moves here and then applies to every issuer. So no bar is ever lost.
+   */
   #overflow: Invalidation | undefined;
   #serial = 0;
 
   constructor(maxBytes: number) {
     const createMap = () =>
-      new BoundedMap<Mark>(MAX_MARKS, sideBudget(maxBytes), (_mark, key) => MARK_WEIGHT + key.length);
+      new BoundedMap<Mark>(MAX_MARKS, sideTableBytes(maxBytes), (_mark, key) => MARK_WEIGHT + key.length);
     [this.#tenants, this.#visitors] = [createMap(), createMap()];
   }
 
+  /** Whether this client may use a stored response. */
   admits(source: Source<unknown>, stored: CachedResponse, now: number): boolean {
-    const { distrustsPeerClocks } = source;
+    const { distrustsWriterClocks } = source;
     const { requestedAt } = stored;
     const mark = this.#currentMark(source);
     if (!mark || requestedAt === mark.inUse) return true;
-    // If the writer's clock is ahead of ours, an old response looks new. A future time or an older `Date` shows that.
+    // If the writer's clock is ahead of ours, an old response looks new. A request time in the future gives that away,
+    // and so does a `Date` header older than the one that we have seen.
     const mayBeOlder =
-      distrustsPeerClocks && (requestedAt > now || dateOf(stored) < (mark.date ?? -Infinity));
+      distrustsWriterClocks && (requestedAt > now || dateOf(stored) < (mark.date ?? -Infinity));
     return requestedAt > mark.barredUpTo && !mayBeOlder;
   }
 
+  /** Moves the mark to a response that has just come into use. */
   advance<T>(
     source: Source<T>,
-    { response, value }: Entry<T>,
-    previous: Entry<T> | undefined,
+    { response, value }: CachedDocument<T>,
+    previous: CachedDocument<T> | undefined,
     now: number,
   ): void {
     if (previous && source.withdraws?.(previous.value, value)) this.bar(source, now);
@@ -70,18 +83,21 @@ export class Watermarks {
     this.#put(source, { barredUpTo, ...inUse });
   }
 
-  /** Bars the response that was last in use as well, after the origin has refused it. */
+  /** Also bars the response that this client last used. Call it after the origin has refused that document. */
   retire(document: Address): void {
     const mark = this.#get(document.key);
     if (mark) this.#put(document, { ...mark, inUse: undefined });
   }
 
-  /** Bars all that was requested until `time`. Under `distrustsPeerClocks`, that covers a peer whose clock is ahead. */
+  /**
+   * Bars every response that was requested up to `time`. Under `distrustsWriterClocks`, it adds the most that another
+   * process's clock may be ahead.
+   */
   bar(document: Address, time: number): void {
     this.#put(document, { barredUpTo: withSkew(document, time) });
   }
 
-  /** As `bar`, for every document of an issuer. */
+  /** Like `bar`, for every document of an issuer. */
   barIssuer(issuer: string, time: number): void {
     this.#invalidations.delete(issuer);
     this.#invalidations.set(issuer, { at: time, serial: ++this.#serial });
@@ -97,7 +113,7 @@ export class Watermarks {
     return Math.max(...issuers.map((issuer) => this.#invalidations.get(issuer)?.at ?? -Infinity));
   }
 
-  /** The document's own mark, unless its issuer has been invalidated since that was set. */
+  /** The document's mark. If its issuer has been invalidated since the mark was set, a stricter one is returned. */
   #currentMark(source: Source<unknown>): Mark | undefined {
     const mark = this.#get(source.key);
     let latest = this.#overflow;
@@ -118,23 +134,28 @@ export class Watermarks {
   }
 }
 
-function withSkew({ distrustsPeerClocks }: Address, time: number): number {
-  return distrustsPeerClocks ? time + MAX_CLOCK_SKEW_MS : time;
+function withSkew({ distrustsWriterClocks }: Address, time: number): number {
+  return distrustsWriterClocks ? time + MAX_CLOCK_SKEW_MS : time;
 }
 
-/** Whether a stored response is later than our own answer. A peer's clock may be behind, so `Date` can count too. */
+/**
+ * Whether a stored response is newer than the origin's answer to our own request. The writer's clock may be behind
+ * ours, so under `distrustsWriterClocks` a later `Date` header also makes it newer.
+ */
 export function isLaterThanAnswer<T>(
-  { distrustsPeerClocks }: Source<T>,
-  stored: Entry<T>,
-  answer: Entry<T>,
+  { distrustsWriterClocks }: Source<T>,
+  stored: CachedDocument<T>,
+  answer: CachedDocument<T>,
 ): boolean {
   return (
     stored.askedAt > answer.askedAt ||
-    (distrustsPeerClocks && dateOf(stored.response) > dateOf(answer.response))
+    (distrustsWriterClocks && dateOf(stored.response) > dateOf(answer.response))
   );
 }
 
-/** The origin's clock is the only one that a whole fleet shares. NaN if it is unknown. */
+/**
+ * The `Date` header, or NaN if there is none. It comes from the origin's clock, the only one that all processes share.
+ */
 function dateOf({ headers, receivedAt }: CachedResponse): number {
   return parseHttpDate(headers.date, receivedAt) ?? Number.NaN;
 }

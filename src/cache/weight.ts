@@ -1,36 +1,40 @@
-// What counts against `maxBytes`. docs/caching.md says how much heap a unit of it can stand for.
+// Estimates the "weight" of what the cache holds: the bytes that count against `maxBytes`. docs/caching.md says how
+// much heap that can stand for.
 import type { CachedResponse } from '../common/document.js';
 import { propertyOf } from '../common/guards.js';
 import { isRecord, type JsonValue } from '../common/json.js';
 
-/** Any response has about this much structure, URLs and headers. It is not counted, since `maxEntries` bounds it. */
+/**
+ * Every response has about this much structure, URLs and headers. We do not count it, because `maxEntries` limits it.
+ */
 const USUAL = 512;
 const OBJECT = 32;
 const ITEM = 12;
 const MAX_DEPTH = 8;
 
-/** The size of each smaller table, such as that of failures, which comes on top of `maxBytes`. */
-export function sideBudget(maxBytes: number): number {
+/** The limit of each of the smaller tables, such as the one for failures. These come on top of `maxBytes`. */
+export function sideTableBytes(maxBytes: number): number {
   return Math.max(Math.ceil(maxBytes / 4), 65_536);
 }
 
-/** A response, and the warnings of the value that it was parsed into. */
+/** The weight of a response, including the warnings of its parsed value. */
 export function weighResponse(response: CachedResponse, value: unknown): number {
   const { document, size, url, finalUrl, headers, redirects } = response;
-  // Tiny values take far more heap than their text.
+  // A document of many tiny values, such as `[[],[],[]]`, takes far more heap than its text.
   const body = Math.max(size, weighStructure(document) - USUAL);
   const envelope = Math.max(weigh([url, finalUrl, headers, redirects]) - USUAL, 0);
   const warnings = propertyOf(value, 'warnings');
   return body + envelope + (Array.isArray(warnings) && warnings.length > 0 ? weigh(warnings) : 0);
 }
 
-/** Text, bytes, lists, objects and errors, with all that they hold. */
+/** The weight of any value, including all that it refers to. */
 export function weigh(value: unknown, seen = new Set<unknown>(), depth = MAX_DEPTH): number {
   if (typeof value === 'string') return ITEM + value.length;
   if (ArrayBuffer.isView(value)) return value.byteLength;
   if (typeof value !== 'object' || !value || depth === 0 || seen.has(value)) return ITEM;
   seen.add(value);
-  // Until its stack has been read, an error also keeps alive whatever the functions on it refer to.
+  // This also reads an error's `stack`, on purpose. Until that is read, V8 keeps alive all that the stack's functions
+  // refer to.
   const names =
     isRecord(value) || value instanceof Error ? Object.getOwnPropertyNames(value) : Object.keys(value);
   return names.reduce((sum, name) => sum + weigh(Reflect.get(value, name), seen, depth - 1), OBJECT);

@@ -1,5 +1,6 @@
-// The cache's key of each document. The shared store's keys derive from these, so they must not change.
-// A provider with no options has its issuer as its key. Every other key starts with a space, which no trimmed issuer does.
+// Builds the cache key of each document. The shared store's keys are hashes of these, so they must never change. A
+// provider with no options has its issuer as its key. Every other key starts with a space, so it cannot equal an
+// issuer.
 import { canonicalJson, type JsonObject } from '../common/json.js';
 
 interface MetadataName {
@@ -34,7 +35,10 @@ export function directKeySetKey(issuer: string, url: string): string {
   return ` jwks ${JSON.stringify([issuer, url])}`;
 }
 
-/** The keys of a provider's documents. Its group is named after its metadata, or after a JWKS that has none. */
+/**
+ * The cache keys of all documents in a group. A group's name is the key of its metadata, or of its JWKS if the app
+ * passed `jwksUri`.
+ */
 export function keysInGroup(group: string): { keySet: string; metadata: string[] } {
   if (group.startsWith(' jwks ')) return { keySet: group, metadata: [] };
   const fallbacks = [keysOnlyMetadataKey(group, 'oidc'), keysOnlyMetadataKey(group, 'rfc8414')];

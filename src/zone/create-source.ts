@@ -1,4 +1,4 @@
-// Describes a document to the cache. What every kind of document shares stands here.
+// Builds a `Source` for the cache. This file has what all kinds of document share, and a `DocumentKind` adds the rest.
 
 import type { PlainSource } from '../cache/source.js';
 import type { Content } from '../common/document.js';
@@ -22,11 +22,11 @@ export interface DocumentKind<T> extends Pick<PlainSource<T>, 'key' | 'isVisitor
   /** The first URL that a load asks for. */
   readonly url: string;
   readonly subject: EventSubject;
-  /** The media types that draw no warning. Absent if any will do. */
+  /** The expected media types. Any other causes a warning. If this is absent, none does. */
   readonly mediaTypes?: readonly string[];
-  /** Whether two documents say the same. By default, only the order of members may differ. */
+  /** Whether two documents mean the same. By default they must be equal, apart from the order of their members. */
   readonly isSame?: (before: JsonObject, after: JsonObject) => boolean;
-  /** How many deadlines one load can take in turn. */
+  /** How many requests one load may make in a row, each with its own `timeoutMs`. */
   readonly deadlines?: number;
   /** What led to the URL, as its download was told. */
   readonly trail?: (url: string) => Trail;
@@ -40,7 +40,7 @@ export function createSource<T extends Validated>(
 ): PlainSource<T> {
   const { key, url, subject, isVisitors, fetch, mediaTypes, isSame = isSameJson, deadlines = 1 } = kind;
   const report: Listener = (event) => {
-    // Strangers choose what visitors look up, so none of it may fill a log.
+    // Anyone can make a visitor's look-up fail, so its events are marked as routine, which keeps them out of the log.
     if (isVisitors) markRoutine(event);
     settings.emit(event);
   };

@@ -11,18 +11,18 @@ const MAX_JWKS_TTL_MS = 3_600_000;
 /** jwks-rsa and jose keep keys this long whatever the provider answers, so a provider's restart never fails their users. */
 const JWKS_STALE_IF_ANY_ERROR_MS = 600_000;
 
-interface KindPolicies extends Pick<Address, 'isShared' | 'distrustsPeerClocks'> {
+interface KindPolicies extends Pick<Address, 'isShared' | 'distrustsWriterClocks'> {
   lifetimes(options: Settings['cache']): FreshnessPolicy;
 }
 
 const asConfigured: KindPolicies['lifetimes'] = (options) => options;
 
 const KINDS: Record<EventSubject['document'], KindPolicies> = {
-  metadata: { isShared: true, distrustsPeerClocks: false, lifetimes: asConfigured },
-  keys: { isShared: true, distrustsPeerClocks: true, lifetimes: jwksLifetimes },
+  metadata: { isShared: true, distrustsWriterClocks: false, lifetimes: asConfigured },
+  keys: { isShared: true, distrustsWriterClocks: true, lifetimes: jwksLifetimes },
   // WebFinger answers name people, and a resource's URL can hold secrets, so neither goes into the shared store.
-  webfinger: { isShared: false, distrustsPeerClocks: false, lifetimes: asConfigured },
-  resource: { isShared: false, distrustsPeerClocks: false, lifetimes: asConfigured },
+  webfinger: { isShared: false, distrustsWriterClocks: false, lifetimes: asConfigured },
+  resource: { isShared: false, distrustsWriterClocks: false, lifetimes: asConfigured },
 };
 
 function jwksLifetimes(options: Settings['cache']): FreshnessPolicy {
@@ -38,13 +38,13 @@ export function addressOf(
   { key, group, isVisitors = false }: Pick<Address, 'key' | 'group'> & { readonly isVisitors?: boolean },
   subject: EventSubject,
 ): Address {
-  const { isShared, distrustsPeerClocks, lifetimes } = KINDS[subject.document];
+  const { isShared, distrustsWriterClocks, lifetimes } = KINDS[subject.document];
   return {
     key,
     group,
     isVisitors,
     isShared,
-    distrustsPeerClocks,
+    distrustsWriterClocks,
     lifetimes: lifetimes(cache),
     emit: (event) => emit(Object.assign(event, subject)),
   };

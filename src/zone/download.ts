@@ -13,7 +13,7 @@ interface Download
   readonly mediaTypes: readonly string[];
   /** What led to these URLs, if the user did not give them. It must hold for all who share the cache entry. */
   readonly trail?: Trail | undefined;
-  /** Adds what a failure means for this kind of document, which the HTTP layer cannot know. */
+  /** Adds the hints that apply to this kind of document, which the HTTP layer does not know. */
   explain(error: DiscoveryError): DiscoveryError;
 }
 

@@ -1,4 +1,4 @@
-// The one place that asks `allowedIssuers`.
+// Checks an issuer against `allowedIssuers`. No other file calls the app's list or predicate.
 
 import { otherSpelling } from '../common/issuers.js';
 import { quote } from '../common/text.js';
@@ -10,7 +10,10 @@ const LIST = Symbol('list');
 
 export interface IsAllowed {
   (issuer: string): boolean | Promise<boolean>;
-  /** Only for a list. An app's predicate is never asked about a spelling just to word a message. */
+  /**
+   * Set if the app gave a list. An error can then point out a near miss. We never call a predicate just to word a
+   * message.
+   */
   readonly [LIST]?: ReadonlySet<string>;
 }
 
@@ -19,7 +22,7 @@ export function oneOf(issuers: readonly string[]): IsAllowed {
   return Object.assign((issuer: string) => list.has(issuer), { [LIST]: list });
 }
 
-/** An app's predicate, whose answer is no longer waited for once the client is closed. */
+/** Wraps the app's predicate, so that `close()` rejects the calls that are waiting for its answer. */
 export function endingAtClose(isAllowed: IsAllowed, channel: Channel): IsAllowed {
   if (isAllowed[LIST]) return isAllowed;
   return (issuer) => {
@@ -33,15 +36,15 @@ export function endingAtClose(isAllowed: IsAllowed, channel: Channel): IsAllowed
 
 export interface IssuerCandidate {
   readonly issuer: string;
-  /** Its one other accepted spelling, where a final slash does not count. */
+  /** With `ignoreTrailingSlash`: the same issuer with its final slash added or removed. */
   readonly alternative?: string | undefined;
 }
 
 type Result = IssuerCandidate | { readonly provider: IssuerCandidate };
 
 /**
- * Does the work for the first candidate that is allowed under either spelling. Where the result's issuer
- * `mayDiffer` from the one that was allowed, it must be allowed too.
+ * Runs `work` for the first candidate that is allowed under either spelling. If `mayDiffer` is true, the provider may
+ * publish another issuer than the one that was allowed, so the result's issuer is checked too.
  */
 export function admit<A extends IssuerCandidate, T extends Result>(
   isAllowed: IsAllowed | undefined,
@@ -87,7 +90,10 @@ function confirmed<T extends Result>(isAllowed: IsAllowed, work: Promise<T>, all
   });
 }
 
-/** Only `true` allows: not a throw, nor a query's `[]`. */
+/**
+ * Calls the app's predicate. Only `true` allows the issuer. A truthy value does not, since a database query's `[]` is
+ * truthy.
+ */
 export function ask(isAllowed: IsAllowed, issuer: string, name = 'allowedIssuers'): true | Promise<boolean> {
   let answer: unknown;
   try {

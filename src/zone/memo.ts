@@ -1,6 +1,6 @@
 // Parsing a call's arguments costs far more than a cache hit, so the result is remembered: by the arguments'
 // values, never by the identity of an object that its owner may change. Nothing here is state of a document.
-import { sideBudget, weigh } from '../cache/weight.js';
+import { sideTableBytes, weigh } from '../cache/weight.js';
 import { BoundedMap } from '../common/bounded-map.js';
 import { isSameJson } from '../common/json.js';
 
@@ -18,7 +18,7 @@ export class Memo {
   readonly #calls: BoundedMap<ParsedCall[]>;
 
   constructor({ maxEntries, maxBytes }: { maxEntries: number; maxBytes: number }) {
-    this.#calls = new BoundedMap(maxEntries, sideBudget(maxBytes), (calls) =>
+    this.#calls = new BoundedMap(maxEntries, sideTableBytes(maxBytes), (calls) =>
       calls.reduce((sum, { weight }) => sum + weight, 0),
     );
   }

@@ -27,7 +27,10 @@ export interface Settings extends CacheSettings, ChannelLimits, Pick<Platform, '
   createTransport(guard: AddressPolicy | undefined): Transport;
 }
 
-/** All that belongs to one trust level. The two zones of a client share no entry, connection or header. */
+/**
+ * A client has two zones: one for trusted calls, and one for untrusted calls, behind the SSRF guard. They share no
+ * cache entry, connection or header.
+ */
 export interface Zone {
   readonly settings: Settings;
   readonly policy: UrlPolicy;
@@ -47,9 +50,10 @@ export function createZone(settings: Settings, level: 'trusted' | 'untrusted'): 
   const headers = isTrusted ? settings.headers : undefined;
   const mapped = isTrusted && settings.internalOrigins;
   const origins = mapped && Object.keys(mapped).length > 0 ? new InternalOrigins(mapped) : undefined;
-  // To write an http origin there is to consent to it.
+  // If the app lists an http origin in `internalOrigins`, it has allowed http for that origin.
   const policy = { allowHttp: isTrusted && allowInsecureHttp, httpOrigins: origins?.named, guard };
-  // Part of the stored keys: the client options that can change what a fetch returns.
+  // These client options can change what a fetch returns. They go into the store's keys, so clients that differ share
+  // no value.
   const scope = canonicalJson([
     level,
     strict,
@@ -85,11 +89,14 @@ export function closeZone({ cache, channel }: Zone): Promise<void> {
   return channel.close();
 }
 
-/** The same connections with an empty cache and no store, for calls that must leave nothing behind. */
+/**
+ * A zone for a check. It uses the same connections, but an empty cache and no store, so that it leaves nothing behind.
+ */
 export function scratchZone(zone: Zone, sendsHeaders: boolean, listener: Listener | undefined): Zone {
   const own = sendsHeaders ? zone.settings.headers : undefined;
   const emit: Listener = (event) => {
-    // Anyone may start a check, and its findings go to whoever did.
+    // Anyone may start a check, and it returns its own findings. So its events are marked as routine, which keeps them
+    // out of the log.
     markRoutine(event);
     listener?.(event);
     zone.settings.emit(event);

@@ -1,7 +1,6 @@
-// The layers of `src`, and what each file may import. `npm run lint` runs this file; docs/architecture.md explains it.
+// The layers of `src`, and what each file may import. lint.test.js holds the source to them, and docs/architecture.md explains it.
 import { readdirSync, readFileSync } from 'node:fs';
 import { posix, sep } from 'node:path';
-import { fileURLToPath } from 'node:url';
 
 /** These are bundled apart from the main entry point, so they may share only code that has no state and no class. */
 const FURTHER_ENTRIES = ['adapters', 'check', 'testing'];
@@ -23,7 +22,7 @@ export const LAYERS = [
   ['common'],
 ];
 
-const PRIVATE_TO_CACHE = /^cache\/(slot|load|loader|memory)\.js$/;
+const PRIVATE_TO_CACHE = /^cache\/(record|cached-document|failure|load|loader|load-writes|memory)\.js$/;
 const COMMENT_LINE = /^\s*(\/\/|\/?\*).*/gm;
 const IMPORTED = /(?:\bfrom |^import |\bimport\(\s*)'([^'\n]+)'/gm;
 
@@ -72,11 +71,4 @@ export function readSources() {
   return Object.fromEntries(
     files.map((file) => [file.replaceAll(sep, '/'), readFileSync(`src/${file}`, 'utf8')]),
   );
-}
-
-if (process.argv[1] === fileURLToPath(import.meta.url)) {
-  for (const { file, specifier, reason } of wrongImports(readSources())) {
-    console.error(`src/${file} imports ${specifier}. ${reason} See docs/architecture.md.`);
-    process.exitCode = 1;
-  }
 }

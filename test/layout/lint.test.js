@@ -54,10 +54,10 @@ test('exactly the imports against the layout are refused', () => {
   expect(withWrongImports(files)).toEqual(wrong.sort());
 });
 
-test("the cache's slots and loads are refused in every other folder", () => {
+test("the cache's records and loads are refused in every other folder", () => {
   const files = {};
   for (const from of [...LAYERS.flat(), 'platform/node'].filter((folder) => folder !== 'cache'))
-    for (const name of ['slot', 'load']) {
+    for (const name of ['record', 'load']) {
       const path = `./${relative(from, `cache/${name}.js`)}`.replace('./../', '../');
       files[join(from, `${name}.ts`)] = `import type { A } from '${path}';\nexport type B = A;\n`;
     }
@@ -76,6 +76,6 @@ test.each([
 
 test('the source keeps to its layers', () => {
   const sources = readSources();
-  expect(sources).toHaveProperty(['cache/slot.ts']);
+  expect(sources).toHaveProperty(['cache/record.ts']);
   expect(wrongImports(sources)).toEqual([]);
 });
