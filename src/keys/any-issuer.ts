@@ -1,4 +1,5 @@
-// The keys of whichever admitted issuer a token names. Its `iss` is a stranger's text, and is never tidied.
+// Implements `keysForAny`: the token's `iss` chooses the issuer, if the app admits it. A stranger wrote that `iss`, so
+// we compare it exactly as it is, and never trim or normalize it.
 
 import { abortable } from '../common/abort.js';
 import { propertyOf } from '../common/guards.js';
@@ -18,25 +19,31 @@ import type { KeySet } from './key-set.js';
 import type { Keyring, ProviderStatus } from './keyring.js';
 import { type KeyringOptions, keyringFor, probe, withKeyring } from './resolver.js';
 
-/** A token in compact form, or an object with its `payload`: base64url, as jose passes it, or already parsed. */
+/**
+ * A token as a string, or an object with its `payload`. That may be base64url, as jose passes it, or already parsed.
+ */
 export type UnverifiedToken = string | { readonly payload?: unknown };
 
 /**
- * From a token to the one public key, of the issuer that it names, that can verify it.
+ * A function that reads a token's `iss`, and returns the one public key of that issuer that can verify the token.
  * @example const keys: AnyIssuerKeyResolver = keysForAny(['https://a.example', 'https://b.example']);
  */
 export type AnyIssuerKeyResolver = (header: TokenHeader, token: UnverifiedToken) => Promise<Jwk>;
 
 /**
- * A resolver whose methods reach the very cache entries that check the tokens.
+ * A resolver with methods that act on the same cache entries as the resolver itself, so you need not repeat its
+ * options.
  * @example const keys: AnyIssuerKeyResolverWithControls = keysForAny([issuer]); await keys.refresh(issuer);
  */
 export interface AnyIssuerKeyResolverWithControls extends AnyIssuerKeyResolver {
-  /** The client's `status`, with this resolver's options. */
+  /** Reports what is cached of this issuer. It is the client's `status`, called with this resolver's options. */
   status(issuer: string): ProviderStatus;
-  /** The client's `refreshKeys`, likewise. An issuer that is not admitted is `issuer_not_allowed`. */
+  /** Fetches this issuer's JWKS now. It rejects with `issuer_not_allowed` if you do not admit the issuer. */
   refresh(issuer: string): Promise<KeySet>;
-  /** The client's `invalidate`, likewise. It does not ask a predicate, so it works for a tenant who was removed. */
+  /**
+   * Forgets this issuer's metadata and keys. It does not call your function, so it also works for a tenant whom you
+   * have removed.
+   */
   invalidate(issuer: string): Promise<void>;
 }
 
@@ -45,7 +52,7 @@ export interface AnyIssuerKeyResolverWithControls extends AnyIssuerKeyResolver {
  * @example const keys: AnyIssuerKeyResolverWithProbe = keysForAny([issuer]); const isReady = await keys.ready(issuer);
  */
 export interface AnyIssuerKeyResolverWithProbe extends AnyIssuerKeyResolverWithControls {
-  /** Whether a token of that issuer could get a key now, as `keysFor(issuer).ready()` tells. */
+  /** Tells whether a token of this issuer could get a key now, as `keysFor(issuer).ready()` does. */
   ready(issuer: string): Promise<boolean>;
 }
 
@@ -56,9 +63,11 @@ interface IssuerOptions extends KeyringOptions {
   readonly untrusted?: boolean | undefined;
 }
 
-/** A list or a predicate. Both methods throw `issuer_not_allowed`. */
+/**
+ * The app's list of issuers, or its predicate. Both methods throw `issuer_not_allowed` for an issuer that they refuse.
+ */
 interface IssuerFilter {
-  /** Without asking a predicate. */
+  /** Returns the issuer's keyring. It checks a list, but does not call a predicate. */
   keyringOf(issuer: string): Keyring;
   /** Runs `work` if the issuer is admitted. */
   run<T>(issuer: string, work: (keyring: Keyring) => T | Promise<T>): Promise<T>;
@@ -100,7 +109,8 @@ function byList(listed: ListedIssuers, shared: IssuerOptions, zoneOf: ZoneOf): I
       const keyring = keyringFor(zone, issuer, options);
       keyrings.set(keyring.issuer, { keyring, signal: options.signal });
     } catch (error) {
-      // One customer's issuer must not lock the others out.
+      // If the SSRF guard refuses one tenant's issuer, only that tenant's tokens should fail. So we keep the error for
+      // them.
       if (!zone.policy.guard || !isSsrfRefusal(error)) throw error;
       keyrings.set(issuer, error);
     }
@@ -120,7 +130,7 @@ function byList(listed: ListedIssuers, shared: IssuerOptions, zoneOf: ZoneOf): I
   };
 }
 
-/** The predicate is asked for each token, so that a tenant who is removed is out at once. */
+/** The predicate is called for each token, so a tenant whom the app removes is refused at once. */
 function byPredicate(predicate: IsAllowed, zone: Zone, options: KeyringOptions): IssuerFilter {
   const isAdmitted = endingAtClose(predicate, zone.channel);
   function wellFormed(issuer: string): string {
@@ -134,7 +144,7 @@ function byPredicate(predicate: IsAllowed, zone: Zone, options: KeyringOptions):
       abortable(options.signal, async () => {
         const answer = ask(isAdmitted, wellFormed(issuer), 'keysForAny');
         if (answer !== true && !(await answer)) throw notAllowed(issuer);
-        // `allowedIssuers` is asked first, so that nothing is remembered of an issuer that it refuses.
+        // We check `allowedIssuers` before we make a keyring, so that a refused issuer takes no room in the memo.
         if (zone.allowedIssuers)
           await admit(zone.allowedIssuers, [{ issuer }], async (candidate) => candidate);
         const keyring = keyringFor(zone, issuer, options);
@@ -151,7 +161,8 @@ function faultOf(issuer: string, zone: Zone, { jwksUri }: KeyringOptions): UrlFa
   const malformed = (reason: string) => ({ code: 'invalid_issuer', reason }) as const;
   if (jwksUri !== undefined)
     return issuer.trim() && issuer.length <= MAX_INPUT_LENGTH ? undefined : malformed('is malformed');
-  // `keysFor` would read a well-known URL as another issuer's.
+  // `keysFor` accepts a pasted well-known URL and strips that path. As an `iss`, such a URL would get another issuer's
+  // keys.
   return issuer.includes('/.well-known')
     ? malformed('has a well-known path')
     : issuerFault(issuer, zone.policy);
@@ -166,7 +177,9 @@ function issuerNamedBy(token: unknown): unknown {
   }
   const inside = propertyOf(typeof payload === 'string' ? decodeTokenPart(payload) : payload, 'iss');
   const beside = propertyOf(token, 'iss');
-  // A stranger can add a `payload` to claims, or an `iss` to a JWS. If both name an issuer, they must agree.
+  // Libraries pass either the claims or an object with a `payload`, and we cannot tell which. A stranger could add a
+  // `payload` claim, or an `iss` beside the payload, to make us read the wrong one. So if both name an issuer, they
+  // must agree.
   if (inside === undefined) return beside;
   return beside === undefined || beside === inside ? inside : undefined;
 }
@@ -177,7 +190,7 @@ function asIssuer(value: unknown): string {
 }
 
 function isSsrfRefusal(error: unknown): error is DiscoveryError {
-  // An `insecure_url` with a `url` is a redirect, and the provider's doing.
+  // An `insecure_url` that has a `url` comes from a redirect to http. That is the provider's failure, not a bad issuer.
   return (
     error instanceof DiscoveryError &&
     (error.code === 'blocked_address' || (error.code === 'insecure_url' && !error.url))
@@ -186,7 +199,7 @@ function isSsrfRefusal(error: unknown): error is DiscoveryError {
 
 function throwAsNotAllowed(error: unknown, issuer: string): never {
   if (!isSsrfRefusal(error)) throwKeyError(error);
-  // This error has no `cause`, since `toHttpError` would take that for the provider's failure.
+  // We attach no `cause`, because `toHttpError` would then take this for an outage and answer 503 rather than 401.
   const problem = `The token's issuer ${quote(issuer)} is refused by the SSRF guard. ${error.facts.problem}`;
   throw createError('issuer_not_allowed', problem, { hint: ['Refuse the token.', error.facts.advice] });
 }

@@ -1,4 +1,5 @@
-// Which key of a set can verify a token. The header is a stranger's input: it only chooses among the set's keys.
+// Chooses the key of a JWKS that can verify a token. A stranger wrote the token's header, so we use it only to choose
+// among the provider's keys, and never take a key or a URL from it.
 
 import { ALGORITHMS } from '../common/algorithms.js';
 import { isObject } from '../common/guards.js';
@@ -18,15 +19,16 @@ export interface TokenHeader {
   readonly 'x5t#S256'?: string | undefined;
 }
 
+/** What a token's header says about the key that it needs. */
 export interface Wanted {
-  /** Absent where the `kid` alone chooses. */
+  /** It is absent if the caller passed only a `kid`. */
   readonly alg: string | undefined;
   readonly kid: string | undefined;
-  /** The certificate thumbprints that the header states, where it has no `kid`. */
+  /** The certificate thumbprints in the header. They are used only if it has no `kid`. */
   readonly thumbprints: readonly (readonly [member: string, value: string])[];
 }
 
-/** Whose JWKS it is, and where, for a message. */
+/** The issuer and the URL of a JWKS, for error messages. */
 interface KeySetName {
   readonly issuer: string;
   readonly url: string;
@@ -62,12 +64,12 @@ function thumbprintsIn(header: Record<string, unknown>): Wanted['thumbprints'] {
 
 export function candidates({ keys }: KeySet, { alg, kid, thumbprints }: Wanted): Jwk[] {
   let suitable: Jwk[] = [];
-  // Not `filter`, which is several times slower on a frozen array.
+  // This runs for each token, and `filter` is several times slower on a frozen array.
   for (const key of keys)
     if ((kid === undefined || key.kid === kid) && !unfitMember(key, alg)) suitable.push(key);
   for (const [member, value] of thumbprints) {
     const matching = suitable.filter((key) => unpadded(key[member]) === unpadded(value));
-    // A key that states no thumbprint may still be the one.
+    // If no thumbprint matches, a key that has no thumbprint may still be the right one.
     suitable = matching.length > 0 ? matching : suitable.filter((key) => key[member] === undefined);
   }
   return suitable;
@@ -124,7 +126,10 @@ function describe({ alg, kid, thumbprints }: Wanted, url: string): string {
   return `for ${alg ?? 'signatures'}${name === undefined ? '' : ` with the ${member} ${quote(name)}`} at ${printable(url)}`;
 }
 
-/** Where the provider has published the key that the token means, but in a form that cannot verify it. */
+/**
+ * The provider may have published the token's key in a form that cannot verify it. If so, this says why, and what to
+ * fix.
+ */
 function unfitKey(
   { keys, warnings }: KeySet,
   { alg, kid }: Wanted,

@@ -1,4 +1,4 @@
-// The request for a JWKS.
+// Sends the request for a JWKS, and adds to its errors the hints that apply to a JWKS.
 
 import type { Attempt } from '../cache/source.js';
 import type { Fetched } from '../common/document.js';
@@ -11,13 +11,13 @@ import type { Zone } from '../zone/zone.js';
 import { explainKeysFailure, explainLostJwksUri, type UrlOption } from './jwks-errors.js';
 import { KEY_SET_MEDIA_TYPES as mediaTypes } from './key-set.js';
 
-/** From a URL that the app gave. */
+/** Downloads the JWKS from the URL that the app passed as `jwksUri`. */
 export function downloadDirectKeys(zone: Zone, url: string, attempt: Attempt): Promise<Fetched> {
   const explain = (error: DiscoveryError) => explainKeysFailure(error, 'jwksUri');
   return download(zone, { urls: [url], mediaTypes, explain }, attempt);
 }
 
-/** From the provider's `jwks_uri`. */
+/** Downloads the JWKS from the `jwks_uri` in the provider's metadata. */
 export function downloadProviderKeys(
   lookup: ProviderLookup,
   url: string,
@@ -37,12 +37,12 @@ export function downloadProviderKeys(
   return download(zone, { urls: [url], mediaTypes, home, trail, explain }, attempt);
 }
 
-/** The option with which the app corrects this provider's `jwks_uri`. */
+/** The option with which the app can correct this provider's `jwks_uri`. */
 export function urlOptionOf({ metadata }: ProviderLookup): UrlOption {
   return metadata ? 'metadata' : 'overrides';
 }
 
-/** Empty where the app has put a URL of its own in the provider's place. */
+/** Lets an error say that its URL came from the provider's `jwks_uri`. It is empty if the app supplied that URL. */
 export function jwksTrail({ issuer, overrides, metadata }: ProviderLookup): Trail {
   return metadata || overrides?.jwks_uri ? [] : [{ by: 'jwks_uri', from: issuer }];
 }

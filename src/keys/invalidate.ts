@@ -10,17 +10,21 @@ import type { Zone } from '../zone/zone.js';
 import { throwKeyError } from './jwks-errors.js';
 import { type KeySet, keyIds } from './key-set.js';
 
-/** Every entry of the issuer, whichever options loaded it. `usual` is the zone of a call with no options. */
+/**
+ * Forgets every cache entry of the issuer, whichever options loaded it. A client has a trusted and an untrusted zone:
+ * `usual` is the one that a call with no options uses.
+ */
 export async function forgetIssuer(usual: Zone, other: Zone, input: string): Promise<void> {
   const lookups = [usual, other].map((zone) => lookupOrError(zone, input));
   const valid = lookups.filter((lookup) => 'zone' in lookup);
-  // Beside `jwksUri`, an issuer need not be a URL.
+  // An app that passes `jwksUri` may use any text as the issuer, so a look-up that fails is not yet an error.
   const issuer = valid[0]?.issuer ?? String(input).trim();
   const spellings = [...new Set([String(input).trim(), ...(valid[0] ? spellingsOf(valid[0]) : [])])];
-  // The store may hold values under options that this process has not used yet, and whose keys it cannot know.
+  // The store may hold values that were loaded with options which this process has never used. We cannot compute their
+  // keys to delete them, so we bar them by issuer.
   for (const { cache } of [usual, other]) for (const spelling of spellings) cache.barStored(spelling);
 
-  // A store that is down fails each removal, which is worth one event.
+  // If the store is down, every removal fails. One event is enough to say so.
   let hasReported = false;
   const emit: Listener = (event) => {
     if (!hasReported) usual.settings.emit(event);
@@ -28,7 +32,8 @@ export async function forgetIssuer(usual: Zone, other: Zone, input: string): Pro
   };
   const removals = [usual, other].flatMap((zone) => {
     const inMemory = spellings.flatMap((spelling) => zone.cache.groupsOf(spelling));
-    // A peer may have stored the entry of a call with no options, although this process has none.
+    // We can always compute the key of a call with no options. Another process may have stored that entry, so we delete
+    // it too.
     const plain = valid.filter((lookup) => lookup.zone === zone).map(({ source }) => source.group);
     return [...new Set([...inMemory, ...plain])].map((group) => forgetGroup(zone, group, issuer, emit));
   });
@@ -36,14 +41,17 @@ export async function forgetIssuer(usual: Zone, other: Zone, input: string): Pro
   await Promise.all(removals);
 }
 
-/** For text that is no issuer URL and has no entry in memory: whether it may be an issuer with a `jwksUri`, or is a slip. */
+/**
+ * The input is not an issuer URL, and memory has no entry for it. It may still be an issuer that the app uses with
+ * `jwksUri`. Otherwise it is a mistake, such as a host name without `https://`, and the app should get an error.
+ */
 function mayBeIssuer(input: string, zones: readonly Zone[]): boolean {
   if (typeof input !== 'string' || !input.trim()) return false;
   const isBareHostName = /^[^:.]*\./.test(input);
   return zones.some(({ memo, settings }) => memo.has(input) || (settings.cache.store && !isBareHostName));
 }
 
-/** The entry of one set of arguments. */
+/** Forgets one cache entry: the metadata and the JWKS that one set of arguments has loaded. */
 export function forgetGroup(
   { cache, settings }: Zone,
   group: string,

@@ -1,4 +1,4 @@
-// Describes a JWKS to the cache.
+// Builds the `Source` that tells the cache how to fetch and validate a JWKS.
 
 import { arrivalBetween } from '../cache/snapshot.js';
 import type { Attempt, Source } from '../cache/source.js';
@@ -18,28 +18,35 @@ import type { JwksLink } from './jwks-link.js';
 import { hasSigningKey, type KeySet, keyIds, readKeySet, rotation, withdraws } from './key-set.js';
 import { afterChange, afterMove, type History, NO_HISTORY } from './unknown-kid.js';
 
-/** After this much idle time the provider may be back, with a key withdrawn, so the next token waits for it. */
+/**
+ * If no token has come for this long after a failure, the provider may be back and may have withdrawn a key. So the
+ * next token waits for a new JWKS, rather than getting the stale one at once.
+ */
 const FAILURE_LASTS_MS = 10_000;
 
 export type JwksSource = Source<KeySet, History>;
 
 const JWKS = z.object({ keys: z.array(z.unknown()) });
 
-/** The JWKS at a URL that the app gave. */
+/** The JWKS at the URL that the app passed as `jwksUri`. */
 export function directKeySource(zone: Zone, issuer: string, url: string): JwksSource {
   const fetch = (attempt: Attempt) => downloadDirectKeys(zone, url, attempt);
   const kind = { key: directKeySetKey(issuer, url), url, fetch };
   return { ...keySource(zone, kind, issuer, 'jwksUri'), issuers: [issuer.trim()] };
 }
 
-/** The JWKS at a provider's `jwks_uri`. Its load begins with the metadata, so a stored JWKS is of use by itself. */
+/**
+ * The JWKS at a provider's `jwks_uri`. The metadata is fetched as a step of this source's `fetch`. So when the store
+ * has the JWKS, a new process can use it without any metadata.
+ */
 export function providerKeySource(lookup: ProviderLookup, link: JwksLink): JwksSource {
   const { zone, source: metadata } = lookup;
 
   async function fetch(attempt: Attempt): Promise<Fetched> {
     const before = link.snapshot();
     const url = await link.resolve(attempt);
-    // The metadata has just answered. So this request goes ahead of the queue, and its URL needs no second check.
+    // If the metadata has only just arrived, this request skips the queue for request slots, and its URL cannot be out
+    // of date.
     const isFollowUp = arrivalBetween(before, link.snapshot()) === 'fetched';
     try {
       return await downloadProviderKeys(lookup, url, {
@@ -49,7 +56,7 @@ export function providerKeySource(lookup: ProviderLookup, link: JwksLink): JwksS
     } catch (error) {
       const isMissing =
         error instanceof DiscoveryError && (isRefusal(error) || error.facts.kind === 'unusable');
-      // If that shows a new `jwks_uri`, the cache drops this load and its callers start over.
+      // If the metadata now has a new `jwks_uri`, the cache drops this load, and its callers start over with that URL.
       if (isMissing && !isFollowUp && !attempt.isCheck) await link.recheckUrl();
       throw error;
     }
@@ -99,7 +106,8 @@ function keySource(
     refreshesAnew: true,
     failureLastsMs: FAILURE_LASTS_MS,
     withdraws,
-    // Every token fails on a JWKS without a signing key, so its headers must not keep it for long.
+    // Every token fails on a JWKS that has no signing key, so we cache it for one cooldown at most, whatever its
+    // headers say.
     faultOf: (set) =>
       hasSigningKey(set) ? undefined : { error: unusableKeySet(set), maxTtlMs: cache.keyCooldownMs },
     notesAfterMove: (history = NO_HISTORY) => afterMove(history),

@@ -1,4 +1,4 @@
-// What a failure means for a JWKS, and for the app that answers a token with it.
+// The errors and hints for a JWKS that cannot be fetched or used.
 
 import type { JsonObject } from '../common/json.js';
 import { printable } from '../common/text.js';
@@ -33,7 +33,10 @@ export function explainKeysFailure(error: DiscoveryError, urlOption: UrlOption):
   return isElsewhere ? revise(error, { hint: wrongUrlHint(urlOption) }) : error;
 }
 
-/** For a `jwks_uri` on another host than the metadata, which has answered. Kubernetes names a node there. */
+/**
+ * The metadata has answered, but its `jwks_uri` is on another host, which we cannot reach. Kubernetes, for example,
+ * puts a node's internal address there.
+ */
 export function explainLostJwksUri(error: DiscoveryError): DiscoveryError {
   const { code, facts } = error;
   if (redirectedTo(facts.trail)) return error;
@@ -56,7 +59,9 @@ export function notAKeySet(document: JsonObject, url: string, urlOption: UrlOpti
   });
 }
 
-/** For the log and for `status`. A token gets an error of its own, which names its key. */
+/**
+ * The error that the log shows for a JWKS with no signing key. Each token gets another error, which names its `kid`.
+ */
 export function unusableKeySet({ warnings }: KeySet): DiscoveryError {
   const reasons = ['key_dropped', 'no_signing_key'].flatMap(
     (wanted) => warnings.find(({ code }) => code === wanted)?.message ?? [],
@@ -88,13 +93,17 @@ function diagnose(document: JsonObject, url: string, urlOption: UrlOption): [wha
   return ['public_key' in document ? "is a Keycloak realm's page, not a JWK Set" : 'has no list of keys'];
 }
 
-/** Every failure of a key method passes here, since its caller needs other hints than a caller of `discover`. */
+/**
+ * Every error of a key look-up passes through here. Its hint was written for `discover`, and is rewritten for an API.
+ */
 export function throwKeyError(error: unknown): never {
   if (!(error instanceof DiscoveryError)) throw error;
   const hint = forKeyCalls(error.facts.advice);
-  // Frameworks answer with an error's `status`, and a proxy takes one under 400 for a yes.
+  // Frameworks send an error's `status` as the HTTP status, and an auth proxy takes any status below 400 for "allowed".
+  // So the provider's 200 or 302 must not stay on the error.
   if ((error.status ?? 400) < 400)
     throw revise(error, { hint, status: error.code === 'http_error' ? 502 : undefined });
-  // Each token gets its own `key_not_found`. Any other error may be shared, so a copy gets this caller's stack.
+  // A `key_not_found` was made for this token. Any other error may be shared by many calls, so each gets a copy with
+  // its own stack.
   throw error.code === 'key_not_found' ? errorForKeyCalls(error) : revise(error, { hint });
 }

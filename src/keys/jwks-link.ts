@@ -1,4 +1,5 @@
-// Where a provider's JWKS is: the `jwks_uri` of the last metadata that it gave.
+// Finds the URL of a provider's JWKS, which is the `jwks_uri` of its latest metadata. While the metadata is down, the
+// last known URL stays in use. cache/link.ts explains the words "link", "lapse" and "disown".
 
 import { isWithin } from '../cache/clock.js';
 import type { LinkPolicy, LinkReport } from '../cache/link.js';
@@ -19,7 +20,7 @@ import type { Provider } from '../metadata/provider.js';
 import { countRevalidation, mayRevalidate } from '../metadata/revalidation.js';
 import type { Zone } from '../zone/zone.js';
 
-/** Half of what a token waits for a slow load, so that the JWKS request has time left. */
+/** How long a token waits for the metadata. It is half of `SLOW_LOAD_MS`, which leaves the other half for the JWKS. */
 const METADATA_WAIT_MS = 1000;
 
 interface Current {
@@ -30,7 +31,10 @@ interface Current {
 export interface MetadataReport extends LinkReport, Current {}
 
 export class JwksLink implements LinkPolicy {
-  /** The source of `discover`, then the fallbacks for a provider that has keys but no login. */
+  /**
+   * Where the metadata can come from. The first is what `discover` uses. The others are fallbacks for a provider that
+   * has keys but no login, such as Kubernetes.
+   */
   readonly sources: readonly [MetadataSource, ...MetadataSource[]];
   readonly lastsMs: number;
   readonly disownedLastsMs: number;
@@ -65,7 +69,9 @@ export class JwksLink implements LinkPolicy {
     return Promise.all(this.sources.map((source) => this.#zone.cache.untilStored(source)));
   }
 
-  /** The URL for a load of the JWKS. While the metadata cannot be had, that is the last known one, until it lapses. */
+  /**
+   * Returns the URL to fetch the JWKS from. While the metadata is down, that is the last known URL, until it lapses.
+   */
   async resolve(attempt: Attempt): Promise<string> {
     const { cache } = this.#zone;
     const lastUrl = () => {
@@ -81,11 +87,11 @@ export class JwksLink implements LinkPolicy {
     if (url) return url;
 
     let provider = await this.provider();
-    // That may have been stale metadata, with a refresh behind it.
+    // The cache may have served stale metadata while it refreshes in the background. We wait briefly for the new one.
     const { source, metadata } = this.#current();
     if (metadata.state !== 'fresh' && metadata.load?.isSlow === false)
       await within(METADATA_WAIT_MS, cache.untilLoadEnds(source));
-    // The metadata's own stale windows can be longer than its link lasts.
+    // The metadata may be served stale for longer than its link lasts. A lapsed link needs a really new response.
     if (attempt.link()?.hasLapsed) provider = await this.#newerThanCached();
     return lastUrl() || provider.requireEndpoint('jwks').href;
   }
@@ -94,18 +100,25 @@ export class JwksLink implements LinkPolicy {
     try {
       return await this.#load((source) => this.#zone.cache.get(source));
     } catch (error) {
-      // The metadata's own pause heeds a Retry-After. A second one for the JWKS, begun later, would outlast it.
+      // The cache already obeys this `Retry-After` for the metadata. If the JWKS obeyed it too, its pause would begin
+      // later, and keys would stay unavailable after the provider is back.
       throw error instanceof DiscoveryError ? revise(error, { facts: { retryAfterMs: 0 } }) : error;
     }
   }
 
-  /** For a caller who has named the profile. If only a fallback has found metadata, it throws what `discover` would. */
+  /**
+   * For a caller who has passed `profile`. If only a fallback has found metadata, this throws what `discover` would
+   * throw.
+   */
   async requireProfile(): Promise<void> {
     const [main] = this.sources;
     if (this.source !== main && !this.#zone.cache.snapshot(main).cached) await this.#zone.cache.get(main);
   }
 
-  /** For a token whose JWKS is fresh. Metadata that forbids caching is fetched once per cooldown, not once per token. */
+  /**
+   * For a token whose JWKS is fresh: refreshes the metadata if that has expired. Metadata that forbids caching, as
+   * Keycloak's does, is fetched once per cooldown rather than once per token.
+   */
   refreshIfDue(current = this.#current()): Promise<unknown> | undefined {
     const { cache, settings } = this.#zone;
     const { state, cached, load, takenAt } = current.metadata;
@@ -115,13 +128,14 @@ export class JwksLink implements LinkPolicy {
     return isRecent || load ? undefined : this.#refreshBriefly(current);
   }
 
-  /** For a JWKS that is missing at its URL: it may have moved since the metadata was cached. */
+  /** Call this when the JWKS is no longer at its URL. It fetches the metadata again, which may name a new URL. */
   async recheckUrl(): Promise<void> {
     const { cache } = this.#zone;
     const { source, metadata } = this.#current();
     const { load, hold, cached } = metadata;
     if (load || (hold && hold !== 'back_off')) return cache.untilLoadEnds(source);
-    // A `jwks_uri` that differs in each response, as a signed one does, must not be chased.
+    // Some providers sign their `jwks_uri`, so it differs in each response. Without a limit, we would follow it in a
+    // loop.
     if (!mayRevalidate(metadata)) return;
     await this.#load((source) => cache.revalidate(source)).catch(() => {});
     const hasMoved = cache.snapshot(source).cached?.value.endpoints.jwks !== cached?.value.endpoints.jwks;
@@ -137,13 +151,16 @@ export class JwksLink implements LinkPolicy {
     return this.#arrivedSince(before, source) ?? cache.refetch(source);
   }
 
-  /** The metadata, if the source has got a new response since that snapshot. */
+  /** Returns the metadata if this source has received a new response since the snapshot `before`. */
   #arrivedSince(before: Current['metadata'], source: MetadataSource): Provider<Profile> | undefined {
     const after = this.#zone.cache.snapshot(source);
     return arrivalBetween(before, after) && after.cached?.value;
   }
 
-  /** Starts a refresh of the metadata if one is due. The caller waits briefly, and not at all after a timeout. */
+  /**
+   * Starts a refresh of the metadata if one is due. The caller waits a second at most, and not at all if the last one
+   * timed out.
+   */
   #refreshBriefly({ metadata }: Current): Promise<unknown> | undefined {
     const { cache, settings } = this.#zone;
     const { state, failure, hold, load, takenAt } = metadata;
@@ -151,7 +168,8 @@ export class JwksLink implements LinkPolicy {
     if (state === 'fresh' || hasJustFailed || hold || load?.isSlow) return undefined;
     const revalidated = this.provider()
       .then(
-        // In grace, the stale metadata comes at once.
+        // In the state `grace`, `provider()` returns the stale metadata at once, so we also wait for the load behind
+        // it.
         () => cache.untilLoadEnds(this.source),
         (error: Error) => {
           if (!isClosed(error)) cache.report(this.source, { type: 'error', source: 'background', error });
@@ -161,7 +179,10 @@ export class JwksLink implements LinkPolicy {
     return failure?.error.code === 'timeout' ? undefined : within(METADATA_WAIT_MS, revalidated);
   }
 
-  /** After a 404 this tries the other well-known URL, and after a missing endpoint the keys-only source. */
+  /**
+   * Loads the metadata, and falls back to the other sources. After a 404, it tries the other well-known URL. If the
+   * document only lacks login endpoints, it tries the source that does not need them.
+   */
   async #load(ask: (source: MetadataSource) => Promise<Provider<Profile>>): Promise<Provider<Profile>> {
     const [oidc, withoutLogin, rfc8414] = this.sources;
     const tried = new Set<MetadataSource>();
@@ -169,14 +190,16 @@ export class JwksLink implements LinkPolicy {
     let reported: unknown;
     for (let source: MetadataSource | undefined = this.source; source && !tried.has(source); ) {
       tried.add(source);
-      // The first source hands a document without a login over, which then needs no second request.
+      // If the first source has refused a document for lack of login endpoints, it has passed that document to this
+      // source. No second request is needed then.
       const handedOver = before && source === withoutLogin && this.#arrivedSince(before, source);
       if (handedOver) return handedOver;
       try {
         return await ask(source);
       } catch (error) {
         if (!(error instanceof DiscoveryError)) throw error;
-        // The first URL's 404 is reported, unless the second URL is down or has faulty metadata.
+        // We report the first URL's error, unless a later one says more: that URL is down, or it has metadata with a
+        // fault.
         if (!reported || error.retryable || isClosed(error) || isAboutMetadata(error)) reported = error;
         if (error.status === 404) source = source === rfc8414 ? oidc : rfc8414;
         else source = source === oidc && isAboutMetadata(error) && error.issues ? withoutLogin : undefined;
@@ -185,13 +208,15 @@ export class JwksLink implements LinkPolicy {
     throw reported;
   }
 
-  /** Any of the sources may have been the one to get that answer. */
+  /** When the link was last disowned. Any of the sources may have received that answer. */
   #lastDisownedAt(): number | undefined {
     const times = this.sources.flatMap((source) => this.#zone.cache.snapshot(source).disownedAt ?? []);
     return times.length > 0 ? Math.max(...times) : undefined;
   }
 
-  /** The source that has answered last. */
+  /**
+   * The source whose metadata is in use: the first one while it works, and otherwise the one with the newest response.
+   */
   #current(): Current {
     const read = (source: MetadataSource) => ({ source, metadata: this.#zone.cache.snapshot(source) });
     const main = read(this.sources[0]);

@@ -1,10 +1,13 @@
-// Whether a key's own members let it verify an algorithm.
+// Checks whether a JWK's members, such as `use`, `kty` and `alg`, allow it to verify a given algorithm.
 
 import { ALGORITHMS } from '../common/algorithms.js';
 import type { Jwk } from '../common/jwk.js';
 import { printable } from '../common/text.js';
 
-/** The member that keeps a key from verifying the wanted algorithm, if one does. With none wanted, any will do. */
+/**
+ * Returns the name of the member that forbids this key to verify the `wanted` algorithm, or `undefined` if the key
+ * fits. If no algorithm is wanted, the key is tested against its own.
+ */
 export function unfitMember(key: Jwk, wanted: string | undefined): string | undefined {
   const alg = wanted ?? algorithmOf(key);
   const { kty, crv } = ALGORITHMS.get(alg) ?? {};
@@ -12,26 +15,30 @@ export function unfitMember(key: Jwk, wanted: string | undefined): string | unde
   if (use !== 'sig') return 'use';
   if (key.kty !== kty) return 'kty';
   if (crv && key.crv !== crv) return 'crv';
-  // Some providers misspell the `alg` of a signing key, which only matters where the header has one.
+  // Some providers misspell the `alg` of a signing key. A caller who asks by `kid` alone still gets that key.
   const ignoresAlg = wanted === undefined && key.use === 'sig' && key.kid !== undefined;
-  // Only its `alg` says what an AKP key is.
+  // A key with no `alg` fits any algorithm of its type. The exception is AKP (post-quantum) keys, where only `alg` says
+  // what they are.
   if (key.alg === undefined ? kty === 'AKP' : key.alg !== alg && !ignoresAlg) return 'alg';
   // jose throws a bare TypeError for a repeated operation, and for an `ext` that is no boolean.
   if (operations.length !== 1 || operations[0] !== 'verify') return 'key_ops';
   return typeof ext === 'boolean' ? undefined : 'ext';
 }
 
-/** The member that keeps a key from verifying any token, if one does. Every token's header has an `alg`. */
+/**
+ * Returns the name of the member that forbids this key to verify any token. A real token has an `alg`, so a misspelled
+ * one counts.
+ */
 export function uselessMember(key: Jwk): string | undefined {
   return unfitMember(key, String(algorithmOf(key)));
 }
 
-/** Such as "has the use 'enc'". */
+/** Returns words for a message, such as "has the use 'enc'". */
 export function describeMember(key: Jwk, member: string): string {
   return `has the ${member} ${printable(JSON.stringify(key[member] ?? null)).replaceAll('"', "'")}`;
 }
 
-/** The key's own algorithm, or else the one that comes nearest to its type and curve. */
+/** The key's `alg` if we know that algorithm. Otherwise the first algorithm for its type and curve. */
 function algorithmOf(key: Jwk): unknown {
   if (ALGORITHMS.has(key.alg)) return key.alg;
   const ofType = [...ALGORITHMS].filter(([, { kty }]) => kty === key.kty);

@@ -1,5 +1,6 @@
-// Whether a JWK's numbers are plainly misspelled. These tests are cheap, since they run on strangers' keys; whether
-// the numbers make a key shows when it is imported. Padding, the standard alphabet, line breaks and leading zeros pass.
+// Detects a JWK whose numbers are in the wrong encoding, such as hex or PEM. The tests are cheap, because they run on
+// strangers' keys. Whether the numbers really make a key shows only when a library imports it. We tolerate padding, the
+// standard base64 alphabet, line breaks and leading zeros.
 
 import { ALGORITHMS } from '../common/algorithms.js';
 import { type Jwk, MATERIAL } from '../common/jwk.js';
@@ -7,10 +8,13 @@ import { decodeBase64Url } from '../common/jwt.js';
 
 /** NIST SP 800-89 §5.3.3. */
 const MAX_EXPONENT_BITS = 256;
-/** Random bytes of this length are never all printable by chance. */
+/** If this many bytes are all printable, they are text. Random bytes practically never are. */
 const MIN_TEXT_BYTES = 28;
 
-/** In bytes, by the curve of an OKP key (RFC 8032, RFC 7748) or the algorithm of an AKP key (FIPS 204). */
+/**
+ * The size of a public key in bytes: by curve for an OKP key (RFC 8032, RFC 7748), and by algorithm for an AKP key
+ * (FIPS 204).
+ */
 const SIZES = new Map<unknown, number>([
   ['Ed25519', 32],
   ['Ed448', 57],
@@ -21,7 +25,10 @@ const SIZES = new Map<unknown, number>([
   ['ML-DSA-87', 2592],
 ]);
 
-/** Why the key cannot be one of its type, in words that follow "it is no RSA key:". Its members are strings. */
+/**
+ * Says what is wrong with the key's numbers, in words that follow "it is no RSA key:". The caller has checked that they
+ * are strings.
+ */
 export function misspelling(key: Jwk): string | undefined {
   const members = MATERIAL.get(key.kty) ?? [];
   const ofCurve = members.includes('crv') && [...ALGORITHMS.values()].find(({ crv }) => crv === key.crv);
@@ -43,7 +50,7 @@ function numberFault(key: Jwk, member: string): string | undefined {
   const text = String(key[member]);
   if (text.includes('-----BEGIN ')) return 'is PEM text';
   const bytes = decode(text);
-  // Decimal and hexadecimal digits are base64url characters too, so such a number decodes, to another one.
+  // Decimal and hex digits are valid base64url too, so such a number would decode without an error, to the wrong value.
   const digits = member === 'e' ? /^(0x)?\d+$/ : /^(0x)?[\da-f]{64,}$/i;
   if (!bytes || digits.test(text)) return 'is not in base64url';
   if (isText(bytes, member)) return 'encodes text, such as digits, in place of the bytes';
@@ -54,7 +61,8 @@ function numberFault(key: Jwk, member: string): string | undefined {
   return bytes.length === size ? undefined : `has ${bytes.length} bytes instead of ${size}`;
 }
 
-// Node ignores padding of the wrong length, and a last character that makes no byte. `atob` refuses both.
+// Node's decoder ignores wrong padding, and a last character that completes no byte. `atob` refuses both, so we remove
+// them.
 function decode(text: string): Uint8Array | undefined {
   const bare = text.replace(/\s+/g, '').replace(/={1,4}$/, '');
   return decodeBase64Url(bare.length % 4 === 1 ? bare.replace(/[\w+/-]$/, '') : bare);
@@ -70,7 +78,7 @@ function isDerSequence(bytes: Uint8Array): boolean {
   return tag === 0x30 && form === 0x82 && 256 * high + low === bytes.length - 4;
 }
 
-/** Odd, and 3 or more (RFC 8017 §3.1). */
+/** An RSA exponent is odd, and at least 3 (RFC 8017 §3.1). */
 function isExponent(bytes: Uint8Array): boolean {
   const bits = bitsOf(bytes);
   return bits >= 2 && bits <= MAX_EXPONENT_BITS && (bytes.at(-1) ?? 0) % 2 === 1;

@@ -1,4 +1,4 @@
-// From a JWK Set as published (RFC 7517 §5) to the public keys in it.
+// Reads a JWKS (RFC 7517 §5), keeps its usable public keys, and warns of the others.
 
 import { MIN_RSA_BITS } from '../common/algorithms.js';
 import { canonicalJson, deepFreeze, isRecord, isSameJson } from '../common/json.js';
@@ -12,24 +12,28 @@ import { misspelling, rsaBits } from './key-material.js';
 export const KEY_SET_MEDIA_TYPES = ['application/json', 'application/jwk-set+json'];
 
 /**
- * A provider's public keys. Deeply frozen, and the same object for as long as they are unchanged.
+ * A provider's public keys. The object is deeply frozen, and you get the same object for as long as the keys are
+ * unchanged.
  * @example const { keys, warnings }: KeySet = await discoverKeys(issuer);
  */
 export interface KeySet {
-  /** Typed mutable, although frozen, because jose's types take no other. */
+  /** The array is frozen. Its type is not `readonly`, because jose's types would refuse that. */
   readonly keys: Jwk[];
-  /** What was dropped, which keys are weak, and whether none can verify a token. */
+  /** Says which keys were dropped or are weak, and whether no key can verify a token. */
   readonly warnings: readonly DiscoveryWarning[];
 }
 
 type Members = Record<string, unknown>;
 
 const MAX_WARNINGS = 16;
-/** Shorter keys can be factored. Several large providers still publish keys of this size. */
+/**
+ * RSA keys below this size can be broken, so we drop them. Several large providers still publish keys of just this
+ * size.
+ */
 const MIN_TOLERATED_RSA_BITS = 1024;
 const PRIVATE_MEMBERS = ['d', 'p', 'q', 'dp', 'dq', 'qi', 'oth', 'priv', 'k'];
 
-/** A key that `previous` has too stays the same object, since jose caches its import by identity. */
+/** If a key was in `previous` too, we keep the same object, because jose caches an imported key by object identity. */
 export function readKeySet(
   entries: readonly unknown[],
   { flaws: responseFlaws, strict }: ValidationContext,
@@ -57,13 +61,13 @@ export function readKeySet(
   return deepFreeze({ keys: kept, warnings });
 }
 
-/** Whether any token at all could get a key of the set. If not, that is the provider's fault. */
+/** Whether the JWKS has a key that could verify any token at all. If it has none, the provider is at fault. */
 export function hasSigningKey({ keys }: Pick<KeySet, 'keys'>): boolean {
   return keys.some((key) => !uselessMember(key));
 }
 
 function noSigningKey(keys: readonly Jwk[]): Flaw {
-  // A key for encryption is meant to be unfit, so another one says more.
+  // We explain why one key is unusable. That an encryption key cannot verify is no news, so we prefer another key.
   const key = keys.find(({ use }) => use !== 'enc') ?? keys[0];
   const member = key && uselessMember(key);
   const reason = member
@@ -72,7 +76,7 @@ function noSigningKey(keys: readonly Jwk[]): Flaw {
   return { code: 'no_signing_key', member: 'keys', clause: `The JWKS has no usable signing key${reason}` };
 }
 
-/** Equal for two JWKs that are one public key. */
+/** The key's numbers as text. Two JWKs give the same text if they are the same public key, whatever their `kid`. */
 export function materialOf(key: Jwk): string {
   return canonicalJson(MATERIAL.get(key.kty)?.map((member) => key[member]) ?? key);
 }
@@ -81,7 +85,7 @@ export function keyIds(keys: readonly Jwk[]): string[] {
   return [...new Set(keys.flatMap(({ kid }) => kid || []))];
 }
 
-/** The IDs of the keys that came and went, or nothing if the keys are the same. */
+/** The IDs of the keys that were added and removed, or `undefined` if the keys are the same. */
 export function rotation(before: KeySet, after: KeySet): { added: string[]; removed: string[] } | undefined {
   const identity = (key: Jwk) => `${key.kid} ${materialOf(key)}`;
   const onlyIn = ({ keys }: KeySet, other: KeySet) => {
@@ -94,14 +98,17 @@ export function rotation(before: KeySet, after: KeySet): { added: string[]; remo
     : undefined;
 }
 
-/** Whether a key is gone, or may verify less than it did. */
+/**
+ * Whether any key has been removed or changed. A change, such as a new `alg`, may mean that it verifies fewer tokens.
+ */
 export function withdraws(before: KeySet, after: KeySet): boolean {
   // An unchanged key stays the same object.
   const kept = new Set(after.keys);
   return before.keys.some((key) => !kept.has(key));
 }
 
-// In the form that jose and WebCrypto import. They refuse `"d": null`, and a public key that says it signs.
+// Rewrites harmless oddities that jose and WebCrypto refuse to import: members that are `null`, a numeric `kid`, and
+// `key_ops` that list more than `verify`.
 function tidied(entry: unknown): Members {
   if (!isRecord(entry)) return {};
   const { kid, key_ops: operations, use } = entry;
@@ -161,7 +168,7 @@ function flawOf(key: Members, strict: boolean): Flaw | undefined {
   );
 }
 
-// An empty `oth` holds no secret.
+// Some providers publish `"oth": []`, which holds no secret.
 function hasPrivateMembers(key: Members): boolean {
   return PRIVATE_MEMBERS.some((member) => member in key && !isSameJson(key[member], []));
 }

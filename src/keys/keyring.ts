@@ -1,4 +1,5 @@
-// One issuer's keys: from the cache, and refetched for an unknown `kid`. All state is in the cache.
+// A keyring finds the key for a token of one issuer. It takes the JWKS from the cache, and fetches it again if the
+// token names an unknown `kid`. It has no state of its own: all state is in the cache.
 
 import { arrivalBetween, SLOW_LOAD_MS, type Snapshot } from '../cache/snapshot.js';
 import type { DocumentStatus } from '../cache/status.js';
@@ -29,13 +30,13 @@ export interface ProviderStatus {
   };
 }
 
-/** A look-up ends within two timeouts. This leaves some room, since timers fire late in a busy process. */
+/** A look-up must end within twice `timeoutMs`. We stop a little earlier, since timers fire late in a busy process. */
 const MAX_TIMEOUTS_PER_LOOKUP = 1.9;
 
 type JwksSnapshot = Snapshot<KeySet, History>;
 type HasKey = (set: KeySet) => boolean;
 
-/** A JWKS that a call has waited for, and that lacks its key. */
+/** A JWKS that was fetched during a call, and still lacks that call's key. */
 interface Miss {
   readonly by: NonNullable<Search['missedBy']>;
   readonly set: KeySet;
@@ -45,7 +46,7 @@ export class Keyring {
   readonly zone: Zone;
   readonly issuer: string;
   readonly alternative: string | undefined;
-  /** Absent where the app gave the JWKS's URL. */
+  /** Finds the JWKS's URL in the metadata. It is absent if the app passed `jwksUri`. */
   readonly link: JwksLink | undefined;
   readonly #isProfileNamed: boolean;
   readonly #source: JwksSource;
@@ -65,7 +66,10 @@ export class Keyring {
     this.#source = source;
   }
 
-  /** Runs a look-up. If the app has named a profile, metadata that lacks that profile's endpoints then fails it. */
+  /**
+   * Runs a look-up. Keys alone need no login endpoints. But if the app has passed `profile`, the look-up also fails
+   * when the metadata lacks that profile's endpoints.
+   */
   underProfile<T>(lookUp: () => T | Promise<T>): T | Promise<T> {
     if (!this.#isProfileNamed) return lookUp();
     return (async () => lookUp())().finally(() => this.link?.requireProfile());
@@ -77,7 +81,9 @@ export class Keyring {
     return before.state === 'spent' ? this.#inTime(Promise.resolve(current), before, (set) => set) : current;
   }
 
-  /** A token whose key is cached and fresh waits for nothing, not even a promise. */
+  /**
+   * If the key is cached and fresh, this returns it directly, with no promise. That is the path of almost every token.
+   */
   keyFor(wanted: Wanted): Jwk | Promise<Jwk> {
     const metadata = this.link?.read();
     const before = this.zone.cache.snapshot(this.#source, metadata);
@@ -86,7 +92,7 @@ export class Keyring {
     const current = suitable?.length === 0 ? undefined : this.#currentSet(before, metadata);
     if (known && current === known) return choose(known, wanted, this, suitable);
     const lookup = this.#findKey(wanted, before, current);
-    // A key that can be served stale comes after a short wait in any case.
+    // A stale key is served after a short wait at most, so that look-up needs no time limit of its own.
     if (current && before.state !== 'spent') return lookup;
     const keyIn = (set: KeySet) =>
       candidates(set, wanted).length > 0 ? choose(set, wanted, this) : undefined;
@@ -94,8 +100,9 @@ export class Keyring {
   }
 
   /**
-   * For a library that asks for the JWKS without saying why. It probably wants the key of the ID token that it has
-   * just received, whose header is `likely`. With no such token, any new key counts as the one it wants.
+   * For a login library that fetches the JWKS through `fetchFor`, which does not tell us the `kid` that it needs. It
+   * probably needs the key of the ID token that it has just received, whose header is `likely`. If we have seen no such
+   * token, we look for any key that is new.
    */
   async keySetForLibrary(likely: Wanted | undefined): Promise<KeySet> {
     const before = this.#snapshot().cached?.value;
@@ -127,7 +134,7 @@ export class Keyring {
     const keys = { ...cache.status(this.#source), ids: keyIds(cached?.value.keys ?? []) };
     if (!cached || hasSigningKey(cached.value)) return { metadata, keys };
 
-    // To the cache this is a good response, but every token has failed since it came.
+    // The JWKS has no signing key. The cache counts it as a good response, but every token has failed since it arrived.
     const failingSince = settings.clock.toWall(cached.unchangedSince);
     const error = {
       code: 'key_not_found',
@@ -140,7 +147,9 @@ export class Keyring {
     return this.#source.currentUrl();
   }
 
-  /** A look-up may need several requests in turn, each with a deadline of its own. */
+  /**
+   * Puts a time limit on a whole look-up. It may need several requests in turn, and `timeoutMs` limits only each one.
+   */
   async #inTime<T>(
     lookup: Promise<T>,
     before: JwksSnapshot,
@@ -148,12 +157,12 @@ export class Keyring {
   ): Promise<T> {
     const { timeoutMs } = this.zone.settings;
     const limitMs = Math.min(MAX_TIMEOUTS_PER_LOOKUP * timeoutMs, MAX_TIMER_MS);
-    const frozenAt = performance.now() + limitMs + timeoutMs / 2;
-    // If the timer fires far too late, the process was frozen. The load then starts over, and gets its time again.
+    const tooLateAt = performance.now() + limitMs + timeoutMs / 2;
+    // If the timer fires far too late, the process was suspended. The load then starts over, so we wait once more.
     const hasEnded =
-      (await within(limitMs, lookup)) || (performance.now() > frozenAt && (await within(limitMs, lookup)));
+      (await within(limitMs, lookup)) || (performance.now() > tooLateAt && (await within(limitMs, lookup)));
     if (hasEnded) return lookup;
-    // The JWKS may have arrived, and the look-up be waiting only for the store or the metadata.
+    // Time is up. But the JWKS may be in memory already, while the look-up waits for the store or the metadata.
     const after = this.#snapshot();
     const hasArrived = arrivalBetween(before, after) && after.state === 'fresh';
     const found = hasArrived && after.cached && pick(after.cached.value);
@@ -168,13 +177,16 @@ export class Keyring {
       return this.#afterMetadata(before.cached.value, metadata);
     }
     return cache.get(this.#source).then((set) => {
-      // A load from the origin has seen to the metadata by itself.
+      // A network fetch has already revalidated the metadata. A read from the store has not.
       const { state, cached } = this.#snapshot();
       return state === 'fresh' && cached?.isFromStore ? this.#afterMetadata(set) : set;
     });
   }
 
-  /** A fresh JWKS is used at once, unless its metadata is due for a refresh, which may move or disown it. */
+  /**
+   * Returns a fresh JWKS at once, unless its metadata has expired. We then wait briefly for new metadata, since that
+   * may name another `jwks_uri` or another issuer.
+   */
   #afterMetadata(set: KeySet, metadata?: MetadataReport): KeySet | Promise<KeySet> {
     const refreshed = this.link?.refreshIfDue(metadata)?.then(() => {
       const { state, cached } = this.#snapshot();
@@ -185,7 +197,7 @@ export class Keyring {
     return refreshed ?? set;
   }
 
-  /** `current` is absent if the cached JWKS is known to lack the key. */
+  /** `current` is the JWKS to try first. It is absent if we know already that the cached JWKS lacks the key. */
   async #findKey(
     wanted: Wanted,
     before: JwksSnapshot,
@@ -198,13 +210,14 @@ export class Keyring {
       const set = await current;
       const after = hasKey(set) ? undefined : this.#snapshot();
       if (!after?.cached) return choose(set, wanted, this);
-      // A JWKS that this very call has fetched counts as its refetch.
+      // If this call has just fetched the JWKS, a second request would not bring the key either. So that one counts as
+      // its refetch.
       if (arrivalBetween(before, after) === 'fetched') missed = this.#miss(kid, 'load', set);
     }
     return choose(await this.#search(hasKey, kid, missed), wanted, this);
   }
 
-  /** Looks further for a key that the cached JWKS lacks, by the steps that unknown-kid.ts decides on. */
+  /** Looks for a key that the cached JWKS lacks. unknown-kid.ts decides each step, and this method carries it out. */
   async #search(hasKey: HasKey, kid: Search['kid'], missed?: Miss): Promise<KeySet> {
     const { cache, settings } = this.zone;
     const rules = { cooldownMs: settings.cache.keyCooldownMs, hasStore: settings.cache.store !== undefined };
@@ -245,8 +258,9 @@ export class Keyring {
 
   #afterFailedRefetch(hasKey: HasKey, error: unknown): Promise<KeySet> {
     if (!(error instanceof DiscoveryError) || isClosed(error)) throw error;
-    const wasProviders = !error.facts.isUnsent && error.facts.kind !== 'suspended';
-    if (wasProviders) this.#updateHistory((history) => afterFailure(history, this.zone.settings.clock.now()));
+    const hasProviderFailed = !error.facts.isUnsent && error.facts.kind !== 'suspended';
+    if (hasProviderFailed)
+      this.#updateHistory((history) => afterFailure(history, this.zone.settings.clock.now()));
     return this.#cachedOrThrow(hasKey, error);
   }
 
@@ -255,7 +269,10 @@ export class Keyring {
     return failure ? this.#cachedOrThrow(hasKey, failure.error) : this.zone.cache.get(this.#source);
   }
 
-  /** While the provider fails, nobody can tell that a `kid` is made up, so the caller gets that failure. */
+  /**
+   * While the provider is failing, we cannot tell a made-up `kid` from a new key. So the caller gets the provider's
+   * error rather than `key_not_found`.
+   */
   #cachedOrThrow(hasKey: HasKey, error: DiscoveryError): Promise<KeySet> {
     return this.#holds(hasKey) ? this.keySet() : Promise.reject(error);
   }
@@ -265,6 +282,10 @@ export class Keyring {
     return !!cached && hasKey(cached.value);
   }
 
+  /**
+   * After a failed search, a library still gets the cached JWKS if that may be served. It then reports the missing key
+   * itself.
+   */
   #keySetInPlaceOf(error: unknown): Promise<KeySet> {
     return isClosed(error) || this.#snapshot().state === 'spent' ? Promise.reject(error) : this.keySet();
   }

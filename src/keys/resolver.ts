@@ -1,4 +1,4 @@
-// From a call's arguments to a keyring, and the public functions on top of it.
+// Finds the keyring for a call's arguments, and builds the resolver that `keysFor` returns.
 
 import { abortable } from '../common/abort.js';
 import type { Jwk } from '../common/jwk.js';
@@ -16,21 +16,24 @@ import { hasSigningKey, type KeySet } from './key-set.js';
 import { Keyring, type ProviderStatus } from './keyring.js';
 
 /**
- * From a token's header to the one public key that can verify it.
+ * A function that takes a token's header and returns the one public key that can verify the token.
  * @example const keys: KeyResolver = keysFor(issuer);
  */
 export type KeyResolver = (header: TokenHeader) => Promise<Jwk>;
 
 /**
- * A resolver whose methods reach the very cache entry that checks the tokens.
+ * A resolver with methods that act on the same cache entry as the resolver itself, so you need not repeat its options.
  * @example const keys: KeyResolverWithControls = keysFor(issuer); await keys.refresh();
  */
 export interface KeyResolverWithControls extends KeyResolver {
-  /** The client's `status`, with this resolver's issuer and options. */
+  /** Reports what is cached. It is the client's `status`, called with this resolver's issuer and options. */
   status(): ProviderStatus;
-  /** The client's `refreshKeys`, likewise. */
+  /** Fetches the JWKS now. It is the client's `refreshKeys`, called with this resolver's issuer and options. */
   refresh(): Promise<KeySet>;
-  /** The client's `invalidate`, likewise. */
+  /**
+   * Forgets the cached metadata and keys. It is the client's `invalidate`, called with this resolver's issuer and
+   * options.
+   */
   invalidate(): Promise<void>;
 }
 
@@ -39,7 +42,10 @@ export interface KeyResolverWithControls extends KeyResolver {
  * @example const keys: KeyResolverWithProbe = keysFor(issuer); const isReady = await keys.ready();
  */
 export interface KeyResolverWithProbe extends KeyResolverWithControls {
-  /** Whether a token could get a key now. It refreshes as a token would, waits 0.5 s at most, and never rejects. */
+  /**
+   * Tells whether a token could get a key now. It loads the JWKS if a token would, waits 0.5 s at most, and never
+   * rejects.
+   */
   ready(): Promise<boolean>;
 }
 
@@ -50,7 +56,7 @@ export interface KeyringOptions extends ProviderOptions {
   readonly signal?: AbortSignal | undefined;
 }
 
-/** No I/O. `options` have passed their checks. */
+/** It does no I/O. The caller has already validated `options`. */
 export function keyringFor(zone: Zone, issuer: string, options: KeyringOptions): Keyring {
   try {
     const { jwksUri } = options;
@@ -62,7 +68,10 @@ export function keyringFor(zone: Zone, issuer: string, options: KeyringOptions):
   }
 }
 
-/** A keyring lives as long as the zone's memo keeps its look-up. */
+/**
+ * The keyring of each look-up, with and without a named `profile`. It is collected once the memo has evicted the
+ * look-up.
+ */
 const keyrings = {
   named: new WeakMap<ProviderLookup, Keyring>(),
   unnamed: new WeakMap<ProviderLookup, Keyring>(),
@@ -74,8 +83,8 @@ function providerKeyring(zone: Zone, issuer: string, options: KeyringOptions): K
   const known = keyrings[isProfileNamed ? 'named' : 'unnamed'];
   let keyring = known.get(lookup);
   if (!keyring) {
-    // With no `profile`, keys need no login endpoints. Such a call shares its JWKS with a call that names 'oidc', so
-    // both must load it in the same way.
+    // With no `profile`, keys need no login endpoints, so the link gets fallbacks. A call that names 'oidc' shares the
+    // same cached JWKS, so its link gets them too; `underProfile` then checks the endpoints for that call alone.
     const link = new JwksLink(lookup, lookup.profile === 'oidc');
     keyring = new Keyring(zone, lookup, providerKeySource(lookup, link), link, isProfileNamed);
     known.set(lookup, keyring);
@@ -105,7 +114,7 @@ export function createKeyResolver(keyring: Keyring, signal: AbortSignal | undefi
   });
 }
 
-/** `ready()`. `run` calls its argument with the keyring, if the issuer is admitted. */
+/** Implements `ready()`. `run` checks that the issuer is allowed, and then calls `work` with its keyring. */
 export async function probe(
   run: (work: (keyring: Keyring) => Promise<KeySet>) => Promise<KeySet>,
 ): Promise<boolean> {
@@ -117,12 +126,13 @@ export async function probe(
     });
   const isReady = lookUp().then(hasSigningKey, () => false);
   if (await within(MAX_PROBE_MS, isReady)) return isReady;
-  // A token would wait a little longer, and then get whatever can be served stale.
+  // The load is slow. A token would wait a little longer and then be served stale, so we are ready if there are stale
+  // keys.
   const state = admitted?.status().keys.state ?? 'missing';
   return state !== 'missing' && state !== 'spent';
 }
 
-/** `header` is that of the ID token which the library has just received, if any. */
+/** For `fetchFor`. `header` belongs to the ID token that the login library has just received, if we have seen one. */
 export function keySetForLibrary(keyring: Keyring, header: unknown): Promise<KeySet> {
   let likely: Wanted | undefined;
   try {
@@ -133,7 +143,7 @@ export function keySetForLibrary(keyring: Keyring, header: unknown): Promise<Key
   return withKeyring(keyring, undefined, () => keyring.keySetForLibrary(likely));
 }
 
-/** Every call that may fetch keys goes through here, and so past `allowedIssuers`. */
+/** Every call that may fetch keys runs through here, which checks `allowedIssuers` and applies the call's signal. */
 export function withKeyring<T>(
   keyring: Keyring,
   signal: AbortSignal | undefined,
@@ -151,7 +161,7 @@ export function withKeyring<T>(
 
 function checkAllowed(keyring: Keyring): Promise<unknown> {
   const { zone, link, alternative } = keyring;
-  // Only the metadata tells which of two spellings the provider uses.
+  // With `ignoreTrailingSlash`, the issuer has two spellings, and only the metadata tells which one the provider uses.
   return admit(zone.allowedIssuers, [keyring], async () =>
     alternative && link ? (link.cached?.value ?? link.provider()) : keyring,
   );

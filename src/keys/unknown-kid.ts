@@ -1,34 +1,36 @@
-// What happens when a token names a key that the cached JWKS lacks. Every rule about that is in this file, and all
-// of it is pure: keyring.ts only carries the decision out. Anyone can send a token, so each rule is a limit.
+// Decides what to do when a token names a `kid` that the cached JWKS lacks. The provider may have rotated its keys, so
+// we want to fetch the JWKS again. But anyone can make up a `kid`, so these refetches are limited. The functions here
+// are pure, and keyring.ts carries out their decisions.
 
 import { isWithin, type Moment } from '../cache/clock.js';
 import { SLOW_LOAD_MS, type Snapshot } from '../cache/snapshot.js';
 
-// All refetches of a JWKS draw on one budget. It holds six, and regains one in a little over a third of a cooldown.
-// So no cooldown sees more than eight, and in a flood of made-up key IDs there is one every 3.35 s by default.
-const BUDGET = 6;
-const COOLDOWNS_PER_REFILL = 0.335;
+// The budget is a token bucket that all refetches of one JWKS share. Its capacity is 6 refetches, and it regains one
+// every 0.335 cooldowns (3.35 s by default). That is just under 3 for each cooldown, so no cooldown sees more than 8.
+const BUDGET_CAPACITY = 6;
+const REFILL_INTERVAL_IN_COOLDOWNS = 0.335;
 
 const STORE_READ_INTERVAL_MS = 1000;
 const MAX_MISSED_KIDS = 32;
-/** A `kid` is a stranger's text, so only its end is remembered. */
+/** A stranger can send a `kid` of any length, so we remember only its end. */
 const MAX_KID_LENGTH = 128;
 
-// A provider in mid-deployment answers from old and new replicas, so a `kid` that has vanished may come back.
+// While a provider is being deployed, old and new replicas answer in turn, so a `kid` that has vanished may come back.
+// For ten minutes such a `kid` is "recent": it is exempt from the cooldown for its first five refetches.
 const RECENT_KID_MS = 600_000;
 const REFETCHES_FOR_RECENT_KID = 5;
 const MAX_RECENT_KIDS = 16;
 
-/** Kept as the notes of the JWKS's cache entry. It remembers times and key IDs, never keys. */
+/** What we remember of earlier refetches. The cache keeps it beside the JWKS, as its `notes`. It never holds a key. */
 export interface History {
-  /** The last draw on the budget, and what was left after it. */
+  /** When a refetch was last taken from the budget, and how many were left then. */
   readonly drawnAt: number;
   readonly budgetLeft: number;
   readonly failedAt: number;
   readonly storeReadAt: number;
-  /** The key IDs that a request has not brought, the latest last. */
+  /** The key IDs that we fetched the JWKS for and did not find. The latest comes last. */
   readonly missed: readonly { readonly kid: string; readonly askedAt: number }[];
-  /** The key IDs that the provider published lately and the cached JWKS lacks. */
+  /** The key IDs that the provider published until recently, and that the cached JWKS lacks. */
   readonly vanished: readonly Vanished[];
 }
 
@@ -41,7 +43,7 @@ interface Vanished {
 
 export const NO_HISTORY: History = {
   drawnAt: -Infinity,
-  budgetLeft: BUDGET,
+  budgetLeft: BUDGET_CAPACITY,
   failedAt: -Infinity,
   storeReadAt: -Infinity,
   missed: [],
@@ -50,9 +52,11 @@ export const NO_HISTORY: History = {
 
 /** One call's search for its key. */
 export interface Search {
-  /** Empty for a token without one. Absent for a library that asks for the JWKS without saying why. */
+  /**
+   * It is empty if the token has no `kid`, and absent if a library asks for the whole JWKS and we have seen no token.
+   */
   readonly kid: string | undefined;
-  /** The request that this call has already waited for in vain, if any. */
+  /** Set if this call has already waited for a request that did not bring its key: an ordinary load, or a refetch. */
   readonly missedBy: 'load' | 'refetch' | undefined;
   readonly waitedMs: number;
 }
@@ -65,48 +69,55 @@ export interface Rules {
 type Jwks = Pick<Snapshot<unknown, History>, 'takenAt' | 'failure' | 'hold' | 'load' | 'notes'>;
 
 /**
- * - `wait`: for a load in flight, and then decide again.
- * - `share`: a refetch that was sent before this call. It may be older than the key, so a miss does not count.
- * - `refetch`: ask the provider, together with all who decide so before the request goes out.
- * - `read_store`: take a newer JWKS that a peer has stored, and otherwise refuse.
- * - `refuse`: answer from what is cached.
+ * - `wait`: wait for the load in flight, and then decide again.
+ * - `share`: join a refetch that was sent before this call began. The key may be newer than that request, so the call
+ *   may still get a refetch of its own.
+ * - `refetch`: ask the provider. Calls that decide so before the request is sent share it.
+ * - `read_store`: look in the shared store, where another process may have put a newer JWKS.
+ * - `refuse`: send nothing more, and answer from the cached JWKS.
  */
 export interface Decision {
   readonly step: 'wait' | 'share' | 'refetch' | 'read_store' | 'refuse';
-  /** The history to keep, if the step counts against a limit. */
+  /** The updated history, if this step counts against a limit. */
   readonly history?: History;
 }
 
 export function decide(search: Search, jwks: Jwks, rules: Rules): Decision {
   const { takenAt: moment, load, hold, notes: history = NO_HISTORY } = jwks;
   if (search.missedBy && !deservesAnother(search, history, moment.now)) return { step: 'refuse' };
-  // A made-up `kid` must not have a good request dropped, and that request may bring the key.
+  // An ordinary load is in flight, and may bring the key. A refetch would replace it, which a made-up `kid` must not
+  // cause.
   if (load?.isSent && !load.isForced && !load.isSlow) return { step: 'wait' };
 
   if (hold !== 'retry_after') {
     if (load?.isForced) return { step: load.isSent && search.waitedMs < SLOW_LOAD_MS ? 'share' : 'refetch' };
     const budget = budgetAt(history, moment, rules);
-    // The last unit is kept for a `kid` that is new, so that old tokens and libraries never hold a rotation back.
+    // The last refetch in the budget is reserved for a `kid` that we have not seen. So a client that keeps sending an
+    // old token cannot delay a rotation.
     const needed = isNew(search.kid, history, moment.now) ? 1 : 2;
     if (budget >= needed && !isCoolingDown(search.kid, jwks, rules))
       return { step: 'refetch', history: afterDraw(history, budget, moment.now) };
   }
 
-  // No request is allowed, but a load that is about to ask, or is reading the store, may bring the key.
+  // This call may not send a request. But a load that is about to send one, or is reading the store, may still bring
+  // the key.
   if (load && !load.isSlow && search.waitedMs < SLOW_LOAD_MS) return { step: 'wait' };
   if (!rules.hasStore || isWithin(moment, history.storeReadAt, STORE_READ_INTERVAL_MS))
     return { step: 'refuse' };
   return { step: 'read_store', history: { ...history, storeReadAt: moment.now } };
 }
 
-/** A call gets one request. Only a key that was published lately gets more, and only while its token can wait. */
+/** A call normally gets one request. A recent `kid` gets another, as long as its token has not waited too long. */
 function deservesAnother({ kid, missedBy, waitedMs }: Search, history: History, now: number): boolean {
   const recent = recentKids(history, now).find((one) => one.kid === kid);
   if (!recent) return false;
   return missedBy === 'load' ? now < recent.seenAt + RECENT_KID_MS : waitedMs < SLOW_LOAD_MS;
 }
 
-/** A `kid` that was missed waits out the cooldown. After a failed refetch, every `kid` does. */
+/**
+ * A `kid` that a refetch did not find causes no other for one cooldown. After a failed refetch, that applies to every
+ * `kid`.
+ */
 function isCoolingDown(kid: Search['kid'], jwks: Jwks, { cooldownMs }: Rules): boolean {
   const { takenAt, failure, notes: history = NO_HISTORY } = jwks;
   if (failure && isWithin(takenAt, history.failedAt, cooldownMs)) return true;
@@ -121,12 +132,14 @@ function isNew(kid: Search['kid'], history: History, now: number): boolean {
 }
 
 function budgetAt({ drawnAt, budgetLeft }: History, moment: Moment, { cooldownMs }: Rules): number {
-  const refillMs = cooldownMs * COOLDOWNS_PER_REFILL;
-  const isRefilling = isWithin(moment, drawnAt, (BUDGET - budgetLeft) * refillMs);
-  return isRefilling ? budgetLeft + (moment.now - drawnAt) / refillMs : BUDGET;
+  const refillMs = cooldownMs * REFILL_INTERVAL_IN_COOLDOWNS;
+  const isRefilling = isWithin(moment, drawnAt, (BUDGET_CAPACITY - budgetLeft) * refillMs);
+  return isRefilling ? budgetLeft + (moment.now - drawnAt) / refillMs : BUDGET_CAPACITY;
 }
 
-/** Any refetch could have brought a recent key back, so it counts for each of them. */
+/**
+ * Takes one refetch from the budget. It could bring back any recent `kid`, so it also counts against each one's five.
+ */
 function afterDraw(history: History, budget: number, now: number): History {
   const vanished = recentKids(history, now).map((one) => ({ ...one, refetchesLeft: one.refetchesLeft - 1 }));
   return { ...history, drawnAt: now, budgetLeft: budget - 1, vanished };
@@ -141,7 +154,9 @@ function missOf(kid: Search['kid'], { missed }: History) {
   return missed.find((one) => one.kid === end);
 }
 
-/** The request of `askedAt` lacked the key. That starts its cooldown, unless it has refetches of its own. */
+/**
+ * Records that the JWKS requested at `askedAt` lacked this `kid`. That starts its cooldown, unless it is a recent one.
+ */
 export function afterMiss(history: History, kid: Search['kid'], askedAt: number): History {
   const isRecent = history.vanished.some(
     (one) => one.kid === kid && askedAt < one.vanishedAt + RECENT_KID_MS,
@@ -149,7 +164,7 @@ export function afterMiss(history: History, kid: Search['kid'], askedAt: number)
   if (kid === undefined || isRecent) return history;
   const earlier = missOf(kid, history);
   if (earlier?.askedAt === askedAt) return history;
-  // Joining the characters makes a copy, where a slice would keep the whole `kid` alive.
+  // In V8, a slice keeps the whole string alive. Splitting and joining makes a real copy.
   const miss = { kid: kid.slice(-MAX_KID_LENGTH).split('').join(''), askedAt };
   return {
     ...history,
@@ -161,7 +176,10 @@ export function afterFailure(history: History, now: number): History {
   return { ...history, failedAt: now };
 }
 
-/** What the old URL answered no longer counts. The budget stays, since a `jwks_uri` may differ in each response. */
+/**
+ * The JWKS has a new URL, so we forget which key IDs the old one lacked. We keep the budget, because a provider whose
+ * `jwks_uri` differs in each response would otherwise get unlimited refetches.
+ */
 export function afterMove({ drawnAt, budgetLeft }: History): History {
   return { ...NO_HISTORY, drawnAt, budgetLeft };
 }
