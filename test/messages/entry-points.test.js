@@ -134,11 +134,13 @@ async function arrange(situation) {
 }
 
 describe.each(Object.entries(SITUATIONS))('%s', (name, situation) => {
-  test.each(Object.entries(ENTRY_POINTS))('from %s', async (_entry, [allowed, call]) => {
+  test.each(Object.entries(ENTRY_POINTS))('from %s', async (entry, [allowed, call]) => {
     const [, issuer, values, clientOptions] = await arrange(situation);
     const { client } = createClient(clientOptions);
     const hint = await hintOf(() => call(client, issuer));
     expect([...allowed, ...CLIENT_OPTIONS], hint).toEqual(expect.arrayContaining(namesIn(hint)));
+    // Under `untrusted`, the findings of `checkProvider` are written for a customer, who cannot set an option.
+    if (entry === 'checkProvider' && clientOptions?.untrusted) return expect(namesIn(hint)).toEqual([]);
     expect(await hintOf(() => call(client, ...follow(hint, issuer, values)))).toBeUndefined();
   });
 
