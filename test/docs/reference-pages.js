@@ -1,5 +1,5 @@
 // Reads the pages of the reference as sections, signatures and examples.
-import { existsSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 
 /** The pages that describe each entry point. */
 export const PAGES = {
@@ -8,7 +8,6 @@ export const PAGES = {
   'oidc-discovery-client/check': ['checks.md'],
   'oidc-discovery-client/testing': ['test-kit.md'],
 };
-if (!existsSync('docs/checks.md')) delete PAGES['oidc-discovery-client/check'];
 
 /** A signature quotes a declaration, and cannot be compiled or run by itself. */
 export const isSignature = (page, code) =>
