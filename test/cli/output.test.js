@@ -1,5 +1,7 @@
 import { readFileSync } from 'node:fs';
+import { Readable } from 'node:stream';
 import { describe, expect, test } from 'vitest';
+import { startHealthy } from '../check/support.js';
 import { metadataFor, RESOURCE } from '../support/documents.js';
 import { hang, inTurn } from '../support/server.js';
 import { cli, runHere, start, trustingCa, unwrapped } from './support.js';
@@ -151,12 +153,20 @@ describe('docs/cli.md shows what the command prints', () => {
   ];
   const timeless = (text) => text.replace(/ +\d+ ms/g, ' ms');
 
-  test('in one sample', () => expect(samples).toHaveLength(1));
+  test('in three samples', () => expect(samples).toHaveLength(3));
+
+  test('and lists the flags of --help', async () => {
+    const flagsIn = (text) => [...new Set(text.match(/--[a-z][a-z-]+/g))].sort();
+    const firstColumns = readFileSync('docs/cli.md', 'utf8').match(/^\| `--.*? \|/gm);
+    expect(flagsIn(firstColumns.join())).toEqual(flagsIn((await runHere(['--help'])).stdout));
+  });
 
   test.each(samples.map(([, args, output]) => [args, output]))('%s', async (args, output) => {
-    const op = await start({ name: 'localhost' });
+    const op = await startHealthy({ name: 'localhost' });
     const ca = trustingCa();
-    const { stdout, stderr } = await runHere([...ca, ...args.replaceAll(HOST, op.host).split(' ')]);
+    const words = args.replace(' < token.txt', '').replaceAll(HOST, op.host).split(' ');
+    const stdin = Readable.from([await op.sign({ aud: 'web-app' })]);
+    const { stdout, stderr } = await runHere([...ca, ...words], { stdin });
     const printed = (stdout + stderr).replaceAll(op.host, HOST).replace(` ${ca.join(' ')}`, '');
     expect(timeless(printed)).toBe(timeless(output));
   });
