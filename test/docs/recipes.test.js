@@ -260,46 +260,55 @@ describe('testing.md', () => {
 });
 
 describe('providers.md', () => {
-  const follow = (heading, given) => recipe('providers.md', heading, given);
+  /** Runs a recipe with `client` as the default client. */
+  function follow(heading, client) {
+    setDefaultClient(client);
+    onTestFinished(() => setDefaultClient());
+    return recipe('providers.md', heading);
+  }
 
   test("Cognito's recipe takes only this app client's access tokens", async () => {
     const issuer = 'https://cognito-idp.eu-west-1.amazonaws.com/eu-west-1_AbCdEfGhI';
     const op = await createTestProvider({ issuer });
-    setDefaultClient(createTestClient([op]));
-    onTestFinished(() => setDefaultClient());
-    const { app } = await follow('Amazon Cognito', { issuer, clientId: 'mine' });
+    const { app } = await follow('Amazon Cognito', createTestClient([op]));
     const send = await serve(app.use((_request, response) => response.end()));
     const statuses = [];
     for (const claims of [
-      { token_use: 'access', client_id: 'mine' },
+      { token_use: 'access', client_id: 'my-app-client' },
       { token_use: 'access', client_id: 'other' },
-      { token_use: 'id', aud: 'mine' },
-      { token_use: 'id', aud: 'mine', client_id: 'mine' },
+      { token_use: 'id', aud: 'my-app-client' },
+      { token_use: 'id', aud: 'my-app-client', client_id: 'my-app-client' },
     ])
       statuses.push((await send(await op.sign(claims))).status);
     expect(statuses).toEqual([200, 401, 401, 401]);
   });
 
-  test("Keycloak's recipe asks once in five minutes", async () => {
+  test("the Keycloak guide's client, to which it links, asks once in five minutes", async () => {
     const fetch = vi.fn(async () =>
       Response.json(metadataFor('https://sso.example.com/realms/main'), {
         headers: { 'cache-control': 'no-store' },
       }),
     );
     const swaps = { '{ cache:': '{ fetch, cache:' };
-    const { discovery, keycloak } = await recipe('providers.md', 'Keycloak', { fetch }, swaps);
+    const { discovery } = await recipe('guides/keycloak.md', 'Cache the metadata', { fetch }, swaps);
+    const keycloak = await discovery.discover('https://sso.example.com/realms/main');
     expect([await discovery.discover(keycloak.issuer), fetch.mock.calls.length]).toEqual([keycloak, 1]);
   });
 
   test("LINE's recipe corrects the algorithms", async () => {
     const { client } = createClient({ fetch: fakeFetch(() => metadataFor('https://access.line.me')) });
-    const { line } = await follow('LINE', { discovery: client });
+    const { line } = await follow('LINE', client);
     expect(line.supports('id_token_signing_alg_values', 'HS256')).toBe(true);
   });
 
   test("Entra's recipe welcomes only customers, under their own issuer", async () => {
     const fetch = fakeFetch(() => metadataFor(`${ENTRA}/common`, { issuer: `${ENTRA}/{tenantid}/v2.0` }));
-    const { isWelcome } = await follow('Microsoft Entra', { discovery: createClient({ fetch }).client });
+    const { isWelcome } = await recipe(
+      'providers.md',
+      'Microsoft Entra',
+      { fetch },
+      { 'DiscoveryClient()': 'DiscoveryClient({ fetch })' },
+    );
     const stranger = TENANT.replace('1111', '9999');
     const pairs = [
       [TENANT, TENANT],
@@ -316,12 +325,32 @@ describe('providers.md', () => {
   test("B2C's recipe asks only at the policy's URL", async () => {
     const issuer = `https://shop.b2clogin.com/${TENANT}/v2.0/`;
     const fetch = fakeFetch((url) => (url.includes('/b2c_1_signin/') ? metadataFor(issuer) : undefined));
-    const { b2c } = await follow('Azure AD B2C', { discovery: createClient({ fetch }).client });
+    const { b2c } = await follow('Azure AD B2C', createClient({ fetch }).client);
     expect([b2c.issuer, fetch.urls.length]).toEqual([issuer, 1]);
   });
 
+  test("Oracle's recipe asks only the customer's own host", async () => {
+    const [issuer, host] = [
+      'https://identity.oraclecloud.com/',
+      'https://idcs-1234.identity.oraclecloud.com',
+    ];
+    const fetch = fakeFetch(() => metadataFor(host, { issuer }));
+    const { oracle } = await follow('Oracle', createClient({ fetch }).client);
+    expect([oracle.issuer, fetch.urls]).toEqual([issuer, [host + WELL_KNOWN]]);
+  });
+
+  test("FusionAuth's recipe finds a key under an issuer that is no URL", async () => {
+    const signer = await createSigner();
+    const fetch = fakeFetch((url) => (url.endsWith('/jwks.json') ? { keys: [signer.jwk] } : undefined));
+    const { keys } = await follow('FusionAuth', createClient({ fetch }).client);
+    expect(await keys(signer.header)).toEqual(signer.jwk);
+  });
+
   test('a provider without metadata has no warning', async () => {
-    const { provider } = await follow('A provider without metadata', { issuer: 'https://id.example.com' });
+    const { provider } = await follow(
+      'A provider without metadata',
+      createClient({ fetch: fakeFetch(() => undefined) }).client,
+    );
     expect([provider.endpoints.token, provider.warnings]).toEqual(['https://id.example.com/token', []]);
   });
 });
