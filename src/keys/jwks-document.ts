@@ -1,7 +1,7 @@
 // Builds the `Source` that tells the cache how to fetch and validate a JWKS.
 
 import { arrivalBetween } from '../cache/snapshot.js';
-import type { Attempt, Source } from '../cache/source.js';
+import type { Attempt, Policies, Source } from '../cache/source.js';
 import type { Fetched } from '../common/document.js';
 import * as z from '../common/schemas.js';
 import { isRefusal } from '../errors/create.js';
@@ -32,7 +32,7 @@ const JWKS = z.object({ keys: z.array(z.unknown()) });
 export function directKeySource(zone: Zone, issuer: string, url: string): JwksSource {
   const fetch = (attempt: Attempt) => downloadDirectKeys(zone, url, attempt);
   const kind = { key: directKeySetKey(issuer, url), url, fetch };
-  return { ...keySource(zone, kind, issuer, 'jwksUri'), issuers: [issuer.trim()] };
+  return Object.assign(keySource(zone, kind, issuer, 'jwksUri'), { issuers: [issuer.trim()] });
 }
 
 /**
@@ -69,8 +69,8 @@ export function providerKeySource(lookup: ProviderLookup, link: JwksLink): JwksS
     fetch,
     trail: () => jwksTrail(lookup),
   };
-  return {
-    ...keySource(zone, kind, lookup.issuer, urlOptionOf(lookup), () => link.cached?.value.issuer),
+  const source = keySource(zone, kind, lookup.issuer, urlOptionOf(lookup), () => link.cached?.value.issuer);
+  return Object.assign(source, {
     currentUrl() {
       const { cached } = link;
       return (cached && linkIn(cached).url) || kind.url;
@@ -78,7 +78,7 @@ export function providerKeySource(lookup: ProviderLookup, link: JwksLink): JwksS
     group: metadata.group,
     issuers: spellingsOf(lookup),
     linkedFrom: link,
-  };
+  });
 }
 
 function keySource(
@@ -89,20 +89,20 @@ function keySource(
   publishedIssuer?: () => string | undefined,
 ): JwksSource {
   const { cache, clock } = zone.settings;
-  return {
-    ...createSource<KeySet>(zone, {
-      ...kind,
-      subject: { document: 'keys', issuer },
-      validate(document, context, previous) {
-        if (!z.matches(JWKS, document)) throw notAKeySet(document, context.url, urlOption);
-        return readKeySet(document.keys, context, previous);
-      },
-      isVisitors: false,
-      changeEvent(set, previous) {
-        const change = rotation(previous, set);
-        return change && { type: 'keys_changed', issuer: publishedIssuer?.() ?? issuer, ...change };
-      },
-    }),
+  const source = createSource<KeySet>(zone, {
+    subject: { document: 'keys', issuer },
+    validate(document, context, previous) {
+      if (!z.matches(JWKS, document)) throw notAKeySet(document, context.url, urlOption);
+      return readKeySet(document.keys, context, previous);
+    },
+    isVisitors: false,
+    changeEvent(set, previous) {
+      const change = rotation(previous, set);
+      return change && { type: 'keys_changed', issuer: publishedIssuer?.() ?? issuer, ...change };
+    },
+    ...kind,
+  });
+  const policies: Policies<KeySet, History> = {
     refreshesAnew: true,
     failureLastsMs: FAILURE_LASTS_MS,
     withdraws,
@@ -116,4 +116,5 @@ function keySource(
       return afterChange(history, change, clock.now());
     },
   };
+  return Object.assign(source, policies);
 }

@@ -1,4 +1,4 @@
-// From a call's arguments to its provider.
+// Turns a call's arguments into a look-up, and gets that look-up's provider from the cache.
 
 import { issuerOfPastedUrl } from '../common/issuers.js';
 import { canonicalJson, copyJsonObject, type JsonObject } from '../common/json.js';
@@ -15,7 +15,7 @@ export const OVERRIDES_RULE = 'a JSON object of metadata members other than issu
 export const METADATA_RULE =
   "a JSON object with the provider's endpoints, such as { authorization_endpoint: '…' }";
 
-/** A provider as one set of arguments names it: whom to ask for, and how its document is fetched and cached. */
+/** The parsed arguments of a call: which issuer it asks for, and how that issuer's metadata is fetched and cached. */
 export interface ProviderLookup extends MetadataTarget {
   readonly zone: Zone;
   readonly source: MetadataSource;
@@ -27,7 +27,7 @@ export interface ProviderOptions extends Omit<TargetOptions, 'overrides'> {
   readonly expectedIssuer?: string | undefined;
 }
 
-/** No I/O. `options` have passed their checks. */
+/** It does no I/O. The caller has already validated `options`. */
 export function providerLookup(
   zone: Zone,
   issuer: string,
@@ -35,12 +35,12 @@ export function providerLookup(
   foundBy?: Target['foundBy'],
 ): ProviderLookup {
   const { metadataUrl, profile = 'oidc', ignoreTrailingSlash = false, expectedIssuer } = options;
-  // Anything but a string is refused further down.
+  // `parseTarget` refuses anything but a string, with a proper error.
   const input = typeof issuer === 'string' ? issuer.trim() : issuer;
-  // A copy is safe from the app's later changes.
+  // We keep copies, because the app may change its objects later.
   const overrides = options.overrides && copyOverrides(options.overrides);
   const metadata = options.metadata && copyMetadata(options.metadata, metadataUrl);
-  // Many tenants can share one issuer, and then differ in where their metadata comes from.
+  // The memo files a call under the argument that varies most. Tenants who share one issuer differ in their metadata.
   const name = metadata ? canonicalJson(metadata) : (metadataUrl?.trim() ?? input);
   const args = [
     foundBy ?? profile,
@@ -61,7 +61,8 @@ export function providerLookup(
 
 function targetOf(zone: Zone, input: string, options: TargetOptions, metadata?: JsonObject): MetadataTarget {
   if (!metadata) return parseTarget(input, options, zone.policy);
-  // A few providers have their well-known URL as their issuer. With a `metadataUrl`, it is not taken for a pasted URL.
+  // A few providers use their well-known URL as their issuer. Passing it as `metadataUrl` too keeps `parseTarget` from
+  // stripping the well-known path.
   const isOwnIssuer = metadata.issuer === input && issuerOfPastedUrl(input) !== undefined;
   const metadataUrl = isOwnIssuer ? input : undefined;
   return { ...parseTarget(input, { ...options, metadataUrl }, zone.policy), metadata };
@@ -81,7 +82,7 @@ function cached({ zone, source }: ProviderLookup) {
   return zone.cache.get(source);
 }
 
-/** A copy that is safe from the app's later changes. */
+/** Returns a copy, because the app may change its object later. */
 export function copyMetadata(metadata: object, metadataUrl: string | undefined): JsonObject {
   if (metadataUrl !== undefined) {
     throw wrongCall(

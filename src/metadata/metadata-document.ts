@@ -1,4 +1,4 @@
-// Describes a provider's metadata to the cache.
+// Builds the `Source` that tells the cache how to fetch and validate a provider's metadata.
 
 import type { Source } from '../cache/source.js';
 import { wellKnownUrls } from '../common/issuers.js';
@@ -21,38 +21,39 @@ import { asResponse, asSupplied, NEVER_EXPIRES } from './supplied.js';
 import { applyOverrides, validateMetadata } from './validate.js';
 
 export interface MetadataTarget extends Target {
-  /** The document itself, where the app has supplied it. No metadata is requested then. */
+  /** The document itself, if the app has supplied it. No metadata is requested then. */
   readonly metadata?: JsonObject | undefined;
 }
 
 export interface MetadataNotes {
-  /** When it was last revalidated because a URL in it seemed to have moved. */
+  /** When we last fetched the metadata early, because a URL in it seemed to have moved. */
   readonly revalidatedAt: number;
 }
 
 export type MetadataSource = Source<Provider<Profile>, MetadataNotes>;
 
 /**
- * Where a key look-up finds `jwks_uri`: the document of `discover`, whose cache entry it shares. The fallbacks need
- * no login endpoints: the same document, and the one at RFC 8414's URL.
+ * The sources in which a key look-up finds `jwks_uri`. The first is that of `discover`, so the two calls share one
+ * cached document. The fallbacks need no login endpoints. One reads the same URL, and the other RFC 8414's.
  */
 export function metadataSourcesForKeys(
   zone: Zone,
-  target: MetadataTarget,
+  target: MetadataTarget & { readonly source: MetadataSource },
   hasFallbacks: boolean,
 ): [MetadataSource, ...MetadataSource[]] {
-  // The JWKS is asked for at once, while the metadata's connection is still open.
-  const main = { ...metadataSource(zone, target), isReadForItsLink: true };
-  const fallback = (kind: 'oidc' | 'rfc8414', metadataUrl: string | undefined) => ({
-    ...metadataSource(zone, { ...target, profile: 'workload', metadataUrl }),
-    key: keysOnlyMetadataKey(main.key, kind),
-    group: main.group,
-    linksTo: jwksOfGroup(zone, main.group, target.issuer),
-    isReadForItsLink: true,
-  });
+  // With `isReadForItsLink`, the JWKS is requested at once, while the metadata's connection is still open.
+  const main = { isReadForItsLink: true, ...target.source };
   if (!hasFallbacks) return [main];
+  const linksTo = jwksOfGroup(zone, main.group, target.issuer);
+  const fallback = (kind: 'oidc' | 'rfc8414', metadataUrl: string | undefined) =>
+    Object.assign(metadataSource(zone, { ...target, profile: 'workload', metadataUrl }), {
+      key: keysOnlyMetadataKey(main.key, kind),
+      group: main.group,
+      linksTo,
+      isReadForItsLink: true,
+    });
   const withoutLogin = fallback('oidc', target.metadataUrl);
-  const first = { ...main, handsOverTo: withoutLogin };
+  const first = Object.assign(main, { handsOverTo: withoutLogin });
   if (target.metadataUrl || target.metadata) return [first, withoutLogin];
   return [first, withoutLogin, fallback('rfc8414', wellKnownUrls(target.issuer, 'oauth')[0])];
 }
@@ -95,21 +96,23 @@ export function metadataSource(zone: Zone, target: MetadataTarget): MetadataSour
     isVisitors: target.foundBy !== undefined,
     changeEvent({ issuer, metadata }, previous) {
       const members = changedMembers(previous.metadata, metadata, RULES);
-      // Another server's document says nothing about the expected issuer itself.
+      // A document that was accepted through `expectedIssuer` comes from another server, so the event must not name
+      // that issuer.
       const subject = issuer === target.expectedIssuer ? target.issuer : issuer;
       return members.length > 0 ? { type: 'changed', issuer: subject, members } : undefined;
     },
   });
-  return {
-    ...source,
+  return Object.assign(source, {
     issuers: spellingsOf(target),
     linksTo: jwksOfGroup(zone, source.group, target.issuer),
     triesSeveralUrls: urls.length > 1,
     ...(supplied && withoutRequests(source)),
-  };
+  });
 }
 
-/** Every process has supplied metadata already, so it stays out of the store. No request means no `fetch` event. */
+/**
+ * Supplied metadata stays out of the store, since each process gets it from the app. It causes no `fetch` event either.
+ */
 function withoutRequests({ emit }: Pick<MetadataSource, 'emit'>): Partial<MetadataSource> {
   return {
     isShared: false,

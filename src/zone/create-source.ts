@@ -34,6 +34,10 @@ export interface DocumentKind<T> extends Pick<PlainSource<T>, 'key' | 'isVisitor
   changeEvent?(value: T, previous: T): BareEvent | undefined;
 }
 
+/**
+ * Callers add their policies with `Object.assign`. An object literal that begins with a spread would get a hidden class
+ * of its own from V8, which costs about 1 kB for each source and makes every read of it slower.
+ */
 export function createSource<T extends Validated>(
   { settings, policy }: Zone,
   kind: DocumentKind<T>,
@@ -45,7 +49,6 @@ export function createSource<T extends Validated>(
     settings.emit(event);
   };
   return {
-    ...addressOf({ cache: settings.cache, emit: report }, { key, group: key, isVisitors }, subject),
     currentUrl: () => url,
     maxFetchMs: deadlines * settings.timeoutMs,
     fetch,
@@ -67,5 +70,6 @@ export function createSource<T extends Validated>(
       const change = previous && kind.changeEvent?.(value, previous);
       if (change) report(change);
     },
+    ...addressOf({ cache: settings.cache, emit: report }, { key, group: key, isVisitors }, subject),
   };
 }
