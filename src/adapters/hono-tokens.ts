@@ -1,5 +1,10 @@
-// Which token hono/jwk checks depends on its options and its version, and it does not tell. So the search for
-// tokens that need a key is narrow, and the search for tokens that could misuse one is wide: a wrong guess refuses.
+// hono/jwk asks us for keys without saying which token it will check. That depends on its options and its version,
+// so we search the request for tokens ourselves.
+//
+// With several issuers, that is risky. A request could carry a token of issuer A, for which we return a key, while Hono
+// checks another token that has the same `kid` and claims to be from issuer B. A's key would then verify a forgery.
+// We call that second token a rival. We look for keys only for clear bearer tokens, but we look for rivals in all text
+// that could be a token, so that a wrong guess refuses the request and never admits it.
 
 import { isObject, propertyOf } from '../common/guards.js';
 import { decodeTokenPart, MAX_TOKEN_PART_LENGTH } from '../common/jwt.js';
@@ -14,19 +19,19 @@ export interface SentToken {
   readonly payload: unknown;
 }
 
-/** A token to find a key for, and the claims of its rivals: the tokens that may share its `kid`, but not its `iss`. */
+/** A token to find a key for. `rivals` has the claims of each token that may have the same `kid` and another `iss`. */
 interface Candidate {
   readonly token: SentToken;
   readonly rivals: unknown[];
 }
 
-/** Text that stands between two dots, and the text before it, which ends in a header if both belong to a token. */
+/** Text between two dots, which may be a token's claims. The token's header would be at the end of `before`. */
 interface DottedPart {
   readonly text: string;
   readonly before: string;
 }
 
-/** The claims in such a part, and the headers that can be read in front of them. */
+/** The decoded claims of a `DottedPart`, and each header that can be decoded from the text before them. */
 interface FoundClaims {
   readonly claims: Record<string, unknown>;
   readonly headers: Record<string, unknown>[];
@@ -35,16 +40,19 @@ interface FoundClaims {
 const MAX_TOKENS = 4;
 /** A stranger can fit a thousand parts into one request, and each that fails to parse costs an exception. */
 const MAX_DECODED_PARTS = 32;
-// Hono decodes with `atob`, which takes padding, white space and the standard alphabet. Shorter text holds no `iss` or
-// `kid`.
+// Hono decodes with `atob`, which also takes padding, white space and the standard base64 alphabet. Text of under
+// 12 characters is too short to hold an `iss` or a `kid`.
 const MAYBE_PART = /^[\w+/=\s-]{12,}$/;
 /** In base64, `{` begins with `e`. JSON's white space begins with `I`, `C` or `D`, and a byte-order mark with `77`. */
 const START_OF_OBJECT = /^\s*(e\s*[wy3]|I\s*[A-H]|[CD]\s*[QSXgin]|7\s*7)/;
-// A header begins after a space, as behind a scheme, or has spaces in it, as in a cookie. These match backwards from
-// the end, which takes linear time.
+// We cannot tell where a token's header begins. After "Bearer" it begins at the last space, but in a cookie it may
+// contain spaces, so we try both. The patterns match backwards from the end, which takes linear time.
 const HEADER_READINGS = [/$(?<=([\w+/-]*)[=\s]*)/, /$(?<=([\w+/\s-]*)[=\s]*)/];
 
-/** The first bearer tokens in any header or, with none there, in the cookies. There is one at most for each `kid`. */
+/**
+ * The first bearer tokens in the headers or, if there are none, the first tokens in the cookies. One for each
+ * `kid`.
+ */
 export function tokensToTry(headers: HeaderList): Candidate[] {
   const [inHeaders, inCookies]: [string[], string[]] = [[], []];
   const values: string[] = [];
@@ -83,12 +91,12 @@ function mayHoldObject(part: string): boolean {
   return START_OF_OBJECT.test(part) && MAYBE_PART.test(part);
 }
 
-/** The JSON object in a token's part, or nothing. */
+/** Decodes one part of a token. Returns a list of one JSON object, or an empty list. */
 function objectIn(part = ''): Record<string, unknown>[] {
   return mayHoldObject(part) ? [decodeTokenPart(part)].filter(isObject) : [];
 }
 
-/** Whatever stands around a token, and however it is spelled, its claims are all that is between two dots. */
+/** A token's claims always stand between two dots, whatever text surrounds the token. */
 function possibleClaimsIn(value: string): DottedPart[] {
   const parts = percentDecoded(value).split('.');
   const found: DottedPart[] = [];
@@ -117,7 +125,7 @@ function cookieValue(pair: string): string {
   return percentDecoded(value.replace(/^"|"$/g, ''));
 }
 
-/** Escapes beyond ASCII cannot be part of a token. */
+/** Decodes only ASCII escapes. No other can be part of a token, and `decodeURIComponent` may throw on them. */
 function percentDecoded(text: string): string {
   return text.includes('%')
     ? text.replace(/(%[0-7][\da-f])+/gi, (escapes) => decodeURIComponent(escapes))

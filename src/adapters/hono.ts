@@ -1,4 +1,4 @@
-// hono/jwk does not say which token it is checking: it takes a list of keys, and picks one by `kid`.
+// hono/jwk takes a list of keys, and picks one by `kid`. hono-tokens.ts explains how we decide which keys to give it.
 
 import { ALGORITHMS } from '../common/algorithms.js';
 import { MATERIAL } from '../common/jwk.js';
@@ -14,9 +14,11 @@ type NamedKey = { kid: string };
 const KEY_MATERIAL = ['kty', ...new Set([...MATERIAL.values()].flat())];
 
 /**
- * The `keys` of `hono/jwk`, for Hono 4.10.2 or later: older versions do not check `aud`. It finds keys for the first
- * four bearer tokens in any header or, with none there, in the cookies. It gives none if any other token in the
- * request could misuse it. For several issuers, prefer jose in a middleware, where nothing is guessed.
+ * Returns the `keys` option of `hono/jwk`. Use Hono 4.10.2 or later, because older versions do not check `aud`.
+ *
+ * Hono does not say which token it is checking. So this finds keys for the first four bearer tokens in the headers or,
+ * if there are none, in the cookies. It withholds a key that another token in the request could misuse. For several
+ * issuers, prefer jose in a middleware, which needs no such guess.
  *
  * @example
  * ```ts
@@ -33,7 +35,7 @@ export function honoJwkKeys(
     const keys = tokensToTry(args[0].req.raw.headers).map(({ token, rivals }) =>
       undisputedKey(resolve, token, rivals).catch((error: HttpError) => {
         if (error.status !== 401) throw error;
-        // With no key, Hono throws its own 401, whose cause quotes the token.
+        // Given no key, Hono throws its own 401, whose cause quotes the token. `toHttpError` finds our reason by that.
         rememberReason(token.text, error);
         return [];
       }),
@@ -42,7 +44,7 @@ export function honoJwkKeys(
   };
 }
 
-/** Where two issuers have different keys under one `kid`, one's key could verify the other's token. */
+/** Returns the token's key only if each rival's issuer has the very same key under that `kid`. */
 function undisputedKey(resolve: AnyIssuerKeyResolver, token: SentToken, rivals: unknown[]) {
   return keyFor(resolve, token, async (jwk) => {
     const isSame = (other: Jwk) => KEY_MATERIAL.every((member) => other[member] === jwk[member]);
@@ -53,10 +55,10 @@ function undisputedKey(resolve: AnyIssuerKeyResolver, token: SentToken, rivals: 
   });
 }
 
-// Keys and not promises: a promise would keep the AsyncLocalStorage context of its request alive.
+// This caches keys and not promises, because a promise would keep the AsyncLocalStorage context of its request alive.
 const imported = new WeakMap<Jwk, Map<string, NamedKey>>();
 
-// Hono would import a JWK for every token, and takes a `CryptoKey` as it is.
+/** Given a JWK, Hono would import it again for every token. It uses a `CryptoKey` as it is. */
 async function importOnce(jwk: Jwk, { alg, kid }: SentToken['header']): Promise<NamedKey> {
   const form = JSON.stringify([alg, kid]);
   const known = imported.get(jwk)?.get(form);
@@ -64,7 +66,7 @@ async function importOnce(jwk: Jwk, { alg, kid }: SentToken['header']): Promise<
   const algorithm = ALGORITHMS.get(alg);
   if (!algorithm) throw new Error('The token names no signature algorithm.');
   const key = await crypto.subtle.importKey('jwk', jwk, algorithm.parameters, false, ['verify']);
-  // Hono compares it strictly with the header's, so a number stays a number.
+  // Hono compares this `kid` with the header's by `===`, so a numeric one must stay a number.
   const named = Object.assign(key, { kid: kid as string });
   imported.set(jwk, (imported.get(jwk) ?? new Map()).set(form, named));
   return named;

@@ -27,7 +27,11 @@ export async function postWithoutToken(url: string | URL, fetch: ProviderFetch):
   return response.status === 400 ? post({}) : response;
 }
 
-/** @throws DiscoveryError if the server is down, because its answer then says nothing about its challenge */
+/**
+ * Returns the server's WWW-Authenticate header, or null if it sends none.
+ *
+ * @throws DiscoveryError if the server is down, because we then cannot tell whether it has a challenge
+ */
 export async function challengeOf(url: URL, fetch: ProviderFetch): Promise<string | null> {
   let response = await postWithoutToken(url, fetch);
   // The older SSE transport takes no POST at that URL. A HEAD gets the headers of its GET, without the endless body.

@@ -62,7 +62,10 @@ export class LoginState {
     this.#runsSinceRefusedProof = undefined;
   }
 
-  /** An outcome ends only its own runs, because the MCP server can provoke other runs while a user is signing in. */
+  /**
+   * While a user is signing in, the MCP server can provoke further runs. So an outcome never simply ends all of
+   * them.
+   */
   record(outcome: Outcome): void {
     if (outcome.kind === 'tokens') this.#recordTokens(outcome.grantType, outcome.accessToken);
     else if (outcome.kind === 'grant-refused') this.#replacedRuns++;
@@ -70,7 +73,10 @@ export class LoginState {
     else this.#endRuns(1);
   }
 
-  /** If the app cannot save a refreshed token, SDK 1 begins a login. We learn that when it sends the old token again. */
+  /**
+   * If the app fails to save a refreshed token, SDK 1 begins a login, so the run that we counted as ended is still
+   * open. We notice that when the next request to the MCP server carries the old token.
+   */
   recordAuthorization(field: string | null): void {
     if (field === null || this.#unusedTokens.length === 0) return;
     const unused = this.#unusedTokens.splice(0);
@@ -79,7 +85,8 @@ export class LoginState {
 
   #recordTokens(grantType: string | null, accessToken: string): void {
     if (grantType === 'authorization_code') {
-      // If one run that no challenge explains came between a refused proof and this callback, it was SDK 2's restart.
+      // After a refused DPoP proof, SDK 2 starts the run again by itself. We then see exactly two runs with no new
+      // challenge: that restart and this callback.
       const restarts = this.#runsSinceRefusedProof === 2 ? 1 : 0;
       // One run sent the user to sign in, and another is the callback.
       this.#endRuns(2 + this.#replacedRuns + restarts);

@@ -8,7 +8,7 @@ import { asksForResourceMetadata, isForMcpServer } from './mcp-requests.js';
 
 type Fetch = (url: string | URL, init?: RequestInit) => Promise<Response>;
 
-const POINTER = /resource_metadata\s*=\s*"?[^\s",]/i;
+const RESOURCE_METADATA_PARAMETER = /resource_metadata\s*=\s*"?[^\s",]/i;
 
 /**
  * The options of `mcpDiscovery`. It takes those of `discoverByResource` too, and `fallback` defaults to `'origin'`.
@@ -50,7 +50,7 @@ export function mcpDiscovery(serverUrl: string | URL, options: McpDiscoveryOptio
   const clientFetch = (signal?: AbortSignal) =>
     discovery().fetchFor(server.origin, { untrusted: rest.untrusted ?? true, signal });
   let { challenge, revalidate } = rest;
-  /** What the SDK was last given. */
+  /** The state that we last returned to the SDK. */
   let given: DiscoveryState | undefined;
   let endpoints: readonly string[] = [];
   const login = new LoginState(() =>
@@ -62,10 +62,11 @@ export function mcpDiscovery(serverUrl: string | URL, options: McpDiscoveryOptio
       discovery().discoverByResource(String(serverUrl), { ...rest, fallback, challenge, revalidate });
     const found = await discover();
     if (found.published || challenge !== undefined) return found;
-    // Only the challenge may tell where the document is. If we guessed instead, a login's code could go to the MCP server.
+    // The server may give its document's URL only in a challenge, and we have seen none. Ask for one before we assume
+    // that it publishes nothing, because that assumption would send a login's code to the MCP server itself.
     const asked = await challengeOf(server, clientFetch(rest.signal));
     challenge ??= asked;
-    return hasPointer(challenge) ? discover() : found;
+    return namesMetadataUrl(challenge) ? discover() : found;
   }
 
   async function sendToMcpServer(url: string | URL, init: RequestInit | undefined): Promise<Response> {
@@ -73,11 +74,11 @@ export function mcpDiscovery(serverUrl: string | URL, options: McpDiscoveryOptio
     login.recordAuthorization(authorization);
     const response = await (ownFetch ?? fetch)(url, init);
     if (response.status === 401 || response.status === 403) {
-      // The server may have held this answer back until after a refresh.
+      // Check again, because the server may have delayed this answer until after the SDK had refreshed its token.
       login.recordAuthorization(authorization);
       const field = response.headers.get('www-authenticate');
       // A 403 that asks for more scope need not repeat where the metadata is.
-      if (hasPointer(field) || !hasPointer(challenge)) challenge = field;
+      if (namesMetadataUrl(field) || !namesMetadataUrl(challenge)) challenge = field;
       discoverAgain();
     }
     return response;
@@ -103,7 +104,8 @@ export function mcpDiscovery(serverUrl: string | URL, options: McpDiscoveryOptio
     },
     async fetch(input, init) {
       const url = new URL(input);
-      // A state without resource metadata makes the SDK look for some. We have looked already, under the SSRF guard.
+      // If the state has no resource metadata, the SDK looks for it again. We have already looked, under the SSRF
+      // guard.
       if (given && !given.resourceMetadata && asksForResourceMetadata(url, init, server))
         return new Response(null, { status: 404 });
       if (isForMcpServer(url, init, server, endpoints)) return sendToMcpServer(input, init);
@@ -117,8 +119,8 @@ export function mcpDiscovery(serverUrl: string | URL, options: McpDiscoveryOptio
   };
 }
 
-function hasPointer(challenge: string | null | undefined): boolean {
-  return POINTER.test(challenge ?? '');
+function namesMetadataUrl(challenge: string | null | undefined): boolean {
+  return RESOURCE_METADATA_PARAMETER.test(challenge ?? '');
 }
 
 function endpointsOf({ authorizationServerMetadata }: DiscoveryState): string[] {
@@ -134,7 +136,8 @@ function serverOf(found: DiscoveredResource, expectedIssuer: string | undefined)
   const state = {
     authorizationServerUrl: provider.issuer,
     authorizationServerMetadata: serverMetadata as DiscoveryState['authorizationServerMetadata'],
-    // From an assumed document, the SDK would put the server's URL, with any secret in it, into the sign-in URL.
+    // Leave an assumed document out. The SDK would copy the server's URL from it into the sign-in URL, secrets
+    // included.
     ...(published && { resourceMetadata: metadata }),
   };
   // Any listed server may state the expected issuer, so that issuer alone does not tell two servers apart.

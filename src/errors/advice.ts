@@ -1,14 +1,17 @@
-// A hint is data: words, and among them what to set and what to call. The SDK puts those as code, the command as
-// flags, and `checkProvider` leaves them out for a customer.
+// One hint can have three readers: a developer, a user of the command, and a customer at a form. So a hint is kept as
+// a list of phrases, some of which stand for an option or a call. An error prints those as code, the command prints
+// them as flags, and a check leaves out the fixes that a customer cannot apply.
 import { quote } from '../common/text.js';
 
 export type Value = string | boolean | { readonly [name: string]: Value | undefined };
 
+/** An option that the reader should set. */
 export interface Setting {
   readonly option: string;
   readonly value?: Value | undefined;
 }
 
+/** A function that the reader should call. `subject` is its first argument. */
 export interface Call {
   readonly method: string;
   readonly subject?: string | undefined;
@@ -22,16 +25,16 @@ export interface InCode {
 
 export type Phrase = string | Setting | Call | InCode;
 
-/** The key methods and the others share one cached failure, so a step can say whom it is for. */
+/** `keysFor` and `discover` can share one cached failure, but need different advice. So a step may be for only one. */
 type Caller = 'keys' | 'metadata';
 
-/** One fix, with its reason. It is left out as a whole for a reader who cannot apply it. */
+/** One step of a hint: a fix and its reason. If a reader cannot apply the fix, the whole step is left out. */
 export interface Advice {
   readonly phrases: readonly Phrase[];
   readonly only?: Caller | undefined;
 }
 
-/** Steps, likeliest first. Those that do not apply are `false` or `undefined`. */
+/** The steps, with the likeliest first. `false` and `undefined` are skipped, so a list can hold `condition && step`. */
 export type Hint = string | Advice | false | undefined | readonly Hint[];
 
 export const MAX_STEPS = 3;
@@ -49,6 +52,7 @@ export const isSetting = (phrase: Phrase): phrase is Setting =>
 
 export const isCall = (phrase: Phrase): phrase is Call => typeof phrase === 'object' && 'method' in phrase;
 
+/** A template tag that makes a step. Its parts may be text, options, calls and other steps. */
 export function say(words: TemplateStringsArray, ...parts: (Phrase | Advice | false | undefined)[]): Advice {
   const phrases = words.flatMap((text, index) => {
     const part = parts[index] || [];
@@ -57,6 +61,7 @@ export function say(words: TemplateStringsArray, ...parts: (Phrase | Advice | fa
   return { phrases };
 }
 
+/** Like `say`, for words that the command and a customer's form leave out. */
 export function inCode(...template: Parameters<typeof say>): Advice {
   return { phrases: [{ inCode: say(...template) }] };
 }
@@ -75,7 +80,7 @@ export function stepsFor(caller: Caller, hint: Hint): Advice[] {
   return stepsOf(hint).filter(({ only = caller }) => only === caller);
 }
 
-/** The likeliest steps, in the SDK's words. */
+/** The text of an error's `hint`: the likeliest steps, with options and calls written as code. */
 export function wordsOf(hint: Hint): string {
   return stepsFor('metadata', hint)
     .slice(0, MAX_STEPS)

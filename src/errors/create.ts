@@ -1,21 +1,21 @@
-// Making failures, and asking what they mean for a cached response.
+// Creates errors, copies them with changes, and classifies them for the cache.
 import { type Hint, stepsOf, wordsOf } from './advice.js';
 import { type Details, DiscoveryError, type DiscoveryErrorCode, type Facts } from './discovery-error.js';
 import { describeTrail, type Trail } from './trail.js';
 
-export interface Particulars extends Omit<Details, 'hint'> {
+export interface ErrorDetails extends Omit<Details, 'hint'> {
   readonly hint: Hint;
-  /** Without a `kind`, one that is `retryable` is an outage. */
+  /** If `kind` is left out, a `retryable` error counts as an outage. */
   readonly facts?: Partial<Facts> | undefined;
 }
 
-/** For a 200 whose body is of no use. */
+/** The details of an error about a response that has the status 200, but a body that we cannot use. */
 export const UNUSABLE = { status: 200, facts: { kind: 'unusable' } } as const;
 
 export function createError(
   code: DiscoveryErrorCode,
   statement: string,
-  { hint, facts, ...details }: Particulars,
+  { hint, facts, ...details }: ErrorDetails,
 ): DiscoveryError {
   const trail = describeTrail(facts?.trail);
   const problem = trail ? `${statement} ${trail}` : statement;
@@ -24,21 +24,21 @@ export function createError(
   return error;
 }
 
-/** The same failure, as a layer that knows more would put it. */
-export function revise(error: DiscoveryError, changes: Partial<Particulars>): DiscoveryError {
+/** Copies an error with changes. A layer that knows more about the request uses this to give a better hint. */
+export function revise(error: DiscoveryError, changes: Partial<ErrorDetails>): DiscoveryError {
   const { name: _, code, cause, ...details } = error;
   const facts = { ...error.facts, ...changes.facts };
   return createError(code, facts.statement, { ...details, cause, hint: facts.advice, ...changes, facts });
 }
 
-/** The same failure, with the steps that came before those that it knows of. */
+/** Copies an error, and puts these steps at the start of its trail. */
 export function reachedBy(error: DiscoveryError, trail: Trail = []): DiscoveryError {
   return trail.length > 0
     ? revise(error, { facts: { trail: [...trail, ...(error.facts.trail ?? [])] } })
     : error;
 }
 
-/** Whether the origin has said that the document is gone, or not for us. */
+/** Whether the server has answered that the document does not exist, or that we may not have it. */
 export function isRefusal({ facts: { kind } }: DiscoveryError): boolean {
   return kind === 'refused' || kind === 'gone';
 }
@@ -57,7 +57,7 @@ export function isSuccess(status = 0): boolean {
   return status >= 200 && status < 300;
 }
 
-/** Whether a URL has answered with a success, and with something other than a document of the wanted kind. */
+/** Whether the server answered 2xx with something other than the document, such as an HTML page. */
 export function isPage({ status, retryable, code, facts }: DiscoveryError): boolean {
   return (
     isSuccess(status) && !retryable && (code !== 'response_too_large' || facts.symptom === 'other_format')

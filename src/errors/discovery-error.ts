@@ -40,7 +40,7 @@ export interface MetadataIssue {
 }
 
 /**
- * Something that was tolerated, repaired or dropped.
+ * A flaw in a document that was tolerated, repaired or dropped.
  * @example for (const { code, message } of provider.warnings) console.warn(code, message);
  */
 export interface DiscoveryWarning {
@@ -65,16 +65,17 @@ export interface DiscoveryWarning {
   readonly facts?: WarningFacts;
 }
 
-/** A warning as data. */
+/** What the checks and the command need to know about a warning, so that they can word it for their own readers. */
 export interface WarningFacts {
   readonly wording: Advice;
-  /** What to do about it, where the wording ends with that. */
+  /** The fix by itself, if `wording` ends with one. */
   readonly fix?: Advice;
-  /** Of a dropped key: its ID, and whether anyone can sign with what was published. */
+  /** The ID of the key that the warning is about. */
   readonly kid?: string | undefined;
+  /** The JWKS contains the private or secret key, so anyone can sign with it. */
   readonly exposesSecret?: boolean | undefined;
   readonly isTooShort?: boolean | undefined;
-  /** Its numbers are misspelled, so tokens that name it fail. */
+  /** The key's numbers are encoded wrongly, so tokens that name it fail. */
   readonly isMalformed?: boolean | undefined;
 }
 
@@ -83,13 +84,14 @@ export interface WarningFacts {
  * - `outage`: the origin is down or busy, or cannot be reached.
  * - `unusable`: it answered with something that is not its document.
  * - `suspended`: the time ran out while this process was not running.
- * - `refused`: it says that the document is not there, or not for us. `gone`: it says so for good.
+ * - `refused`: it says that the document is not there, or that we may not have it.
+ * - `gone`: it says that the document is gone for good.
  * - `closed`: `close()` ended the request.
  * - `other`: none of these, such as a certificate fault, a bad redirect or a blocked address.
  */
 export type FailureKind = 'outage' | 'unusable' | 'suspended' | 'refused' | 'gone' | 'closed' | 'other';
 
-/** @internal A failure as data, decided where it is made, so that no code has to read a message. */
+/** @internal What other layers need to know about a failure, so that no code has to parse a message. */
 export interface Facts {
   /** The message without its hint. */
   readonly problem: string;
@@ -99,9 +101,9 @@ export interface Facts {
   readonly trail?: Trail | undefined;
   readonly advice: readonly Advice[];
   readonly kind: FailureKind;
-  /** What became of the request: the problem without its subject. */
+  /** What happened to the request, as the end of a sentence, such as "was answered with HTTP 503". */
   readonly outcome?: string | undefined;
-  /** A cause that a layer above has more to say about. */
+  /** A particular cause, for which a higher layer may have a better hint. */
   readonly symptom?:
     | 'refused_locally'
     | 'no_such_name'
@@ -115,13 +117,13 @@ export interface Facts {
     | 'unfit_key'
     | false
     | undefined;
-  /** No request went out: this client kept it back. */
+  /** This client did not send the request, so the failure says nothing about the server. */
   readonly isUnsent?: boolean;
   /** The server's Retry-After. */
   readonly retryAfterMs?: number | undefined;
   /** The caching headers of a 404. */
   readonly cacheHeaders?: KeptHeaders | undefined;
-  /** The server's own reason, fit for a message. */
+  /** The reason that the server gave in its response, made safe to print. */
   readonly serverReason?: string | undefined;
 }
 
@@ -147,7 +149,7 @@ type NarrowedError = {
 const BRAND = Symbol.for('oidc-discovery-client.DiscoveryError');
 
 /**
- * Every failure of discovery, told apart by `code`. The message ends with the `hint`.
+ * The error for every failure of discovery. Test its `code` to tell them apart. The message ends with the `hint`.
  * @example if (error instanceof DiscoveryError && error.retryable) console.warn(error.hint);
  */
 export class DiscoveryError extends Error {
@@ -165,13 +167,13 @@ export class DiscoveryError extends Error {
   declare readonly issues?: readonly MetadataIssue[];
   /** The issuer that was asked for. */
   declare readonly expectedIssuer?: string;
-  /** The issuer that the document names. Remote text, not escaped. */
+  /** The issuer that the document names. This is the server's text, so escape it before you show it. */
   declare readonly actualIssuer?: string;
   /** The URL of the resource that was asked for. */
   declare readonly expectedResource?: string;
-  /** The resource that the document names. Remote text, not escaped. */
+  /** The resource that the document names. This is the server's text, so escape it before you show it. */
   declare readonly actualResource?: string;
-  /** For `key_not_found`, where several keys suit the token: those keys. */
+  /** The keys that match the token, if a `key_not_found` was caused by there being several. */
   declare readonly candidates?: readonly Jwk[];
   /** @internal Not enumerable. */
   declare readonly facts: Facts;
@@ -188,7 +190,7 @@ export class DiscoveryError extends Error {
     Object.defineProperties(this, { [BRAND]: { value: true }, facts: { value: facts } });
   }
 
-  /** Holds across the ESM and CommonJS builds, and lets TypeScript narrow on `code`. */
+  /** Makes `instanceof` work across the ESM and CommonJS builds, and lets TypeScript narrow on `code`. */
   static override [Symbol.hasInstance](value: unknown): value is NarrowedError {
     // biome-ignore-start lint/complexity/noThisInStatic: `this` may be a subclass, which keeps the ordinary test
     // The class must not use its own name here. esbuild would rename it, and errors would print as `_DiscoveryError`.

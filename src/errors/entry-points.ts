@@ -54,7 +54,7 @@ export function errorForKeyCalls(error: DiscoveryError): DiscoveryError {
   return wordsOf(hint) === (error.hint ?? '') ? error : revise(error, { hint });
 }
 
-/** An API can correct its issuer and its options, but has no use for another of our functions. */
+/** An API needs keys. It can change its issuer and its options, but advice to call `discover` does not help it. */
 export function forKeyCalls(hint: Hint): Advice[] {
   return stepsFor('keys', hint)
     .map(({ phrases }) => ({ phrases: phrases.flatMap(asIssuerToUse) }))
@@ -67,7 +67,7 @@ function asIssuerToUse(phrase: Phrase): readonly Phrase[] {
   const metadataUrl = phrase.options?.metadataUrl;
   const withUrl = metadataUrl ? say`, with ${option('metadataUrl', metadataUrl)}` : undefined;
   const where = inCode` for ${'`keysFor`'} or your adapter`;
-  // No token has a template as its `iss`.
+  // No token has Entra's template as its `iss`, so the token library must not be given that.
   const forLibrary = !phrase.subject.includes(TENANT_TEMPLATE) && ' Give your token library the same issuer.';
   return say`exactly ${quote(phrase.subject)} as the issuer${where}${withUrl}.${forLibrary}`.phrases;
 }

@@ -1,4 +1,4 @@
-// A flaw becomes a warning, or under `strict` an error. The same rules hold for every document.
+// A validator lists the flaws of a document. This file turns each into a warning, or under `strict` into an error.
 
 import { mediaTypeOf } from '../common/media-type.js';
 import { printable, quote } from '../common/text.js';
@@ -38,7 +38,7 @@ export function asWarning({ code, member, clause, ...facts }: Flaw): DiscoveryWa
   return Object.freeze(Object.defineProperty(warning, 'facts', { value: { ...facts, wording } }));
 }
 
-/** The flaws that make a document unusable: under `strict` most, and else those of the `needed` members. */
+/** The flaws that make a document unusable. Under `strict` most do. Otherwise only those in a `needed` member do. */
 export function issuesAmong(
   flaws: readonly Flaw[],
   strict: boolean,

@@ -1,4 +1,5 @@
-// What we know about particular providers, as rows that lead from a URL's pattern to a hint. No row changes a result.
+// Hints for particular providers. Each row has a pattern for a URL, and a hint for when that URL has failed.
+// A row never changes whether a call succeeds.
 // The hints name no option, so that a check can show them to a customer too.
 
 /** The situation in which a hint is given. */
@@ -27,7 +28,7 @@ export interface ProviderHint {
   readonly issuer: RegExp;
   /** Issuers of another provider that the pattern would match too. */
   readonly except?: RegExp;
-  /** A claim that the token must have too. It tells the provider under a custom domain. */
+  /** The row applies only if the token has this claim. That identifies a provider even under a custom domain. */
   readonly claim?: string;
   /** `{issuer}` stands for the issuer with the match replaced by `becomes`. */
   readonly hint: string;
@@ -35,7 +36,7 @@ export interface ProviderHint {
 }
 
 const ANY = /^/;
-/** Only for a shape of URL that tells the provider. A test holds each such guess to nine in ten real providers. */
+/** Use this only if the URL's shape identifies the provider. A test requires nine in ten such guesses to be right. */
 const ENDPOINT = "That is one of the provider's endpoints; its issuer is probably {issuer}.";
 const ENTRA_ENDPOINT =
   "That is one of the provider's endpoints: try {issuer}, whose metadata names the issuer.";

@@ -1,4 +1,4 @@
-// A wrong or unknown option is a TypeError that names it. Values are not shown: some are secrets.
+// A wrong or unknown option is a TypeError that names it. The message never shows the value, which may be a secret.
 
 import { isFunction } from '../common/guards.js';
 import { isRecord } from '../common/json.js';
@@ -23,7 +23,7 @@ export const integer = (min: number, max = 2 ** 31 - 1): Check => [
   (value) => Number.isInteger(value) && Number(value) >= min && Number(value) <= max,
 ];
 
-/** `homeOf` says where an option belongs that is unknown here. */
+/** An app may pass a client's option to a call, or the reverse. `homeOf` tells where such an option belongs. */
 export function checkOptions(
   options: unknown,
   checks: Record<string, Check>,
@@ -50,12 +50,12 @@ export function wrongOption(name: string, wanted: string): TypeError {
   return wrongCall(say`${inCode`The option `}${option(name)} must be ${wanted}.`);
 }
 
-/** Its `wording` lets the command name a flag in place of the option. */
+/** The error keeps its `wording`, so that the command can name a flag in place of the option. */
 export function wrongCall(wording: Advice): TypeError {
   return Object.defineProperty(new TypeError(wordsOf(wording)), 'wording', { value: wording });
 }
 
-/** The options that have a default, each as it was passed or else as that default. */
+/** For each name in `defaults`, returns the value that was passed, or else the default. */
 export function withDefaults<Options extends object, Defaults extends Partial<Options>>(
   options: Options,
   defaults: Defaults,

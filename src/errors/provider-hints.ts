@@ -46,7 +46,10 @@ export function issuerSettingHint(document: JsonObject, wanted: string): string 
     : `Have its administrator set the issuer to ${quote(wanted)}.`;
 }
 
-/** Where the metadata may be for the URL of an endpoint or a console, likeliest first. Some are on another origin. */
+/**
+ * Guesses the issuer from the URL of an endpoint or an admin console, best guess first. It may be on another
+ * origin.
+ */
 export function likelyIssuers(url: string): string[] {
   // Keycloak's console has the realm in its fragment.
   const bare = url.slice(0, MAX_INPUT_LENGTH).replace(url.includes('/console/#') ? /\?.*/s : /[?#].*/s, '');
@@ -74,7 +77,10 @@ function derive({ issuer: pattern, becomes = '$&' }: ProviderHint, issuer: strin
   return issuer.replace(pattern, becomes);
 }
 
-// Without the usual end of an endpoint, without any path, and without the last segment.
+/**
+ * For `https://host/app/oauth2/token`, the guesses are `https://host/app`, `https://host` and
+ * `https://host/app/oauth2`.
+ */
 function parentsOfEndpoint(url: string): string[] {
   if (url.length > MAX_INPUT_LENGTH) return [];
   const origin = ANY_ENDPOINT.test(url) && parseUrl(url) && /^\w+:\/\/[^/]+/.exec(url)?.[0];

@@ -4,7 +4,7 @@ import { isLoopbackHost } from '../common/address.js';
 import { propertyOf } from '../common/guards.js';
 import { printable } from '../common/text.js';
 import { type Advice, type Hint, inCode, option, say } from '../errors/advice.js';
-import { createError, type Particulars } from '../errors/create.js';
+import { createError, type ErrorDetails } from '../errors/create.js';
 import { DiscoveryError, type DiscoveryErrorCode } from '../errors/discovery-error.js';
 import type { RootCause, Transport } from './transport.js';
 
@@ -34,7 +34,7 @@ export function fault(
   code: DiscoveryErrorCode,
   url: URL,
   outcome: string,
-  details: Particulars,
+  details: ErrorDetails,
 ): DiscoveryError {
   return createError(code, `The request to ${printable(url.href)} ${outcome}.`, {
     url: url.href,

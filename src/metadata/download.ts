@@ -1,4 +1,4 @@
-// The request for a provider's metadata, at each of its URLs in turn.
+// Requests a provider's metadata. If the profile has several URLs, it tries them in turn.
 
 import type { Attempt } from '../cache/source.js';
 import type { Fetched } from '../common/document.js';
@@ -24,7 +24,7 @@ export function downloadMetadata(
   const { cached, canServeStale } = attempt;
   const search = {
     skipsPages: true,
-    // Where the cached document's own URL is down, serving it stale is a better answer than another URL's document.
+    // If the URL of the cached document is down, serve that document stale. Another URL may have a different one.
     skipsFailing: (url: string) => !canServeStale || (cached !== undefined && cached.url !== url),
     checkKind(document: JsonObject, url: string) {
       if (typeof document.issuer !== 'string')

@@ -19,7 +19,7 @@ import { redirectedTo } from '../errors/trail.js';
 import { withoutDnsHint } from '../http/faults.js';
 
 interface Finder {
-  /** Says where a wrong issuer came from. */
+  /** The sentence that says who supplied the wrong issuer. */
   readonly blame: string;
   /** Options that the app can use only by calling `discover` with the issuer. */
   readonly onlyInDiscover: readonly string[];
@@ -77,6 +77,7 @@ function expectedIssuerHint({ actualIssuer }: DiscoveryError, policy: UrlPolicy)
   return say` If you know this server, pass ${option('expectedIssuer', actualIssuer)}. You then trust it to name that issuer's endpoints, which get your codes, tokens and client secret for ${quote(actualIssuer)}.`;
 }
 
+/** Adapts a fix that was written for `discover`, or drops it if it cannot help this call. */
 function asFixFor(
   { onlyInDiscover, useless }: Finder,
   fix: Advice,
@@ -84,7 +85,7 @@ function asFixFor(
 ): Advice | undefined {
   const names = (options: readonly string[]) =>
     fix.phrases.some((phrase) => isSetting(phrase) && options.includes(phrase.option));
-  // A function that is named without its arguments is for another kind of input.
+  // A call without arguments is advice such as "use `discoverByResource`", for an app that chose the wrong function.
   if (names(useless) || fix.phrases.some((phrase) => isCall(phrase) && !phrase.subject)) return undefined;
   const detour = inCode` For that, discover the issuer itself${guard && say`, with ${option('untrusted', true)}`}.`;
   return names(onlyInDiscover) ? say`${fix}${detour}` : fix;

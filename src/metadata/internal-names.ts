@@ -1,4 +1,5 @@
-// Signs that a provider is reached under another name than its issuer. Each leads to `internalOrigins`.
+// In Docker or Kubernetes, an app often reaches its provider under another host name than the issuer's. This file
+// recognizes that situation, so that an error can suggest `internalOrigins`.
 
 import { isLoopbackHost } from '../common/address.js';
 import { ipFamily } from '../common/ip.js';
@@ -11,7 +12,7 @@ import { revise } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
 import type { Flaw } from '../errors/flaws.js';
 
-/** The part of a target that says where it is. */
+/** The members of a `Target` that this file needs. */
 interface Addresses {
   readonly issuer: string;
   readonly metadataUrl?: string | undefined;
@@ -19,7 +20,7 @@ interface Addresses {
 
 export const INTERNAL_ORIGINS_HINT = say`If the provider has another name here than in the browser, as in Docker, ask for its public issuer and map that with ${option('internalOrigins')}.`;
 
-/** As a container or a service is called. */
+/** Whether this looks like the name of a container or a service, such as `keycloak` or `sso.default.svc`. */
 export function isInternalName(hostname: string): boolean {
   return hostname !== 'localhost' && /^[^.]*$|\.(svc|local|internal|lan)$/.test(hostname);
 }
@@ -34,7 +35,10 @@ export function looksInternal({ protocol, hostname, port }: URL): boolean {
   );
 }
 
-/** Where `metadataUrl` is used to reach an internal host, the `internalOrigins` setting that does the whole job. */
+/**
+ * A `metadataUrl` on an internal host redirects only the request for metadata. `internalOrigins` would cover them
+ * all.
+ */
 export function mappingHint({ issuer, metadataUrl = issuer }: Addresses): Advice | false {
   const [open, inside] = [new URL(issuer), new URL(metadataUrl)];
   return (
@@ -44,7 +48,10 @@ export function mappingHint({ issuer, metadataUrl = issuer }: Addresses): Advice
   );
 }
 
-/** For a request that follows the metadata's. */
+/**
+ * The metadata came from an internal `metadataUrl`, and now a request to the public host has failed. Adds that
+ * hint.
+ */
 export function explainUnreachable<T>(
   error: T,
   target: Addresses,
@@ -59,7 +66,7 @@ export function explainUnreachable<T>(
     : error;
 }
 
-/** A provider that builds its URLs from Host gives the internal name to browsers too. */
+/** If a provider builds its URLs from the Host header, its metadata would send browsers to the internal name. */
 export function internalUrlFlaws(document: JsonObject, target: Addresses): Flaw[] {
   const hint = target.metadataUrl && mappingHint(target);
   if (!hint) return [];

@@ -1,4 +1,4 @@
-// From what the caller asked for to the URLs to fetch and the issuers to accept.
+// Checks the issuer that an app has passed, and works out which URLs to fetch and which issuers to accept.
 
 import { issuerOfPastedUrl, otherSpelling, wellKnownUrls } from '../common/issuers.js';
 import type { JsonObject } from '../common/json.js';
@@ -44,10 +44,11 @@ export interface TargetOptions {
   readonly untrusted?: boolean | undefined;
 }
 
+/** The provider that a call asks for. */
 export interface Target {
   /** The issuer as it was asked for. */
   readonly issuer: string;
-  /** Its one other accepted spelling, where a final slash does not count. */
+  /** The same issuer with or without a final slash, if the call accepts both. */
   readonly alternative?: string | undefined;
   readonly profile: Profile;
   /** Replaces the profile's well-known URLs. */
@@ -55,7 +56,10 @@ export interface Target {
   readonly overrides?: JsonObject | undefined;
   /** The `expectedIssuer` of a resource look-up: one more issuer that the metadata may state. */
   readonly expectedIssuer?: string | undefined;
-  /** Where the issuer came from, if not from the caller. No cached failure may tell of it: see found-issuer.ts. */
+  /**
+   * Where the issuer came from, if the app did not pass it. Cached errors must not mention this: see
+   * found-issuer.ts.
+   */
   readonly foundBy?: 'WebFinger' | 'the resource' | undefined;
 }
 
@@ -71,17 +75,25 @@ export function parseTarget(input: unknown, options: TargetOptions, policy: UrlP
     });
   }
   const text = input.trim();
-  // Beside `metadataUrl` the issuer is taken as it is: a provider may publish its well-known URL as one.
+  // With a `metadataUrl`, we take the issuer as it is, because a few providers have their well-known URL as their
+  // issuer.
   const mayBePasted = options.metadataUrl === undefined && text.length <= MAX_INPUT_LENGTH;
   const pasted = mayBePasted ? issuerOfPastedUrl(text) : undefined;
   const issuer = pasted ?? text;
   const metadataUrl = options.metadataUrl?.trim() ?? (pasted && text);
 
-  const isBare = metadataUrl === undefined;
-  const fault = issuerFault(issuer, policy) ?? (isBare ? wellKnownFault(issuer) : undefined);
+  const usesWellKnownUrl = metadataUrl === undefined;
+  const fault = issuerFault(issuer, policy) ?? (usesWellKnownUrl ? wellKnownFault(issuer) : undefined);
   if (fault) {
     const keysFirst = fault.code === 'insecure_url' && nameOnlyHint(issuer, metadataUrl);
-    throw refusal('issuer', issuer, fault, policy, suggestIssuer(issuer, isBare && options), keysFirst);
+    throw refusal(
+      'issuer',
+      issuer,
+      fault,
+      policy,
+      suggestIssuer(issuer, usesWellKnownUrl && options),
+      keysFirst,
+    );
   }
   if (metadataUrl !== undefined) checkDocumentUrl('metadataUrl', metadataUrl, policy);
 
@@ -95,7 +107,10 @@ export function parseTarget(input: unknown, options: TargetOptions, policy: UrlP
   };
 }
 
-/** An issuer that a document named. It is taken as it is, even if it looks like a pasted URL. */
+/**
+ * For an issuer that WebFinger or a resource has named. It is taken as it is, even if it looks like a well-known
+ * URL.
+ */
 export function foundTarget(
   issuer: string,
   foundBy: Target['foundBy'],
@@ -121,7 +136,7 @@ export function metadataUrls({ issuer, profile, metadataUrl }: Target): Urls {
   return metadataUrl ? [new URL(metadataUrl).href] : wellKnownUrls(issuer, profile);
 }
 
-/** For an `iss` that is known to have no metadata, in place of every other hint. */
+/** Some issuers, such as that of AD FS's access tokens, never have metadata. This hint then replaces all others. */
 export function withoutMetadataHint(issuer: string): Hint {
   const jwksUri = knownJwksUrl(issuer);
   return (
@@ -173,11 +188,11 @@ function refusal(
   url: string,
   fault: UrlFault,
   policy: UrlPolicy,
-  respell: Hint,
+  spellingHint: Hint,
   likeliest?: Hint,
 ): DiscoveryError {
   const hints = {
-    invalid_issuer: fault.isUnfilled || !url ? LEFTOVER_HINT : respell,
+    invalid_issuer: fault.isUnfilled || !url ? LEFTOVER_HINT : spellingHint,
     blocked_address: PRIVATE_HOST_HINT,
     insecure_url: policy.guard
       ? 'An untrusted issuer must use https; no option changes that.'
@@ -194,7 +209,10 @@ function refusal(
   });
 }
 
-// An issuer is an identity, so the likely spelling is offered and never silently used.
+/**
+ * Guesses what a malformed issuer was meant to be. An issuer is an identity, so we only suggest it, and never use
+ * it.
+ */
 function suggestIssuer(text: string, options?: TargetOptions | false): Hint {
   const plain = text.slice(0, MAX_INPUT_LENGTH).normalize('NFKC');
   if (/^(acct:)?[^/:]+@[^/]+$/.test(plain))
@@ -205,7 +223,7 @@ function suggestIssuer(text: string, options?: TargetOptions | false): Hint {
     .replace(/[\p{C}"'`<>\u201c\u201d\u2018\u2019]/gu, '')
     .trim()
     .replaceAll('\\', '/')
-    // A line of a settings file: its name, a comment or a separator.
+    // Someone may have pasted a whole line of a settings file. Remove its name, its comment and its separator.
     .replace(/^[\w.-]+(?: ?= ?|: )(?=https?:)|\s?#.*|[,;]$/gi, '')
     .replace(/(?<!\/)\.well-known\//, '/.well-known/')
     .replace(/^https?:\/\/(?=https?:?\/\/)/i, '')
@@ -247,12 +265,12 @@ function suggestIssuer(text: string, options?: TargetOptions | false): Hint {
   return say`A query belongs on the URL of the document: ${keepOverrides(options.overrides)}use ${kept}`;
 }
 
-/** A call for a hint, with the options that it must keep. */
+/** The `discover` call that a hint suggests. It repeats the app's options, so that it works as printed. */
 export function discoverCall(issuer: string, { metadataUrl, profile, untrusted }: TargetOptions): Call {
   return call('discover', issuer, { metadataUrl, profile: profile !== 'oidc' && profile, untrusted });
 }
 
-/** Goes before such a call, which is too short to repeat them. */
+/** A suggested call does not repeat `overrides`, which can be long. These words remind the reader to keep them. */
 export function keepOverrides(overrides: JsonObject | undefined): Advice | undefined {
   return overrides && inCode`keep your ${option('overrides')} and `;
 }

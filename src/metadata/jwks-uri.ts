@@ -13,7 +13,7 @@ import type { Provider } from './provider.js';
 
 /** How long after the metadata has expired its `jwks_uri` is still used. */
 const LAST_KNOWN_URL_MS = 86_400_000;
-/** The same, once the metadata has answered with another issuer, or without a `jwks_uri`. */
+/** How long that `jwks_uri` is still used once the metadata names another issuer, or has no `jwks_uri`. */
 const DISOWNED_URL_MS = 600_000;
 
 export function jwksUriLifetimes({ settings }: Zone): LinkLifetimes {

@@ -1,4 +1,5 @@
-// The registered members of a metadata document: their kinds, their repair, and when two are the same.
+// Each member that a spec registers has a kind, such as URL or list. This file checks members against their kind,
+// repairs or drops the wrong ones, and compares two documents.
 
 import { isJsonObject, isSameJson, type JsonObject, type JsonValue } from '../common/json.js';
 import * as z from '../common/schemas.js';
@@ -6,12 +7,12 @@ import { quote, typeName } from '../common/text.js';
 import { type UrlPolicy, urlFault } from '../common/url.js';
 import type { Flaw } from '../errors/flaws.js';
 
-/** Lists are typed mutable, although frozen, because oauth4webapi's types take no other. */
+/** The lists are frozen, but their type is mutable, because oauth4webapi does not accept a readonly array. */
 export interface ValueOfKind {
   text: string;
-  /** A URL that software calls: https only. */
+  /** A URL that software calls. It must use https. */
   url: string;
-  /** A page or picture for people: the specs' own examples use http. */
+  /** A page or a picture for people. It may use http, as the specs' own examples do. */
   link: string;
   list: string[];
   flag: boolean;
@@ -46,7 +47,7 @@ const KINDS: Record<Kind, { schema: z.Schema; wanted: string }> = {
   keys: { schema: z.object({ keys: z.array(z.object({})) }), wanted: 'a JWK Set' },
 };
 
-/** The document with each registered member of its type, and what it took to get there. It is not altered. */
+/** Repairs or drops each registered member that has the wrong type, and lists those flaws. The input is not changed. */
 export function cleanMembers(document: JsonObject, rules: MemberRules, policy: UrlPolicy) {
   let members = document;
   const flaws: Flaw[] = [];
@@ -66,7 +67,10 @@ export function cleanMembers(document: JsonObject, rules: MemberRules, policy: U
   return { members, flaws };
 }
 
-/** The members that were added, removed or altered, sorted. A registered list is a set. */
+/**
+ * The sorted names of the members that were added, removed or changed. The order within a registered list is
+ * ignored.
+ */
 export function changedMembers(before: object, after: object, rules: MemberRules): string[] {
   const valueIn = (document: object, member: string): unknown =>
     Object.hasOwn(document, member) ? Reflect.get(document, member) : undefined;

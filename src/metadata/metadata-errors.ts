@@ -1,4 +1,4 @@
-// Adds what a failed request means for a provider's metadata; the HTTP layer cannot know.
+// The HTTP layer does not know what a request was for. This file adds the hints for a failed request for metadata.
 
 import { propertyOf } from '../common/guards.js';
 import { issuerOfPastedUrl } from '../common/issuers.js';
@@ -30,15 +30,15 @@ const SLASH_AFTER_DOCUMENT = /(?<=\/\.well-known\/[\w-]+)\/$/;
 export function explainMetadataFailure(error: DiscoveryError, target: Target, zone: Zone): DiscoveryError {
   const { status, code } = error;
   const { advice, serverReason, symptom } = error.facts;
-  const hinting = (...hint: Hint[]) => revise(error, { hint });
+  const withHint = (...hint: Hint[]) => revise(error, { hint });
 
   const known = !isClosed(error) && withoutMetadataHint(target.issuer);
-  if (known) return hinting(known);
+  if (known) return withHint(known);
   if (status === undefined) {
-    // The URL that was given has answered, so it is not to blame.
+    // The app's URL answered with a redirect, so the mistake is not in that URL.
     if (redirectedTo(error.facts.trail)) return error;
     const isAtIssuer = !target.metadataUrl || isPasted(target);
-    return hinting(
+    return withHint(
       (symptom === 'no_such_name' || code === 'tls_error') && placeholderHint(target),
       advice,
       isUnreachable(error) && isAtIssuer && mayBeMapped(target, zone) && INTERNAL_ORIGINS_HINT,
@@ -47,17 +47,17 @@ export function explainMetadataFailure(error: DiscoveryError, target: Target, zo
   if (status === 401) {
     const switchedOff =
       'Some providers, such as LemonLDAP::NG, answer so while OpenID Connect is switched off.';
-    return hinting(
+    return withHint(
       advice,
       looksLikeApi(target) ? RESOURCE_HINT : (mistakeIn(target, zone) ?? (!serverReason && switchedOff)),
     );
   }
-  if (status === 403) return hinting(advice, mistakeIn(target, zone));
+  if (status === 403) return withHint(advice, mistakeIn(target, zone));
   if (status === 400 && symptom === 'wrong_tls')
-    return hinting(mistakeIn(target, zone), advice, 'Otherwise, check the issuer, its path included.');
+    return withHint(mistakeIn(target, zone), advice, 'Otherwise, check the issuer, its path included.');
   if (status === 404 || (status === 400 && !serverReason)) return explainAbsence(error, target, zone);
   const isWrongPlace = status === 400 || status === 405 || (isPage(error) && symptom !== 'broken_json');
-  return isWrongPlace ? hinting(mistakeIn(target, zone), advice) : error;
+  return isWrongPlace ? withHint(mistakeIn(target, zone), advice) : error;
 }
 
 function explainAbsence(error: DiscoveryError, target: Target, zone: Zone): DiscoveryError {
@@ -82,7 +82,7 @@ function explainAbsence(error: DiscoveryError, target: Target, zone: Zone): Disc
   return revise(error, { hint, facts });
 }
 
-/** What the URL itself gives away. */
+/** Looks for a mistake that shows in the URL itself, such as a doubled slash or an endpoint in place of the issuer. */
 function mistakeIn(target: Target, { policy }: Zone): Hint {
   const { issuer, metadataUrl } = target;
   const isAtIssuer = !metadataUrl || isPasted(target);
@@ -103,11 +103,11 @@ function slashHint(url: string): string | undefined {
   const [, path = '', query = ''] = /^([^?]*)(.*)$/s.exec(url) ?? [];
   const single = path.replace(DOUBLED_SLASH, '/');
   const mended = single.replace(SLASH_AFTER_DOCUMENT, '');
-  const slips = [
+  const typos = [
     single !== path && 'a doubled slash, as when a base URL ends in one or a variable is empty',
     mended !== single && "a stray slash after the document's name",
   ].filter(Boolean);
-  return slips.length > 0 ? `The path has ${slips.join(', and ')}: try ${quote(mended + query)}.` : undefined;
+  return typos.length > 0 ? `The path has ${typos.join(', and ')}: try ${quote(mended + query)}.` : undefined;
 }
 
 function placeholderHint({ issuer, metadataUrl = issuer }: Target): string | undefined {

@@ -19,7 +19,12 @@ const SET_PUBLIC_URL =
 const EVERY_TENANT =
   'For one tenant, put its ID in the issuer. Asking for the template lets every tenant in: check the tid claim against your own list, and iss against';
 
-/** Raw strings, code point by code point (OIDC Discovery §4.3 and §5). */
+/**
+ * Compares the issuers as raw strings, with no normalization (OIDC Discovery §4.3 and §5). All that follows the first
+ * line only builds the error.
+ *
+ * @throws DiscoveryError `issuer_mismatch`
+ */
 export function matchIssuer(
   actual: string,
   target: Target,
@@ -34,19 +39,19 @@ export function matchIssuer(
   const difference = fault?.code === 'invalid_issuer' ? undefined : compareIssuers(target.issuer, actual);
   const internal = origins?.route(new URL(url));
   const cause = difference && likelyCause(difference, actual, target, internal !== undefined);
-  // Where a map is set, only another public host makes for another map.
+  // If `internalOrigins` already covers this URL, suggest another entry only when the published host differs.
   const mayBeMapped =
     !fault &&
     !policy.guard &&
     !origins?.route(new URL(actual)) &&
     (!internal || difference?.parts.includes('host'));
   const mapping = mayBeMapped && mappingAdvice(actual, internal?.href ?? url);
-  const wayOut = fault
+  const fix = fault
     ? noWorkingCall(actual, target, policy, document)
     : [mapping, !isTlsPort(actual, url) && workingCall(actual, target, url, policy, !!mapping)];
 
-  let hint: Hint = [cause, wayOut];
-  if (difference?.kind === 'slash' && !fault) hint = slashHint(target, wayOut);
+  let hint: Hint = [cause, fix];
+  if (difference?.kind === 'slash' && !fault) hint = slashHint(target, fix);
   else if (difference?.isDowngrade && difference.parts.includes('host') && !internal)
     hint = [keysByUrlHint(`If your tokens' iss is ${quote(actual)}`, document), hint];
   if (origins && origins.publicUrl(actual, new URL(url)) !== actual)
@@ -68,7 +73,7 @@ function slashHint({ issuer, alternative }: Target, usePublished: Hint): Hint {
   if (alternative) return usePublished;
   const ignoreSlash = option('ignoreTrailingSlash');
   return [
-    // A token library compares `iss` with the API's issuer, and some providers spell it otherwise than their metadata.
+    // A token library compares `iss` with the API's issuer, and at some providers `iss` differs from the metadata.
     onlyFor('keys', say`If your tokens' iss is ${quote(issuer)}, keep that issuer and pass ${ignoreSlash}.`),
     usePublished,
     onlyFor(
@@ -78,7 +83,7 @@ function slashHint({ issuer, alternative }: Target, usePublished: Hint): Hint {
   ];
 }
 
-/** An API needs no metadata, and with `jwksUri` its issuer may be any text. */
+/** An API can do without the metadata: with `jwksUri`, its issuer may be any text. */
 function keysByUrlHint(condition: string, { jwks_uri: url }: JsonObject): Hint {
   const known = typeof url === 'string' && !inputFault(url, { allowHttp: false }) && `, ${quote(url)},`;
   return onlyFor(
@@ -111,7 +116,7 @@ function mustPublish({ issuer }: Target): string {
   return `The provider must publish exactly ${quote(issuer)} as its issuer: ${SET_PUBLIC_URL}.`;
 }
 
-// The same path on a public origin: the provider knows its own name, and was asked under its internal one.
+/** If the published issuer has the same path on a public origin, the app has probably used the internal name. */
 function mappingAdvice(actual: string, url: string): Hint {
   const { pathname, hostname } = new URL(actual);
   const isSamePlace = new URL(url).pathname.startsWith(withoutFinalSlash(pathname));
@@ -124,7 +129,7 @@ function workingCall(
   { profile, overrides }: Target,
   url: string,
   policy: UrlPolicy,
-  isSecond: boolean,
+  followsMappingAdvice: boolean,
 ): Hint {
   const metadataUrl = wellKnownUrls(actual, profile).includes(url) ? undefined : url;
   const working = discoverCall(actual, { metadataUrl, profile, untrusted: policy.guard !== undefined });
@@ -132,7 +137,7 @@ function workingCall(
   const condition = policy.allowHttp
     ? inCode`keep ${http} on and `
     : inCode`set ${http} (for development only) and `;
-  return say`${isSecond ? 'Or, without that map, if' : 'If'} you trust that issuer, ${/^http:/i.test(actual) && condition}${keepOverrides(overrides)}use ${working}`;
+  return say`${followsMappingAdvice ? 'Or, without that map, if' : 'If'} you trust that issuer, ${/^http:/i.test(actual) && condition}${keepOverrides(overrides)}use ${working}`;
 }
 
 function noWorkingCall(actual: string, { issuer }: Target, { guard }: UrlPolicy, document: JsonObject): Hint {

@@ -23,7 +23,8 @@ export const PROFILES = {
 } as const satisfies Record<string, ProfileRules>;
 
 /**
- * `oidc`: an OpenID Provider. `workload`: a token issuer with no login. `oauth`: an RFC 8414 server.
+ * The kind of server that you expect. `oidc` is an OpenID Provider, `workload` is an issuer of tokens that has no
+ * login, and `oauth` is a plain OAuth server (RFC 8414).
  * @example await discover('https://token.actions.githubusercontent.com', { profile: 'workload' });
  */
 export type Profile = keyof typeof PROFILES;
@@ -49,7 +50,7 @@ export function expectedMembers(
   profile: Profile,
 ): readonly string[] {
   const { expected } = PROFILES[profile];
-  // RFC 8414 §2.
+  // RFC 8414 §2 requires a token endpoint unless the server has only the implicit flow.
   const issuesCodes =
     profile === 'oauth' && Array.isArray(types) && types.some((type) => words(String(type)).includes('code'));
   return issuesCodes ? [...expected, 'token_endpoint'] : expected;

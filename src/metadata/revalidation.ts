@@ -17,7 +17,7 @@ export function countRevalidation({ cache, settings }: Zone, source: MetadataSou
   cache.note(source, { revalidatedAt: settings.clock.now() });
 }
 
-/** For an endpoint that has failed. It waits for the answer only briefly, and never rejects. */
+/** Called when a request to an endpoint has failed. It waits for the new metadata only briefly, and never rejects. */
 export async function revalidateProvider({ zone, source }: ProviderLookup): Promise<void> {
   const snapshot = zone.cache.snapshot(source);
   if (!snapshot.cached || !mayRevalidate(snapshot)) return;

@@ -34,7 +34,7 @@ interface ValidationRules extends ValidationContext {
   readonly isSupplied?: boolean;
 }
 
-/** Checks all but the issuer's value, and reports every problem at once. */
+/** Reports every problem of the document at once. It does not compare the issuer, which `matchIssuer` does. */
 export function validateMetadata(document: JsonObject, rules: ValidationRules): Provider<Profile> {
   const { members, flaws } = cleanMembers(document, RULES, rules.policy);
   const missing = missingEndpoints(members, rules.profile);
@@ -60,7 +60,7 @@ export function validateMetadata(document: JsonObject, rules: ValidationRules): 
   return buildProvider(members as Metadata, flaws.map(asWarning));
 }
 
-/** For a document that the app holds. It is copied. */
+/** Validates a copy of the document that an app has passed to `createProvider`. */
 export function providerFrom(document: unknown, profile: Profile, strict: boolean, allowHttp: boolean) {
   const copy = copyJsonObject(document);
   if (!copy) {
@@ -121,12 +121,12 @@ function hintFor(
       !rules.policy.guard && !isTlsPort(httpUrl, rules.url) && !(isBehindProxy && isInternalName(hostname));
     return [
       !rules.isSupplied && (isBehindProxy ? FORWARDED_HOST_HINT : FORWARDED_HEADERS_HINT),
-      say`${rules.isSupplied ? 'Give' : 'Until then, give'} the https URLs ${correct}${shapeOf(missing, published)}.`,
+      say`${rules.isSupplied ? 'Give' : 'Until then, give'} the https URLs ${correct}${exampleOf(missing, published)}.`,
       mayUseHttp && DEVELOPMENT_HINT,
     ];
   }
   const fits = (profile: Profile) => missingEndpoints(members, profile).length === 0;
-  const supply = say`Supply the endpoints ${correct}${shapeOf(missing, published)}.`;
+  const supply = say`Supply the endpoints ${correct}${exampleOf(missing, published)}.`;
   if (!rules.isSupplied && fits('workload') && missing.includes('authorization_endpoint')) {
     const forApis = onlyFor(
       'metadata',
@@ -137,7 +137,7 @@ function hintFor(
       profileHint('workload'),
       fits('oauth')
         ? onlyFor('metadata', profileHint('oauth'))
-        : say`If it does have a login, supply the endpoints ${correct}${shapeOf(missing, published)}.`,
+        : say`If it does have a login, supply the endpoints ${correct}${exampleOf(missing, published)}.`,
     ];
   }
   return [
@@ -148,8 +148,8 @@ function hintFor(
   ];
 }
 
-/** With each member that is needed, so that the example works as it is printed. */
-function shapeOf(missing: readonly string[], published: JsonObject): Advice {
+/** An example object for a hint. It has every missing member, so that it works as printed. */
+function exampleOf(missing: readonly string[], published: JsonObject): Advice {
   const members = missing.map(
     (member) => `${member}: ${quote(httpsUrlFor(String(published[member]), String(published.issuer)))}`,
   );

@@ -2,23 +2,30 @@
 
 export interface Challenge {
   /** The `resource_metadata` parameter (RFC 9728 §5.1). */
-  readonly pointer?: string | undefined;
+  readonly metadataUrl?: string | undefined;
   readonly scope?: string | undefined;
 }
 
 const QUOTED = String.raw`"([^"\\]*(?:\\.[^"\\]*)*)("?)`;
-// A comma, stray quoted text, or a word with or without a value. Real servers leave URLs unquoted.
+// Matches a comma, stray quoted text, or a word with an optional value. The value may be an unquoted URL, which is
+// illegal, but which real servers send.
 const ITEM = new RegExp(String.raw`,|${QUOTED}|([^\s,="]+)(?:\s*(=)\s*(?:${QUOTED}|([^\s,]*)))?`, 'gs');
 const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
 
-/** The pointer of the first challenge that has one, and its scope, or else that of a Bearer or DPoP challenge. */
+/**
+ * Reads the first challenge that has a `resource_metadata`. If that one has no `scope`, or there is no such challenge,
+ * the scope comes from the first Bearer or DPoP challenge that has one.
+ */
 export function readChallenge(field: string): Challenge {
   const challenges = parseChallenges(field);
-  const pointing = challenges.find(({ parameters }) => parameters.has('resource_metadata'));
-  const scoped = [pointing, ...challenges.filter(({ scheme }) => /^(bearer|dpop)$/.test(scheme))].find(
+  const withUrl = challenges.find(({ parameters }) => parameters.has('resource_metadata'));
+  const scoped = [withUrl, ...challenges.filter(({ scheme }) => /^(bearer|dpop)$/.test(scheme))].find(
     (challenge) => challenge?.parameters.has('scope'),
   );
-  return { pointer: pointing?.parameters.get('resource_metadata'), scope: scoped?.parameters.get('scope') };
+  return {
+    metadataUrl: withUrl?.parameters.get('resource_metadata'),
+    scope: scoped?.parameters.get('scope'),
+  };
 }
 
 function parseChallenges(field: string) {
@@ -27,14 +34,15 @@ function parseChallenges(field: string) {
   let followsScheme = false;
 
   for (const [, , , word = '', equals, quoted, closingQuote, bare = ''] of field.matchAll(ITEM)) {
-    // A lone word right after a scheme is its token68.
+    // A lone word right after a scheme is not another scheme, but its credentials ("token68"), as in `Negotiate abc`.
     const isScheme: boolean = !equals && !followsScheme && TOKEN.test(word);
     followsScheme = isScheme;
     if (isScheme) {
       current = { scheme: word.toLowerCase(), parameters: new Map() };
       challenges.push(current);
     }
-    // A token68 may end in `=`, which makes no value. Of a repeated name the last counts.
+    // Those credentials may end in `=`, which does not make them a parameter. If a name is repeated, the last one
+    // counts.
     const value = closingQuote ? quoted?.replace(/\\(.)/gs, '$1') : bare.startsWith('=') ? '' : bare;
     if (value?.trim()) current.parameters.set(word.toLowerCase(), value);
   }

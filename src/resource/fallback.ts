@@ -50,9 +50,9 @@ export function withAssumedServer(document: ResourceDocument, url: string): Reso
   return copy;
 }
 
-/** Takes the place of the origin's own metadata, where the failure says that there is none. */
+/** If `error` shows that the origin publishes no metadata, assumes MCP's default endpoints. Otherwise rethrows it. */
 export function assumedProvider(error: unknown, { issuer, overrides, zone }: ProviderLookup) {
-  // A document that names an issuer, right or wrong, is published.
+  // If the answer names an issuer, even a wrong one, then the origin does publish metadata.
   const namesIssuer = ({ actualIssuer, issues }: DiscoveryError) =>
     actualIssuer !== undefined || issues?.every(({ member }) => member !== 'issuer');
   if (!(error instanceof DiscoveryError) || !saysUnpublished(error) || namesIssuer(error)) throw error;

@@ -1,4 +1,4 @@
-// From an API's URL to what it says about itself, and on to its authorization server.
+// Loads the metadata of a protected resource, and then that of the authorization server which it lists.
 
 import type { Source } from '../cache/source.js';
 import { quote } from '../common/text.js';
@@ -35,19 +35,19 @@ export interface ResourceLookupOptions {
   readonly overrides?: object | undefined;
 }
 
-/** A resource as one set of arguments names it. */
+/** What we derive from a call's arguments. It is memoized, so a repeated call parses nothing. */
 interface ResourceLookup {
   readonly zone: Zone;
   readonly url: string;
   readonly source: Source<ResourceDocument>;
-  /** Those of the challenge. */
+  /** The scopes that the challenge asks for. */
   readonly scopes: readonly string[] | undefined;
   /** Weak, so that a result lives no longer than the two cached documents that it is made of. */
   readonly results: WeakMap<ResourceDocument, WeakMap<object, DiscoveredResource>>;
 }
 
-/** The documents whose inexact issuer has been announced. */
-const announced = new WeakSet<ResourceDocument>();
+/** The documents for which we have emitted the warning `issuer_inexact`, so that each gets it once. */
+const warnedAbout = new WeakSet<ResourceDocument>();
 
 export async function resolveResource(
   zone: Zone,
@@ -64,7 +64,7 @@ export async function discoverResource(
   options: ResourceLookupOptions,
 ): Promise<DiscoveredResource> {
   const lookup = resourceLookup(zone, url, options);
-  return follow(lookup, await documentOf(lookup, options), options);
+  return discoverListedServer(lookup, await documentOf(lookup, options), options);
 }
 
 function resourceLookup(
@@ -104,7 +104,7 @@ async function documentOf(
   }
 }
 
-function follow(
+function discoverListedServer(
   lookup: ResourceLookup,
   found: ResourceDocument,
   { overrides, expectedIssuer, fallback }: ResourceLookupOptions,
@@ -159,8 +159,8 @@ function combine(
 
   const clause = `authorization_servers lists ${quote(listed)}, but that server's issuer is ${quote(provider.issuer)}`;
   const warning = asWarning({ code: 'issuer_inexact', member: 'authorization_servers', clause });
-  if (!announced.has(document)) lookup.source.emit({ type: 'warning', url: lookup.url, warning });
-  announced.add(document);
+  if (!warnedAbout.has(document)) lookup.source.emit({ type: 'warning', url: lookup.url, warning });
+  warnedAbout.add(document);
   return Object.freeze({ ...resolved, provider, warnings: Object.freeze([...resolved.warnings, warning]) });
 }
 

@@ -1,4 +1,5 @@
-// Whether a document is about the resource that was asked for (RFC 9728 §3.3).
+// Checks that a document describes the resource that was asked for (RFC 9728 §3.3). Otherwise a hostile API could
+// get a token that is meant for another one.
 
 import { isLoopbackHost } from '../common/address.js';
 import { printable, quote } from '../common/text.js';
@@ -10,10 +11,14 @@ import type { Flaw, ValidationContext } from '../errors/flaws.js';
 import { isInternalName } from '../metadata/internal-names.js';
 import type { ResourceTarget } from './target.js';
 
-// `URL` resolves these, and the string that is handed out would then name another path than the one judged.
+// `URL` resolves `.` and `..` in a path. We would then check one path, and return a string that spells another.
 const DOT_SEGMENT = /^[^?]*\/(\.|%2e){1,2}([/?]|$)/i;
 
-/** The flaw of a match that is only near. @throws DiscoveryError `resource_mismatch` */
+/**
+ * Returns no flaw for an exact match, and one for a near match.
+ *
+ * @throws DiscoveryError `resource_mismatch`
+ */
 export function matchResource(
   actual: string,
   target: ResourceTarget,
@@ -21,8 +26,9 @@ export function matchResource(
 ): Flaw[] {
   const { url, strict } = context;
   const { origin } = new URL(target.url);
-  // The root URL is built from the origin. A pointer is not built, and must be about the URL itself.
-  const isBuiltFromOrigin = url === origin + RESOURCE_PATH && url !== target.pointer;
+  // The document at the root well-known URL may name just the origin. If the challenge sent us there, the RFC demands
+  // the resource's own URL instead.
+  const isBuiltFromOrigin = url === origin + RESOURCE_PATH && url !== target.urlInChallenge;
   const isExact = withLowerCaseHost(actual) === withLowerCaseHost(target.url) || actual === target.expected;
   if (isExact || (isBuiltFromOrigin && actual === origin)) return [];
 
@@ -55,7 +61,7 @@ function mismatchHint(actual: string, asked: URL): Hint {
     : 'If you trust the one that it names, connect to that instead.';
 }
 
-// RFC 3986 §6.2.2.1.
+/** Letter case does not count in the scheme and the host (RFC 3986 §6.2.2.1). */
 function withLowerCaseHost(url: string): string {
   if (url.length > MAX_INPUT_LENGTH) return url;
   return url.replace(/^\w+:\/\/[^/?#]*/, (origin) =>
@@ -63,7 +69,7 @@ function withLowerCaseHost(url: string): string {
   );
 }
 
-/** The same origin, with the same path or a shorter one in whole segments, and the same query or none. */
+/** Whether `published` has the same origin as `asked`, the same path or a parent of it, and the same query or none. */
 function covers(published: string, asked: string): boolean {
   if (inputFault(published, { allowHttp: true }) || DOT_SEGMENT.test(published)) return false;
   const [wide, narrow] = [new URL(published), new URL(asked)];

@@ -1,4 +1,4 @@
-// Each registered member of a resource's metadata, written once. The public type derives from it.
+// The registered members of a resource's metadata. The public type derives from this table.
 import type { JsonValue } from '../common/json.js';
 import {
   flag,
@@ -50,7 +50,7 @@ const MEMBERS = {
   description: text,
   /** Search words for it (OpenID Federation §5.2.2). */
   keywords: list,
-  /** Ways to reach the people responsible (OpenID Federation §5.2.2). */
+  /** How to reach the people responsible (OpenID Federation §5.2.2). */
   contacts: list,
   /** Its logo (OpenID Federation §5.2.2). */
   logo_uri: link,
@@ -68,8 +68,8 @@ export interface ResourceMetadata extends MembersOf<typeof MEMBERS> {
   readonly [member: string]: JsonValue | undefined;
 }
 
-// Servers are listed in order of preference, so that list alone is no set.
 export const RULES: MemberRules = new Map(Object.entries(MEMBERS));
+/** For comparing two documents. The order of a list is ignored, except for the servers, of which we take the first. */
 export const SET_RULES: MemberRules = new Map(
   [...RULES].filter(([member]) => member !== 'authorization_servers'),
 );

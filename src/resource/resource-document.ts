@@ -16,21 +16,21 @@ import { createSource } from '../zone/create-source.js';
 import { download } from '../zone/download.js';
 import type { Zone } from '../zone/zone.js';
 import { SET_RULES } from './members.js';
-import { explainResourceFailure, type PointerMiss, type ResourceTarget } from './target.js';
+import { type ChallengeMiss, explainResourceFailure, type ResourceTarget } from './target.js';
 import { type ResourceDocument, resourceIn, validateResource } from './validate.js';
 
 export function resourceSource(zone: Zone, target: ResourceTarget): Source<ResourceDocument> {
-  const { url, pointer, builtUrls } = target;
+  const { url, urlInChallenge, wellKnownUrls } = target;
   const shared = { mediaTypes: JSON_MEDIA_TYPES, skipsPages: true, home: url };
-  const key = resourceKey(url, pointer, target.expected);
+  const key = resourceKey(url, urlInChallenge, target.expected);
   let whyIgnored: string | undefined;
 
   function trailTo(documentUrl: string): Trail {
-    const isPointer = pointer !== undefined && parseUrl(pointer)?.href === documentUrl;
-    return isPointer ? [{ by: 'challenge', from: url }] : [];
+    const isFromChallenge = urlInChallenge !== undefined && parseUrl(urlInChallenge)?.href === documentUrl;
+    return isFromChallenge ? [{ by: 'challenge', from: url }] : [];
   }
 
-  async function followPointer(to: string, attempt: Attempt): Promise<Fetched | PointerMiss> {
+  async function followChallenge(to: string, attempt: Attempt): Promise<Fetched | ChallengeMiss> {
     const fault = inputFault(to, zone.policy);
     if (fault) return { reason: `${quote(to)} ${fault.reason}` };
     try {
@@ -45,7 +45,7 @@ export function resourceSource(zone: Zone, target: ResourceTarget): Source<Resou
         : { reason: `the document at ${printable(to)} names no resource` };
     } catch (error) {
       if (!(error instanceof DiscoveryError) || isClosed(error)) throw error;
-      // The root may describe another API, so it is better to serve the pointer's document stale.
+      // The root well-known URL may describe another API, so in an outage it is better to serve this document stale.
       if (isOutage(error) && attempt.canServeStale && attempt.lastUrl === new URL(to).href) throw error;
       const target = redirectedTo(error.facts.trail);
       const request = `the request to ${printable(to)}${target ? `, redirected to ${printable(target)},` : ''}`;
@@ -54,30 +54,32 @@ export function resourceSource(zone: Zone, target: ResourceTarget): Source<Resou
   }
 
   async function fetch(attempt: Attempt): Promise<Fetched> {
-    // A pointer to the first built URL is tried there.
+    // If the challenge names the first well-known URL, the search below requests it anyway.
     const followed =
-      pointer === undefined || pointer === builtUrls[0] ? undefined : await followPointer(pointer, attempt);
+      urlInChallenge === undefined || urlInChallenge === wellKnownUrls[0]
+        ? undefined
+        : await followChallenge(urlInChallenge, attempt);
     if (followed && 'content' in followed) return followed;
     whyIgnored = followed?.reason;
     const explain = (error: DiscoveryError) => explainResourceFailure(error, target, followed);
-    return download(zone, { ...shared, urls: builtUrls, explain, checkKind }, attempt);
+    return download(zone, { ...shared, urls: wellKnownUrls, explain, checkKind }, attempt);
   }
 
-  // A catch-all route may answer with JSON of its own.
+  // A catch-all route may answer with unrelated JSON. Validating it throws, and the search goes on to the next URL.
   function checkKind(document: JsonObject, url: string): void {
     if (!('resource' in document || 'authorization_servers' in document))
       validateResource(document, target, { strict: false, policy: zone.policy, url, flaws: [] });
   }
 
-  function pointerFlaws(fetchedFrom: string): Flaw[] {
-    if (pointer === undefined || parseUrl(pointer)?.href === fetchedFrom) return [];
-    const reason = whyIgnored ?? `${quote(pointer)} leads to no document`;
+  function challengeFlaws(fetchedFrom: string): Flaw[] {
+    if (urlInChallenge === undefined || parseUrl(urlInChallenge)?.href === fetchedFrom) return [];
+    const reason = whyIgnored ?? `${quote(urlInChallenge)} leads to no document`;
     return [{ code: 'pointer_ignored', clause: `The challenge's pointer was passed over: ${reason}` }];
   }
 
   return createSource(zone, {
     key,
-    url: builtUrls[0],
+    url: wellKnownUrls[0],
     isVisitors: true,
     subject: { document: 'resource' },
     mediaTypes: JSON_MEDIA_TYPES,
@@ -88,7 +90,7 @@ export function resourceSource(zone: Zone, target: ResourceTarget): Source<Resou
     validate: (document, context) =>
       validateResource(document, target, {
         ...context,
-        flaws: [...pointerFlaws(context.url), ...context.flaws],
+        flaws: [...challengeFlaws(context.url), ...context.flaws],
       }),
   });
 }

@@ -1,4 +1,5 @@
-// From an API's URL and its challenge to the URLs of its metadata (RFC 9728 §3.1, in the order of MCP).
+// Works out where an API's metadata may be (RFC 9728 §3.1), in the order that MCP prescribes, and explains why
+// none was found.
 
 import { printable, quote, typeName } from '../common/text.js';
 import {
@@ -16,15 +17,15 @@ import { DEVELOPMENT_HINT, PRIVATE_HOST_HINT, spaceHint } from '../errors/url-hi
 import type { Challenge } from './challenge.js';
 
 export interface ResourceTarget {
-  /** As it was asked for. */
+  /** The resource's URL, as the app passed it. */
   readonly url: string;
   /** The challenge's `resource_metadata`, which may be unusable. */
-  readonly pointer: string | undefined;
+  readonly urlInChallenge: string | undefined;
   readonly hasChallenge: boolean;
   /** Another identifier that the document may name. */
   readonly expected: string | undefined;
   /** The well-known URLs to try: with the resource's path, with that path less its final slash, and with no path. */
-  readonly builtUrls: readonly [string, ...string[]];
+  readonly wellKnownUrls: readonly [string, ...string[]];
 }
 
 export function parseResource(
@@ -59,44 +60,47 @@ export function parseResource(
   // RFC 9728 keeps a final slash. The MCP SDKs drop it, so some servers publish only at the path without one.
   const others = new Set([root + withoutFinalSlash(pathname) + search, root]);
   others.delete(inserted);
-  const builtUrls = [inserted, ...others] as const;
-  const pointer = challenge?.pointer?.trim().slice(0, MAX_INPUT_LENGTH + 1);
-  return { url, pointer, expected, hasChallenge: challenge !== undefined, builtUrls };
+  const wellKnownUrls = [inserted, ...others] as const;
+  const urlInChallenge = challenge?.metadataUrl?.trim().slice(0, MAX_INPUT_LENGTH + 1);
+  return { url, urlInChallenge, expected, hasChallenge: challenge !== undefined, wellKnownUrls };
 }
 
-/** For a URL that is well formed, but not for this trust level. */
+/** For a URL that is well formed, but that this call may not request, because it uses http or is private. */
 export function reachHint({ code }: UrlFault, { guard }: UrlPolicy): Hint {
   if (code === 'blocked_address') return PRIVATE_HOST_HINT;
   const own = say`For a resource of your own, pass ${inCode`${option('untrusted', false)} and set `}${option('allowInsecureHttp')}.`;
   return ['It must use https.', guard ? own : DEVELOPMENT_HINT];
 }
 
-/** Why a pointer was passed over, and the failure behind that, if it was requested. */
-export interface PointerMiss {
+/** Why we did not use the URL in the challenge. `error` is present if we requested it and that failed. */
+export interface ChallengeMiss {
   readonly reason: string;
   readonly error?: DiscoveryError;
 }
 
-/** Whether the server has answered, and has no such document there, not even a broken one. */
+/** Whether the server's answer shows that it has no document at this URL, not even a broken one. */
 export function saysUnpublished(error: DiscoveryError): boolean {
   return isRefusal(error) || (isPage(error) && error.facts.symptom !== 'broken_json');
 }
 
-/** Tells "none is published" from "it cannot be had now". */
+/**
+ * Decides whether the resource publishes no metadata, or whether we only failed to get it. `fallback` needs to
+ * know.
+ */
 export function explainResourceFailure(
   error: DiscoveryError,
   target: ResourceTarget,
-  miss: PointerMiss | undefined,
+  miss: ChallengeMiss | undefined,
 ): DiscoveryError {
-  const { url, hasChallenge, builtUrls } = target;
+  const { url, hasChallenge, wellKnownUrls } = target;
   if (!isRefusal(error) && !isPage(error)) return error;
   const isBroken = error.facts.symptom === 'broken_json';
   const answer = isBroken
     ? `the request to ${printable(error.url ?? url)} ${error.facts.outcome}`
     : `the answer was ${isPage(error) ? 'no JSON object' : `HTTP ${error.status}`}`;
-  const pointed = miss ? ` Its challenge's pointer was passed over: ${miss.reason}.` : '';
-  const problem = `${quote(url)} has no resource metadata at ${builtUrls.map(printable).join(' or ')}: ${answer}.${pointed}`;
-  // A pointer that was never requested, such as one on http, says that something is published.
+  const aboutChallenge = miss ? ` Its challenge's pointer was passed over: ${miss.reason}.` : '';
+  const problem = `${quote(url)} has no resource metadata at ${wellKnownUrls.map(printable).join(' or ')}: ${answer}.${aboutChallenge}`;
+  // If we refused to request the challenge's URL, say because it uses http, a document may well be there.
   const isUnpublished =
     saysUnpublished(error) && (!miss || (miss.error !== undefined && saysUnpublished(miss.error)));
   const hint = [
@@ -111,7 +115,7 @@ export function explainResourceFailure(
   const symptom = isUnpublished && 'unpublished';
   if (['invalid_metadata', 'response_too_large'].includes(error.code))
     return revise(error, { hint: [error.facts.advice.at(-1), hint], facts: { symptom } });
-  // A pointer that is only down makes this an outage.
+  // If the challenge's URL is only down, the whole failure is an outage.
   const cause = miss?.error?.retryable ? miss.error : error;
   const { status, retryable, facts } = cause;
   return createError('resource_not_found', problem, {
@@ -120,7 +124,7 @@ export function explainResourceFailure(
     retryable,
     hint,
     cause,
-    // The problem has told of the pointer already.
+    // The message already mentions the challenge's URL, so the trail leaves it out.
     facts: { ...facts, symptom, trail: error.facts.trail },
   });
 }

@@ -23,16 +23,16 @@ const SERVERS = 'authorization_servers';
  * @example const { resource, scopes }: ResolvedResource = await resolveResource('https://api.example');
  */
 export interface ResolvedResource {
-  /** The published identifier, byte for byte. Send this as the `resource` parameter. */
+  /** The API's identifier, exactly as published. Send it to the provider as the `resource` parameter. */
   readonly resource: string;
-  /** The usable issuers that it lists. The server chose them. */
+  /** The usable issuers that the API lists. The API chose them, so treat them as untrusted. */
   readonly authorizationServers: readonly string[];
-  /** The challenge's `scope`, else `scopes_supported`, else none. */
+  /** The scopes to ask for: the challenge's `scope`, or else the document's `scopes_supported`, or else none. */
   readonly scopes: readonly string[];
   readonly metadata: ResourceMetadata;
-  /** False where the resource publishes nothing, and `fallback` has made this up. */
+  /** False if the API publishes no metadata, and `fallback` has assumed it. */
   readonly published: boolean;
-  /** Each thing that was tolerated, repaired or dropped. */
+  /** The flaws in the metadata that were tolerated, repaired or dropped. */
   readonly warnings: readonly DiscoveryWarning[];
 }
 
@@ -45,7 +45,7 @@ export interface ResourceDocument {
   readonly isServerAssumed?: boolean;
 }
 
-/** The `resource` that a document names, alone or in a list of one. */
+/** The document's `resource`. Some servers, such as GitLab, wrap it in a list of one. */
 export function resourceIn({ resource }: JsonObject): string | undefined {
   const named = Array.isArray(resource) && resource.length === 1 ? resource[0] : resource;
   return typeof named === 'string' && named !== '' ? named : undefined;

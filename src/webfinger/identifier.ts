@@ -4,7 +4,7 @@ import { createError } from '../errors/create.js';
 import type { DiscoveryError } from '../errors/discovery-error.js';
 
 /**
- * What to ask WebFinger for, and whom.
+ * The parts of a WebFinger request: the user to ask about, and the host to ask.
  * @example const { resource, host }: NormalizedIdentifier = normalizeIdentifier('joe@example.com');
  */
 export interface NormalizedIdentifier {
@@ -17,14 +17,14 @@ export interface NormalizedIdentifier {
 const SCHEME = /^([a-z][a-z\d+.-]*):(\/\/)?/i;
 const HOST_AND_PORT = /^[^:]+:\d+([/?#]|$)/;
 const ACCOUNT_SCHEMES = ['acct', 'mailto'];
-// What RFC 7565 §7 does not allow in a user part; a valid escape stays as it is.
+// The characters that RFC 7565 §7 does not allow in a user part. A valid percent escape stays as it is.
 const NEEDS_ESCAPE = /%(?![\da-f]{2})|[^\w%.~!$&'()*+,;=-]/giu;
-// Punycode would turn a pasted curly quote into part of the name. Dots and IDNA's middle dots belong there.
+// Punycode would make a pasted curly quote part of the host name. So refuse punctuation that no real host has.
 const STRAY_PUNCTUATION = /[^\P{P}.\u3002\u00b7\u30fb_:[\]-]/u;
 const ESCAPED_SPACE_OR_CONTROL = /%([01][\da-f]|20|7f)/i;
 
 /**
- * Turns what a user typed into a WebFinger resource and host (OIDC Discovery §2.1). No I/O.
+ * Turns what a user typed into a WebFinger resource and host (OIDC Discovery §2.1). It sends no request.
  *
  * @throws DiscoveryError `invalid_identifier`
  * @example normalizeIdentifier('joe@Example.com').resource; // 'acct:joe@example.com'
@@ -65,7 +65,7 @@ export function normalizeIdentifier(input: string): NormalizedIdentifier {
 
   if (scheme) return { resource: `${prefix.toLowerCase()}${address}${tail}`, host };
   if (user && !port && !tail && !fragment) return { resource: `acct:${address}`, host };
-  // The slash of §2.2.3's example, added only where no scheme was typed.
+  // If the user typed no scheme, an empty path becomes a slash, as in the example of §2.2.3.
   return { resource: `https://${address}${tail.startsWith('/') ? '' : '/'}${tail}`, host };
 }
 

@@ -1,3 +1,5 @@
+// Reads a WebFinger answer, which RFC 7033 calls a JSON Resource Descriptor (JRD), and explains a failed request
+// for one.
 import { ISSUER_REL } from '../common/issuers.js';
 import type { JsonObject } from '../common/json.js';
 import { array, matches, object, optional, string, unknown } from '../common/schemas.js';
@@ -30,7 +32,7 @@ export interface IssuerLink {
   readonly warnings: readonly DiscoveryWarning[];
 }
 
-/** RFC 7033 §4.1. Always https, whatever the resource's own scheme. */
+/** The request always uses https, whatever the scheme of the resource (RFC 7033 §4.1). */
 export function webfingerUrl({ resource, host }: NormalizedIdentifier): string {
   const query = `resource=${encodeURIComponent(resource)}&rel=${encodeURIComponent(ISSUER_REL)}`;
   return `https://${host}/.well-known/webfinger?${query}`;
@@ -39,7 +41,7 @@ export function webfingerUrl({ resource, host }: NormalizedIdentifier): string {
 /** Takes the `href` of the first issuer link that has one (OIDC Discovery §2). */
 export function readJrd(document: JsonObject, context: ResponseContext): IssuerLink {
   const { url, finalUrl, policy, strict, flaws } = context;
-  // Only what is used is checked: the subject may be someone else, and other links are ignored (RFC 7033 §4.4).
+  // We check only what we use. The `subject` may differ from the user, and other links are ignored (RFC 7033 §4.4).
   const links = document.links ?? [];
   if (!matches(LINKS, links))
     throw broken(url, `Its links are ${typeName(links)}, not a list`, ASK_THE_OWNER);
@@ -58,7 +60,7 @@ export function readJrd(document: JsonObject, context: ResponseContext): IssuerL
   );
 }
 
-// A rel is compared as a string, but whoever wrote the answer by hand should learn what is off.
+/** A `rel` must match exactly. These answers are often written by hand, so the error points out a near miss. */
 function nearMiss(rels: readonly string[], url: string): DiscoveryError | undefined {
   const rel = rels.find((rel) => LIKE_ISSUER_REL.test(rel));
   if (rel === undefined) return undefined;
@@ -84,13 +86,16 @@ export function explainWebfingerFailure(error: DiscoveryError, url: string): Dis
   if (lostQuery) return revise(error, { hint: lostQuery });
   if (!target && isUnreachable(error))
     return revise(error, { hint: [MUST_SERVE_HTTPS, withoutDnsHint(error)] });
-  // A web site's page, firewall or certificate: the domain may never have meant to answer.
+  // An ordinary web site or its firewall has answered, so the domain probably has no WebFinger at all.
   const isWebSite =
     isRefusal(error) || facts.kind === 'unusable' || facts.symptom === 'certificate_of_other_host';
   return isWebSite ? revise(error, { hint: [advice, MANY_HAVE_NONE] }) : error;
 }
 
-// A domain that sends every path to its home page or a login has lost the query too, but has no WebFinger to mend.
+/**
+ * A redirect to the real WebFinger server often drops the query. A redirect to a home page or a login drops it too,
+ * but that domain has no WebFinger to repair, so it gets no such hint.
+ */
 function lostQueryHint(finalUrl: string, status: number | undefined): string | undefined {
   const { pathname, searchParams } = new URL(finalUrl);
   const isWebfinger = /finger/i.test(pathname) || (pathname !== '/' && (status === 400 || status === 404));

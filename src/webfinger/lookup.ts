@@ -1,4 +1,4 @@
-// From what a user typed to an issuer, and on to its provider.
+// Finds the issuer for what a user has typed, and then that issuer's provider.
 import { statedTtlMs } from '../cache/freshness.js';
 import type { Source } from '../cache/source.js';
 import type { DiscoveryError } from '../errors/discovery-error.js';
@@ -13,7 +13,7 @@ import type { Zone } from '../zone/zone.js';
 import { normalizeIdentifier } from './identifier.js';
 import { explainWebfingerFailure, type IssuerLink, JRD_MEDIA_TYPES, readJrd, webfingerUrl } from './jrd.js';
 
-const KIND = ['identifier'];
+const MEMO_ARGS = ['identifier'];
 
 export async function issuerOf(zone: Zone, identifier: string): Promise<string> {
   const link = await zone.cache.get(sourceFor(zone, identifier));
@@ -39,7 +39,7 @@ export async function providerOf(
 }
 
 function sourceFor(zone: Zone, identifier: string): Source<IssuerLink> {
-  return zone.memo.remember(identifier, KIND, () => webfingerSource(zone, identifier));
+  return zone.memo.remember(identifier, MEMO_ARGS, () => webfingerSource(zone, identifier));
 }
 
 function webfingerSource(zone: Zone, identifier: string): Source<IssuerLink> {
@@ -57,7 +57,7 @@ function webfingerSource(zone: Zone, identifier: string): Source<IssuerLink> {
       fetch: (attempt) => download(zone, { urls: [url], mediaTypes, explain }, attempt),
       validate: readJrd,
     }),
-    // To WebFinger a 404 is an answer, so its Cache-Control counts.
+    // A 404 means that the account is unknown. That is an answer, so we cache it as its Cache-Control says.
     errorTtlMs: ({ facts: { cacheHeaders } }) =>
       cacheHeaders ? Math.min(statedTtlMs(cacheHeaders, clock.now()), cache.maxTtlMs) : 0,
   };

@@ -49,6 +49,10 @@ export function webfingerKey(url: string): string {
   return ` ${url}`;
 }
 
-export function resourceKey(url: string, pointer: string | undefined, expected: string | undefined): string {
-  return ` resource ${JSON.stringify([url, pointer, expected])}`;
+export function resourceKey(
+  url: string,
+  urlInChallenge: string | undefined,
+  expected: string | undefined,
+): string {
+  return ` resource ${JSON.stringify([url, urlInChallenge, expected])}`;
 }
