@@ -1,4 +1,5 @@
 // Company networks, and the transports that a caller may bring.
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { createServer } from 'node:net';
 import { deflateSync, gzipSync } from 'node:zlib';
 import * as undici7 from 'undici';
@@ -6,10 +7,23 @@ import * as undici6 from 'undici6';
 import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { createAuthority } from '../support/certificates.js';
 import { createClient, failure, setUp, toLoopback, until } from '../support/client.js';
-import { metadataFor, WEBFINGER } from '../support/documents.js';
+import { metadataFor, WEBFINGER, WELL_KNOWN } from '../support/documents.js';
 import { startProxy } from '../support/proxy.js';
 import { authority, redirectTo, startServer } from '../support/server.js';
 import { afterWaiting } from '../support/timers.js';
+
+test("a request appears on undici's diagnostics channels, which OpenTelemetry reads", async () => {
+  const { op, client } = await setUp();
+  const seen = [];
+  const listener = ({ request }, channel) => seen.push([channel, request.origin + request.path]);
+  const channels = ['undici:request:create', 'undici:request:headers', 'undici:request:trailers'];
+  for (const channel of channels) {
+    subscribe(channel, listener);
+    onTestFinished(() => unsubscribe(channel, listener));
+  }
+  await client.discover(op.issuer);
+  expect(seen).toEqual(channels.map((channel) => [channel, op.issuer + WELL_KNOWN]));
+});
 
 test('headers carry a bearer token, but not across origins', async () => {
   const { op, client } = await setUp({ headers: { Authorization: 'Bearer secret\n' } });
