@@ -161,5 +161,5 @@ test('checkProvider imports keys and checks signatures', async () => {
   const ask = await startWorker(op);
   const check = async (signer) =>
     ask('/check', 0, 0, { authorization: await signer.sign({ iss: op.issuer }) });
-  expect([await check(rsa), await check(forger)]).toEqual([['note'], ['bad_signature']]);
+  expect([await check(rsa), await check(forger)]).toEqual([['token_verified'], ['bad_signature']]);
 });
