@@ -24,6 +24,6 @@ test('of 5,000 cold tenants, those on healthy hosts are served, on bounded socke
   const { status, stdout, stderr } = await runNode(args, { timeout: 110_000 });
   expect(status, stderr).toBe(0);
   expect(JSON.parse(stdout)).toEqual({ ok: 4000 });
-  // As docs/caching.md states it: four for each of 256 slots, and 64 idle.
+  // As docs/security.md states it: four for each of 256 slots, and 64 idle.
   expect(most).toBeLessThan(4 * 256 + 64);
 });
