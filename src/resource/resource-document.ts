@@ -74,7 +74,9 @@ export function resourceSource(zone: Zone, target: ResourceTarget): Source<Resou
   function challengeFlaws(fetchedFrom: string): Flaw[] {
     if (urlInChallenge === undefined || parseUrl(urlInChallenge)?.href === fetchedFrom) return [];
     const reason = whyIgnored ?? `${quote(urlInChallenge)} leads to no document`;
-    return [{ code: 'pointer_ignored', clause: `The challenge's pointer was passed over: ${reason}` }];
+    return [
+      { code: 'pointer_ignored', clause: `The resource_metadata in the challenge was ignored: ${reason}` },
+    ];
   }
 
   return createSource(zone, {

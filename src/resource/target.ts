@@ -98,7 +98,7 @@ export function explainResourceFailure(
   const answer = isBroken
     ? `the request to ${printable(error.url ?? url)} ${error.facts.outcome}`
     : `the answer was ${isPage(error) ? 'no JSON object' : `HTTP ${error.status}`}`;
-  const aboutChallenge = miss ? ` Its challenge's pointer was passed over: ${miss.reason}.` : '';
+  const aboutChallenge = miss ? ` The resource_metadata in its challenge was ignored: ${miss.reason}.` : '';
   const problem = `${quote(url)} has no resource metadata at ${wellKnownUrls.map(printable).join(' or ')}: ${answer}.${aboutChallenge}`;
   // If we refused to request the challenge's URL, say because it uses http, a document may well be there.
   const isUnpublished =

@@ -53,13 +53,13 @@ test.each([503, 429])(
   },
 );
 
-describe('a pointer', () => {
+describe("a challenge's URL", () => {
   test.each([
     ['a 503', { status: 503 }],
     ['a hang', hang],
     ['a loop', redirectTo('/doc')],
     ['another kind of document', { json: { issuer: 'https://as.example' } }],
-  ])('that meets %s is passed over with a warning, under strict too', async (_name, reply) => {
+  ])('that meets %s is ignored with a warning, under strict too', async (_name, reply) => {
     const { op, url, client } = await startResource({ timeoutMs: 700, strict: true });
     op.route('/doc', reply);
     const { resource, warnings } = await client.resolveResource(url, pointingTo(`${op.issuer}/doc`));
@@ -97,7 +97,7 @@ describe('a pointer', () => {
         client.resolveResource(op.issuer, pointingTo(`${op.issuer}/doc`)),
         'resource_not_found',
       );
-      expect(message).toMatch(/^(?!.*`challenge`).*passed over: the request .* HTTP 429\./);
+      expect(message).toMatch(/^(?!.*`challenge`).*was ignored: the request .* HTTP 429\./);
     }
     expect(paths()).toEqual(['/doc', RESOURCE]);
   });
@@ -121,7 +121,7 @@ describe.each(['inner.op.test', '127.0.0.1', 'localhost'])('a resource cannot le
     ...(await startResource({ allowPrivateNetwork: ['op.test'] })),
   });
 
-  test('by its pointer', async () => {
+  test("by its challenge's URL", async () => {
     const { inner, url, client } = await start();
     const { warnings } = await client.resolveResource(url, pointingTo(`${inner.issuer}/doc`));
     expect([warnings[0].message, inner.connections]).toEqual([expect.stringContaining('private'), 0]);
