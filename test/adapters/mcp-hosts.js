@@ -24,7 +24,7 @@ export const listing = (server, members) => ({
   [`${ORIGIN}${RESOURCE}/mcp`]: { resource: MCP, authorization_servers: [server], ...members },
 });
 
-/** Four ways in which a server's metadata states another issuer: a name, the host, and that issuer. */
+/** Four layouts in which the metadata states another issuer. Each is a name, the argument of `createHost`, and that issuer. */
 export const OTHER_ISSUER_LAYOUTS = [
   ['the MCP URL is listed', MCP, 'https://www.example'],
   ['its origin is listed', ORIGIN, 'https://example.com'],

@@ -52,7 +52,7 @@ const SERVERS = [
   ['a listed server without metadata', { documents: listing(AS) }],
   ['an http server', { documents: { ...listing('http://localhost'), ...published('http://localhost') } }],
   [
-    'a pointer that leads nowhere',
+    'a challenge that leads nowhere',
     {
       challenge: `Bearer resource_metadata="${ORIGIN}/gone"`,
       documents: { ...listing(AS), ...published(AS) },
@@ -66,7 +66,7 @@ const DIFFERENCES = {
   'an outage': ['http_error', 'The resource metadata cannot be fetched'],
   'a listed server without metadata': ['http_error', 'The listed authorization server has no metadata'],
   'an http server': ['insecure_url', 'A URL uses http or has a private address'],
-  'a pointer that leads nowhere': [AS, 'The challenge points to a URL that has no document'],
+  'a challenge that leads nowhere': [AS, 'The challenge points to a URL that has no document'],
 };
 const OTHER_ISSUER = ['issuer_mismatch', "The authorization server's metadata states another issuer"];
 

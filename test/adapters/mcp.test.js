@@ -170,7 +170,7 @@ test.each(['http://op.test', 'https://localhost', 'https://127.0.0.1'])(
   },
 );
 
-test("the challenge's pointer is followed, and kept after a 403 without one", async () => {
+test("the challenge's URL is followed, and kept after a 403 without one", async () => {
   const { op, url, describeAs, discoveryState, fetch } = await start();
   describeAs({ resource_name: 'pointed' }, '/prm');
   const answers = [
@@ -262,10 +262,10 @@ describe("with no challenge seen, as in a login's callback on a new transport", 
 
   test.each(['POST', 'HEAD'])(
     'a server that points to its document on %s is not taken for an old one',
-    async (way) => {
+    async (challenged) => {
       const issuing = await startServer();
       const { op, describeAs, discoveryState } = await startUnpublished(({ method }) =>
-        method === way
+        method === challenged
           ? { status: 401, headers: { 'www-authenticate': `Bearer resource_metadata="${op.issuer}/prm"` } }
           : { status: 405 },
       );

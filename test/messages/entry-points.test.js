@@ -177,13 +177,18 @@ const MCP_SITUATIONS = {
   },
 };
 
+/** Publishes a resource's metadata, and gives a function that publishes it again with other members. */
+function describeMcpServer(op) {
+  const document = { resource: `${op.issuer}/mcp`, authorization_servers: [op.issuer] };
+  const describeAs = (members) => op.route(`${RESOURCE}/mcp`, { json: { ...document, ...members } });
+  describeAs();
+  return describeAs;
+}
+
 async function arrangeMcp(situation) {
   const { op, client } = await setUp();
   const url = `${op.issuer}/mcp`;
-  const describeAs = (members) =>
-    op.route(`${RESOURCE}/mcp`, { json: { resource: url, authorization_servers: [op.issuer], ...members } });
-  describeAs();
-  const values = situation(op, describeAs);
+  const values = situation(op, describeMcpServer(op));
   const calls = {
     discoverByResource: (options) => client.discoverByResource(url, options),
     mcpDiscovery: (options) => mcpDiscovery(url, { client, fallback: false, ...options }).discoveryState(),
@@ -202,6 +207,18 @@ describe.each(Object.entries(MCP_SITUATIONS))('an MCP server with %s', (_name, s
     expect(namesIn(hint)).toEqual(expect.arrayContaining(Object.keys(values ?? {})));
     const options = values ?? evaluate(`{ ${/`((?:expected\w+|fallback): .*?)`/.exec(hint)[1]} }`);
     expect(await hintOf(() => calls[entry](options))).toBeUndefined();
+  });
+
+  test('from the command, which says where an option goes that --resource does not take', async () => {
+    const op = await start();
+    situation(op, describeMcpServer(op));
+    op.route('/mcp', { status: 401, headers: { 'www-authenticate': 'Bearer' } });
+    const { stdout } = await cli('--json', '--allow-private-network', '--resource', `${op.issuer}/mcp`);
+    const { hint } = JSON.parse(stdout).error;
+    expect(hint).not.toContain('`');
+    expect(hint).toMatch(
+      /(expectedIssuer|expectedResource|fallback): '\S+' in your app|need the issuer as the argument.*--override/,
+    );
   });
 });
 

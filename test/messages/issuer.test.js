@@ -161,7 +161,7 @@ describe('a mismatch', () => {
   );
 });
 
-test('a timeout at the public name offers internalOrigins, unless that is set or cannot apply', async () => {
+test('a timeout at the public name suggests internalOrigins, unless that is set or cannot apply', async () => {
   const hintOf = async (clientOptions, options) => {
     const { client } = createClient({ lookup: () => {}, timeoutMs: 20, ...clientOptions });
     return (await failure(client.discover('https://sso.example', options), 'timeout')).hint;

@@ -63,7 +63,7 @@ describe.each(FAILURES)('%s', (name, reply) => {
     expect(message).toContain(`by the authorization server of the resource '${api(op)}'.`);
   });
 
-  test('at a URL that the user gave names no way', async () => {
+  test('at a URL that the user gave names no steps', async () => {
     const { op, client } = await start();
     op.route('/own', reply);
     const url = `${op.issuer}/own`;
@@ -78,7 +78,7 @@ describe.each(FAILURES)('%s', (name, reply) => {
   });
 });
 
-test("a pointer's document names the challenge", async () => {
+test("a document at the challenge's URL names the challenge", async () => {
   const { op, client } = await setUp();
   op.route('/pointed', { json: { resource: 'https://other.example' } });
   const challenge = `Bearer resource_metadata="${op.issuer}/pointed"`;
@@ -102,7 +102,7 @@ describe.each([
     app: (client, op) => client.discover(op.issuer, { untrusted: true }),
   };
 
-  test.each(['ann bob app', 'app bob ann'])('tells each caller only their own way: %s', async (order) => {
+  test.each(['ann bob app', 'app bob ann'])('tells each caller only their own steps: %s', async (order) => {
     const { op, client } = await setUp();
     op.reply(reply);
     const told = {};

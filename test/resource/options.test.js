@@ -14,7 +14,7 @@ describe("fallback: 'origin'", () => {
   }
 
   test.each([{ status: 404 }, { status: 401 }, { body: '<html>' }])(
-    'is what the hint offers after %j, and takes the origin as the server',
+    'is what the hint suggests after %j, and takes the origin as the server',
     async (reply) => {
       const { op, url, client } = await startOldServer({ strict: true }, reply);
       const { hint } = await failure(client.discoverByResource(url), 'resource_not_found');
@@ -31,7 +31,7 @@ describe("fallback: 'origin'", () => {
     ['JSON', { json: { status: 'ok' } }],
     ['a large page', { headers: { 'content-type': 'text/html' }, body: `<html>${' '.repeat(5000)}` }],
   ])('behind a catch-all route that serves %s', (_name, reply) => {
-    test('is what the hint offers, and takes the default endpoints', async () => {
+    test('is what the hint suggests, and takes the default endpoints', async () => {
       const { op, url, client } = await startOldServer({ maxResponseBytes: 4000 }, reply);
       for (const path of [RESOURCE, OAUTH, WELL_KNOWN]) op.route(path, reply);
       await expect(client.discoverByResource(url)).rejects.toThrow("`fallback: 'origin'`");
@@ -39,7 +39,7 @@ describe("fallback: 'origin'", () => {
       expect(provider.endpoints.token).toBe(`${op.issuer}/token`);
     });
 
-    test('gives way to a document at the root', async () => {
+    test('yields to a document at the root', async () => {
       const { op, url, client, describeAs } = await startOldServer({ maxResponseBytes: 4000 }, reply);
       describeAs({ resource: op.issuer }, RESOURCE);
       expect((await client.resolveResource(url, FALLBACK)).published).toBe(true);
@@ -78,7 +78,7 @@ describe("fallback: 'origin'", () => {
       'invalid_metadata',
     ],
     ['a large document', RESOURCE, { json: { padding: ' '.repeat(2 ** 21) } }, 'response_too_large'],
-    ['a pointer that is down', '/doc', { status: 503 }, 'resource_not_found'],
+    ["a challenge's URL that is down", '/doc', { status: 503 }, 'resource_not_found'],
     ["the server's outage", OAUTH, { status: 503 }, 'http_error'],
     ["the server's mismatch", OAUTH, { json: metadataFor('https://other.example') }, 'issuer_mismatch'],
   ])('never follows %s', async (_name, path, reply, code) => {
@@ -127,7 +127,7 @@ describe('revalidate', () => {
   });
 });
 
-test("expectedResource is what the hint offers for Entra's identifier, and passes byte for byte", async () => {
+test("expectedResource is what the hint suggests for Entra's identifier, and passes byte for byte", async () => {
   const { url, client, describeAs } = await startResource({ strict: true });
   describeAs({ resource: 'api://app' });
   const { hint } = await failure(client.resolveResource(url), 'resource_mismatch');

@@ -6,11 +6,11 @@ import { RESOURCE } from '../support/documents.js';
 const SEEDED = { seed: 20_261_221, numRuns: 400 };
 const API = 'https://mcp.example';
 
-/** The pointer and the scopes that a challenge leads to. */
+/** The URL and the scopes that a challenge leads to. */
 async function read(challenge) {
   const fetch = fakeFetch(() => ({ resource: API }));
   const { scopes } = await createClient({ fetch, ca: undefined }).client.resolveResource(API, { challenge });
-  return { pointer: fetch.urls[0] === API + RESOURCE ? undefined : fetch.urls[0], scopes };
+  return { metadataUrl: fetch.urls[0] === API + RESOURCE ? undefined : fetch.urls[0], scopes };
 }
 
 const inAnyCase = (word) => fc.mixedCase(fc.constant(word));
@@ -49,11 +49,11 @@ const otherChallenge = fc.oneof(
   noise.map((text) => `Basic ${text}`),
 );
 
-test('the pointer and the scope are found in every legal spelling, among other challenges', async () => {
-  const pointer = `${API}/doc?a=1,2`;
+test('the URL and the scope are found in every legal spelling, among other challenges', async () => {
+  const metadataUrl = `${API}/doc?a=1,2`;
   const parameters = fc
     .tuple(
-      parameter('resource_metadata', fc.constant(pointer)),
+      parameter('resource_metadata', fc.constant(metadataUrl)),
       parameter('scope', fc.constant('a b,c')),
       noise,
     )
@@ -68,7 +68,7 @@ test('the pointer and the scope are found in every legal spelling, among other c
     comma,
     async (before, name, list, after, separator) => {
       const field = [...before, `${name} ${list.join(separator)}`, ...after].join(separator);
-      expect(await read(field), field).toEqual({ pointer, scopes: ['a', 'b,c'] });
+      expect(await read(field), field).toEqual({ metadataUrl, scopes: ['a', 'b,c'] });
     },
   );
   await fc.assert(property, SEEDED);
@@ -81,7 +81,7 @@ test('quoted text and other schemes give neither', async () => {
     comma,
     async (others, text, separator) => {
       expect(await read([`Bearer ${text}`, ...others].join(separator))).toEqual({
-        pointer: undefined,
+        metadataUrl: undefined,
         scopes: [],
       });
     },

@@ -46,7 +46,7 @@ describe('reported failures', () => {
     expect([found.resource, found.warnings]).toEqual([API, []]);
   });
 
-  test('Front: the same through a pointer, which RFC 9728 does not allow', async () => {
+  test('Front: the same through a challenge, which RFC 9728 does not allow', async () => {
     expect(codes(await serving({ [AT_ROOT]: named(API) }).find(MCP, pointingTo(AT_ROOT)))).toEqual([
       'resource_inexact',
     ]);
@@ -122,20 +122,20 @@ describe('reported failures', () => {
 
   test.each([
     [
-      'Sentry: of two pointers the last counts',
+      'Sentry: of two URLs the last counts',
       `Bearer resource_metadata="${API}/404", resource_metadata="${API}/doc"`,
     ],
-    ['Stripe: the pointer is not quoted', `Bearer resource_metadata=${API}/doc`],
-    ['Notion: the pointer is fetched as it is', `Bearer resource_metadata="${API}/doc"`],
+    ['Stripe: the URL is not quoted', `Bearer resource_metadata=${API}/doc`],
+    ['Notion: the URL is fetched as it is', `Bearer resource_metadata="${API}/doc"`],
   ])('%s', async (_name, challenge) => {
     const { find, urls } = serving({ [`${API}/doc`]: named(MCP) });
     expect([codes(await find(MCP, { challenge })), urls[0]]).toEqual([[], `${API}/doc`]);
   });
 
   test.each([
-    ['Carbon Voice: the pointer is no URL', pointingTo('mcp').challenge, ['pointer_ignored']],
+    ['Carbon Voice: resource_metadata is no URL', pointingTo('mcp').challenge, ['pointer_ignored']],
     [
-      'Octagon: the pointer is a placeholder',
+      'Octagon: the URL is a placeholder',
       pointingTo('https://mcp.example.com/x').challenge,
       ['pointer_ignored'],
     ],

@@ -96,7 +96,7 @@ test('takes 2,048 characters and no more', async () => {
 });
 
 test.each(['Joe Bloggs <joe@example.com>', '@joe@example.com', '“joe@example.com”'])(
-  'offers the address inside %s',
+  'suggests the address inside %s',
   async (input) => {
     const { hint } = await failure(() => normalizeIdentifier(input), 'invalid_identifier');
     expect(hint).toBe("Enter the address alone: 'joe@example.com'.");
