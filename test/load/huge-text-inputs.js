@@ -89,6 +89,23 @@ const inHeader = (name, status, start = '') =>
     discover,
     HUGE_HEADER,
   );
+const inSettings = (settingsWith) =>
+  typed(settingsWith, (client, settings) => checkConnection(settings, { client }));
+const supplied = (members) =>
+  typed(
+    (text) => metadataFor(ISSUER, members(text)),
+    (client, metadata) => client.discover(ISSUER, { metadata, untrusted: true }),
+  );
+
+/** A login library's request through `fetchFor`, and then its request for the keys. */
+const relayed = (path, method) => async (client) => {
+  const fetch = client.fetchFor(ISSUER, { untrusted: true });
+  await fetch(ISSUER + WELL_KNOWN);
+  await fetch(ISSUER + path, { method });
+  return fetch(`${ISSUER}/jwks`);
+};
+const exchangeCode = relayed('/token', 'POST');
+const OAUTH_WELL_KNOWN = '/.well-known/oauth-authorization-server';
 
 export const INPUTS = {
   "a token's iss, with a list": token(
@@ -176,6 +193,18 @@ export const INPUTS = {
     (text) => text,
     (client, text) => checkConnection(text, { client }),
   ),
+  'the issuer in settings to check': inSettings((text) => ({ issuer: `${ISSUER}/${text}` })),
+  'the metadataUrl in settings to check': inSettings((text) => ({
+    issuer: ISSUER,
+    metadataUrl: `${ISSUER}/?${text}`,
+  })),
+  'a typed endpoint in settings to check': inSettings((text) => ({
+    issuer: ISSUER,
+    metadata: metadataFor(ISSUER, { token_endpoint: `${ISSUER}/${text}` }),
+  })),
+  'the issuer in supplied metadata': supplied((text) => ({ issuer: `https://${text}` })),
+  'an endpoint in supplied metadata': supplied((text) => ({ jwks_uri: `https://${text}` })),
+  "a member's name in supplied metadata": supplied((text) => ({ [`${text}_endpoint`]: 1 })),
   'a token to check': typed(
     (iss) => tokenOf({}, { iss }),
     (client, token) => checkProvider(ISSUER, { client, token }),
@@ -198,10 +227,24 @@ export const INPUTS = {
     ['kid', 'alg', 'kty', 'use', 'x'].map((name) => [`a key's ${name}`, inKey((text) => ({ [name]: text }))]),
   ),
   "a key's modulus, in a check": inKey((n) => ({ kty: 'RSA', n, e: 'AQAB' }), connect),
+  "a key's key_ops": inKey((text) => ({ key_ops: [text] })),
+  "a key's crv": inKey((crv) => ({ crv })),
   "WebFinger's link": inJrd((href) => ({ links: [{ rel: ISSUER_REL, href }] })),
   "WebFinger's subject": inJrd((subject) => ({ subject })),
   "a resource's name for itself": inResource((text) => ({ resource: `${API}/${text}` })),
   "a resource's server": inResource((text) => ({ authorization_servers: [`https://${text}`] })),
+  "a resource's scope": inResource((text) => ({ scopes_supported: [text] })),
+  "the token endpoint's answer to a library": served('/token', (body) => ({ body }), exchangeCode),
+  'an ID token for a library': served(
+    '/token',
+    (kid) => ({ status: 200, json: { id_token: tokenOf({ kid }) } }),
+    exchangeCode,
+  ),
+  'the issuer in a document that a library asks for': served(
+    OAUTH_WELL_KNOWN,
+    (text) => ({ status: 200, json: { issuer: `https://${text}` } }),
+    relayed(OAUTH_WELL_KNOWN, 'GET'),
+  ),
   "the token endpoint's answer": served('/token', (body) => ({ body }), connect),
   "the token endpoint's reason": served(
     '/token',
@@ -209,10 +252,17 @@ export const INPUTS = {
     connect,
   ),
   ...Object.fromEntries(
-    ['cache-control', 'content-encoding', 'content-type', 'etag', 'expires', 'vary'].map((name) => [
-      `the header ${name}`,
-      inHeader(name, 200),
-    ]),
+    [
+      'age',
+      'cache-control',
+      'content-encoding',
+      'content-type',
+      'date',
+      'etag',
+      'expires',
+      'last-modified',
+      'vary',
+    ].map((name) => [`the header ${name}`, inHeader(name, 200)]),
   ),
   "an error's content-type": inHeader('content-type', 500),
   'the header retry-after': inHeader('retry-after', 503),
