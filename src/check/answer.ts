@@ -26,6 +26,7 @@ export interface Answer<P extends Profile = Profile> {
   jwksUrls(): Promise<readonly string[]>;
 }
 
+/** Fetches the metadata through a new scratch client. A failure is returned, not thrown. */
 export async function askProvider<P extends Profile>(
   client: DiscoveryClient,
   given: string,

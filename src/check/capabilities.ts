@@ -73,7 +73,7 @@ function checkClientSecret({ metadata }: Provider<Profile>, { isForCodeLogin }: 
   ];
 }
 
-/** Many providers that take S256 list no method at all, so only a list without it counts. */
+/** Many providers accept S256 but list no method at all. So this reports only a list that lacks S256. */
 function checkPkce({ metadata }: Provider<Profile>, { isForCodeLogin }: Subject): FindingWithCode[] {
   const methods = metadata.code_challenge_methods_supported ?? [];
   if (!isForCodeLogin || methods.length === 0 || methods.includes('S256')) return [];

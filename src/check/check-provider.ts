@@ -22,7 +22,7 @@ import { adviceFromToken } from './token.js';
 import { CUSTOMER, DEVELOPER } from './wording.js';
 
 /**
- * The options of `discover`, and two more.
+ * Options of `checkProvider`: those of `discover`, and also `client` and `token`.
  *
  * @example
  * ```ts
@@ -30,7 +30,7 @@ import { CUSTOMER, DEVELOPER } from './wording.js';
  * ```
  */
 export interface CheckOptions<P extends Profile = Profile> extends DiscoverOptions<P> {
-  /** @defaultValue the default client */
+  /** The client that your app uses. @defaultValue the default client */
   client?: DiscoveryClient | undefined;
   /** A token to check against this provider. A header line or a token response will do. No finding holds it. */
   token?: string | undefined;
@@ -49,7 +49,7 @@ export interface CheckResult<P extends Profile = 'oidc', F extends Finding = Fin
   readonly ok: boolean;
   /** Absent when the `discovery` check failed. */
   readonly provider?: Provider<P>;
-  /** Settings that `discover` has passed with. After `issuer_mismatch` they name another issuer, and `ok` is false. */
+  /** Settings with which `discover` succeeds. After `issuer_mismatch` they name another issuer, and `ok` is false. */
   readonly settings?: ProviderSettings;
   readonly findings: readonly F[];
 }
@@ -76,7 +76,7 @@ export async function checkProvider<P extends Profile = 'oidc'>(
   return result ? { ok: passes(result.findings), ...result } : { ok: false, findings: [TOOK_TOO_LONG] };
 }
 
-// The client checks the other options.
+// The options of `discover` are checked by the client.
 function checkOwnOptions(options: unknown): void {
   if (!isObject(options)) throw new TypeError('The options of checkProvider must be a plain object.');
   const { client, token, signal } = options;
@@ -106,7 +106,7 @@ async function check<P extends Profile>(
 
   const answer = await askProvider(client, issuer, options);
   if (isFailure(answer)) {
-    // Whoever brings a token owns an API, and needs no login.
+    // A caller who passes a token is testing an API, which needs the provider's keys but no login.
     const forKeys = token !== undefined && keysOnlyOptions(issuer, options, answer);
     const keysOnly = forKeys && (await askProvider(client, issuer, forKeys));
     if (keysOnly && !isFailure(keysOnly)) return { findings: [KEYS_ONLY, ...(await findingsOf(keysOnly))] };

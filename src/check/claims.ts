@@ -69,7 +69,10 @@ export function slashAdvice(iss: string): Advice {
   return say`Use the token's iss, ${quote(iss)}, as the issuer, and pass ${option('ignoreTrailingSlash')}.`;
 }
 
-/** Discovery accepts a well-known URL, white space or, on request, another trailing slash. Token libraries do not. */
+/**
+ * Discovery accepts a well-known URL, stray white space or another trailing slash in place of the issuer. Token
+ * libraries compare the issuer exactly, so the app must give them the published one.
+ */
 export function checkIssuerAsGiven({ iss }: Members, { issuer, givenIssuer }: Subject): FindingWithCode[] {
   if (givenIssuer === issuer || iss !== issuer) return [];
   return [

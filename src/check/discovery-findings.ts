@@ -49,7 +49,10 @@ export function failedDiscovery(
   };
 }
 
-/** For `checkProvider`, whose callers know a `metadataUrl` that leaves the issuer's origin as `issuer_mismatch`. */
+/**
+ * The failure of `checkProvider` when nothing shows that the provider owns its issuer. If the `metadataUrl` is at
+ * fault, the code is `issuer_mismatch`, because existing callers expect that one.
+ */
 export function refusedClaim(
   answer: Answer,
   doubt: Doubt,
@@ -101,7 +104,7 @@ function howToProve(issuer: string): string {
   return `The provider's administrator can show it by publishing the metadata at ${printable(wellKnownUrls(issuer)[0])}. Then enter the issuer.`;
 }
 
-/** `askedUrl` is that of the metadata which was asked for first. */
+/** Tells the reader to use the confirmed settings. `askedUrl` is the metadata URL that the check requested first. */
 function alternativeInWords(confirmed: Candidate, voice: Voice, askedUrl?: string): string {
   const { issuer, metadataUrl } = confirmed.settings;
   const rest = metadataUrl

@@ -1,4 +1,4 @@
-// From a pasted issuer or discovery URL to settings. The metadata there may name another issuer than the URL suggests.
+// Turns a pasted issuer or metadata URL into settings. The metadata may name another issuer than the URL suggests.
 import { otherSpelling, wellKnownUrls } from '../common/issuers.js';
 import { isSameJson } from '../common/json.js';
 import { printable } from '../common/text.js';
@@ -41,7 +41,7 @@ export async function readAsIssuer(context: Context, text: string): Promise<Read
     const alternative = await alternativeAfter(answer, options, client);
     const candidate = await candidateAfter(context, answer, alternative);
     if (candidate) return { ...found(candidate), error: answer };
-    // Settings that were confirmed and not chosen lack the pasted query, so the finding must not advise them.
+    // If settings were confirmed but not chosen, they lack the pasted query. The finding must not advise them.
     const advised = alternative.confirmed ? {} : alternative;
     return { error: answer, findings: [failedDiscovery(answer, CUSTOMER, options, advised)] };
   }
@@ -80,7 +80,10 @@ function mayBeDocument({ pathname, search, searchParams, hash }: URL): boolean {
   return !ENDPOINT_NAME.test(name) && !LOGIN_PARAMETERS.some((parameter) => searchParams.has(parameter));
 }
 
-/** `discover` needs an issuer to ask for. Any that `allowedIssuers` admits will do, since a mismatch names the real one. */
+/**
+ * Fetches metadata whose issuer is not known yet. `discover` needs an issuer, so this tries the URL's parent paths
+ * until `allowedIssuers` admits one. If that guess is wrong, the mismatch names the real issuer.
+ */
 async function askUnderAnyIssuer({ client, options }: Context, url: URL) {
   const segments = url.pathname.split('/').slice(0, MAX_PARENTS);
   const parents = segments.map((_, index) => url.origin + segments.slice(0, index + 1).join('/'));
@@ -95,6 +98,7 @@ async function askUnderAnyIssuer({ client, options }: Context, url: URL) {
   return undefined;
 }
 
+/** After `issuer_mismatch`, finds settings under the issuer that the pasted metadata names. */
 async function candidateAfter(
   context: Context,
   error: DiscoveryError,
@@ -110,7 +114,10 @@ async function candidateAfter(
   return isFailure(pasted) ? usable : choose(context, pasted, alternative);
 }
 
-/** Chooses between the pasted metadata and the settings that its issuer has confirmed. */
+/**
+ * The pasted metadata names an issuer that may have metadata of its own. This decides which of the two to save. With
+ * `mustBeSame`, the issuer's own is chosen only if it describes the same provider as the pasted one.
+ */
 export async function choose(
   context: Context,
   pasted: Answer,
@@ -132,7 +139,10 @@ export async function choose(
   return { ...candidate, doubt: { reason } };
 }
 
-/** A query may choose the keys, as Entra's `?appid=` does. So settings without it would pass here, and fail at login. */
+/**
+ * Adds the pasted query to the issuer's own well-known URL. A query may choose the keys, as Entra's `?appid=` does, so
+ * settings without it would pass the check and then fail at login.
+ */
 async function withQuery({ client, options }: Context, own: Candidate, query: string) {
   if (!query) return own;
   const { issuer } = own.settings;

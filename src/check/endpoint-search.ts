@@ -1,4 +1,4 @@
-// From the URL of an endpoint to the provider whose metadata lists it.
+// Finds the provider whose metadata lists a given endpoint, by guessing issuers from the endpoint's URL.
 import { wellKnownUrls } from '../common/issuers.js';
 import { within } from '../common/timing.js';
 import { inputFault, withoutFinalSlash, withoutQuery } from '../common/url.js';
@@ -18,7 +18,7 @@ import { issuerToEnter } from './wording.js';
 /** An authorization URL can have a long query, but parsing megabytes of parameters would block the process. */
 const MAX_LENGTH_WITH_QUERY = 65_536;
 
-/** Twelve with the pasted URL itself, which has been tried as an issuer before. */
+/** The pasted URL itself has already been tried as an issuer, which makes twelve in all. */
 const MAX_GUESSES = 11;
 /** Parameters that choose the metadata too: the policy at Azure AD B2C, and an app's own keys at Entra. */
 const SELECTORS = ['p', 'appid'];
@@ -30,7 +30,7 @@ interface Guess {
 }
 
 export interface Search extends Alternative {
-  /** Metadata that lists the endpoint, and names an issuer that does not confirm it. */
+  /** Metadata that lists the endpoint, although the issuer that it names does not confirm it. */
   readonly listedBy?: Answer;
   /** Why nothing was found: the host failed, no guess was allowed, or the endpoint's document names an unusable issuer. */
   readonly error?: DiscoveryError;
@@ -38,7 +38,7 @@ export interface Search extends Alternative {
   readonly absent?: readonly string[];
 }
 
-/** Nothing for a text that no request could be sent to. */
+/** Parses the text, or returns nothing if no request could be sent to it. */
 export function asEndpointUrl(text: string): URL | undefined {
   const [bare = ''] = text.split(/[?#]/, 1);
   return text.length > MAX_LENGTH_WITH_QUERY || inputFault(bare, { allowHttp: true })
@@ -98,7 +98,8 @@ async function tryGuesses(
       const confirmed = lists(answer) && (await confirm(answer, client));
       if (confirmed && lists(confirmed.answer)) return { confirmed };
     } else if (answer.actualIssuer !== undefined) {
-      // A mismatch does not hold the document. It is read first, so that no other origin is asked for a wrong guess.
+      // The error lacks the document, so it is fetched again. Only if it lists the endpoint do we ask the issuer that
+      // it names, which may be on another origin.
       const named = await ask(answer.actualIssuer, guess.metadataUrl.href);
       if (!named || isFailure(named) || !lists(named)) continue;
       const { confirmed, ...rest } = await alternativeAfter(answer, options, client);
@@ -119,7 +120,7 @@ async function confirm(answer: Answer, client: DiscoveryClient): Promise<Candida
   return candidate.doubt ? (await alternativeTo(answer, client)).confirmed : candidate;
 }
 
-/** The providers' table first, and then the parent paths, the longest first. */
+/** Returns the issuers that the table of known providers suggests, and then the URL's parent paths, longest first. */
 function guessesFor(endpoint: URL, { profile }: DiscoverOptions): Guess[] {
   const { origin, pathname } = endpoint;
   if (isMetadataUrl(endpoint)) return [];
@@ -133,7 +134,7 @@ function guessesFor(endpoint: URL, { profile }: DiscoverOptions): Guess[] {
   const parents = segments
     .slice(0, MAX_GUESSES)
     .map((_, length) => [origin, ...segments.slice(0, length)].join('/'));
-  // Issuers have short paths, so the limit leaves the longest parents out.
+  // If there are too many guesses, the longest paths are dropped, because issuers have short ones.
   const kept = [...new Set([...fromTable, ...parents])]
     .filter((issuer) => !issuer.includes('/.well-known'))
     .slice(0, MAX_GUESSES / queries.length);
@@ -158,7 +159,8 @@ function listsEndpoint({ provider }: Answer, pasted: URL, { metadataUrl }: Guess
   });
 }
 
-// B2C lists a policy in lower case. Letter case is ignored only in the segments under which the document was found.
+// Azure AD B2C accepts a policy's name in any letter case, and lists it in lower case. So case is ignored, but only in
+// the path segments under which the metadata was found.
 function isSamePath(listed: URL, pasted: URL, metadataUrl: URL): boolean {
   const segmentsOf = ({ pathname }: URL) => pathname.split('/').filter(Boolean);
   const [own, given, asked] = [segmentsOf(listed), segmentsOf(pasted), segmentsOf(metadataUrl)];

@@ -36,7 +36,8 @@ export async function checkEndpoints(subject: Subject): Promise<Outcome[]> {
         : undefined,
       token && names.includes('token') ? checkTokenEndpoint(subject, token) : undefined,
     ]);
-    // `checkProvider` also serves APIs, which need no login, and apps that send headers which a probe lacks.
+    // `checkProvider` reports most of these as notes. It also serves APIs, which need no login, and apps that send
+    // headers which our probe lacks.
     const atLevel = (finding: FindingWithCode) =>
       isForCodeLogin || isFatalForAll(finding) ? finding : asNote(finding);
     return [outcome, ...findings.flatMap((finding) => (finding ? atLevel(finding) : []))];
@@ -45,7 +46,8 @@ export async function checkEndpoints(subject: Subject): Promise<Outcome[]> {
   return [...checkCapabilities(provider, subject), ...outcomes.flat()];
 }
 
-// The root will not do, since `internalOrigins` may map only a path. Nor will an endpoint, where a GET may do something.
+// The deepest folder that these endpoints share, which is where their origin is probed. The root would not do, because
+// `internalOrigins` may map only a path. Nor would an endpoint, where a GET may have an effect.
 function commonFolder(urls: readonly URL[]): URL {
   const [first = [], ...others] = urls.map((url) => withoutQuery(url).split('/').slice(0, -1));
   const end = first.findIndex((segment, index) => others.some((other) => other[index] !== segment));
@@ -110,6 +112,7 @@ async function checkTokenEndpoint(
   return down ?? (finding && { ...finding, message: `${finding.message} ${age}` });
 }
 
+/** Sends OPTIONS, which providers do not count as a failed login. */
 async function checkIsUp(
   { fetch, voice }: Subject,
   name: string,

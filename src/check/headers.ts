@@ -1,4 +1,4 @@
-// What the documents' response headers tell: the provider's time, and who may read them in a browser.
+// Reads two things from response headers: the provider's clock, and whether a browser app may read its documents.
 import { printable } from '../common/text.js';
 import { MAX_REDIRECTS, parseUrl, withoutQuery } from '../common/url.js';
 import { type Outcome, outcomesOf } from './finding.js';
@@ -33,7 +33,7 @@ export async function checkClockAndCors(subject: Subject): Promise<Outcome[]> {
     const message = `Not checked. ${cause}`;
     return [clock.note('clock_not_checked', message, fix), cors.note('cors_not_checked', message, fix)];
   }
-  // Keys that cannot be fetched are a finding of their own.
+  // A JWKS that cannot be fetched is ignored here, because the check of the keys reports it.
   const answered = rest.flatMap((result) => (result.status === 'fulfilled' ? result.value : []));
   const last = metadata.value.at(-1) ?? metadata.value[0];
   return [checkClock(last, voice.ownClock), checkCors(last, [...metadata.value, ...answered])];
@@ -50,7 +50,7 @@ export async function checkClockAlone(subject: Subject): Promise<Outcome[]> {
   }
 }
 
-// A redirect on the way needs the CORS header too.
+// Redirects are followed one by one, because a browser needs the CORS header on each of them.
 async function probeEachHop(
   subject: Subject,
   url: string,
@@ -77,7 +77,7 @@ function checkClock({ sentAt, receivedAt, headers }: Probe, ownClock: string): O
       'Compare the clocks by other means.',
     );
 
-  // Date is cut to whole seconds, and a cache may or may not have moved it on by Age.
+  // The Date header has whole seconds. If a cache has answered, the header may also be as old as Age says.
   const latest = date + 1000 + (Number(headers.get('age')) || 0) * 1000;
   const [aheadMs, behindMs] = [date - receivedAt, sentAt - latest];
   const skewMs = Math.max(aheadMs, behindMs);

@@ -1,4 +1,4 @@
-// `oidc-discovery-client/check`: what discovery does not look at, and logins depend on.
+// `oidc-discovery-client/check`: tests the things that logins need and that discovery does not look at.
 export { type ConnectionOptions, type ConnectionResult, checkConnection } from './check-connection.js';
 export { type CheckOptions, type CheckResult, checkProvider } from './check-provider.js';
 export type { Finding, FindingCode, FindingWithCode } from './finding.js';

@@ -1,4 +1,4 @@
-// Keys that WebCrypto imports without complaint, although no signature can verify with them.
+// Detects keys that WebCrypto imports without complaint, although no signature can verify with them.
 import { decodeBase64Url } from '../common/jwt.js';
 import type { Jwk } from '../index.js';
 
@@ -16,7 +16,7 @@ const EDWARDS_CURVES = new Map<unknown, { p: bigint; a: bigint; d: bigint }>([
   ['Ed448', { p: 2n ** 448n - 2n ** 224n - 1n, a: 1n, d: -39_081n }],
 ]);
 
-/** Why the numbers cannot be a key of its type, if they cannot. */
+/** Returns the reason if the key's numbers are impossible for its type. */
 export function numberFault({ kty, crv, n, x }: Jwk): string | undefined {
   const bytes = decodeBase64Url(String(kty === 'RSA' ? n : x));
   if (bytes && kty === 'RSA') return modulusFault(toBigInt(bytes));

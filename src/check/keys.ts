@@ -86,7 +86,7 @@ async function checkJwks(subject: Subject): Promise<Outcome[]> {
   return findings.length > 0 ? findings : [ok(`${signing.length} for signatures at ${printable(url)}`)];
 }
 
-/** `alg` is one that the key suits, if any does. */
+/** Imports the key under the first algorithm that it suits. `alg` is undefined if it suits none. */
 async function importKey(key: Jwk) {
   const alg = [...ALGORITHMS.keys()].find((alg) => suits(key, alg));
   return { key, alg, verifier: await verifierFor(key, alg) };
@@ -134,7 +134,7 @@ async function checkAlgorithms(subject: Subject, keys: Jwk[]): Promise<FindingWi
   for (const alg of advertised) {
     // Asking for a key that cannot suit would count as an unknown key, and cause a refetch.
     const likely = keys.filter((key) => suits(key, alg)).slice(0, MAX_KEYS_TRIED);
-    // A key has the members by which a header names it.
+    // A JWK has the members that a token's header uses to name a key, so it can stand in for that header.
     await Promise.any(likely.map((key) => keyFor({ ...key, alg }))).catch(({ errors }: AggregateError) => {
       missing.push(alg);
       if (errors.some((error) => propertyOf(error, 'candidates'))) ambiguous.add(alg);
@@ -183,6 +183,7 @@ async function checkAlgorithms(subject: Subject, keys: Jwk[]): Promise<FindingWi
   ];
 }
 
+/** Describes a key that is too short or cannot be imported. Returns nothing for a sound key. */
 export function materialFault({ kty, kid = '' }: Jwk, verifier: Verifier): Words | undefined {
   const name = `The ${printable(kty)} key ${quote(kid)}`;
   if (verifier.fault === 'short')

@@ -5,13 +5,14 @@ import { printable } from '../common/text.js';
 import type { DiscoverOptions } from '../index.js';
 import type { Answer } from './answer.js';
 
+/** A provider's claim to its issuer, with the URLs that its metadata and keys came from. */
 export type Claim = Pick<Answer, 'provider' | 'given' | 'options' | 'urls' | 'jwksUrls'>;
 
 /** Why nothing shows that the provider owns its issuer. */
 export interface Doubt {
   /** A clause that can follow "because". */
   readonly reason: string;
-  /** True if the doubt is plain from the metadata URL, its redirects or the `jwks_uri`. */
+  /** True if the cause is a `metadataUrl`, one of its redirects, or the `jwks_uri` in the metadata from there. */
   readonly isAboutMetadataUrl?: boolean;
 }
 
@@ -39,7 +40,7 @@ export function isIssuersOwn(claim: Claim): boolean {
 export async function doubtAbout(claim: Claim): Promise<Doubt | undefined> {
   const { provider, options, urls } = claim;
   const { issuer, endpoints } = provider;
-  // Such an issuer works only beside a `metadataUrl`, so it gets the stricter rule.
+  // An issuer with /.well-known in its path works only with a `metadataUrl`, so it gets the rule for those.
   if (isIssuersOwn(claim) && !issuer.includes('/.well-known')) return undefined;
 
   function elsewhere(what: string, list: readonly (string | undefined)[]): Doubt | undefined {

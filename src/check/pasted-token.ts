@@ -14,23 +14,25 @@ export interface SignedToken {
   readonly header: Members;
   readonly claims: Members;
   readonly signedText: string;
-  /** Where a wrapped signature ends and other words begin cannot be seen, so each reading is kept. */
+  /** In wrapped text, we cannot see where the signature ends and other words begin. So each possible ending is kept. */
   readonly signatures: readonly Uint8Array<ArrayBuffer>[];
 }
 
 export const MAX_TOKEN_LENGTH = 64 * 1024;
 
 const MAX_SIGNATURE_WORDS = 128;
-// A terminal's colours and paste marks, a shell's line continuation, and what cannot be seen.
+// Matches a terminal's colour codes and paste marks, a shell's line continuation, and invisible characters.
 const NOISE = /\p{Cc}\[[\d;]*[m~]|\\(?=\r?\n)|\p{Cf}/gu;
 const MAX_CANDIDATES = 16;
-// base64url of `{` and then a quote or white space.
+// A JWT begins with the base64url of `{` followed by a quote or white space.
 const START = /(?<![\w-])e(?:y[AIJ]|w[0ko])/g;
-// RFC 6749 §5.1, as JSON, a form or a variable. An API refuses the access token, so that comes first.
+// Matches a token response (RFC 6749 §5.1) as JSON, a form or a shell variable. The access token comes first, since
+// that is the one an API gets.
 const NAMED = ['access', 'id'].map(
   (kind) => new RegExp(`\\b${kind}_?token[\\\\"']{0,2} ?[:=][\\s\\\\"']{0,8}(?=([\\w.~+/=-]+))`, 'i'),
 );
-// What a failed token request leaves behind.
+// Matches what a script leaves in place of a token when its request has failed, such as "Bearer null" or an error
+// body.
 const NO_TOKEN = /^(?:[{<]|(?:authorization:\s*)?["']?(?:bearer\s*)?(?:null|undefined|none)?["']?$)/i;
 
 export function readPastedToken(pasted: string): PastedToken {
@@ -49,7 +51,7 @@ export function readPastedToken(pasted: string): PastedToken {
   return found ?? { kind: NO_TOKEN.test(text) ? 'none' : 'opaque' };
 }
 
-/** `text` begins with the token, and may go on. */
+/** Parses the token at the start of `text`. Other words may follow it. */
 function readCompact(text: string): PastedToken {
   if (text.search(START) !== 0) return { kind: 'opaque' };
   const [compact = ''] = /^[\w.=\s-]*/.exec(text) ?? [];

@@ -1,4 +1,4 @@
-// From whatever an admin pastes to confirmed settings, or to the finding that says what to paste instead.
+// Turns whatever an admin pastes into confirmed settings, or into a finding that says what to paste instead.
 import { issuerOfPastedUrl, wellKnownUrls } from '../common/issuers.js';
 import { printable, quote } from '../common/text.js';
 import { withoutFinalSlash, withoutQuery } from '../common/url.js';
@@ -70,7 +70,8 @@ async function searchFurther(context: Context, url: URL, first: Reading & { erro
   const itself = isRead ? undefined : await readAsDocument(context, url);
   if (itself?.candidate || (itself?.error && isAboutProvider(itself.error))) return itself;
 
-  // `allowedIssuers` refuses any endpoint's URL as an issuer. If it has allowed a guess that failed, that is the news.
+  // `allowedIssuers` refuses every endpoint's URL as an issuer. If it has allowed a guess that then failed, that
+  // failure is the more useful one to report.
   const isGuessFailing =
     error.code === 'issuer_not_allowed' && search.error && search.error.code !== error.code;
   if (isAboutProvider(error) && !isGuessFailing) return first;
@@ -87,7 +88,7 @@ function withScheme(text: string): string {
   return host && /[.:]|^localhost$/i.test(host) ? `https://${text}` : text;
 }
 
-/** For any well-known URL: where OpenID Connect has that issuer's metadata, without stray slashes. */
+/** Given any kind of well-known URL, returns that issuer's OpenID Connect metadata URL, without stray slashes. */
 function usualMetadataUrl(url: URL): string | undefined {
   const [, directory] = EXTERNAL_ID_ENDPOINT.exec(withoutQuery(url)) ?? [];
   if (directory) return [wellKnownUrls(`${directory}/v2.0`)[0], selectorOf(url)].filter(Boolean).join('?');
@@ -97,7 +98,7 @@ function usualMetadataUrl(url: URL): string | undefined {
   return issuer === undefined || isAmbiguous ? undefined : wellKnownUrls(issuer)[0] + url.search;
 }
 
-/** Whether the text does name a provider, and pasting another would not help. */
+/** True if the pasted text did lead to a provider, so that advice to paste another URL would not help. */
 function isAboutProvider({ code, issues }: DiscoveryError): boolean {
   if (issues) return !issues.some(({ member }) => member === 'issuer');
   return code === 'issuer_mismatch' || code === 'issuer_not_allowed';
@@ -110,7 +111,8 @@ function nothingFound(
   absent: readonly string[],
 ): FindingWithCode {
   const finding = failedDiscovery(error, CUSTOMER, options);
-  // An endpoint may have a query, so it is no fault that an issuer may not. A console's fragment has its own hint.
+  // An endpoint may have a query, so the finding must not complain that an issuer may not. A URL with a fragment is
+  // probably an admin console's, and keeps its own hint.
   const isEndpoint = error.code === 'invalid_issuer' && !url.hash;
   const bare = withoutQuery(url);
   const message = isEndpoint
@@ -129,7 +131,7 @@ function nothingFound(
   };
 }
 
-/** For a URL that may be the issuer with a query. */
+/** Returns advice for the case that the URL is the issuer with a query added. */
 function queryHint(url: URL): string | undefined {
   if (!url.search || isMetadataUrl(url)) return undefined;
   const [bare, selector] = [withoutQuery(url), selectorOf(url)];

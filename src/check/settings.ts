@@ -39,14 +39,17 @@ export interface Alternative {
   readonly confirmed?: Candidate;
   /** The published issuer, unless it is known not to work alone. */
   readonly suggestedIssuer?: string;
-  /** Why the published issuer did not work alone. */
+  /** The error that `discover` gave for the published issuer without a `metadataUrl`. */
   readonly ownError?: DiscoveryError;
 }
 
-/** Cloud Foundry's UAA has the issuer `/oauth/token`, and answers 401 for every path below that. */
+/**
+ * Statuses that mean an issuer has no metadata of its own. 401 is for Cloud Foundry's UAA, whose issuer is
+ * `/oauth/token` and which answers 401 for every path below that.
+ */
 const NO_DOCUMENT = [401, 404, 410];
 
-/** @internal The shortest settings that repeat the request which has just passed, and expect its exact issuer. */
+/** @internal Returns the shortest settings that repeat this request, with the issuer spelled as it is published. */
 export function settingsOf(claim: Claim): ProviderSettings {
   const { issuer } = claim.provider;
   const { metadata } = claim.options;
@@ -61,7 +64,10 @@ export async function candidateOf(answer: Answer): Promise<Candidate> {
   return { settings: settingsOf(answer), answer, doubt: await doubtAbout(answer) };
 }
 
-/** @internal As `doubtAbout`, except that a developer vouches for the options of a trusted call. */
+/**
+ * @internal Like `doubtAbout`, but in a trusted call the developer chose `metadataUrl` or `metadata`, so they need no
+ * proof.
+ */
 export async function doubtUnlessVouched(claim: Claim, isUntrusted: boolean): Promise<Doubt | undefined> {
   const { metadataUrl, metadata } = claim.options;
   return !isUntrusted && (metadataUrl ?? metadata) !== undefined ? undefined : doubtAbout(claim);
@@ -78,12 +84,15 @@ export async function alternativeAfter(
   return alternativeFor(issuer, metadataUrl, options, client);
 }
 
-/** @internal The same for an answer whose issuer is in doubt. */
+/** @internal Looks for settings that work in place of an answer whose issuer is in doubt. */
 export function alternativeTo(answer: Answer, client: DiscoveryClient): Promise<Alternative> {
   return alternativeFor(answer.provider.issuer, askedUrlOf(answer), answer.options, client);
 }
 
-/** The metadata at `metadataUrl` names `issuer`. That issuer's own metadata wins. If it has none, the two may be paired. */
+/**
+ * The metadata at `metadataUrl` names `issuer`. This asks that issuer for its own metadata. If it has none, this tries
+ * the issuer together with `metadataUrl`.
+ */
 async function alternativeFor(
   issuer: string,
   metadataUrl: string,

@@ -1,4 +1,5 @@
-// Signatures by WebCrypto, which every runtime has. For diagnosis only: apps verify tokens with their own library.
+// Verifies signatures with WebCrypto, which every runtime has. This is only for diagnosis, since apps verify tokens
+// with their own library.
 import { ALGORITHMS, MIN_RSA_BITS } from '../common/algorithms.js';
 import { propertyOf } from '../common/guards.js';
 import type { Jwk } from '../index.js';
@@ -23,7 +24,8 @@ export async function verifierFor(jwk: Jwk, alg: unknown): Promise<Verifier> {
   const { kty, n, e, crv, x, y, pub } = jwk;
   const parameters = ALGORITHMS.get(alg)?.parameters;
   if (!parameters) return { fault: 'unsupported' };
-  // The other members chose the key, and WebCrypto's rules for them differ by runtime.
+  // Only the key material is imported. Members such as `use` have already served to choose the key, and runtimes
+  // differ in their rules for them.
   const material = { kty, n, e, crv, x, y, ...(kty === 'AKP' && { pub, alg }) } as { kty: string };
   try {
     const key = await crypto.subtle.importKey('jwk', material, parameters, false, ['verify']);

@@ -34,12 +34,13 @@ export interface Subject {
   readonly urls: readonly string[];
   /** Set by `checkConnection`. Whatever stops a code login is then a failure, and everything else is a note. */
   readonly isForCodeLogin?: boolean;
-  /** Whether a public URL is reached at an internal one. */
+  /** True if `internalOrigins` sends requests for this URL to an internal one. */
   readonly isMapped?: (url: URL) => boolean;
+  /** The app's own headers for a request to this URL. Only the command sets this. */
   readonly headersFor?: ((url: string) => Record<string, string>) | undefined;
 }
 
-/** The part of a subject that follows from a call and its provider. `client` made that call. */
+/** Builds the members of a subject that depend only on the call and its provider. `client` made that call. */
 export function subjectOf(
   client: DiscoveryClient,
   givenIssuer: string,

@@ -9,12 +9,12 @@ import { missingPortFix } from './wording.js';
 
 export const CORRECT_URL = "the provider's administrator must correct that URL, or the proxy in front of it.";
 
-/** The little that is kept of a response. */
+/** The parts of a response that are remembered between checks. */
 export interface TokenAnswer {
   readonly status: number;
   /** An `error` is an endpoint's own error response. A `page` is HTML or other text for people. */
   readonly body: 'error' | 'page' | 'other';
-  /** The server's own words, fit for a message. */
+  /** The server's own explanation, escaped and quoted for a message. */
   readonly reason?: string | undefined;
 }
 
@@ -73,7 +73,7 @@ export function hasPassed(answer: TokenAnswer): boolean {
   return ['healthy', 'unusual'].includes(verdictOn(answer));
 }
 
-/** Whether no app could finish a login, whatever headers it sends and however often it tries. */
+/** True if no app could finish a login, whatever headers it sends and however often it tries. */
 export function isFatalForAll({ code }: FindingWithCode): boolean {
   return code === 'token_endpoint_missing' || code === 'token_endpoint_refuses';
 }

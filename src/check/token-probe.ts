@@ -57,11 +57,11 @@ export async function askTokenEndpoint(
 async function post(client: DiscoveryClient, url: string, untrusted: boolean | undefined) {
   const response = await plainFetch(client.scratch(), { untrusted })(url, EMPTY_POST).catch(asResult);
   if (!isFailure(response)) return readTokenAnswer(response);
-  // The status has come, and then a body that was too large or broke off. No OAuth error is like that.
+  // The status arrived, but the body was too large or broke off. That is no OAuth error, so it counts as a page.
   return response.status ? ({ status: response.status, body: 'page' } as const) : response;
 }
 
-/** A customer's own metadata can spell another provider's endpoint in endless ways, so the spellings share one key. */
+/** A customer could spell another provider's endpoint in many forms to cause more POSTs. Those all get one key. */
 function endpointKey({ protocol, hostname, port, pathname }: URL): string {
   const path = pathname
     .replace(/%([0-7][\da-f])/gi, (_escape, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)))

@@ -51,7 +51,7 @@ export async function checkToken(
 
   const issuerFaults = checkIss(token.claims, subject);
   const signatureFault = headerFault(token) ?? (await keyFault(subject, token));
-  // Another issuer's token has none of this one's keys, which is no second cause.
+  // A token from another issuer is bound to have an unknown key, so that is not reported as a second fault.
   const isImplied = issuerFaults.length > 0 && signatureFault?.code === 'key_not_found';
   const findings = [
     ...issuerFaults.map((fault) =>

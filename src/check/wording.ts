@@ -1,4 +1,4 @@
-// Who reads a finding decides its words: the app's developer, or the customer who typed the issuer.
+// A finding is worded for its reader, who is either the app's developer or the customer who typed the issuer.
 
 import { propertyOf } from '../common/guards.js';
 import { TENANT_TEMPLATE } from '../common/leftovers.js';
@@ -9,8 +9,11 @@ import { type DiscoverOptions, DiscoveryError, type DiscoveryErrorCode } from '.
 
 export type Words = [message: string, fix: string];
 
+/** How findings are worded for one kind of reader. */
 export interface Voice {
-  /** `options` are given for a failure of discovery itself, and `suggestedIssuer` if a mismatch has one. */
+  /**
+   * Words an error. `options` is passed only if discovery itself failed, and `suggestedIssuer` if a mismatch has one.
+   */
   failure(error: DiscoveryError, options?: DiscoverOptions, suggestedIssuer?: string): Words;
   /** The code of the finding for this error. */
   codeOf(error: DiscoveryError): DiscoveryErrorCode;
@@ -53,7 +56,7 @@ const FIXES: Partial<Record<DiscoveryErrorCode, string>> = {
   too_many_redirects: "Have the provider's administrator end the loop of redirects.",
 };
 
-/** By the code of the runtime's own error, whose text may hold an address. */
+/** These match the code of the runtime's error. Its message is never shown, since it may hold an IP address. */
 const TLS_FAULTS: [code: RegExp, ...Words][] = [
   [
     /CERTIFICATE_REQUIRED|ALERT_BAD_CERTIFICATE/,
@@ -73,7 +76,7 @@ const TLS_FAULTS: [code: RegExp, ...Words][] = [
   ],
 ];
 
-/** A request's failure as a message and a fix. Any other throw is an abort or a bug, and goes on. */
+/** Turns a failed request into a message and a fix. An abort or a bug is rethrown. */
 export function inWords(error: unknown, voice: Voice): Words {
   if (!(error instanceof DiscoveryError)) throw error;
   return voice.failure(error);
@@ -105,7 +108,7 @@ function forCustomer(error: DiscoveryError, options?: DiscoverOptions, suggested
   if (status === 401 || status === 403)
     return [facts.problem, 'The provider must serve that URL to everyone, with no sign-in or firewall rule.'];
   if (!options && !FIXES[code]) {
-    // Such as for the `{}` that Authentik serves until it is given a signing key.
+    // One case is the `{}` that Authentik serves as its JWKS until it is given a signing key.
     const advice = code === 'invalid_response' && facts.advice.length === 1 && plainAdvice(error);
     return [facts.problem, `Have the provider's administrator correct that.${advice ? ` ${advice}` : ''}`];
   }
@@ -126,13 +129,16 @@ export function missingPortFix(issuer: string, url: string): string | undefined 
   return `The issuer has the port ${home.port}, which that URL lacks. The provider's endpoints probably begin with ${printable(home.origin)}: correct its public URL, or have its proxy forward the port.`;
 }
 
-/** The SDK's likeliest fix, where it names no option. */
+/** Returns the error's first piece of advice, unless that names an option or a call. */
 function plainAdvice({ facts }: DiscoveryError): string | undefined {
   const phrases = stepsFor('metadata', facts.advice)[0]?.phrases;
   return phrases?.every((phrase) => typeof phrase === 'string') ? phrases.join('') : undefined;
 }
 
-/** The published issuer of a mismatch, where the hint offers a call for it. A template is no address. */
+/**
+ * Returns the published issuer of a mismatch, if the error's hint suggests using it. Entra's template is left out,
+ * since nobody can sign in with it.
+ */
 export function issuerToEnter({ actualIssuer, facts }: DiscoveryError): string | undefined {
   const isOffered = facts.advice.some(({ phrases }) =>
     phrases.some((phrase) => isCall(phrase) && phrase.subject === actualIssuer),
@@ -157,7 +163,7 @@ function mismatchFix(error: DiscoveryError, suggestedIssuer: string | undefined)
     : `Have the provider's administrator correct it: an issuer is a public https URL. ${plainAdvice(error) ?? ''}`.trim();
 }
 
-// The SDK's own texts name the addresses that were tried, and the app's proxy.
+// The error's own message names the IP addresses that were tried and the app's proxy, which a customer must not see.
 function unanswered(error: DiscoveryError, host: string, isPasted: boolean): Words {
   const { code, cause, facts } = error;
   const words = (what: string, fix: string): Words => [
@@ -173,10 +179,10 @@ function unanswered(error: DiscoveryError, host: string, isPasted: boolean): Wor
       'was not found in DNS, or has no public address',
       isPasted ? CHECK_SPELLING : PUBLISH_PUBLIC_HOST,
     );
-  // Such a certificate is often untrusted too, which is the lesser news.
+  // A certificate for another host is often untrusted too, but the wrong name is the more useful thing to report.
   const reason =
     facts.symptom === 'certificate_of_other_host' ? 'HOSTNAME' : String(propertyOf(cause, 'code'));
-  // Under TLS 1.3, that is how a server refuses a client without a certificate.
+  // Under TLS 1.3, a server that wants a client certificate refuses by hanging up.
   if (HUNG_UP.includes(reason)) return words('hung up', `${REACHABLE} ${NO_CLIENT_CERTIFICATE}`);
   if (code !== 'tls_error') return words('could not be reached', REACHABLE);
   const [, what, fix] = TLS_FAULTS.find(([pattern]) => pattern.test(reason)) ?? [];

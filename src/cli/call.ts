@@ -1,4 +1,4 @@
-// From flags to the SDK's options.
+// Turns the command's flags and argument into the SDK's options.
 import { readFileSync } from 'node:fs';
 import { propertyOf } from '../common/guards.js';
 import { isOriginMap } from '../http/internal-origins.js';
@@ -8,8 +8,9 @@ import { FLAGS, type Flags, type Kind, misplacedFlags } from './flags.js';
 
 export interface Call {
   readonly kind: Kind;
-  /** The argument as it was given, and as it is used. */
+  /** The argument exactly as the user typed it. */
   readonly typed: string;
+  /** The argument as it is passed to the SDK: trimmed, and with https:// before a bare host name. */
   readonly subject: string;
   readonly flags: Flags;
   readonly client: ClientOptions & { readonly headers: Record<string, string> };
@@ -40,7 +41,7 @@ export function toCall(flags: Flags, positionals: string[]): Call {
   const overrides = flags.override?.map((pair) => split(pair, '=', 'override'));
   if (overrides?.some(([member]) => member === 'issuer'))
     throw new TypeError('--override takes members other than issuer.');
-  // A resource on plain http can only be the user's own.
+  // The SSRF guard refuses http, so --allow-insecure-http turns it off. Such a resource can only be the user's own.
   const isUntrusted = kind === 'identifier' || (kind === 'resource' && !flags['allow-insecure-http']);
   return {
     kind,
@@ -75,7 +76,7 @@ function kindOf(argument: string, flags: Flags): Kind {
   if (flags.resource !== undefined) return 'resource';
   // Beside --jwks-uri the issuer is any text, such as a service account's address.
   if (flags['jwks-uri'] !== undefined) return 'keys';
-  // The query of a login request may hold an address.
+  // An @ in the query does not count, since a pasted login request may have an e-mail address there.
   return flags.webfinger || /^[^?]*@|^acct:/i.test(argument.normalize('NFKC')) ? 'identifier' : 'issuer';
 }
 

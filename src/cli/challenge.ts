@@ -20,7 +20,8 @@ export async function askForChallenge(
       trace.addStep({ ...step(), status, challenge });
       return { status, challenge };
     } catch (error) {
-      // The metadata may be there all the same. A URL that may not be asked for is refused again, with a better hint.
+      // The metadata may exist even so, and discovery goes on. If the URL is not allowed, discovery refuses it again
+      // with a better hint, so that is not printed here.
       if (error instanceof DiscoveryError && !['insecure_url', 'blocked_address'].includes(error.code))
         trace.addStep({ ...step(), challenge: null }, error);
       return { challenge: null };

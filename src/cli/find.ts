@@ -1,4 +1,4 @@
-// From what the user gave to a provider, or with --jwks-uri to its keys.
+// Finds the provider for the user's argument or, with --jwks-uri, only its keys.
 
 import { askProvider } from '../check/answer.js';
 import { asResult, isFailure } from '../check/attempt.js';
@@ -24,9 +24,9 @@ export interface Found {
   /** Absent with --jwks-uri. */
   readonly provider?: Provider<Profile>;
   readonly resource?: Omit<ResolvedResource, 'warnings'>;
-  /** Absent too for a pair of issuer and URL that is not safe to save. */
+  /** Absent with --jwks-uri and --resource, and if nothing shows that the provider owns its issuer. */
   readonly settings?: ProviderSettings | undefined;
-  /** The arguments that lead to the same keys again. */
+  /** This and `options` are the arguments with which the checks get the same provider's keys. */
   readonly issuer: string;
   readonly options: KeyOptions;
 }
@@ -68,7 +68,7 @@ export async function find(discovery: DiscoveryClient, call: Call, trace: Trace)
     ...resource
   } = await discovery.discoverByResource(subject, { challenge, untrusted }).catch(async (error) => {
     trace.end();
-    // An MCP server of 2025-03-26 is an issuer too.
+    // Under MCP's 2025-03-26 revision a server is its own issuer. If it sent a challenge, it is an API all the same.
     throw /bearer/i.test(challenge ?? '') ? error : await withIssuerHint(error, discovery, call);
   });
   return {
@@ -96,7 +96,7 @@ async function settingsToSave(
   return doubt ? undefined : settingsOf(claim);
 }
 
-// People give an issuer's URL where the API's belongs.
+// People often pass an issuer's URL to --resource. If that has happened, the hint says so.
 async function withIssuerHint(
   error: unknown,
   discovery: DiscoveryClient,

@@ -47,7 +47,7 @@ export type Flags = ReturnType<typeof parseFlags>['values'];
 /** What the user gave. `keys` is an issuer with --jwks-uri. */
 export type Kind = 'issuer' | 'identifier' | 'resource' | 'keys';
 
-/** The flags that do not go with a kind. */
+/** The flags that make no sense for this kind of argument. */
 export function misplacedFlags(kind: Kind): FlagName[] {
   if (kind === 'issuer') return [];
   if (kind === 'keys') return ['profile', 'metadata-url', 'override', 'ignore-trailing-slash', 'webfinger'];

@@ -7,7 +7,7 @@ import type { Found } from './find.js';
 import { shownSettings } from './report.js';
 import { maskedSteps, type Trace } from './trace.js';
 
-/** `checked` is masked already. */
+/** `checked` holds the results of the checks, which are already masked. */
 export function foundAsJson(
   { resource, provider, issuer, settings }: Found,
   { warnings, steps }: Trace,

@@ -7,7 +7,10 @@ import type { Terminal } from './terminal.js';
 import { summaryRows, type TokenSummary } from './token.js';
 import type { KeysSummary, Step, Trace } from './trace.js';
 
-/** The main capabilities, each with the values to probe for a default when the provider lists none. */
+/**
+ * The capabilities to print. If the provider lists none for one, the values after its name are tested as the spec's
+ * defaults.
+ */
 const CAPABILITIES: [label: string, name: ListCapability, ...probes: string[]][] = [
   ['response types', 'response_types'],
   ['grant types', 'grant_types', 'authorization_code', 'implicit'],
@@ -40,7 +43,7 @@ export function printFound(
   if (!provider) return;
   const section = printSection.bind(null, out);
   const documents = steps.filter((step) => step.lifetimeSource);
-  // The specs' defaults are those of logins, which a workload's issuer does not do.
+  // The specs' defaults describe logins, and an issuer of workload tokens has none.
   const hasDefaults = options.profile !== 'workload';
   const firstDocument = resource ? 'resource' : 'WebFinger';
 
@@ -78,7 +81,7 @@ export function printSettings(out: Terminal, title: string, settings: ProviderSe
   if (settings) printSection(out, title, Object.entries(shownSettings(settings)));
 }
 
-/** Not cut short, since they must be exact. Each has at most 2,048 characters. */
+/** Masks secrets, but cuts nothing, since the user will copy these values. Each has at most 2,048 characters. */
 export function shownSettings({ issuer, metadataUrl }: ProviderSettings): ProviderSettings {
   return { issuer: withoutSecrets(issuer), ...(metadataUrl && { metadataUrl: withoutSecrets(metadataUrl) }) };
 }

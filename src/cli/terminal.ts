@@ -3,7 +3,7 @@ import { escapeControls } from '../common/text.js';
 const STYLES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33 };
 const USUAL_WIDTH = 80;
 const MAX_WIDTH = 100;
-// A flag stays with its value.
+// Matches one word for wrapping. Some flags count as one word with their value, so that no line break parts them.
 const WORD = /--(?:profile \w+|internal-origin http\S+|header '[^']*')\S*|\S+/g;
 
 /** Text, or text with a style. Only this file adds control codes; any in the text are escaped. */

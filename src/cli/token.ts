@@ -1,4 +1,4 @@
-// --token: reading one from standard input, refusing one as an argument, and what may be shown of it.
+// For --token: reads a token from standard input, refuses one as an argument, and picks what may be shown of it.
 import { timeOf } from '../check/claims.js';
 import { MAX_TOKEN_LENGTH, readPastedToken } from '../check/pasted-token.js';
 import { masked } from '../common/text.js';
@@ -16,7 +16,7 @@ const TIMES = ['iat', 'nbf', 'exp'];
 const MAX_AUDIENCES = 16;
 const [CTRL_C, CTRL_D, RETURN] = [3, 4, 13];
 const JWT = /(?<![\w-])eyJ[\w-]{8,}=*\.[\w-]*=*\./;
-// Messages mask the secrets in a URL's query.
+// These arguments may hold a JWT, as a header's value or in a URL's query. Messages mask secrets in a query.
 const MAY_HOLD_JWT =
   /^--(header|override)=|^--(resource|metadata-url|jwks-uri)=\S*\?|=https?:\S*\/\.well-known\//;
 const OPAQUE = /^(?:(?:authorization: *)?bearer\s|ya29\.|[\da-f-]{32,}$|[a-z\d]{40,}$|[a-z\d+/]{32,}=+$)/i;
@@ -25,7 +25,7 @@ const OPAQUE = /^(?:(?:authorization: *)?bearer\s|ya29\.|[\da-f-]{32,}$|[a-z\d]{
 const TOKEN_AS_ARGUMENT =
   'An argument looks like a token, so it is not shown. Give the issuer as the argument, and the token on standard input: oidc-discover --token <issuer> < token.txt';
 
-/** Before the flags are parsed, since those errors quote arguments. */
+/** Call this before the flags are parsed, because the parser's errors quote the arguments. */
 export function refuseJwts(args: readonly string[]): void {
   const isJwt = (text: string, index: number) =>
     JWT.test(text) && !MAY_HOLD_JWT.test(text.startsWith('--') ? text : `${args[index - 1]}=${text}`);
@@ -38,10 +38,10 @@ export function refuseOpaqueTokens(positionals: readonly string[]): void {
 
 function isOpaque(text: string): boolean {
   const labels = /[:@]/.test(text) ? [] : (text.split('/')[0]?.split('.') ?? []);
-  // No host has a long name of both cases and digits.
+  // A host name has no long label that mixes upper case, lower case and digits.
   const isRandom = (label: string) =>
     label.length >= 20 && [/[A-Z]/, /[a-z]/, /[\d_]/].every((kind) => kind.test(label));
-  // Nor has a host and path so many capitals.
+  // Base64 has far more capitals than a host name with a path.
   const isBase64 = /^[a-z\d+/]{32,}$/i.test(text) && text.replace(/[^A-Z]/g, '').length > text.length / 5;
   return OPAQUE.test(text) || isBase64 || labels.some(isRandom);
 }
@@ -58,7 +58,7 @@ export async function readToken(input: Input, prompt: Terminal): Promise<string>
 }
 
 async function readBytes(input: Input): Promise<Buffer> {
-  // Otherwise a terminal echoes the token, and cuts a line at 1 or 4 KiB.
+  // Without raw mode, a terminal would echo the token, and cut the line at 1 or 4 KiB.
   if (input.isTTY) input.setRawMode?.(true);
   let bytes = Buffer.alloc(0);
   for await (const chunk of input) {
@@ -74,7 +74,7 @@ async function readBytes(input: Input): Promise<Buffer> {
   return bytes;
 }
 
-/** `alg`, `kid`, `iss`, `aud` and the times, where each has its proper type. */
+/** Picks the fields that are safe to print: `alg`, `kid`, `iss`, `aud` and the times. */
 export function summarize(text: string): TokenSummary {
   const token = readPastedToken(text);
   const { alg, kid } = ('header' in token && token.header) || {};

@@ -1,4 +1,4 @@
-// The requests and warnings of one discovery. Each request is printed as it ends.
+// Records the requests and warnings of one discovery, and prints each request as it ends.
 
 import { masked } from '../common/text.js';
 import type { DiscoveryError, DiscoveryEvent, DiscoveryWarning, ProviderStatus } from '../index.js';
@@ -13,7 +13,7 @@ export interface Step
   extends Omit<Extract<DiscoveryEvent, { type: 'fetch' }>, 'error' | 'issuer' | 'level' | 'message'> {
   /** Only on the request that asks a resource for its challenge. */
   readonly challenge?: string | null;
-  /** How often this URL has been asked before, each time in vain. */
+  /** How many earlier requests for this URL have failed. */
   readonly retry?: number;
   readonly error?: { readonly code: string; readonly message: string };
 }
@@ -28,7 +28,7 @@ export interface KeysSummary extends Pick<Step, 'url' | 'lifetimeMs' | 'lifetime
 export class Trace {
   readonly startedAt = performance.now();
   readonly steps: Step[] = [];
-  /** From events, so that those of every document are among them. */
+  /** These come from events, so they include the warnings about WebFinger and resource documents. */
   readonly warnings: DiscoveryWarning[] = [];
   readonly #call: Call;
   readonly #out: Terminal | undefined;
@@ -83,12 +83,12 @@ export class Trace {
     usableUntil = freshUntil,
   }: ProviderStatus['keys']): KeysSummary | undefined {
     if (!this.#keysStep || state === 'missing') return undefined;
-    // A JWKS with no usable key is fresh, and yet has been of no use since it arrived.
+    // For a JWKS with no usable key, `usableUntil` is the time it arrived, which is before `freshUntil`.
     const staleMs = Math.max(Math.round(usableUntil - freshUntil), 0);
     return { ...this.#keysStep, ids: ids.map(masked), staleMs };
   }
 
-  /** What follows belongs to the checks. */
+  /** Stops recording steps. Later requests are the checks' own, and are not printed. */
   end(): void {
     this.#hasEnded = true;
   }
@@ -103,7 +103,7 @@ export function maskedSteps(steps: readonly Step[]): Step[] {
   }));
 }
 
-// Each quoted value by itself, so that a secret in a URL does not hide the parameters after it.
+// Each quoted value is masked by itself, so that a secret in a URL does not hide the parameters after it.
 function maskedChallenge(challenge: string): string {
   return challenge.slice(0, MAX_CHALLENGE_LENGTH).split('"').map(masked).join('"');
 }

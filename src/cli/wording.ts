@@ -16,7 +16,10 @@ import type { Call } from './call.js';
 import { FLAGS, type FlagName, misplacedFlags } from './flags.js';
 
 const FLAG_OF_OPTION = new Map(Object.entries(FLAGS).map(([name, { option }]) => [option, name as FlagName]));
-/** What to say in place of a flag that was passed, where the fix is to change it. */
+/**
+ * If the user has already passed a flag, a hint that names it uses these words. For any other such flag, the hint is
+ * dropped.
+ */
 const ALREADY_PASSED: Partial<Record<FlagName, string>> = {
   strict: '--strict',
   timeout: 'the time limit',
@@ -27,7 +30,8 @@ const ALREADY_PASSED: Partial<Record<FlagName, string>> = {
   'internal-origin': '--internal-origin',
   'jwks-uri': '--jwks-uri',
 };
-// The suggested command states its own subject and URL, and must not show the secrets in headers.
+// A suggested command repeats the user's flags, except these. It has its own argument and URL, and headers may hold
+// secrets.
 const NOT_REPEATED = ['metadata-url', 'ignore-trailing-slash', 'webfinger', 'header', 'resource'];
 const ONLY_FOR_APPS = /^(cache\.|fallback$|expected(Resource|Issuer)$)/;
 // parseArgs goes on to advise on arguments that start with a dash, which no URL or address does.
@@ -54,7 +58,7 @@ export function usageMessage(error: TypeError & { wording?: Advice }): string {
     .replaceAll('\n', ' ');
 }
 
-/** In terms of flags, or '' if the command's user cannot act on it. */
+/** Words the advice with flags in place of options. Returns '' if the command's user cannot act on it. */
 export function reword({ phrases }: Advice, call: Call): string {
   const words = phrases.map((phrase) => wordsFor(phrase, call));
   return words.includes(undefined) ? '' : words.join('');
@@ -73,7 +77,7 @@ export function fixFor(advice: readonly Advice[], call: Call): FixLine[] {
   ]);
   const misplaced = misplacedFlags(call.kind);
   const isMisplaced = (phrase: Phrase) => misplaced.some((name) => name === flagFor(phrase));
-  // A hint that offers the `oauth` profile for a resource already sends the reader to the issuer.
+  // A hint that names the `oauth` profile for a resource already tells the reader to pass the issuer.
   const needsIssuer = steps.some(({ phrases }) =>
     phrases.some(
       (phrase) =>

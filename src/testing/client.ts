@@ -8,10 +8,13 @@ import { scopedStore } from './store-scope.js';
 const PUBLIC_ADDRESS = { address: '1.1.1.1', family: 4 };
 
 /**
- * A client that reaches these providers and nothing else. It makes no retries, and has no cooldown and no pause after
- * a failure, so a test sees `rotate()` and `recover()` at once. `options` can bring those back. Options for the
- * route to a provider, such as `proxy` and `internalOrigins`, are ignored. In a `cache.store`, it shares values only with
- * clients of the same providers. It admits their issuers even on http or a private host, which production may refuse.
+ * Makes a client that reaches these providers and nothing else. It differs from a real client in these points:
+ *
+ * - Unless `options` say otherwise, it makes no retries and never pauses after a failure or an unknown key ID. So a
+ *   test sees `rotate()` and `recover()` at once.
+ * - It ignores the options that route a request, such as `proxy` and `internalOrigins`.
+ * - In a `cache.store`, it shares values only with test clients that have the same providers.
+ * - It accepts its providers' issuers even on http or on a private host, which a real client may refuse.
  *
  * @example setDefaultClient(createTestClient([await createTestProvider({ issuer })]));
  */

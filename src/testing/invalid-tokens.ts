@@ -25,7 +25,7 @@ export type InvalidTokens = {
 // RFC 6761 reserves `.invalid`, so these are no app's real settings.
 const OTHER_AUDIENCE = 'https://another-audience.invalid';
 const OTHER_ISSUER = 'https://another-issuer.invalid';
-/** In seconds. That is beyond any sound tolerance for clocks. */
+/** In seconds. No sensible tolerance for clock skew is this large. */
 const HOUR = 3600;
 
 export async function createInvalidTokens(

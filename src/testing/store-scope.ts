@@ -10,7 +10,7 @@ export function scopedStore(
   store: CacheStore | undefined,
   providers: readonly object[],
 ): CacheStore | undefined {
-  // The client's own check reports a wrong one.
+  // An invalid store is passed on unchanged, so that the client's own check of its options reports it.
   if (!store || !hasMethods(store, 'get', 'set', 'delete')) return store;
   // XOR ignores the order, and keeps the key short however many providers there are.
   const id = [...new Set(providers)].map(idOf).reduce((all, one) => all ^ one, 0n);
