@@ -40,15 +40,18 @@ export async function readAsIssuer(context: Context, text: string): Promise<Read
   if (isFailure(answer)) {
     const alternative = await alternativeAfter(answer, options, client);
     const candidate = await candidateAfter(context, answer, alternative);
-    if (candidate) return { ...found(candidate), error: answer };
+    if (candidate) return { ...locatedAt(candidate), error: answer };
     // If settings were confirmed but not chosen, they lack the pasted query. The finding must not advise them.
     const advised = alternative.confirmed ? {} : alternative;
     return { error: answer, findings: [failedDiscovery(answer, CUSTOMER, options, advised)] };
   }
 
   const candidate = await candidateOf(answer);
-  if (candidate.doubt) return found(await choose(context, answer, await alternativeTo(answer, client)));
-  return candidate.settings.issuer === otherSpelling(text) ? found(candidate) : { candidate, findings: [] };
+  if (candidate.doubt)
+    return locatedAt(await chooseSettings(context, answer, await alternativeTo(answer, client)));
+  return candidate.settings.issuer === otherSpelling(text)
+    ? locatedAt(candidate)
+    : { candidate, findings: [] };
 }
 
 /** Reads the URL itself, for metadata at a path that no spec names. Resolves to nothing if there is none. */
@@ -63,11 +66,13 @@ export async function readAsDocument(context: Context, url: URL): Promise<Readin
   // Only a site's owner writes to /.well-known/ (RFC 8615), where Casdoor has metadata for each application. Anywhere
   // else the document may be a user's upload, so it must not replace metadata that the issuer publishes itself.
   const candidate = await candidateOf(answer);
-  if (!candidate.doubt && url.pathname.startsWith('/.well-known/')) return found(candidate);
-  return found(await choose(context, answer, await alternativeTo(answer, client), { mustBeSame: true }));
+  if (!candidate.doubt && url.pathname.startsWith('/.well-known/')) return locatedAt(candidate);
+  return locatedAt(
+    await chooseSettings(context, answer, await alternativeTo(answer, client), { mustBeSame: true }),
+  );
 }
 
-export function found(candidate: Candidate): Located {
+export function locatedAt(candidate: Candidate): Located {
   // The finding about an unverified issuer names the issuer already.
   return { candidate, findings: candidate.doubt ? [] : [foundIssuer(candidate.settings)] };
 }
@@ -111,14 +116,14 @@ async function candidateAfter(
   if (usable && !context.allowsUnverified) return usable;
   // The error does not hold the document, so it is read again under the issuer that it names.
   const pasted = await askProvider(context.client, issuer, { ...context.options, metadataUrl });
-  return isFailure(pasted) ? usable : choose(context, pasted, alternative);
+  return isFailure(pasted) ? usable : chooseSettings(context, pasted, alternative);
 }
 
 /**
  * The pasted metadata names an issuer that may have metadata of its own. This decides which of the two to save. With
  * `mustBeSame`, the issuer's own is chosen only if it describes the same provider as the pasted one.
  */
-export async function choose(
+export async function chooseSettings(
   context: Context,
   pasted: Answer,
   { confirmed, ownError }: Alternative,

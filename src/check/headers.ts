@@ -3,7 +3,7 @@ import { printable } from '../common/text.js';
 import { MAX_REDIRECTS, parseUrl, withoutQuery } from '../common/url.js';
 import { type Outcome, outcomesOf } from './finding.js';
 import type { Subject } from './subject.js';
-import { inWords } from './wording.js';
+import { describeFailure } from './wording.js';
 
 const PAGE_ORIGIN = 'https://app.example';
 // openid-client allows 30 s by default, and jose none.
@@ -29,7 +29,7 @@ export async function checkClockAndCors(subject: Subject): Promise<Outcome[]> {
     jwksUrl && jwksUrl !== metadataUrl ? probeEachHop(subject, jwksUrl) : [],
   ]);
   if (metadata.status === 'rejected') {
-    const [cause, fix] = inWords(metadata.reason, voice);
+    const [cause, fix] = describeFailure(metadata.reason, voice);
     const message = `Not checked. ${cause}`;
     return [clock.note('clock_not_checked', message, fix), cors.note('cors_not_checked', message, fix)];
   }
@@ -45,7 +45,7 @@ export async function checkClockAlone(subject: Subject): Promise<Outcome[]> {
     const [probe] = await probeEachHop(subject, urls.at(-1) ?? issuer, 0);
     return [checkClock(probe, voice.ownClock)];
   } catch (error) {
-    const [cause, fix] = inWords(error, voice);
+    const [cause, fix] = describeFailure(error, voice);
     return [clock.note('clock_not_checked', `Not checked. ${cause}`, fix)];
   }
 }

@@ -5,7 +5,7 @@ import type { Jwk, KeySet } from '../index.js';
 import { type FindingWithCode, findingsAmong, type Outcome, outcomesOf } from './finding.js';
 import { suits, type Verifier, verifierFor } from './signature.js';
 import type { Subject } from './subject.js';
-import { inWords, missingPortFix, type Words } from './wording.js';
+import { describeFailure, missingPortFix, type Words } from './wording.js';
 
 // The JWKS may be untrusted, so the work is bounded.
 const MAX_KEYS_IMPORTED = 200;
@@ -44,7 +44,7 @@ async function checkJwks(subject: Subject): Promise<Outcome[]> {
   try {
     set = await subject.keySet();
   } catch (error) {
-    const [message, fix] = inWords(error, subject.voice);
+    const [message, fix] = describeFailure(error, subject.voice);
     return [
       failure('jwks_unavailable', message, (subject.provider && missingPortFix(subject.issuer, url)) ?? fix),
     ];

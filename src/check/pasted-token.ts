@@ -64,8 +64,8 @@ function readCompact(text: string): PastedToken {
 
   const claims = parsePart(claimsText);
   const words = third?.trim().split(/\s+/) ?? [];
-  const goesOn = words.length === 1 && /^\S/.test(fourth);
-  if (!claims || third === undefined || goesOn) return { kind: 'broken', header };
+  const hasFourthPart = words.length === 1 && /^\S/.test(fourth);
+  if (!claims || third === undefined || hasFourthPart) return { kind: 'broken', header };
   const signatures = words
     .slice(0, MAX_SIGNATURE_WORDS)
     .flatMap((_word, index) => decodeBase64Url(words.slice(0, index + 1).join('')) ?? []);

@@ -5,7 +5,14 @@ import { withoutFinalSlash, withoutQuery } from '../common/url.js';
 import { providerHint } from '../errors/provider-hints.js';
 import type { DiscoverOptions, DiscoveryError } from '../index.js';
 import { failedDiscovery, type Located } from './discovery-findings.js';
-import { type Context, choose, found, type Reading, readAsDocument, readAsIssuer } from './discovery-url.js';
+import {
+  type Context,
+  chooseSettings,
+  locatedAt,
+  type Reading,
+  readAsDocument,
+  readAsIssuer,
+} from './discovery-url.js';
 import {
   asEndpointUrl,
   isHostFailing,
@@ -58,16 +65,16 @@ async function searchFurther(context: Context, url: URL, first: Reading & { erro
   const failedSearch = search.error && {
     findings: [failedDiscovery(search.error, CUSTOMER, options, search)],
   };
-  if (search.confirmed) return found(search.confirmed);
-  if (search.listedBy) return found(await choose(context, search.listedBy, search));
+  if (search.confirmed) return locatedAt(search.confirmed);
+  if (search.listedBy) return locatedAt(await chooseSettings(context, search.listedBy, search));
 
   const named = error.actualIssuer;
   const isCatchAll = named !== undefined && url.href.startsWith(`${withoutFinalSlash(named)}/`);
   if (isCatchAll && failedSearch) return failedSearch;
-  const isNamed = isAboutProvider(error) && error.code !== 'issuer_not_allowed' && !isCatchAll;
+  const hasProvider = isAboutProvider(error) && error.code !== 'issuer_not_allowed' && !isCatchAll;
   const isDown = search.error !== undefined && isHostFailing(search.error, url);
-  const isRead = isNamed || isDown || issuerOfPastedUrl(url.href) !== undefined;
-  const itself = isRead ? undefined : await readAsDocument(context, url);
+  const skipsDocument = hasProvider || isDown || issuerOfPastedUrl(url.href) !== undefined;
+  const itself = skipsDocument ? undefined : await readAsDocument(context, url);
   if (itself?.candidate || (itself?.error && isAboutProvider(itself.error))) return itself;
 
   // `allowedIssuers` refuses every endpoint's URL as an issuer. If it has allowed a guess that then failed, that

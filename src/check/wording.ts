@@ -77,7 +77,7 @@ const TLS_FAULTS: [code: RegExp, ...Words][] = [
 ];
 
 /** Turns a failed request into a message and a fix. An abort or a bug is rethrown. */
-export function inWords(error: unknown, voice: Voice): Words {
+export function describeFailure(error: unknown, voice: Voice): Words {
   if (!(error instanceof DiscoveryError)) throw error;
   return voice.failure(error);
 }
@@ -89,7 +89,7 @@ function forCustomer(error: DiscoveryError, options?: DiscoverOptions, suggested
   // The customer cannot retype a host that a redirect or the metadata has named.
   const isPasted = options !== undefined && !facts.trail?.length;
   if (url !== undefined && (UNANSWERED.includes(code) || hasNoPublicAddress(error)))
-    return unanswered(error, new URL(url).host, isPasted);
+    return describeNoAnswer(error, new URL(url).host, isPasted);
   if (options?.metadata && !isAboutUrl && code !== 'issuer_not_allowed')
     return [
       facts.problem,
@@ -140,10 +140,10 @@ function plainAdvice({ facts }: DiscoveryError): string | undefined {
  * since nobody can sign in with it.
  */
 export function issuerToEnter({ actualIssuer, facts }: DiscoveryError): string | undefined {
-  const isOffered = facts.advice.some(({ phrases }) =>
+  const isSuggested = facts.advice.some(({ phrases }) =>
     phrases.some((phrase) => isCall(phrase) && phrase.subject === actualIssuer),
   );
-  return isOffered && !actualIssuer?.includes(TENANT_TEMPLATE) ? actualIssuer : undefined;
+  return isSuggested && !actualIssuer?.includes(TENANT_TEMPLATE) ? actualIssuer : undefined;
 }
 
 function hasNoLogin({ issues = [], facts }: DiscoveryError): boolean {
@@ -164,7 +164,7 @@ function mismatchFix(error: DiscoveryError, suggestedIssuer: string | undefined)
 }
 
 // The error's own message names the IP addresses that were tried and the app's proxy, which a customer must not see.
-function unanswered(error: DiscoveryError, host: string, isPasted: boolean): Words {
+function describeNoAnswer(error: DiscoveryError, host: string, isPasted: boolean): Words {
   const { code, cause, facts } = error;
   const words = (what: string, fix: string): Words => [
     [`${quote(host)} ${what}.`, describeTrail(facts.trail)].filter(Boolean).join(' '),

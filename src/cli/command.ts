@@ -46,7 +46,7 @@ export async function runCommand(
 async function run(call: Call, token: string | undefined, out: Terminal, err: Terminal): Promise<number> {
   const { json, check } = call.flags;
   const trace = new Trace(call, json ? undefined : out);
-  const discovery = new DiscoveryClient({ ...call.client, onEvent: (event) => trace.note(event) });
+  const discovery = new DiscoveryClient({ ...call.client, onEvent: (event) => trace.record(event) });
 
   try {
     const found = await find(discovery, call, trace);

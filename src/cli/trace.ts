@@ -41,7 +41,7 @@ export class Trace {
     this.#out = out;
   }
 
-  note(event: DiscoveryEvent): void {
+  record(event: DiscoveryEvent): void {
     if (event.type === 'fetch' && event.document === 'keys' && event.lifetimeSource) {
       const { url, lifetimeMs = 0, lifetimeSource } = event;
       this.#keysStep = { url: masked(url), lifetimeMs, lifetimeSource };

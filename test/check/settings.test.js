@@ -55,7 +55,7 @@ describe('what to save', () => {
 });
 
 describe.each([false, true])('after a mismatch (untrusted: %s)', (untrusted) => {
-  test.each([POLICY, POLICY + WELL_KNOWN])("B2C's %s is offered as a pair that passes", async (path) => {
+  test.each([POLICY, POLICY + WELL_KNOWN])("B2C's %s is suggested as a pair that passes", async (path) => {
     const op = await startHealthy();
     const issuer = `${op.issuer}/${GUID}/v2.0/`;
     const metadataUrl = publishAt(op, POLICY, issuer);
@@ -66,7 +66,7 @@ describe.each([false, true])('after a mismatch (untrusted: %s)', (untrusted) => 
     expect((await check(issuer, { metadataUrl, untrusted })).findings).toEqual([]);
   });
 
-  test("another origin's issuer is offered alone, and gets none of the app's headers", async () => {
+  test("another origin's issuer is suggested alone, and gets none of the app's headers", async () => {
     const [op, other] = [await startHealthy(), await startHealthy()];
     op.publish({ issuer: other.issuer });
     const { ok, settings } = await check(
@@ -78,13 +78,13 @@ describe.each([false, true])('after a mismatch (untrusted: %s)', (untrusted) => 
     expect(other.requests.map(({ headers }) => headers.authorization)).toEqual([undefined]);
   });
 
-  test("nothing is offered for another origin's issuer that has no document", async () => {
+  test("nothing is suggested for another origin's issuer that has no document", async () => {
     const [op, other] = [await startHealthy(), await startHealthy()];
     op.publish({ issuer: `${other.issuer}/victim` });
     expect(await check(op.issuer, { untrusted })).not.toHaveProperty('settings');
   });
 
-  test('nothing is offered for a document that came through a redirect to another origin', async () => {
+  test('nothing is suggested for a document that came through a redirect to another origin', async () => {
     const [op, other] = [await startHealthy(), await startHealthy()];
     other.publish({ issuer: `${op.issuer}/victim` });
     op.route(`/open${WELL_KNOWN}`, redirectTo(other.metadataUrl));
@@ -92,7 +92,7 @@ describe.each([false, true])('after a mismatch (untrusted: %s)', (untrusted) => 
     expect([settings, findings[0].code]).toEqual([undefined, 'issuer_mismatch']);
   });
 
-  test('a connection that fails while the pair is confirmed ends the offer, not the check', async () => {
+  test('a connection that fails while the pair is confirmed ends the search for settings, not the check', async () => {
     const op = await startHealthy();
     const json = metadataFor(op.issuer, { issuer: `${op.issuer}/${GUID}/v2.0/` });
     op.route(POLICY + WELL_KNOWN, (_request, response) => {
@@ -143,7 +143,7 @@ describe('a pair that leaves the origin of its issuer is not in the settings:', 
   });
 });
 
-test('a query that the offer leaves out is pointed to', async () => {
+test('the fix says how to keep a query that the suggested settings leave out', async () => {
   const op = await startHealthy();
   const { settings, findings } = await check(`${publishAt(op, '/by-name', op.issuer)}?appid=1`);
   expect(settings).toStrictEqual({ issuer: op.issuer });
@@ -223,7 +223,7 @@ describe('whatever is pasted, and whatever the hosts answer', () => {
     expect(Math.min(...Object.values(seen))).toBeGreaterThan(5);
   });
 
-  test('junk gets one finding that names the cause, and no offer', async () => {
+  test('junk gets one finding that names the cause, and no settings', async () => {
     const { client } = createClient({ fetch: fetchOf({}), ca: undefined });
     const junk = fc.oneof(
       fc.array(fc.constantFrom(...URL_PIECES)).map((list) => `https://${list.join('')}`),

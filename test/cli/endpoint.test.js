@@ -26,7 +26,7 @@ test.each([
   expect((await cli(...command.split(' '))).status).toBe(0);
 });
 
-test('it offers nothing for a URL that no document lists', async () => {
+test('it suggests nothing for a URL that no document lists', async () => {
   const { issuer } = await startWithPath();
   expect(JSON.parse((await cli('--json', `${issuer}/api/v6/token`)).stdout)).not.toHaveProperty('settings');
 });

@@ -155,7 +155,7 @@ describe('a token as an argument', () => {
     [[`hvs.${OPAQUE}`, '--timeout', 'never']],
     [['--token', OPAQUE]],
     [['AQXd/c2lnSP+W41UPs5ioT/t8HEyODB4FqbkJ8LrV5mff4gPODzOYR', '--timeout', 'never']],
-  ])('is not shown, and the way is: %j', async (args) => {
+  ])('is not shown, and the message says how to pass it: %j', async (args) => {
     const { status, stdout, stderr } = await runHere(args);
     expect([status, stderr]).toEqual([2, expect.stringContaining('--token')]);
     expect((stdout + stderr).toLowerCase()).not.toMatch(/eyj|c2ln|vx9_/);
