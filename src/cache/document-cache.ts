@@ -11,7 +11,7 @@ import { withOutlookOf } from './outlook.js';
 import type { DocumentRecord } from './record.js';
 import { type Snapshot, snapshotOf } from './snapshot.js';
 import type { Address, Source } from './source.js';
-import { type DocumentStatus, statusOf } from './status.js';
+import { type DocumentStatus, type Reword, statusOf } from './status.js';
 import type { CacheStore, SharedStore } from './store.js';
 
 export interface CacheSettings {
@@ -72,9 +72,9 @@ export class DocumentCache {
   }
 
   /** What memory holds about a document, in the form that the public `status()` returns. */
-  status<T>(source: Source<T>): DocumentStatus {
+  status<T>(source: Source<T>, reword?: Reword): DocumentStatus {
     const { memory, clock } = this.#context;
-    return statusOf(memory.peek<T>(source).upToDate(source, clock.now()), clock);
+    return statusOf(memory.peek<T>(source).upToDate(source, clock.now()), clock, reword);
   }
 
   /**

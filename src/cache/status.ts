@@ -1,7 +1,7 @@
 // Turns a record into what the public `status()` returns.
 
 import { withoutSecrets } from '../common/text.js';
-import type { DiscoveryErrorCode } from '../errors/discovery-error.js';
+import type { DiscoveryError, DiscoveryErrorCode } from '../errors/discovery-error.js';
 import type { Clock } from './clock.js';
 import type { DocumentRecord } from './record.js';
 
@@ -30,13 +30,17 @@ export interface DocumentStatus {
 
 type Writable<T> = { -readonly [Key in keyof T]: T[Key] };
 
-export function statusOf(record: DocumentRecord<unknown>, clock: Clock): DocumentStatus {
+/** Rewrites an error's hint for the call that the app has made. */
+export type Reword = (error: DiscoveryError) => DiscoveryError;
+
+export function statusOf(record: DocumentRecord<unknown>, clock: Clock, reword?: Reword): DocumentStatus {
   const { cached, failure } = record;
   const url = cached?.response.url ?? failure?.error.url;
   const status: Writable<DocumentStatus> = { state: cached ? stateFor(record, clock.now()) : 'missing' };
   if (url) status.url = withoutSecrets(url);
   if (failure) {
-    status.error = { code: failure.error.code, message: failure.error.message };
+    const { code, message } = reword?.(failure.error) ?? failure.error;
+    status.error = { code, message };
     status.failingSince = clock.toWall(failure.firstFailedAt);
   }
   if (!cached) return status;

@@ -227,7 +227,7 @@ export class DiscoveryClient {
    * @example const { state, failingSince } = discovery.status(issuer).keys;
    */
   status(issuer: string, options?: KeyOptions): ProviderStatus {
-    return this.#keyring(issuer, options).status();
+    return this.#keyring(issuer, options).status('client');
   }
 
   /**

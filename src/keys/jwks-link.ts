@@ -5,6 +5,7 @@ import { isWithin } from '../cache/clock.js';
 import type { LinkPolicy, LinkReport } from '../cache/link.js';
 import { arrivalBetween, type Snapshot } from '../cache/snapshot.js';
 import type { Attempt } from '../cache/source.js';
+import type { DocumentStatus, Reword } from '../cache/status.js';
 import { within } from '../common/timing.js';
 import { isClosed, revise } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
@@ -39,9 +40,11 @@ export class JwksLink implements LinkPolicy {
   readonly lastsMs: number;
   readonly disownedLastsMs: number;
   readonly #zone: Zone;
+  readonly #isSupplied: boolean;
 
   constructor(lookup: ProviderLookup, hasFallbacks: boolean) {
     this.#zone = lookup.zone;
+    this.#isSupplied = lookup.metadata !== undefined;
     ({ lastsMs: this.lastsMs, disownedLastsMs: this.disownedLastsMs } = jwksUriLifetimes(lookup.zone));
     this.sources = metadataSourcesForKeys(lookup.zone, lookup, hasFallbacks);
   }
@@ -56,6 +59,13 @@ export class JwksLink implements LinkPolicy {
 
   snapshot(): Current['metadata'] {
     return this.#current().metadata;
+  }
+
+  /** The status of the metadata. Metadata that the app has supplied comes from no URL, so it shows none. */
+  status(reword: Reword | undefined): DocumentStatus {
+    const status = this.#zone.cache.status(this.source, reword);
+    const { url: _, ...withoutUrl } = status;
+    return this.#isSupplied ? withoutUrl : status;
   }
 
   read(): MetadataReport {

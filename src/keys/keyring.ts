@@ -9,6 +9,7 @@ import { MAX_TIMER_MS, within } from '../common/timing.js';
 import { option, say } from '../errors/advice.js';
 import { createError, isClosed } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
+import { errorForKeyCalls } from '../errors/entry-points.js';
 import type { IssuerCandidate } from '../zone/gate.js';
 import type { Zone } from '../zone/zone.js';
 import { candidates, choose, type Wanted } from './choice.js';
@@ -127,11 +128,14 @@ export class Keyring {
     return forgetGroup(this.zone, this.#source.group, this.issuer);
   }
 
-  status(): ProviderStatus {
+  /** The client's own `status` may be called by an app that signs users in, so there the metadata keeps its hints. */
+  status(asker: 'resolver' | 'client' = 'resolver'): ProviderStatus {
     const { cache, settings } = this.zone;
     const { cached } = this.#snapshot();
-    const metadata = this.link ? cache.status(this.link.source) : ({ state: 'missing' } as const);
-    const keys = { ...cache.status(this.#source), ids: keyIds(cached?.value.keys ?? []) };
+    const metadata = this.link?.status(asker === 'resolver' ? errorForKeyCalls : undefined) ?? {
+      state: 'missing',
+    };
+    const keys = { ...cache.status(this.#source, errorForKeyCalls), ids: keyIds(cached?.value.keys ?? []) };
     if (!cached || hasSigningKey(cached.value)) return { metadata, keys };
 
     // The JWKS has no signing key. The cache counts it as a good response, but every token has failed since it arrived.

@@ -196,3 +196,25 @@ test.each(['josé', 'jose\u0301', '用户', 'иван.петров', "o'brien", 
     expect(linesAt('warn', events)).toEqual([expect.stringContaining('user ***@corp.example')]);
   },
 );
+
+test("a resolver's status advises keysFor, and the client's own status advises discover", async () => {
+  const { op, ask, client } = setUpFake();
+  op.metadata = metadataWith('no-store', `${ISSUER}/moved`);
+  expect(await ask('a')).toBe('issuer_mismatch');
+  const { metadata, keys } = client.keysFor(ISSUER).status();
+  for (const { error } of [metadata, keys, client.status(ISSUER).keys]) {
+    expect(error.message).toContain('keysFor');
+    expect(error.message).not.toContain('discover(');
+  }
+  expect(client.status(ISSUER).metadata.error.message).toContain('discover(');
+});
+
+test('the status of supplied metadata names no URL, since none was requested', async () => {
+  const { ask, client } = setUpFake();
+  const options = { metadata: metadataFor(ISSUER) };
+  await ask(() => client.discover(ISSUER, options));
+  expect(client.status(ISSUER, options).metadata).toEqual({
+    state: 'fresh',
+    confirmedAt: expect.any(Number),
+  });
+});
