@@ -35,8 +35,8 @@ test('each of several keys that suit is tried', async () => {
   const { op, client } = await setUp();
   const signers = await Promise.all([1, 2, 3].map(() => createSigner('RS256', 'same')));
   op.route('/jwks', { json: { keys: signers.slice(0, 2).map(({ jwk }) => jwk) } });
-  const given = { discovery: client, issuer: op.issuer, audience: 'my-api' };
-  const { verify } = await recipe('keys.md', 'Several keys suit', given);
+  const swaps = { 'https://sso.example.com': op.issuer, 'new DiscoveryClient()': 'client' };
+  const { verify } = await recipe('keys.md', 'Several keys suit', { client }, swaps);
   const results = signers.map(async ({ sign }) =>
     verify(await sign({ iss: op.issuer, aud: 'my-api', exp: FAR_FUTURE })),
   );

@@ -11,8 +11,7 @@ const SERVE = "await (await import('./test/services/store-app.js')).serveWith";
 
 /** Gives the function that sends a good token to a cold client of the app. */
 async function startApp(code, { store = 'store', env } = {}) {
-  const imports = "import { DiscoveryClient } from 'oidc-discovery-client';";
-  const program = transformSync(`${imports}\n${code}\n${SERVE}(${store});`, { loader: 'ts' }).code;
+  const program = transformSync(`${code}\n${SERVE}(${store});`, { loader: 'ts' }).code;
   const child = spawn(process.execPath, ['--input-type=module', '--eval', program], {
     env: { ...process.env, ...env },
     stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
