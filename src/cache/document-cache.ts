@@ -290,6 +290,7 @@ export class DocumentCache {
     this.#context.memory.save(source, record);
     load.done = new Loader(this.#context, source, record, load, received).run();
     this.#settings.waitUntil?.(load.done, source.emit);
+    if (this.#settings.waitUntil) load.markKeptAlive();
     return load;
   }
 

@@ -8,6 +8,8 @@ export const SLOW_LOAD_MS = 2000;
  * If the process has stood still for longer than this, it was suspended, and any response that arrives now is too old.
  */
 const MAX_STALL_MS = 120_000;
+/** Cloudflare Workers let the work that was passed to `waitUntil` go on for this long after the response. */
+const WAIT_UNTIL_MS = 30_000;
 
 /**
  * Where a load looks for the document:
@@ -36,7 +38,8 @@ export class Load<T> {
   /** True once a fresh response is in memory, and only the write to the store is left. */
   isStoring = false;
   #slowAt: number;
-  #lostAt = Infinity;
+  #expectedEndAt = Infinity;
+  #keptAliveUntil = -Infinity;
   readonly #throwIfClosed: () => void;
   /**
    * Each waiting caller's wake-up function, and whether that caller may go on before the write to the store is over.
@@ -83,7 +86,16 @@ export class Load<T> {
   }
 
   expectEndWithin(ms: number): void {
-    this.#lostAt = performance.now() + ms;
+    this.#expectedEndAt = performance.now() + ms;
+  }
+
+  /** Call this when `waitUntil` has the load. If it is overdue on workerd, it is then only late, and has not vanished. */
+  markKeptAlive(): void {
+    if (isWorkerd()) this.#keptAliveUntil = performance.now() + WAIT_UNTIL_MS;
+  }
+
+  get #lostAt(): number {
+    return Math.max(this.#expectedEndAt, this.#keptAliveUntil);
   }
 
   /**

@@ -74,7 +74,7 @@ test('close() during a backoff leaves no timer', async () => {
 
 describe('an event loop that stalls', () => {
   /** One call during which no timer fires for `stallMs`. Timers that fell due meanwhile fire when that ends. */
-  async function stall({ timeoutMs, fromMs, stallMs, answerMs = Infinity }) {
+  async function stall({ fromMs, stallMs, answerMs = Infinity, ...options }) {
     const setTimer = setTimeout;
     const stallEndsAt = performance.now() + fromMs + stallMs;
     const delayed = (ms) => {
@@ -87,7 +87,7 @@ describe('an event loop that stalls', () => {
       new Promise((resolve) => {
         if (answerMs < Infinity) setTimer(resolve, delayed(answerMs) + 1, Response.json(metadataFor(ISSUER)));
       });
-    const { code, endedAt, times } = await play(respond, { timeoutMs });
+    const { code, endedAt, times } = await play(respond, options);
     vi.unstubAllGlobals();
     return { code, endedAt, requests: times.length };
   }
@@ -109,6 +109,15 @@ describe('an event loop that stalls', () => {
     'for %i ms, past the deadline, loses no response that came in time',
     async (stallMs) => {
       const outcome = await stall({ timeoutMs: 1000, fromMs: 490, stallMs, answerMs: 600 });
+      expect(outcome).toMatchObject({ code: 'ok', requests: 1 });
+    },
+  );
+
+  test.each([1500, 20_000])(
+    'for %i ms on workerd loses no response, since waitUntil has kept its request alive',
+    async (stallMs) => {
+      vi.stubGlobal('navigator', { userAgent: 'Cloudflare-Workers' });
+      const outcome = await stall({ timeoutMs: 300, fromMs: 100, stallMs, answerMs: 200, waitUntil() {} });
       expect(outcome).toMatchObject({ code: 'ok', requests: 1 });
     },
   );
