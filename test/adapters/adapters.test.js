@@ -7,7 +7,7 @@ import { expect, onTestFinished, test, vi } from 'vitest';
 import { A, setOf, warm } from '../keys/support.js';
 import { runNode } from '../support/run.js';
 import { createSigner } from '../support/tokens.js';
-import { AUDIENCE, claimsOf, FRAMEWORKS, startApi } from './apis.js';
+import { claimsOf, FRAMEWORKS, startApi } from './apis.js';
 
 const { expressJwtSecret, fastifyJwtSecret, honoJwkKeys, jsonwebtokenKey, publicKeyPem, toHttpError } =
   adapters;
@@ -50,7 +50,7 @@ test('an issuer means the default client, whichever that is by then', async () =
   const send = await startApi('Express', op.issuer, op.issuer);
   setDefaultClient(client);
   onTestFinished(() => setDefaultClient());
-  expect((await send(await A.sign({ iss: op.issuer, aud: AUDIENCE }))).status).toBe(200);
+  expect((await send(await A.sign(claimsOf(op.issuer)))).status).toBe(200);
 });
 
 test('a key is imported once, through refreshes too', async () => {
@@ -69,7 +69,7 @@ test.each(['PS384', 'ES512', 'EdDSA'])('Hono verifies %s, and a kid that is a nu
   const [{ op, keys }, signer] = [await warm(), await createSigner(alg, 7)];
   op.route('/jwks', setOf([signer]));
   const send = await startApi('Hono', keys, op.issuer, { "['RS256']": `['${alg}']` });
-  expect((await send(await signer.sign({ iss: op.issuer, aud: AUDIENCE }))).status).toBe(200);
+  expect((await send(await signer.sign(claimsOf(op.issuer)))).status).toBe(200);
 });
 
 const down = new DiscoveryError('http_error', 'https://op.example is down.', { status: 404 });

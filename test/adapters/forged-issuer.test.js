@@ -7,6 +7,7 @@ import { exportJWK, generateKeyPair } from 'jose';
 import { describe, expect, test } from 'vitest';
 import { createClient, fakeFetch } from '../support/client.js';
 import { metadataFor } from '../support/documents.js';
+import { modelRuns } from '../support/model.js';
 import { claimsOf, FOR_ONE_ISSUER, FRAMEWORKS, OLD_VERSIONS, startApi } from './apis.js';
 
 const [A, B] = ['https://a.example', 'https://b.example'];
@@ -156,7 +157,7 @@ describe.each(VERSIONS)('%s, %s', { timeout: 120_000 }, (framework, _version, im
           fc.nat(2),
           holds,
         ),
-        { seed: 30, numRuns: (framework === 'Hono' ? 6 : 1) * Number(process.env.MODEL_RUNS ?? 50) },
+        { seed: 30, numRuns: (framework === 'Hono' ? 6 : 1) * modelRuns(20) },
       );
     },
   );

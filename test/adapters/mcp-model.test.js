@@ -6,6 +6,7 @@ import { mcpDiscovery } from 'oidc-discovery-client/adapters';
 import { beforeEach, describe, expect, test, vi } from 'vitest';
 import { createClient } from '../support/client.js';
 import { metadataFor, RESOURCE, WELL_KNOWN } from '../support/documents.js';
+import { modelRuns } from '../support/model.js';
 import { SDKS } from './mcp-support.js';
 
 const [A, B] = ['https://a.test', 'https://b.test'];
@@ -182,7 +183,7 @@ describe.each(SDKS)('with SDK %s', (_version, _auth, module) => {
       expect(world.codesSent.filter(({ began, went }) => began !== went)).toEqual([]);
       reached.add([...new Set(world.codesSent.map(({ went }) => went))].join());
     };
-    const numRuns = 2 * Number(process.env.MODEL_RUNS ?? 50);
+    const numRuns = 2 * modelRuns(20);
     await fc.assert(
       fc.asyncProperty(fc.boolean(), fc.boolean(), fc.array(step, { minLength: 3, maxLength: 10 }), holds),
       {

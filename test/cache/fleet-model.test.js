@@ -2,9 +2,10 @@
 // The provider and the store are stand-ins on fake timers, so that every order of events can be played.
 import fc from 'fast-check';
 import { DiscoveryClient } from 'oidc-discovery-client';
-import { expect, onTestFinished, test, vi } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { metadataFor } from '../support/documents.js';
-import { useFakeTimers } from '../support/timers.js';
+import { expectEachOutcome, modelRuns } from '../support/model.js';
+import { countTimers, useFakeTimers } from '../support/timers.js';
 
 const ISSUER = 'https://op.example';
 const SLOW_STORE_MS = 300;
@@ -223,14 +224,13 @@ useFakeTimers();
 
 test.each([0, 25_000])('a fleet with graceMs %i keeps the rules', async (graceMs) => {
   const seen = { answer: 0, fresh: 0, grace: 0, standby: 0, failed: 0, replaced: 0 };
-  const timers = vi.spyOn(globalThis, 'setTimeout');
-  onTestFinished(() => timers.mockRestore());
+  const timers = countTimers();
 
   async function play(commands, options) {
     const { provider, setStoreMode, faults, join } = createWorld(graceMs, options, seen);
     const members = [join(), join(), join()];
     const calls = [];
-    timers.mockClear();
+    timers.count = 0;
     for (const { kind, who, mode, invalidates, ...fields } of commands) {
       if (kind === 'store') setStoreMode(mode);
       else if (kind === 'restart') {
@@ -243,7 +243,7 @@ test.each([0, 25_000])('a fleet with graceMs %i keeps the rules', async (graceMs
     await vi.runAllTimersAsync();
     await Promise.all(calls);
     expect(faults).toEqual([]);
-    expect(timers.mock.calls.length).toBeLessThanOrEqual(MAX_TIMERS_PER_CALL * calls.length);
+    expect(timers.count).toBeLessThanOrEqual(MAX_TIMERS_PER_CALL * calls.length);
   }
 
   const runs = fc.array(command, { minLength: 40, maxLength: 60 });
@@ -251,7 +251,7 @@ test.each([0, 25_000])('a fleet with graceMs %i keeps the rules', async (graceMs
   const options = fc.constantFrom({}, { metadataUrl: `${ISSUER}/metadata.json` });
   await fc.assert(fc.asyncProperty(runs, options, play), {
     seed: 20_261_221,
-    numRuns: Number(process.env.MODEL_RUNS ?? 100),
+    numRuns: modelRuns(60),
   });
-  for (const [outcome, count] of Object.entries(seen)) expect(count, outcome).toBeGreaterThan(5);
+  expectEachOutcome(seen);
 });

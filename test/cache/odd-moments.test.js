@@ -3,6 +3,7 @@ import { expect, onTestFinished, test, vi } from 'vitest';
 import { advance, after, FAULTS, header, ISSUER, setUpFake, useFakeTimers } from '../keys/fake-provider.js';
 import { metadataFor } from '../support/documents.js';
 import { createStore } from '../support/fleet.js';
+import { countTimers } from '../support/timers.js';
 
 useFakeTimers();
 
@@ -20,10 +21,9 @@ test.each(['a bad certificate', 'a redirect to http'])(
     expect(await ask(discover)).not.toBe('ok');
     await advance(2);
     op.metadata = after(6000, cacheable);
-    const timers = vi.spyOn(globalThis, 'setTimeout');
+    const timers = countTimers();
     expect([await ask(discover), op.waitedMs]).toEqual(['ok', 6000]);
-    expect(timers.mock.calls.length).toBeLessThan(10);
-    timers.mockRestore();
+    expect(timers.count).toBeLessThan(10);
   },
 );
 

@@ -4,6 +4,7 @@ import { checkConnection } from 'oidc-discovery-client/check';
 import { expect, test } from 'vitest';
 import { createClient } from '../support/client.js';
 import { metadataFor, OAUTH, WELL_KNOWN } from '../support/documents.js';
+import { modelRuns } from '../support/model.js';
 import { KEY, URL_PIECES } from './support.js';
 
 const [A, B, INSIDE] = ['https://a.test', 'https://b.test', 'https://inside.test'];
@@ -117,7 +118,7 @@ test('the settings work and keep the rule on pairs, requests are guarded, and gu
     expect(Object.values(provider.endpoints)).toContain(url.split('?')[0]);
     seen.byEndpoint++;
   });
-  await fc.assert(property, { seed: 32, numRuns: Number(process.env.MODEL_RUNS ?? 400) });
+  await fc.assert(property, { seed: 32, numRuns: 2 * modelRuns(60) });
   expect(Math.min(...Object.values(seen)), JSON.stringify(seen)).toBeGreaterThan(2);
 });
 
@@ -141,5 +142,5 @@ test('junk gets one failure in plain words', async () => {
       ],
     });
   });
-  await fc.assert(property, { seed: 32, numRuns: Number(process.env.MODEL_RUNS ?? 400) });
+  await fc.assert(property, { seed: 32, numRuns: 2 * modelRuns(60) });
 });

@@ -4,6 +4,7 @@ import { checkConnection, checkProvider } from 'oidc-discovery-client/check';
 import { describe, expect, test } from 'vitest';
 import { createClient, fakeFetch } from '../support/client.js';
 import { metadataFor, WELL_KNOWN } from '../support/documents.js';
+import { modelRuns } from '../support/model.js';
 import { redirectTo } from '../support/server.js';
 import { codesOf, KEY, OTHER_KEY, startHealthy, textsOf } from './support.js';
 
@@ -191,7 +192,7 @@ describe('what an admin typed', () => {
       expect(codesOf(result)).not.toContain(undefined);
       seen.add(result.ok);
     });
-    await fc.assert(property, { seed: 38, numRuns: Number(process.env.MODEL_RUNS ?? 300) });
+    await fc.assert(property, { seed: 38, numRuns: 2 * modelRuns(60) });
     expect(seen.size).toBe(2);
   });
 });

@@ -5,6 +5,7 @@ import { checkConnection } from 'oidc-discovery-client/check';
 import { expect, test } from 'vitest';
 import { createClient, createClock } from '../support/client.js';
 import { metadataFor, WELL_KNOWN } from '../support/documents.js';
+import { modelRuns } from '../support/model.js';
 
 const ISSUER = 'https://owner.test';
 const HOSTS = [ISSUER, 'https://b.test', 'https://c.test'];
@@ -109,6 +110,6 @@ test("no token passes as another tenant's, and no foreign claim is ok unless tha
       seen.stored += store?.size ?? 0;
     },
   );
-  await fc.assert(property, { seed: 38, numRuns: Number(process.env.MODEL_RUNS ?? 60) });
+  await fc.assert(property, { seed: 38, numRuns: modelRuns(60) });
   expect(Math.min(...Object.values(seen)), JSON.stringify(seen)).toBeGreaterThan(5);
 });

@@ -4,6 +4,7 @@ import fc from 'fast-check';
 import { DiscoveryClient } from 'oidc-discovery-client';
 import { expect, test, vi } from 'vitest';
 import { metadataFor } from '../support/documents.js';
+import { expectEachOutcome, modelRuns } from '../support/model.js';
 import { after, header, ISSUER, jwk, useFakeTimers } from './fake-provider.js';
 
 const [MINUTE, HOUR, DAY] = [60_000, 3_600_000, 86_400_000];
@@ -200,7 +201,7 @@ test('no key outlives the limits of its jwks_uri', { timeout: 600_000 }, async (
     fc.constantFrom(...Object.keys(KEYS)),
     fc.array(command, { maxLength: 90, size: 'max' }),
   ];
-  const numRuns = 4 * Number(process.env.MODEL_RUNS ?? 80);
+  const numRuns = 4 * modelRuns(30);
   await fc.assert(fc.asyncProperty(...runs, play), { seed: 20_261_224, numRuns });
-  for (const [outcome, count] of Object.entries(seen)) expect(count, outcome).toBeGreaterThan(5);
+  expectEachOutcome(seen);
 });

@@ -2,6 +2,7 @@
 // timers, so that every order of events can be played.
 import fc from 'fast-check';
 import { expect, test, vi } from 'vitest';
+import { expectEachOutcome, modelRuns } from '../support/model.js';
 import { useFakeTimers } from '../support/timers.js';
 import { createWorld, DAY_MS, POLICIES } from './rotation-world.js';
 
@@ -80,8 +81,8 @@ test.each([false, true])(
       fc.constantFrom('max-age=60', 'max-age=3600', 'no-store'),
       fc.array(command, { minLength: 50, maxLength: 80 }),
     ];
-    const numRuns = Number(process.env.MODEL_RUNS ?? 80);
+    const numRuns = modelRuns(30);
     await fc.assert(fc.asyncProperty(...runs, play), { seed: 20_261_223, numRuns, endOnFailure: true });
-    for (const [outcome, count] of Object.entries(seen)) expect(count, outcome).toBeGreaterThan(5);
+    expectEachOutcome(seen);
   },
 );

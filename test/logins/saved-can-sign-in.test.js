@@ -1,6 +1,7 @@
 // Whenever the sign-in guide's form saves a tenant, the guide's login succeeds. And it saves every healthy provider.
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { modelRuns } from '../support/model.js';
 import { PATHS, PROXY_RULES, startDeployment } from './deployments.js';
 import { followTenantGuide, KEYCLOAK_HEADERS } from './support.js';
 
@@ -75,7 +76,7 @@ function formFields(issuer, entered) {
   };
 }
 
-const numRuns = 2 * Number(process.env.MODEL_RUNS ?? 20);
+const numRuns = 2 * modelRuns(20);
 
 test('whatever the form saves can sign in, and it saves every healthy provider', {
   timeout: 30_000 + 1000 * numRuns,

@@ -29,3 +29,18 @@ export async function afterWaiting(ms, call, isStuck) {
     vi.useRealTimers();
   }
 }
+
+/**
+ * Counts the fake timers that are set, until the test ends. A spy would not do: any later `restoreAllMocks` in the same
+ * worker would put the fake `setTimeout` back, and every test that waits for a real timer would then hang.
+ */
+export function countTimers() {
+  const timers = { count: 0 };
+  globalThis.setTimeout = new Proxy(setTimeout, {
+    apply(target, _, args) {
+      timers.count++;
+      return target(...args);
+    },
+  });
+  return timers;
+}
