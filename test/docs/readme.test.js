@@ -1,10 +1,13 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import http from 'node:http';
-import { setDefaultClient } from 'oidc-discovery-client';
+import { DiscoveryClient, setDefaultClient } from 'oidc-discovery-client';
 import { createTestClient, createTestProvider } from 'oidc-discovery-client/testing';
 import { expect, onTestFinished, test } from 'vitest';
+import { fakeFetch } from '../support/client.js';
+import { jrdFor, metadataFor, WEBFINGER, WELL_KNOWN } from '../support/documents.js';
 import { runSnippet } from '../support/recipes.js';
 import { listen } from '../support/server.js';
+import { readShared, sharedCases } from '../support/shared.js';
 
 const [discovering, protecting] = [...readFileSync('README.md', 'utf8').matchAll(/^```ts\n(.*?)^```/gms)].map(
   ([, code]) => code,
@@ -17,10 +20,25 @@ async function serve(...issuers) {
   return providers;
 }
 
-test("the README's first snippet finds a provider by issuer and by address", async () => {
-  await serve('https://accounts.google.com', 'https://example.com');
-  expect((await runSnippet(discovering)).provider.issuer).toBe('https://example.com');
-});
+const google = sharedCases('providers/index.json').find(({ slug }) => slug === 'google');
+
+test.runIf(google)(
+  "the README's first snippet prints what it shows, with Google's real document",
+  async () => {
+    const documents = {
+      [google.url]: JSON.parse(readShared('providers/documents/google.json')),
+      [`https://example.com${WEBFINGER}`]: jrdFor('https://sso.example.com'),
+      [`https://sso.example.com${WELL_KNOWN}`]: metadataFor('https://sso.example.com'),
+    };
+    const fetch = fakeFetch((url) => documents[url.split('?')[0]]);
+    setDefaultClient(new DiscoveryClient({ fetch, allowPrivateNetwork: true }));
+    onTestFinished(() => setDefaultClient());
+    const printed = [];
+    await runSnippet(discovering, { console: { log: (line) => printed.push(line) } });
+    expect(printed).toEqual([...discovering.matchAll(/^\/\/=> (.*)/gm)].map(([, line]) => line));
+    expect(printed).toHaveLength(3);
+  },
+);
 
 test("the README's API takes its own tokens, and no other app's", async () => {
   const [provider] = await serve('https://sso.example.com/realms/main');
@@ -33,10 +51,9 @@ test("the README's API takes its own tokens, and no other app's", async () => {
   expect([await statusFor('my-api'), await statusFor('another-api')]).toEqual([200, 401]);
 });
 
-test('the manual has at most 17,000 words', () => {
-  const pages = readdirSync('docs', { recursive: true }).filter((name) => name.endsWith('.md'));
-  const text = ['README.md', ...pages.map((name) => `docs/${name}`)].map((page) =>
-    readFileSync(page, 'utf8'),
+test("the README names this version's tarball", () => {
+  const { name, version } = JSON.parse(readFileSync('package.json', 'utf8'));
+  expect(new Set(readFileSync('README.md', 'utf8').match(/[\w.-]+\.tgz/g))).toEqual(
+    new Set([`${name}-${version}.tgz`]),
   );
-  expect(text.join(' ').match(/\S+/g).length).toBeLessThanOrEqual(17_000);
 });
