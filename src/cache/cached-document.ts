@@ -29,7 +29,7 @@ export function createCachedDocument<T>(
   source: Source<T>,
   response: CachedResponse,
   previous: CachedDocument<T> | undefined,
-  origin: Pick<CachedDocument<T>, 'askedAt' | 'isFromStore'>,
+  arrival: Pick<CachedDocument<T>, 'askedAt' | 'isFromStore'>,
 ): CachedDocument<T> {
   const { lifetimes } = source;
   let freshness = freshnessOf(response, lifetimes);
@@ -50,7 +50,7 @@ export function createCachedDocument<T>(
     refusal: response.refusal,
     mismatchAt: response.mismatchAt,
     hasMoved: false,
-    ...origin,
+    ...arrival,
     ...freshness,
   };
 }

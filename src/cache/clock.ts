@@ -50,9 +50,9 @@ export class Clock {
   }
 
   /**
-   * Converts a stored timestamp to this clock. After NTP steps the wall clock back, such a timestamp is ambiguous,
-   * because the clock shows some times twice. We assume the older reading, unless a value that old would have left the
-   * store before the step. `storedUntil` gives the wall time at which the value leaves the store.
+   * Converts a stored timestamp to this clock. After NTP steps the wall clock back, that clock shows some times twice,
+   * so a timestamp can be ambiguous. We assume that the value was written before the step, unless it would have expired
+   * from the store by then. `storedUntil` gives the wall time at which it expires.
    */
   fromWall(time: number, storedUntil: () => number): number {
     const isBeforeCorrection =

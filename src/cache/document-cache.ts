@@ -116,8 +116,8 @@ export class DocumentCache {
         record.calls++;
         return outcome.value;
       }
-      // Any other error comes from the app's own code, such as its `now` option. That is no outage, so nothing is
-      // served stale.
+      // An error that is not a `DiscoveryError` comes from the app's own code, such as its `now` option. That is no
+      // outage, so nothing is served stale.
       if (!(outcome.error instanceof DiscoveryError)) throw outcome.error;
       ownError = outcome.error;
     }
@@ -185,8 +185,8 @@ export class DocumentCache {
   }
 
   /**
-   * Takes a newer response from the shared store, if another process has put one there. If a load is in flight already,
-   * this does nothing, because every load reads the store.
+   * Takes a newer response from the shared store, if another process has put one there. If a load that asks the origin
+   * is in flight, this returns at once, since that load will bring a response that is at least as new.
    */
   async readStore<T>(source: Source<T>): Promise<void> {
     const record = this.#recordOf(source);
@@ -282,7 +282,7 @@ export class DocumentCache {
   /** Starts a load. If one is in flight, it is dropped, and its callers wait for the new one. */
   #startLoad<T>(source: Source<T>, record: DocumentRecord<T>, mode: LoadMode, received?: Received): Load<T> {
     const closeBefore = this.#lastClose;
-    const load = new Load(mode, source.isVisitors, record.load, () => {
+    const load = new Load(mode, source.isVisitor, record.load, () => {
       if (this.#lastClose !== closeBefore) throw this.#lastClose?.errorFor(source.currentUrl());
     });
     record.endLoad('dropped');
@@ -304,7 +304,7 @@ export class DocumentCache {
  * A visitor's load may wait long for a request slot, or get none. So a tenant never joins it, and starts its own load.
  */
 function mayShare(source: Source<unknown>, load: Load<unknown>): boolean {
-  return source.isVisitors || !load.isVisitors;
+  return source.isVisitor || !load.isVisitor;
 }
 
 /** Whether a caller tries again. It does after a dropped load, and once after a timeout that a suspension caused. */

@@ -17,13 +17,15 @@ export interface Failure {
   /** Until this time, callers get the stale response at once. Afterwards they first wait for a new load. */
   readonly currentUntil: number;
   /**
-   * The pause. For this long after the failure, no request is sent, and callers get the stale response or this error.
+   * The pause. For this long after the failure, `get` sends no request, and its callers get the stale response or this
+   * error.
    */
   readonly pauseMs: number;
   /** How much of the pause the origin asked for with `Retry-After`. */
   readonly retryAfterMs: number;
   /**
-   * The back-off. For this long, no background refresh is sent. A caller who has no stale response still causes one.
+   * The back-off. For this long, no background refresh is sent. A caller who cannot be served stale still triggers a
+   * request.
    */
   readonly backOffMs: number;
   /** How many loads have failed in a row, and when the first did. */

@@ -58,7 +58,8 @@ export function freshnessOf(response: CachedResponse, policy: FreshnessPolicy): 
 
   const { remainingMs, source } = clamp(lifetimeOfChain(response, own, policy), policy);
   const freshUntil = response.receivedAt + remainingMs;
-  // §4.2.4: these prohibitions win over both stale windows.
+  // §4.2.4: these directives rule out stale-while-revalidate and stale-if-error. They do not affect `graceMs` or
+  // `staleIfAnyErrorMs`.
   const neverStale =
     ['no-store', 'no-cache', 'must-revalidate'].some(anySays) || variesAlways(response.headers);
   const staleUntil = (windowMs: number) => (neverStale || !windowMs ? -Infinity : freshUntil + windowMs);
@@ -67,16 +68,17 @@ export function freshnessOf(response: CachedResponse, policy: FreshnessPolicy): 
   const whileRevalidatingMs = Math.min(statedMs, maxTtlMs, maxUnconfirmedMs - remainingMs);
   const ifErrorMs =
     policy.staleIfErrorMs && (parseSeconds(own.get('stale-if-error')) ?? policy.staleIfErrorMs);
-  // A response can be stale on arrival because of its `Age`. Windows that come from our options then count from its
-  // arrival.
-  const ownWindowEnd = (ms: number) => (ms > 0 ? Math.max(freshUntil, response.receivedAt) + ms : -Infinity);
+  // A response can be stale on arrival because of its `Age`. `graceMs` and `staleIfAnyErrorMs` then count from its
+  // arrival, so that the app gets their full length.
+  const optionWindowEnd = (ms: number) =>
+    ms > 0 ? Math.max(freshUntil, response.receivedAt) + ms : -Infinity;
 
   return {
     freshUntil: remainingMs > 0 ? freshUntil : -Infinity,
     staleWhileRevalidateUntil: staleUntil(whileRevalidatingMs),
     staleIfErrorUntil: staleUntil(ifErrorMs),
-    staleIfAnyErrorUntil: ownWindowEnd(staleIfAnyErrorMs),
-    graceUntil: ownWindowEnd(graceMs),
+    staleIfAnyErrorUntil: optionWindowEnd(staleIfAnyErrorMs),
+    graceUntil: optionWindowEnd(graceMs),
     afterMismatchMs: Math.max(AFTER_MISMATCH_MS, graceMs),
     refreshFrom: policy.refreshAhead ? freshUntil - remainingMs / 10 : Infinity,
     noStore: anySays('no-store'),

@@ -50,8 +50,8 @@ export function currentLink(
   now: number,
 ): Link | undefined {
   let link = own ?? stored?.link;
-  // The stored link can be newer than ours only if we fetched our metadata before we read the store. And while our
-  // metadata is fresh, another process cannot make us change the URL.
+  // If we fetched our metadata after we read the store, our link wins. And while our metadata is fresh, another process
+  // cannot make us change the URL.
   const mayBeNewer =
     own && stored && own.askedAt < stored.readAt && (own.url === stored.link.url || now >= own.expiresAt);
   if (mayBeNewer) link = laterLink(own, stored.link);
@@ -68,7 +68,9 @@ function isSame(one: Link, other: Link): boolean {
   );
 }
 
-/** The later of two links. If the other one was disowned after that link was fetched, the result is disowned too. */
+/**
+ * The later of two links. If the earlier link was disowned after the later one was fetched, the result is disowned too.
+ */
 function laterLink(one: Link, other: Link): Link {
   return isLater(other, one) ? disowned(other, one.disownedAt) : disowned(one, other.disownedAt);
 }

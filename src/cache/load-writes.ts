@@ -20,7 +20,9 @@ export class LoadWrites<T> {
     this.#record = record;
   }
 
-  /** Stores a response, with its flags and its link. */
+  /**
+   * Stores a response with its link, and with the flags that say whether the origin has since refused or disowned it.
+   */
   response(cached: CachedDocument<T>, now: number, loadStartedAt: number): void {
     const record = this.#record;
     const { link } = record;
@@ -55,7 +57,7 @@ export class LoadWrites<T> {
     this.started.push(this.#store.correctLink(linksTo.address(), news));
   }
 
-  /** For a load of a JWKS that has found the stored value to be behind our own link. */
+  /** Removes or flags the stored JWKS, when our own link shows that it has moved or been disowned. */
   correctionOfLink(link: Link): void {
     this.started.push(this.#store.correctLink(this.#source, { link }));
   }

@@ -27,10 +27,12 @@ export type Outcome<T> = { readonly value: T } | { readonly error: unknown } | '
 export class Load<T> {
   readonly mode: LoadMode;
   /** True if a visitor has started it. */
-  readonly isVisitors: boolean;
+  readonly isVisitor: boolean;
   /** How many loads in a row were replaced before this one. */
   readonly generation: number;
-  /** The URL of its request, once that has been sent. */
+  /**
+   * The URL of its request. It is set when the request is handed to the HTTP layer, which may still have to queue it.
+   */
   url: string | undefined;
   outcome: Outcome<T> | undefined;
   /** It resolves when the load is over, and never rejects. The result is in `outcome`. */
@@ -47,12 +49,12 @@ export class Load<T> {
   readonly #waiters = new Map<() => void, boolean>();
 
   /**
-   * The callers of a `replaced` load move to this one. It becomes slow when the old one would have, so they wait no
-   * longer.
+   * The callers of a `replaced` load move to this one. It becomes slow when the old one would have, so the replacement
+   * does not lengthen their wait.
    */
-  constructor(mode: LoadMode, isVisitors: boolean, replaced: Load<T> | undefined, throwIfClosed: () => void) {
+  constructor(mode: LoadMode, isVisitor: boolean, replaced: Load<T> | undefined, throwIfClosed: () => void) {
     this.mode = mode;
-    this.isVisitors = isVisitors;
+    this.isVisitor = isVisitor;
     this.#throwIfClosed = throwIfClosed;
     this.generation = replaced ? replaced.generation + 1 : 0;
     this.#slowAt = replaced ? replaced.#slowAt : performance.now() + SLOW_LOAD_MS;
@@ -75,8 +77,8 @@ export class Load<T> {
    * suspended, and on workerd when the incoming request that started the load has ended.
    */
   get isLost(): boolean {
-    // Except on workerd, the load's own deadline will still end it. After a short stall, a waiting caller can use its
-    // response.
+    // Outside workerd, an overdue load still ends by its own timeout, and its response may still arrive. So if callers
+    // are waiting, we give the load `MAX_STALL_MS` more.
     const patienceMs = this.hasWaiters && !isWorkerd() ? MAX_STALL_MS : 0;
     return performance.now() >= this.#lostAt + patienceMs;
   }
@@ -89,7 +91,10 @@ export class Load<T> {
     this.#expectedEndAt = performance.now() + ms;
   }
 
-  /** Call this when `waitUntil` has the load. If it is overdue on workerd, it is then only late, and has not vanished. */
+  /**
+   * Call this after passing the load to `waitUntil`. workerd then keeps it running, so it does not count as lost for
+   * `WAIT_UNTIL_MS`.
+   */
   markKeptAlive(): void {
     if (isWorkerd()) this.#keptAliveUntil = performance.now() + WAIT_UNTIL_MS;
   }
@@ -99,7 +104,8 @@ export class Load<T> {
   }
 
   /**
-   * Resolves when the record changes or the load ends, and at the latest when the load has become slow or lost.
+   * Resolves when the record changes or the load ends. With `until: 'slow'`, it also resolves when the load becomes
+   * slow. With `'lost'`, it needs a timer only on workerd, since elsewhere every load ends by its own timeout.
    *
    * Each caller gets its own promise and timer. On workerd, both belong to the incoming request that made them, so a
    * shared one would never fire once that request has ended.

@@ -109,8 +109,8 @@ export class Loader<T> {
     const before = record.cached;
     this.#startedAt = clock.now();
     const isFresh = () => record.state(clock.now()) === 'fresh';
-    // A forced load does not wait for the store. It still reads it alongside the request, for ordinary callers who
-    // join.
+    // A forced load never waits for the store. If our response has expired, it still reads the store alongside its
+    // request, because ordinary callers who join the load can be served from there.
     const read = mayBeStored(before) && !(isForced && isFresh()) ? this.#readStore() : undefined;
     // We await even if there is no read, so that all calls made in the same tick can join before the request is sent.
     await (isForced ? undefined : read?.inTime);
@@ -195,7 +195,7 @@ export class Loader<T> {
       isProbe: !load.isForced && !!record.failure && record.servesStale(now),
       isRefresh: load.mode === 'refresh',
       isCheck: load.mode === 'check',
-      turn: { isVisitors: load.isVisitors, canWait: !load.isForced && record.state(now) !== 'spent' },
+      turn: { isVisitor: load.isVisitor, canWait: !load.isForced && record.state(now) !== 'spent' },
       emit: (event) => this.#emitRequest(event),
       link: () => {
         const { link, linkEndsAt } = this.#context.recordOf(this.#source);
@@ -247,7 +247,7 @@ export class Loader<T> {
     if (error.facts.kind === 'suspended') return record.setSuspended();
     // If a visitor got no request slot, we have learned nothing about the origin. Recording that failure would fail
     // tenants too.
-    if (load.isVisitors && error.facts.isUnsent) return;
+    if (load.isVisitor && error.facts.isUnsent) return;
     const request = { url: load.url, askedAt: this.#askedAt, failedAt: clock.now() };
     this.#failure = createFailure(this.#source, error, request, errorTtlMs, record.failure);
     if (!load.hasWaiters) this.#backgroundError = error;
@@ -319,7 +319,10 @@ export class Loader<T> {
     return link.url === stored.url;
   }
 
-  /** Any token with an unknown `kid` can cause a load in the mode `store`, so that mode removes nothing. */
+  /**
+   * Whether this load may remove outdated values from the store. Any token with an unknown `kid` can cause a load in
+   * the mode `store`, so that mode may not. It only writes back the flags that the origin's answers have set.
+   */
   get #mayCleanStore(): boolean {
     return this.#load.mode !== 'store';
   }

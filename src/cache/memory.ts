@@ -11,7 +11,7 @@ interface Group {
   readonly records: Map<string, DocumentRecord<unknown>>;
   readonly issuers: Source<unknown>['issuers'];
   /** True while no tenant has asked for it. */
-  isVisitors: boolean;
+  isVisitor: boolean;
 }
 
 export class Memory {
@@ -23,8 +23,8 @@ export class Memory {
   readonly #visitors: Pool;
   readonly #visitorFailures: Pool;
   /**
-   * WebFinger answers and resource metadata. There is one for each address or URL, so they would evict the visitors'
-   * providers.
+   * Each e-mail address and each API URL that is looked up adds a document. Those get a pool of their own, since they
+   * would otherwise evict the visitors' providers.
    */
   readonly #unshared: Pool;
   readonly #pools: readonly Pool[];
@@ -49,7 +49,7 @@ export class Memory {
   get<T>(source: Source<T>): DocumentRecord<T> {
     const group = this.#find(source, 'get');
     // When a tenant asks for a provider that only visitors have used, it moves to the tenants' pool.
-    if (group?.isVisitors && !source.isVisitors) this.#put(source, group);
+    if (group?.isVisitor && !source.isVisitor) this.#put(source, group);
     return this.#recordIn(group, source);
   }
 
@@ -65,7 +65,7 @@ export class Memory {
     if (record.load) this.#loading.set(key, { record, source });
     else this.#loading.delete(key);
     if (!record.cached && !record.failure) return;
-    const group = this.#find(source, 'peek') ?? { records: new Map(), issuers, isVisitors: true };
+    const group = this.#find(source, 'peek') ?? { records: new Map(), issuers, isVisitor: true };
     group.records.set(key, record);
     this.#put(source, group);
   }
@@ -125,9 +125,9 @@ export class Memory {
   }
 
   #put(source: Source<unknown>, group: Group): void {
-    group.isVisitors &&= source.isVisitors;
+    group.isVisitor &&= source.isVisitor;
     const hasResponse = [...group.records.values()].some(({ cached }) => cached);
-    const [responses, failures] = group.isVisitors
+    const [responses, failures] = group.isVisitor
       ? [source.isShared ? this.#visitors : this.#unshared, this.#visitorFailures]
       : [this.#tenants, this.#tenantFailures];
     this.deleteGroup(source);

@@ -11,7 +11,7 @@ import type { DocumentRecord } from './record.js';
 import type { Source } from './source.js';
 
 /** The outlook when a valid but useless document, such as an empty JWKS, has replaced the last good one. */
-export const NOTHING_TO_SERVE: Outlook = { servedUntil: -Infinity, isWithdrawn: true };
+export const NOTHING_TO_SERVE: Outlook = { servedUntil: -Infinity, isEndedByProvider: true };
 
 /** Returns the event. If it reports a failure, the outlook is attached to it. */
 export function withOutlookOf<T>(
@@ -35,9 +35,9 @@ function outlookOf<T>(
   const isGone = error.facts.kind === 'gone';
   const { linksTo } = source;
   if (!linksTo || !source.isReadForItsLink) {
-    const isWithdrawn = isGone || isMismatch(error);
+    const isEndedByProvider = isGone || isMismatch(error);
     if (record.cached?.fault) return NOTHING_TO_SERVE;
-    return { servedUntil: record.failsAtAfter(error, now), isWithdrawn };
+    return { servedUntil: record.failsAtAfter(error, now), isEndedByProvider };
   }
 
   // The metadata has failed in a key look-up. A token needs it only for its `jwks_uri`, so the outlook depends on the
@@ -49,7 +49,7 @@ function outlookOf<T>(
   const freshUntil = jwks.cached?.freshUntil ?? -Infinity;
   return {
     servedUntil: isGone ? freshUntil : Math.min(jwks.failsAt, linkEndsAt),
-    isWithdrawn: isGone || isDisowned,
+    isEndedByProvider: isGone || isDisowned,
     forKeys: { lastUrlUntil: linkEndsAt, isJwksFailing: jwks.failure?.url !== undefined },
   };
 }

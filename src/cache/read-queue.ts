@@ -10,11 +10,11 @@ const MAX_OPEN_READS = 64;
 /**
  * `send`: the read may be sent now. Otherwise it is given up, because the store is too slow or the client was closed.
  */
-export type Turn = 'send' | Exclude<WaitResult, 'settled'>;
+export type ReadTurn = 'send' | Exclude<WaitResult, 'settled'>;
 
 interface Waiter {
   readonly giveUpAt: number;
-  resolve(turn: Turn): void;
+  resolve(turn: ReadTurn): void;
 }
 
 export class ReadQueue {
@@ -28,7 +28,7 @@ export class ReadQueue {
   }
 
   /** Waits for a turn. A caller who gets `send` must call `leave` when its read is over. */
-  enter(): 'send' | Promise<Turn> {
+  enter(): 'send' | Promise<ReadTurn> {
     // On workerd, a read never finishes once the incoming request that started it has ended. A queue would then be
     // stuck.
     if (isWorkerd() || (this.#open < MAX_OPEN_READS && this.#waiters.size === 0)) {
@@ -57,7 +57,7 @@ export class ReadQueue {
     }
   }
 
-  #nextTurn(result: WaitResult): Turn | undefined {
+  #nextTurn(result: WaitResult): ReadTurn | undefined {
     if (result === 'settled') return this.#open < MAX_OPEN_READS ? 'send' : undefined;
     return result === 'stopped' || this.#open === 0 ? result : undefined;
   }

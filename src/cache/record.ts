@@ -28,8 +28,10 @@ import type { Source } from './source.js';
 export type State = 'fresh' | 'grace' | 'standby' | 'spent';
 
 /**
- * Why no request is sent for now; see `Failure`. Each reason stops background refreshes. `retry_after` and `pause` also
- * stop the requests that a caller would wait for.
+ * Why requests are held back for now; see `Failure`.
+ * - `back_off` stops only background refreshes.
+ * - `pause` stops every request from `get`.
+ * - `retry_after` also stops refetches. Only the app's own `refresh` ignores it.
  */
 export type Hold = 'retry_after' | 'pause' | 'back_off';
 
@@ -97,7 +99,8 @@ export class DocumentRecord<T> {
   }
 
   /**
-   * Another process may have flagged the stored copy of our response, for example as refused. This copies the flags.
+   * Another process may have flagged the stored copy of our response. This copies its three flags: `refusal`,
+   * `mismatchAt` and `disownedAt`.
    */
   takeFlagsOf({ refusal, disownedAt, mismatchAt }: CachedResponse): void {
     this.refuse(refusal);
@@ -226,7 +229,7 @@ export class DocumentRecord<T> {
     return isWithin(moment, failure.failedAt, failure.backOffMs) ? 'back_off' : undefined;
   }
 
-  /** During a pause, no request is sent and callers get this error. */
+  /** During a pause, `get` sends no request, and its callers get this error. */
   pausingError(moment: Moment): DiscoveryError | undefined {
     const hold = this.hold(moment);
     return hold && hold !== 'back_off' ? this.failure?.error : undefined;

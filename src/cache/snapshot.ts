@@ -27,7 +27,7 @@ export interface Snapshot<T, Notes = unknown> {
 }
 
 export interface LoadInFlight {
-  /** True if its request has been sent, or is waiting for a request slot. */
+  /** True once its request has been handed to the HTTP layer, which may still have to queue it. */
   readonly isSent: boolean;
   /** True if it asks the origin even though the cached response may be fresh. */
   readonly isForced: boolean;

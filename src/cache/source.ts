@@ -32,7 +32,7 @@ export interface Address {
    * True if a visitor asked for the document, rather than a tenant. Visitors have their own room in memory, and their
    * own request slots, so that they cannot crowd out tenants.
    */
-  readonly isVisitors: boolean;
+  readonly isVisitor: boolean;
   readonly emit: Emit;
 }
 
@@ -83,8 +83,8 @@ export interface Policies<T, Notes> {
   /** The notes to keep once the document has a new URL. Without this, none are kept. */
   notesAfterMove?(notes: Notes | undefined): Notes;
   /**
-   * If this source finds a response invalid and that source accepts it, the response is cached there, which saves a
-   * request. Metadata with no login endpoints is passed on like this to a source that only needs its `jwks_uri`.
+   * A second source, which is given any response that this one rejects. If it accepts the response, it caches it, and
+   * that saves a request. This is how metadata with no login endpoints reaches a source that needs only `jwks_uri`.
    */
   readonly handsOverTo?: Source<T>;
   /**
@@ -93,8 +93,8 @@ export interface Policies<T, Notes> {
    */
   readonly isReadForItsLink?: boolean;
   /**
-   * A document can be valid and still useless to every caller, as an empty JWKS is. For such a document, this returns
-   * the error to log and the longest TTL to allow.
+   * A document can be valid and still useless to every caller, as an empty JWKS is. The cache calls that a "fault". For
+   * such a document, this returns the error to log and the longest TTL to allow.
    */
   faultOf?(value: T): { readonly error: DiscoveryError; readonly maxTtlMs: number } | undefined;
   /**
@@ -120,7 +120,7 @@ export interface Parsed<T> {
 export interface Cached<T> extends Parsed<T> {
   /** When the request was sent, by this process's clock. */
   readonly askedAt: number;
-  /** Minus infinity if the response may not be reused at all. */
+  /** Minus infinity if the response was already stale when it arrived. */
   readonly freshUntil: number;
   readonly unchangedSince: number;
   readonly isFromStore: boolean;
@@ -135,19 +135,21 @@ export interface Attempt {
   /** Whether a stale response can be served if this load meets an outage. */
   readonly canServeStale: boolean;
   /**
-   * True if the origin is known to be down and callers are being served stale. A retry would then only add to its load.
+   * True if the origin is known to be down and callers are being served stale. `fetch` should then not retry, since
+   * that would only burden the origin.
    */
   readonly isProbe: boolean;
   /** True if the app itself has asked for a refresh. */
   readonly isRefresh: boolean;
   /** A connection check has started the load. Its failure must not affect this document or any other. */
   readonly isCheck: boolean;
+  /** Tells the HTTP layer how urgent the request is, in case it has to queue for a request slot. */
   readonly turn: Turn;
   readonly emit: Emit;
   /** For a JWKS: the URL that is known for it now, and whether that link is too old to follow. */
   link(): { readonly url: string; readonly hasLapsed: boolean } | undefined;
   /** Throws if another load has replaced this one, or `invalidate` has ended it. Call it before each request. */
   throwIfDropped(): void;
-  /** Call this as a request goes out. The cache orders responses by the time of their request. */
+  /** Call this when you hand a request to the HTTP layer. The cache orders responses by the time of that call. */
   onSend(url: string): void;
 }

@@ -7,7 +7,7 @@ import type { Emit } from '../events/events.js';
 import type { Clock } from './clock.js';
 import { lastWindowEnd } from './freshness.js';
 import { correctionOf, type LinkNews, linkToStore, replacesOtherUrl } from './link.js';
-import { ReadQueue, type Turn } from './read-queue.js';
+import { ReadQueue, type ReadTurn } from './read-queue.js';
 import type { Address, Source } from './source.js';
 import { decodeResponse, encodeResponse, FORMAT_VERSION } from './stored-value.js';
 import { type WaitResult, Waits } from './waits.js';
@@ -31,7 +31,10 @@ export interface CacheStore {
 type Method = keyof CacheStore;
 
 export interface StoreRead {
-  /** Resolves to true if the store answered within `STORE_WAIT_MS`, and to false if it was too slow. */
+  /**
+   * Resolves to false if the store was too slow. Otherwise it is true: the store has answered, or the client was
+   * closed.
+   */
   readonly inTime: Promise<boolean>;
   /** Waits longer for the same read. It is for a caller who would fail without it. */
   late(): Promise<unknown>;
@@ -78,7 +81,7 @@ export const STORE_WAIT_MS = 250;
 const TIMERS_PER_WAIT = 5;
 const LATE_WAIT_MS = 2000;
 /**
- * A read may be queued for this many times `timeoutMs`. A key look-up may take 1.9 times, which leaves one for the
+ * A read may queue for 0.9 × `timeoutMs`. A whole key look-up has 1.9 × `timeoutMs`, so one `timeoutMs` remains for the
  * provider.
  */
 const MAX_TIMEOUTS_IN_QUEUE = 0.9;
@@ -131,8 +134,8 @@ export class SharedStore {
           report(emit, 'holds a value that is not a valid document', cause);
         }
       }));
-    const readIn = async (turn: Turn) => {
-      if (turn !== 'send') return this.#record('get', turn, emit);
+    const readIn = async (turn: ReadTurn) => {
+      if (turn !== 'send') return this.#noteResult('get', turn, emit);
       const result = await this.#watch('get', send(), emit, waits);
       this.#reads.leave(result);
       return result;
@@ -303,10 +306,10 @@ export class SharedStore {
     const settled = operation.catch((cause: unknown) => (fault = { cause }));
     for (let timers = 0; timers < TIMERS_PER_WAIT && result === 'late'; timers++)
       result = waits.isStopped ? 'stopped' : await waits.within(STORE_WAIT_MS / TIMERS_PER_WAIT, settled);
-    return this.#record(method, result, emit, fault);
+    return this.#noteResult(method, result, emit, fault);
   }
 
-  #record(method: Method, result: WaitResult, emit: Emit, failed?: { cause: unknown }): WaitResult {
+  #noteResult(method: Method, result: WaitResult, emit: Emit, failed?: { cause: unknown }): WaitResult {
     this.#isAnswering = result !== 'late';
     const fault = this.#isAnswering ? failed : { cause: new Error(`No answer within ${STORE_WAIT_MS} ms.`) };
     if (fault) report(emit, `failed or was too slow in ${method}()`, fault.cause);

@@ -129,8 +129,8 @@ export class Watermarks {
     return this.#tenants.get(key) ?? this.#visitors.get(key);
   }
 
-  #put({ key, isVisitors }: Address, mark: Mark): void {
-    (isVisitors && !this.#tenants.has(key) ? this.#visitors : this.#tenants).put(key, mark);
+  #put({ key, isVisitor }: Address, mark: Mark): void {
+    (isVisitor && !this.#tenants.has(key) ? this.#visitors : this.#tenants).put(key, mark);
   }
 }
 

@@ -75,7 +75,7 @@ export interface Link {
 /** Decides which slots an untrusted request uses, and its place in their queue. See http/admission.ts. */
 export interface Turn {
   /** True for a visitor's request: one for a check, or for a look-up that began with an address or a resource's URL. */
-  readonly isVisitors?: boolean | undefined;
+  readonly isVisitor?: boolean | undefined;
   /** True if an earlier request of the same look-up has just been answered, as when the JWKS follows the metadata. */
   readonly isFollowUp?: boolean | undefined;
   /** True if callers get the stale response when this request takes long, so that others may go first. */

@@ -108,8 +108,11 @@ export function withError<Event extends DocumentEvent>(event: Event, error: unkn
 export interface Outlook {
   /** Callers get the cached document until this time, and the error after it. */
   readonly servedUntil: number;
-  /** True if the provider is up, but has withdrawn the document. A longer stale window is then no remedy. */
-  readonly isWithdrawn: boolean;
+  /**
+   * True if the provider's own answer has ended the cached document, as a 410 does. A longer stale window is then no
+   * remedy.
+   */
+  readonly isEndedByProvider: boolean;
   /** Set if metadata was loaded only to find the JWKS. `servedUntil` is then about the cached keys. */
   readonly forKeys?: {
     /** Until this time, we go on fetching the JWKS from its last known URL. */

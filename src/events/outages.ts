@@ -93,11 +93,11 @@ export class Outages {
 
   /** Says what callers get now, and until when. */
   #effect(failure: Failure, outlook: Outlook, areCallsFailing: boolean): string {
-    const { servedUntil, isWithdrawn } = outlook;
+    const { servedUntil, isEndedByProvider } = outlook;
     const isAboutKeys = failure.document === 'keys' || outlook.forKeys !== undefined;
     const cached = isAboutKeys ? 'keys are' : 'metadata is';
     if (areCallsFailing) {
-      const remedy = isWithdrawn
+      const remedy = isEndedByProvider
         ? 'The provider has answered, so raising `cache.graceMs` is no remedy.'
         : 'To serve cached responses through such an outage, raise `cache.graceMs`.';
       return `No cached ${cached} being served, so ${callers(failure).toLowerCase()} fail. ${remedy}`;

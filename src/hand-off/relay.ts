@@ -23,7 +23,7 @@ export interface Relayed {
   copy(): Response;
 }
 
-export function relay({ channel, isVisitors }: Zone, request: Request, maxBytes: number): Promise<Relayed> {
+export function relay({ channel, isVisitor }: Zone, request: Request, maxBytes: number): Promise<Relayed> {
   const first = new URL(request.url);
   const follows = (answer: ResponseHead) => request.redirect !== 'manual' && isRedirect(answer);
 
@@ -53,7 +53,7 @@ export function relay({ channel, isVisitors }: Zone, request: Request, maxBytes:
       next = redirected(next, reply.status, redirectTarget(reply, next.url, followed));
     }
   };
-  return channel.run(request.url, { cancel: request.signal, isVisitors }, job);
+  return channel.run(request.url, { cancel: request.signal, isVisitor }, job);
 }
 
 // Builds the request that follows a redirect, by the "HTTP-redirect fetch" steps of the Fetch standard.

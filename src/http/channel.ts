@@ -66,16 +66,16 @@ export class Channel {
    * for a slot. The promise rejects at the deadline even if the transport ignores it.
    */
   run<T>(url: string, options: JobOptions, job: (deadline: Deadline) => Promise<T>): Promise<T> {
-    const { cancel, isVisitors } = options;
+    const { cancel, isVisitor } = options;
     const { timeoutMs, maxPendingLookups } = this.#limits;
     return new Promise((resolve, reject) => {
       cancel?.throwIfAborted();
-      const admission = this.#admissions?.[isVisitors ? 'visitors' : 'tenants'];
+      const admission = this.#admissions?.[isVisitor ? 'visitors' : 'tenants'];
       const ticket = admission?.take(new URL(url).origin, options);
       if (admission && !ticket)
         throw overloaded(
           url,
-          isVisitors
+          isVisitor
             ? `${maxPendingLookups} visitors' look-ups are in flight`
             : "the queue of tenants' requests is full",
         );

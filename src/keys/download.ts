@@ -8,7 +8,7 @@ import { explainUnreachable } from '../metadata/internal-names.js';
 import type { ProviderLookup } from '../metadata/lookup.js';
 import { download } from '../zone/download.js';
 import type { Zone } from '../zone/zone.js';
-import { explainKeysFailure, explainLostJwksUri, type UrlOption } from './jwks-errors.js';
+import { explainKeysFailure, explainUnreachableJwksUri, type UrlOption } from './jwks-errors.js';
 import { KEY_SET_MEDIA_TYPES as mediaTypes } from './key-set.js';
 
 /** Downloads the JWKS from the URL that the app passed as `jwksUri`. */
@@ -24,12 +24,13 @@ export function downloadProviderKeys(
   attempt: Attempt,
 ): Promise<Fetched> {
   const { zone } = lookup;
+  // The app's `headers` are sent only if the JWKS is on the same origin as this URL, which is the metadata's.
   const home = lookup.source.currentUrl();
   const trail = jwksTrail(lookup);
   function explain(error: DiscoveryError): DiscoveryError {
     const isElsewhere = trail.length > 0 && new URL(url).host !== new URL(home).host;
     const explained = explainKeysFailure(
-      isElsewhere ? explainLostJwksUri(error) : error,
+      isElsewhere ? explainUnreachableJwksUri(error) : error,
       urlOptionOf(lookup),
     );
     return explainUnreachable(explained, lookup, zone);

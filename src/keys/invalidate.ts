@@ -42,8 +42,8 @@ export async function forgetIssuer(usual: Zone, other: Zone, input: string): Pro
 }
 
 /**
- * The input is not an issuer URL, and memory has no entry for it. It may still be an issuer that the app uses with
- * `jwksUri`. Otherwise it is a mistake, such as a host name without `https://`, and the app should get an error.
+ * Call this for input that is neither an issuer URL nor in memory. It tells whether that could still be an issuer which
+ * the app uses with `jwksUri`. If not, it is a mistake, such as a host name without `https://`.
  */
 function mayBeIssuer(input: string, zones: readonly Zone[]): boolean {
   if (typeof input !== 'string' || !input.trim()) return false;

@@ -13,7 +13,7 @@ import { directKeySetKey, keySetKey } from '../zone/cache-keys.js';
 import { createSource, type DocumentKind } from '../zone/create-source.js';
 import type { Zone } from '../zone/zone.js';
 import { downloadDirectKeys, downloadProviderKeys, jwksTrail, urlOptionOf } from './download.js';
-import { notAKeySet, type UrlOption, unusableKeySet } from './jwks-errors.js';
+import { noSigningKeyError, notAKeySet, type UrlOption } from './jwks-errors.js';
 import type { JwksLink } from './jwks-link.js';
 import { hasSigningKey, type KeySet, keyIds, readKeySet, rotation, withdraws } from './key-set.js';
 import { afterChange, afterMove, type History, NO_HISTORY } from './unknown-kid.js';
@@ -54,6 +54,7 @@ export function providerKeySource(lookup: ProviderLookup, link: JwksLink): JwksS
         turn: { isFollowUp, canWait: attempt.turn.canWait },
       });
     } catch (error) {
+      // The URL has answered with a 4xx, or with something that is not a JWKS.
       const isMissing =
         error instanceof DiscoveryError && (isRefusal(error) || error.facts.kind === 'unusable');
       // If the metadata now has a new `jwks_uri`, the cache drops this load, and its callers start over with that URL.
@@ -65,7 +66,8 @@ export function providerKeySource(lookup: ProviderLookup, link: JwksLink): JwksS
   const kind = {
     key: keySetKey(metadata.key),
     url: metadata.currentUrl(),
-    deadlines: 4,
+    // Up to three requests for the metadata, one for each of its sources, and then one for the JWKS.
+    maxRequests: 4,
     fetch,
     trail: () => jwksTrail(lookup),
   };
@@ -83,7 +85,7 @@ export function providerKeySource(lookup: ProviderLookup, link: JwksLink): JwksS
 
 function keySource(
   zone: Zone,
-  kind: Pick<DocumentKind<KeySet>, 'key' | 'url' | 'deadlines' | 'fetch' | 'trail'>,
+  kind: Pick<DocumentKind<KeySet>, 'key' | 'url' | 'maxRequests' | 'fetch' | 'trail'>,
   issuer: string,
   urlOption: UrlOption,
   publishedIssuer?: () => string | undefined,
@@ -95,7 +97,7 @@ function keySource(
       if (!z.matches(JWKS, document)) throw notAKeySet(document, context.url, urlOption);
       return readKeySet(document.keys, context, previous);
     },
-    isVisitors: false,
+    isVisitor: false,
     changeEvent(set, previous) {
       const change = rotation(previous, set);
       return change && { type: 'keys_changed', issuer: publishedIssuer?.() ?? issuer, ...change };
@@ -109,7 +111,7 @@ function keySource(
     // Every token fails on a JWKS that has no signing key, so we cache it for one cooldown at most, whatever its
     // headers say.
     faultOf: (set) =>
-      hasSigningKey(set) ? undefined : { error: unusableKeySet(set), maxTtlMs: cache.keyCooldownMs },
+      hasSigningKey(set) ? undefined : { error: noSigningKeyError(set), maxTtlMs: cache.keyCooldownMs },
     notesAfterMove: (history = NO_HISTORY) => afterMove(history),
     notesAfterChange(history = NO_HISTORY, { value, response }, next) {
       const change = { before: keyIds(value.keys), after: keyIds(next.keys), seenAt: response.receivedAt };

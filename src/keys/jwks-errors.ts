@@ -37,7 +37,7 @@ export function explainKeysFailure(error: DiscoveryError, urlOption: UrlOption):
  * The metadata has answered, but its `jwks_uri` is on another host, which we cannot reach. Kubernetes, for example,
  * puts a node's internal address there.
  */
-export function explainLostJwksUri(error: DiscoveryError): DiscoveryError {
+export function explainUnreachableJwksUri(error: DiscoveryError): DiscoveryError {
   const { code, facts } = error;
   if (redirectedTo(facts.trail)) return error;
   const ownUrl = say`If its JWKS has another URL, pass that as ${option('jwksUri')}.`;
@@ -62,7 +62,7 @@ export function notAKeySet(document: JsonObject, url: string, urlOption: UrlOpti
 /**
  * The error that the log shows for a JWKS with no signing key. Each token gets another error, which names its `kid`.
  */
-export function unusableKeySet({ warnings }: KeySet): DiscoveryError {
+export function noSigningKeyError({ warnings }: KeySet): DiscoveryError {
   const reasons = ['key_dropped', 'no_signing_key'].flatMap(
     (wanted) => warnings.find(({ code }) => code === wanted)?.message ?? [],
   );
@@ -94,7 +94,8 @@ function diagnose(document: JsonObject, url: string, urlOption: UrlOption): [wha
 }
 
 /**
- * Every error of a key look-up passes through here. Its hint was written for `discover`, and is rewritten for an API.
+ * Every error of a key look-up passes through here. Its hint was written for `discover`, so we rewrite it for an app
+ * that only verifies tokens.
  */
 export function throwKeyError(error: unknown): never {
   if (!(error instanceof DiscoveryError)) throw error;

@@ -29,12 +29,12 @@ const SIZES = new Map<unknown, number>([
  * Says what is wrong with the key's numbers, in words that follow "it is no RSA key:". The caller has checked that they
  * are strings.
  */
-export function misspelling(key: Jwk): string | undefined {
+export function encodingError(key: Jwk): string | undefined {
   const members = MATERIAL.get(key.kty) ?? [];
   const ofCurve = members.includes('crv') && [...ALGORITHMS.values()].find(({ crv }) => crv === key.crv);
   if (ofCurve && ofCurve.kty !== key.kty) return `${key.crv} needs the kty '${ofCurve.kty}'`;
   for (const member of members) {
-    const fault = member !== 'crv' && numberFault(key, member);
+    const fault = member !== 'crv' && numberError(key, member);
     if (fault) return `its ${member} ${fault}`;
   }
   return undefined;
@@ -46,7 +46,7 @@ export function rsaBits({ kty, n }: Jwk): number {
   return modulus ? bitsOf(modulus) : Infinity;
 }
 
-function numberFault(key: Jwk, member: string): string | undefined {
+function numberError(key: Jwk, member: string): string | undefined {
   const text = String(key[member]);
   if (text.includes('-----BEGIN ')) return 'is PEM text';
   const bytes = decode(text);

@@ -7,13 +7,13 @@ import { quote } from '../common/text.js';
 import type { DiscoveryWarning } from '../errors/discovery-error.js';
 import { asWarning, type Flaw, type ValidationContext } from '../errors/flaws.js';
 import { describeMember, uselessMember } from './key-fitness.js';
-import { misspelling, rsaBits } from './key-material.js';
+import { encodingError, rsaBits } from './key-material.js';
 
 export const KEY_SET_MEDIA_TYPES = ['application/json', 'application/jwk-set+json'];
 
 /**
- * A provider's public keys. The object is deeply frozen, and you get the same object for as long as the keys are
- * unchanged.
+ * A provider's public keys. The object is deeply frozen, and you get the same object for as long as the keys and the
+ * warnings are unchanged.
  * @example const { keys, warnings }: KeySet = await discoverKeys(issuer);
  */
 export interface KeySet {
@@ -156,7 +156,7 @@ function flawOf(key: Members, strict: boolean): Flaw | undefined {
   };
   const wrong = whatIsWrong(key);
   if (wrong) return flaw('key_dropped', wrong, { exposesSecret: hasPrivateMembers(key) });
-  const fault = misspelling(key as Jwk);
+  const fault = encodingError(key as Jwk);
   if (fault) return flaw('key_dropped', `is no ${key.kty} key: ${fault}`, { isMalformed: true });
 
   const bits = rsaBits(key as Jwk);

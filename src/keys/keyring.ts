@@ -46,6 +46,7 @@ interface Miss {
 export class Keyring {
   readonly zone: Zone;
   readonly issuer: string;
+  /** With `ignoreTrailingSlash`: the same issuer with its final slash added or removed. */
   readonly alternative: string | undefined;
   /** Finds the JWKS's URL in the metadata. It is absent if the app passed `jwksUri`. */
   readonly link: JwksLink | undefined;
@@ -68,8 +69,8 @@ export class Keyring {
   }
 
   /**
-   * Runs a look-up. Keys alone need no login endpoints. But if the app has passed `profile`, the look-up also fails
-   * when the metadata lacks that profile's endpoints.
+   * Runs a look-up. A profile, such as 'oidc', names the endpoints that the metadata must have. Keys alone need none of
+   * them. But if the app has passed `profile`, the look-up also fails when one is missing.
    */
   underProfile<T>(lookUp: () => T | Promise<T>): T | Promise<T> {
     if (!this.#isProfileNamed) return lookUp();
@@ -83,7 +84,8 @@ export class Keyring {
   }
 
   /**
-   * If the key is cached and fresh, this returns it directly, with no promise. That is the path of almost every token.
+   * If the key is cached and neither document is due for a refresh, this returns the key directly, with no promise.
+   * Almost every token takes that path.
    */
   keyFor(wanted: Wanted): Jwk | Promise<Jwk> {
     const metadata = this.link?.read();
@@ -128,7 +130,10 @@ export class Keyring {
     return forgetGroup(this.zone, this.#source.group, this.issuer);
   }
 
-  /** The client's own `status` may be called by an app that signs users in, so there the metadata keeps its hints. */
+  /**
+   * Errors are cached with hints for `discover`. A resolver's `status` rewrites them for an app that verifies tokens.
+   * The client's `status` leaves the metadata's hint alone, since its caller may be an app that signs users in.
+   */
   status(asker: 'resolver' | 'client' = 'resolver'): ProviderStatus {
     const { cache, settings } = this.zone;
     const { cached } = this.#snapshot();
@@ -214,8 +219,8 @@ export class Keyring {
       const set = await current;
       const after = hasKey(set) ? undefined : this.#snapshot();
       if (!after?.cached) return choose(set, wanted, this);
-      // If this call has just fetched the JWKS, a second request would not bring the key either. So that one counts as
-      // its refetch.
+      // If this call has just fetched the JWKS, a second request would not bring the key either. We therefore count
+      // that fetch as the call's refetch.
       if (arrivalBetween(before, after) === 'fetched') missed = this.#miss(kid, 'load', set);
     }
     return choose(await this.#search(hasKey, kid, missed), wanted, this);

@@ -83,8 +83,9 @@ function providerKeyring(zone: Zone, issuer: string, options: KeyringOptions): K
   const known = keyrings[isProfileNamed ? 'named' : 'unnamed'];
   let keyring = known.get(lookup);
   if (!keyring) {
-    // With no `profile`, keys need no login endpoints, so the link gets fallbacks. A call that names 'oidc' shares the
-    // same cached JWKS, so its link gets them too; `underProfile` then checks the endpoints for that call alone.
+    // `lookup.profile` defaults to 'oidc'. If the app passed none, keys need no login endpoints, so the link gets
+    // fallbacks. A call that passes 'oidc' shares the same cached JWKS, so its link needs the same fallbacks.
+    // `underProfile` then checks the endpoints for that call alone.
     const link = new JwksLink(lookup, lookup.profile === 'oidc');
     keyring = new Keyring(zone, lookup, providerKeySource(lookup, link), link, isProfileNamed);
     known.set(lookup, keyring);
@@ -143,7 +144,10 @@ export function keySetForLibrary(keyring: Keyring, header: unknown): Promise<Key
   return withKeyring(keyring, undefined, () => keyring.keySetForLibrary(likely));
 }
 
-/** Every call that may fetch keys runs through here, which checks `allowedIssuers` and applies the call's signal. */
+/**
+ * Runs a call that may fetch keys: it checks `allowedIssuers`, and applies the call's signal. The only such call that
+ * does not come here is `keysForAny` with a predicate, which does both itself.
+ */
 export function withKeyring<T>(
   keyring: Keyring,
   signal: AbortSignal | undefined,

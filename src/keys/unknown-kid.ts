@@ -107,7 +107,13 @@ export function decide(search: Search, jwks: Jwks, rules: Rules): Decision {
   return { step: 'read_store', history: { ...history, storeReadAt: moment.now } };
 }
 
-/** A call normally gets one request. A recent `kid` gets another, as long as its token has not waited too long. */
+/**
+ * A call normally gets one request. If its `kid` is recent, that request may have reached an old replica, so it gets
+ * more:
+ * - after an ordinary load, if we saw the key in the last ten minutes. A process that was idle may notice only now that
+ *   a key vanished long ago.
+ * - after a refetch, if the token has not yet waited too long.
+ */
 function deservesAnother({ kid, missedBy, waitedMs }: Search, history: History, now: number): boolean {
   const recent = recentKids(history, now).find((one) => one.kid === kid);
   if (!recent) return false;
@@ -138,7 +144,8 @@ function budgetAt({ drawnAt, budgetLeft }: History, moment: Moment, { cooldownMs
 }
 
 /**
- * Takes one refetch from the budget. It could bring back any recent `kid`, so it also counts against each one's five.
+ * Takes one refetch from the budget. That refetch could bring back any recent `kid`, so each one's `refetchesLeft` goes
+ * down too.
  */
 function afterDraw(history: History, budget: number, now: number): History {
   const vanished = recentKids(history, now).map((one) => ({ ...one, refetchesLeft: one.refetchesLeft - 1 }));

@@ -93,7 +93,7 @@ export function metadataSource(zone: Zone, target: MetadataTarget): MetadataSour
         ? asResponse(zone, supplied, target.issuer, urls[0])
         : downloadMetadata(zone, target, urls, validate, attempt),
     validate,
-    isVisitors: target.foundBy !== undefined,
+    isVisitor: target.foundBy !== undefined,
     changeEvent({ issuer, metadata }, previous) {
       const members = changedMembers(previous.metadata, metadata, RULES);
       // A document that was accepted through `expectedIssuer` comes from another server, so the event must not name

@@ -82,11 +82,11 @@ export function resourceSource(zone: Zone, target: ResourceTarget): Source<Resou
   return createSource(zone, {
     key,
     url: wellKnownUrls[0],
-    isVisitors: true,
+    isVisitor: true,
     subject: { document: 'resource' },
     mediaTypes: JSON_MEDIA_TYPES,
     isSame: (before, after) => changedMembers(before, after, SET_RULES).length === 0,
-    deadlines: 2,
+    maxRequests: 2,
     fetch,
     trail: trailTo,
     validate: (document, context) =>

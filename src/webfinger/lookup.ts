@@ -51,7 +51,7 @@ function webfingerSource(zone: Zone, identifier: string): Source<IssuerLink> {
     ...createSource(zone, {
       key: webfingerKey(url),
       url,
-      isVisitors: true,
+      isVisitor: true,
       subject: { document: 'webfinger' },
       mediaTypes,
       fetch: (attempt) => download(zone, { urls: [url], mediaTypes, explain }, attempt),

@@ -18,7 +18,7 @@ interface Validated {
 
 export type ResponseContext = ValidationContext & Pick<Content, 'url' | 'finalUrl'>;
 
-export interface DocumentKind<T> extends Pick<PlainSource<T>, 'key' | 'isVisitors' | 'fetch'> {
+export interface DocumentKind<T> extends Pick<PlainSource<T>, 'key' | 'isVisitor' | 'fetch'> {
   /** The first URL that a load asks for. */
   readonly url: string;
   readonly subject: EventSubject;
@@ -27,7 +27,7 @@ export interface DocumentKind<T> extends Pick<PlainSource<T>, 'key' | 'isVisitor
   /** Whether two documents mean the same. By default they must be equal, apart from the order of their members. */
   readonly isSame?: (before: JsonObject, after: JsonObject) => boolean;
   /** How many requests one load may make in a row, each with its own `timeoutMs`. */
-  readonly deadlines?: number;
+  readonly maxRequests?: number;
   /** What led to the URL, as its download was told. */
   readonly trail?: (url: string) => Trail;
   validate(document: JsonObject, context: ResponseContext, previous: T | undefined): T;
@@ -42,15 +42,15 @@ export function createSource<T extends Validated>(
   { settings, policy }: Zone,
   kind: DocumentKind<T>,
 ): PlainSource<T> {
-  const { key, url, subject, isVisitors, fetch, mediaTypes, isSame = isSameJson, deadlines = 1 } = kind;
+  const { key, url, subject, isVisitor, fetch, mediaTypes, isSame = isSameJson, maxRequests = 1 } = kind;
   const report: Listener = (event) => {
     // Anyone can make a visitor's look-up fail, so its events are marked as routine, which keeps them out of the log.
-    if (isVisitors) markRoutine(event);
+    if (isVisitor) markRoutine(event);
     settings.emit(event);
   };
   return {
     currentUrl: () => url,
-    maxFetchMs: deadlines * settings.timeoutMs,
+    maxFetchMs: maxRequests * settings.timeoutMs,
     fetch,
     parse({ document, headers, url, finalUrl }, caching, previous) {
       const flaws = mediaTypes
@@ -70,6 +70,6 @@ export function createSource<T extends Validated>(
       const change = previous && kind.changeEvent?.(value, previous);
       if (change) report(change);
     },
-    ...addressOf({ cache: settings.cache, emit: report }, { key, group: key, isVisitors }, subject),
+    ...addressOf({ cache: settings.cache, emit: report }, { key, group: key, isVisitor }, subject),
   };
 }

@@ -35,14 +35,14 @@ function jwksLifetimes(options: Settings['cache']): FreshnessPolicy {
 
 export function addressOf(
   { cache, emit }: Pick<Settings, 'cache' | 'emit'>,
-  { key, group, isVisitors = false }: Pick<Address, 'key' | 'group'> & { readonly isVisitors?: boolean },
+  { key, group, isVisitor = false }: Pick<Address, 'key' | 'group'> & { readonly isVisitor?: boolean },
   subject: EventSubject,
 ): Address {
   const { isShared, distrustsWriterClocks, lifetimes } = KINDS[subject.document];
   return {
     key,
     group,
-    isVisitors,
+    isVisitor,
     isShared,
     distrustsWriterClocks,
     lifetimes: lifetimes(cache),

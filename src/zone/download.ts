@@ -27,7 +27,7 @@ export function download(zone: Zone, what: Download, attempt: Attempt): Promise<
     skipsFailing,
     checkKind,
     home,
-    turn: zone.isVisitors ? { ...attempt.turn, isVisitors: true } : attempt.turn,
+    turn: zone.isVisitor ? { ...attempt.turn, isVisitor: true } : attempt.turn,
     cached: attempt.cached,
     accept: what.mediaTypes.join(', '),
     headers,

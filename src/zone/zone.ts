@@ -40,7 +40,7 @@ export interface Zone {
   readonly cache: DocumentCache;
   readonly memo: Memo;
   /** True for the zone of a check. Anyone may start one, so its requests take visitors' slots. */
-  readonly isVisitors: boolean;
+  readonly isVisitor: boolean;
 }
 
 export function createZone(settings: Settings, level: 'trusted' | 'untrusted'): Zone {
@@ -80,7 +80,7 @@ export function createZone(settings: Settings, level: 'trusted' | 'untrusted'): 
     channel,
     cache: new DocumentCache(settings, store),
     memo: new Memo(cache),
-    isVisitors: false,
+    isVisitor: false,
   };
 }
 
@@ -109,5 +109,5 @@ export function scratchZone(zone: Zone, sendsHeaders: boolean, listener: Listene
   };
   const cache = new DocumentCache(settings, undefined);
   const memo = new Memo(settings.cache);
-  return { ...zone, settings, headers: own && zone.headers, cache, memo, isVisitors: true };
+  return { ...zone, settings, headers: own && zone.headers, cache, memo, isVisitor: true };
 }
