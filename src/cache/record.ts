@@ -224,8 +224,8 @@ export class DocumentRecord<T> {
   hold(moment: Moment): Hold | undefined {
     const failure = this.currentFailure(moment.now);
     if (!failure) return undefined;
-    if (isWithin(moment, failure.failedAt, failure.pauseMs))
-      return failure.retryAfterMs > 0 ? 'retry_after' : 'pause';
+    if (isWithin(moment, failure.failedAt, failure.retryAfterMs)) return 'retry_after';
+    if (isWithin(moment, failure.failedAt, failure.pauseMs)) return 'pause';
     return isWithin(moment, failure.failedAt, failure.backOffMs) ? 'back_off' : undefined;
   }
 

@@ -97,10 +97,12 @@ export class Outages {
     const isAboutKeys = failure.document === 'keys' || outlook.forKeys !== undefined;
     const cached = isAboutKeys ? 'keys are' : 'metadata is';
     if (areCallsFailing) {
+      const effect = `No cached ${cached} being served, so ${callers(failure).toLowerCase()} fail.`;
+      if (outlook.isCold) return effect;
       const remedy = isEndedByProvider
         ? 'The provider has answered, so raising `cache.graceMs` is no remedy.'
         : 'To serve cached responses through such an outage, raise `cache.graceMs`.';
-      return `No cached ${cached} being served, so ${callers(failure).toLowerCase()} fail. ${remedy}`;
+      return `${effect} ${remedy}`;
     }
 
     const lastUrl = `while the last known jwks_uri answers, ${this.#until(lastUrlUntil(outlook))}`;

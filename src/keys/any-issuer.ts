@@ -181,7 +181,9 @@ function issuerNamedBy(token: unknown): unknown {
   // `payload` claim, or an `iss` beside the payload, to make us read the wrong one. So if both name an issuer, they
   // must agree.
   if (inside === undefined) return beside;
-  return beside === undefined || beside === inside ? inside : undefined;
+  if (beside === undefined || beside === inside) return inside;
+  const problem = 'The token names two issuers: one in its iss, and another inside its payload.';
+  throw createError('issuer_not_allowed', problem, { hint: 'Refuse the token.' });
 }
 
 function asIssuer(value: unknown): string {

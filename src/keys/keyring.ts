@@ -114,8 +114,10 @@ export class Keyring {
       : ({ keys }) => keys.some((key) => !before?.keys.includes(key));
     if (!before || hasKey(before)) return this.keySet();
     const search = this.#search(hasKey, likely && (likely.kid ?? ''));
-    const isInTime = this.#snapshot().state === 'spent' || (await within(SLOW_LOAD_MS, search));
-    return isInTime ? search.catch((error) => this.#keySetInPlaceOf(error)) : this.keySet();
+    const result = () => search.catch((error) => this.#keySetInPlaceOf(error));
+    const snapshot = this.#snapshot();
+    if (snapshot.state === 'spent') return this.#inTime(result(), snapshot, (set) => set);
+    return (await within(SLOW_LOAD_MS, search)) ? result() : this.keySet();
   }
 
   refresh(): Promise<KeySet> {

@@ -119,8 +119,8 @@ function placeholderHint({ issuer, metadataUrl = issuer }: Target): string | und
 function otherKindsHint(target: Target): Hint {
   return [
     onlyFor('keys', say`If the provider publishes no metadata, pass the URL of its JWKS as ${JWKS_URI}.`),
-    onlyFor('metadata', target.profile !== 'oauth' && profileHint('oauth')),
     say`For a provider that publishes no document, pass its endpoints as ${option('metadata')}, or use ${call('createProvider')}.`,
+    onlyFor('metadata', target.profile !== 'oauth' && profileHint('oauth')),
   ];
 }
 

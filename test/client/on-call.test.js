@@ -218,3 +218,11 @@ test('the status of supplied metadata names no URL, since none was requested', a
     confirmedAt: expect.any(Number),
   });
 });
+
+test('a process that has never loaded the keys is not advised to raise graceMs', async () => {
+  const { op, ask, events } = setUpFake();
+  op.metadata = () => new Response(null, { status: 404 });
+  expect(await ask('a')).toBe('http_error');
+  expect(linesAt('warn', events).join()).toContain('so tokens fail.');
+  expect(linesAt('warn', events).join()).not.toContain('graceMs');
+});
