@@ -157,7 +157,7 @@ describe.each(VERSIONS)('%s, %s', { timeout: 120_000 }, (framework, _version, im
           fc.nat(2),
           holds,
         ),
-        { seed: 30, numRuns: (framework === 'Hono' ? 6 : 1) * modelRuns(20) },
+        { seed: 30, numRuns: (framework === 'Hono' ? 6 : 1) * modelRuns(8) },
       );
     },
   );

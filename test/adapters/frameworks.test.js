@@ -4,6 +4,7 @@ import { createTestClient, createTestProvider } from 'oidc-discovery-client/test
 import { describe, expect, test } from 'vitest';
 import { setOf } from '../keys/support.js';
 import { setUp } from '../support/client.js';
+import { propertyRuns } from '../support/model.js';
 import { hang } from '../support/server.js';
 import { createSigner } from '../support/tokens.js';
 import {
@@ -213,7 +214,10 @@ describe.each([...FRAMEWORKS.map((name) => [name, 'newest', {}]), ...OLD_VERSION
         fc.oneof(text, fc.base64String({ maxLength: 90 }), value.map(encode)),
       );
       const bearer = fc.oneof({ arbitrary: parts.map((three) => three.join('.')), weight: 9 }, text);
-      for (const token of fc.sample(bearer, { seed: 17, numRuns: version === 'newest' ? 200 : 50 }))
+      for (const token of fc.sample(bearer, {
+        seed: 17,
+        numRuns: propertyRuns(version === 'newest' ? 200 : 50),
+      }))
         expectAnswer(await send(token), 401, token, { 'www-authenticate': expect.stringMatching(/^Bearer/) });
     });
   },

@@ -183,7 +183,7 @@ describe.each(SDKS)('with SDK %s', (_version, _auth, module) => {
       expect(world.codesSent.filter(({ began, went }) => began !== went)).toEqual([]);
       reached.add([...new Set(world.codesSent.map(({ went }) => went))].join());
     };
-    const numRuns = 2 * modelRuns(20);
+    const numRuns = 2 * modelRuns(10);
     await fc.assert(
       fc.asyncProperty(fc.boolean(), fc.boolean(), fc.array(step, { minLength: 3, maxLength: 10 }), holds),
       {

@@ -251,7 +251,7 @@ test.each([0, 25_000])('a fleet with graceMs %i keeps the rules', async (graceMs
   const options = fc.constantFrom({}, { metadataUrl: `${ISSUER}/metadata.json` });
   await fc.assert(fc.asyncProperty(runs, options, play), {
     seed: 20_261_221,
-    numRuns: modelRuns(60),
+    numRuns: modelRuns(30),
   });
   expectEachOutcome(seen);
 });

@@ -4,6 +4,7 @@ import { DiscoveryError } from 'oidc-discovery-client';
 import { expect, test } from 'vitest';
 import { createClient, until } from '../support/client.js';
 import { metadataFor, WELL_KNOWN } from '../support/documents.js';
+import { expectEachOutcome, propertyRuns } from '../support/model.js';
 import { startServer } from '../support/server.js';
 
 const TENANTS = ['a', 'b'];
@@ -131,6 +132,6 @@ test('no call returns a document older than the rules allow, or another issuerâ€
   }
 
   const runs = fc.array(command, { minLength: 30, maxLength: 50 });
-  await fc.assert(fc.asyncProperty(runs, play), { seed: 20_261_221, numRuns: 100 });
-  for (const [outcome, count] of Object.entries(seen)) expect(count, outcome).toBeGreaterThan(20);
+  await fc.assert(fc.asyncProperty(runs, play), { seed: 20_261_221, numRuns: propertyRuns(100) });
+  expectEachOutcome(seen, 20);
 });

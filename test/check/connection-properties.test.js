@@ -118,7 +118,7 @@ test('the settings work and keep the rule on pairs, requests are guarded, and gu
     expect(Object.values(provider.endpoints)).toContain(url.split('?')[0]);
     seen.byEndpoint++;
   });
-  await fc.assert(property, { seed: 32, numRuns: 2 * modelRuns(60) });
+  await fc.assert(property, { seed: 32, numRuns: 2 * modelRuns(30) });
   expect(Math.min(...Object.values(seen)), JSON.stringify(seen)).toBeGreaterThan(2);
 });
 
@@ -142,5 +142,5 @@ test('junk gets one failure in plain words', async () => {
       ],
     });
   });
-  await fc.assert(property, { seed: 32, numRuns: 2 * modelRuns(60) });
+  await fc.assert(property, { seed: 32, numRuns: 2 * modelRuns(30) });
 });

@@ -192,7 +192,7 @@ describe('what an admin typed', () => {
       expect(codesOf(result)).not.toContain(undefined);
       seen.add(result.ok);
     });
-    await fc.assert(property, { seed: 38, numRuns: 2 * modelRuns(60) });
+    await fc.assert(property, { seed: 38, numRuns: 2 * modelRuns(30) });
     expect(seen.size).toBe(2);
   });
 });

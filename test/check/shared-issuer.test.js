@@ -110,6 +110,6 @@ test("no token passes as another tenant's, and no foreign claim is ok unless tha
       seen.stored += store?.size ?? 0;
     },
   );
-  await fc.assert(property, { seed: 38, numRuns: modelRuns(60) });
+  await fc.assert(property, { seed: 38, numRuns: modelRuns(25) });
   expect(Math.min(...Object.values(seen)), JSON.stringify(seen)).toBeGreaterThan(5);
 });

@@ -3,6 +3,7 @@ import { exportJWK, generateKeyPair, SignJWT } from 'jose';
 import { checkProvider } from 'oidc-discovery-client/check';
 import { expect, test } from 'vitest';
 import { createClient } from '../support/client.js';
+import { propertyRuns } from '../support/model.js';
 import { createSigner } from '../support/tokens.js';
 import { KEY, OPEN, OTHER_KEY, OTHER_PAIR, PAIR, startHealthy } from './support.js';
 
@@ -173,6 +174,6 @@ test('whatever a token holds, it fails with a finding, and no finding holds it',
         ]);
       },
     ),
-    { seed: 19, numRuns: 60 },
+    { seed: 19, numRuns: propertyRuns(60) },
   );
 });

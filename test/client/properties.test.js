@@ -4,6 +4,7 @@ import { createProvider, DiscoveryClient, DiscoveryError, normalizeIdentifier } 
 import { expect, test } from 'vitest';
 import { fakeFetch } from '../support/client.js';
 import { ENDPOINT_MEMBERS, ISSUER_REL, jrdFor, metadataFor, WEBFINGER } from '../support/documents.js';
+import { expectEachOutcome, propertyRuns } from '../support/model.js';
 
 const ISSUER = 'https://op.example';
 
@@ -60,8 +61,8 @@ async function holds(arbitrary, attempt, check) {
     results++;
     check(result, input);
   });
-  await fc.assert(property, { seed: 20_261_221, numRuns: 1000 });
-  expect(results).toBeGreaterThan(50);
+  await fc.assert(property, { seed: 20_261_221, numRuns: propertyRuns(1000) });
+  expectEachOutcome({ results }, 50);
 }
 
 function expectUsable(text) {

@@ -4,6 +4,7 @@ import { createLocalJWKSet, exportJWK, importJWK, jwtVerify } from 'jose';
 import { describe, expect, test } from 'vitest';
 import { createClient, failure, fakeFetch } from '../support/client.js';
 import { metadataFor } from '../support/documents.js';
+import { propertyRuns } from '../support/model.js';
 import { sharedCases } from '../support/shared.js';
 import { createSigner } from '../support/tokens.js';
 
@@ -83,7 +84,7 @@ test("the choice of key is jose's, but that an empty kid is none", async () => {
       }
     },
   );
-  await fc.assert(property, { seed: 20_261_221, numRuns: 120 });
+  await fc.assert(property, { seed: 20_261_221, numRuns: propertyRuns(120) });
   expect(Math.min(...seen)).toBeGreaterThan(10);
 });
 

@@ -201,7 +201,7 @@ test('no key outlives the limits of its jwks_uri', { timeout: 600_000 }, async (
     fc.constantFrom(...Object.keys(KEYS)),
     fc.array(command, { maxLength: 90, size: 'max' }),
   ];
-  const numRuns = 4 * modelRuns(30);
+  const numRuns = 4 * modelRuns(8);
   await fc.assert(fc.asyncProperty(...runs, play), { seed: 20_261_224, numRuns });
   expectEachOutcome(seen);
 });

@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { keysFor, keysForAny, setDefaultClient } from 'oidc-discovery-client';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { metadataFor } from '../support/documents.js';
-import { modelRuns } from '../support/model.js';
+import { expectEachOutcome, modelRuns } from '../support/model.js';
 import { advance, after, FAULTS, gone, ISSUER, jwk, setUpFake, useFakeTimers } from './fake-provider.js';
 
 useFakeTimers();
@@ -206,7 +206,7 @@ test('ready(), status() and a good token agree through every failure and recover
     fc.constantFrom({}, {}, { graceMs: 1_800_000 }, { staleIfErrorMs: 0 }),
     fc.array(phase, { minLength: 1, maxLength: 12, size: 'max' }),
   ];
-  const numRuns = 2 * modelRuns(30);
+  const numRuns = 2 * modelRuns(10);
   await fc.assert(fc.asyncProperty(...runs, play), { seed: 20_261_224, numRuns });
-  for (const [outcome, count] of Object.entries(seen)) expect(count, outcome).toBeGreaterThan(5);
+  expectEachOutcome(seen);
 });

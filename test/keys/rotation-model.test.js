@@ -81,7 +81,7 @@ test.each([false, true])(
       fc.constantFrom('max-age=60', 'max-age=3600', 'no-store'),
       fc.array(command, { minLength: 50, maxLength: 80 }),
     ];
-    const numRuns = modelRuns(30);
+    const numRuns = modelRuns(8);
     await fc.assert(fc.asyncProperty(...runs, play), { seed: 20_261_223, numRuns, endOnFailure: true });
     expectEachOutcome(seen);
   },

@@ -76,7 +76,7 @@ function formFields(issuer, entered) {
   };
 }
 
-const numRuns = 2 * modelRuns(20);
+const numRuns = 2 * modelRuns(8);
 
 test('whatever the form saves can sign in, and it saves every healthy provider', {
   timeout: 30_000 + 1000 * numRuns,

@@ -1,10 +1,10 @@
 // The benchmark's drills, with default options on a fake clock. The provider is a `fetch`, since sockets need real time.
 import { DiscoveryClient, DiscoveryError } from 'oidc-discovery-client';
 import { expect, test, vi } from 'vitest';
+import { STEADY_DRILLS, TENANT_DRILLS } from '../drills/drills.js';
+import { beginLogin, createProvider, play, playRuns, timer } from '../drills/play.js';
 import { useFakeTimers } from '../support/timers.js';
 import { createSigner } from '../support/tokens.js';
-import { STEADY_DRILLS, TENANT_DRILLS } from './drills.js';
-import { beginLogin, createProvider, play, playRuns, timer } from './play.js';
 
 const ORIGINS = Array.from({ length: 301 }, (_, host) => `https://host${host}.test`);
 const LATENCY_MS = 5;
