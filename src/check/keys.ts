@@ -156,7 +156,7 @@ async function checkAlgorithms(subject: Subject, keys: Jwk[]): Promise<FindingWi
     return [
       failure(
         'keys_ambiguous',
-        `Several keys suit ${[...ambiguous].join(', ')}, and no token can name one of them.`,
+        `Several keys fit ${[...ambiguous].join(', ')}, and no token can name one of them.`,
         'The provider must give each key a kid of its own.',
       ),
     ];

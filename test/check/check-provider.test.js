@@ -238,5 +238,5 @@ test('keys that only a thumbprint tells apart pass, and keys that nothing does a
   publish('one', 'two');
   expect((await check(op.issuer)).findings).toEqual([]);
   publish();
-  expect(texts(await check(op.issuer))).toMatch(/^Several keys suit RS256/);
+  expect(texts(await check(op.issuer))).toMatch(/^Several keys fit RS256/);
 });

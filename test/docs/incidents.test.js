@@ -2,6 +2,7 @@
 // A test ends by checking that each log line under its heading is one that the code has written.
 import { EventEmitter } from 'node:events';
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { keysFor, setDefaultClient } from 'oidc-discovery-client';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { claimsOf, startApi } from '../adapters/apis.js';
 import { KEYCLOAK_CACHE_CONTROL } from '../drills/keycloak-headers.js';
@@ -236,6 +237,26 @@ describe('a key has leaked, and two pods share a store', () => {
       [200, 200, 200],
     ]);
   });
+
+  test.each(['an issuer', 'keysForAny'])(
+    'the signal also reaches an adapter that was given %s',
+    async (given) => {
+      const { op, publishKeys, startPod } = await startProvider([LEAKED], 'max-age=3600');
+      onTestFinished(() => setDefaultClient());
+      let keys;
+      const resolverFor = (_keys, client) => {
+        setDefaultClient(client);
+        keys = given === 'an issuer' ? keysFor(op.issuer) : client.keysForAny([op.issuer]);
+        return given === 'an issuer' ? op.issuer : keys;
+      };
+      const pod = await startPod({ resolverFor });
+      expect(await pod.statusOf(LEAKED)).toBe(200);
+      publishKeys(NEW);
+      const swaps = given === 'keysForAny' && { 'keys.refresh()': `keys.refresh('${op.issuer}')` };
+      await (await installHandler({ ...pod, keys }, swaps || {}))();
+      expect(await pod.statusOf(LEAKED)).toBe(401);
+    },
+  );
 
   test('while the provider is down, a refresh keeps the key, and invalidate ends all keys', async () => {
     const { op, clock, pods, addPod, publishKeys, statusesOf } = await startFleet([LEAKED, OTHER]);

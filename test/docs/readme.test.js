@@ -44,11 +44,12 @@ test("the README's API takes its own tokens, and no other app's", async () => {
   const [provider] = await serve('https://sso.example.com/realms/main');
   const { app } = await runSnippet(protecting);
   const port = await listen(http.createServer(app.get('/', (_request, response) => response.end())));
-  const statusFor = async (aud) => {
-    const headers = { authorization: `Bearer ${await provider.sign({ aud })}` };
+  const statusFor = async (aud, claims) => {
+    const headers = { authorization: `Bearer ${await provider.sign({ aud, ...claims })}` };
     return (await fetch(`http://127.0.0.1:${port}`, { headers })).status;
   };
   expect([await statusFor('my-api'), await statusFor('another-api')]).toEqual([200, 401]);
+  expect(await statusFor('my-api', { exp: undefined })).toBe(401);
 });
 
 test("the README names this version's tarball", () => {

@@ -36,7 +36,7 @@ test('each of several keys that suit is tried', async () => {
   const signers = await Promise.all([1, 2, 3].map(() => createSigner('RS256', 'same')));
   op.route('/jwks', { json: { keys: signers.slice(0, 2).map(({ jwk }) => jwk) } });
   const swaps = { 'https://sso.example.com': op.issuer, 'new DiscoveryClient()': 'client' };
-  const { verify } = await recipe('keys.md', 'Several keys suit', { client }, swaps);
+  const { verify } = await recipe('keys.md', 'Several keys fit', { client }, swaps);
   const results = signers.map(async ({ sign }) =>
     verify(await sign({ iss: op.issuer, aud: 'my-api', exp: FAR_FUTURE })),
   );
@@ -100,8 +100,8 @@ describe('many tenants', () => {
       const request = { method: 'GET', headers: { authorization: `Bearer ${await token}` } };
       return (await new Promise((next) => authenticate(request, {}, next)))?.status ?? 200;
     };
-    const tokens = [signA(), signB(), signA({ iss: b.issuer }), signUnlisted()];
-    expect(await Promise.all(tokens.map(statusOf))).toEqual([200, 200, 401, 401]);
+    const tokens = [signA(), signB(), signA({ iss: b.issuer }), signUnlisted(), signA({ exp: undefined })];
+    expect(await Promise.all(tokens.map(statusOf))).toEqual([200, 200, 401, 401, 401]);
     expect(unlisted.connections).toBe(0);
   });
 

@@ -207,7 +207,12 @@ test('Auth.js signs a user in from typed endpoints, before and after a key rotat
     credentials: { clientId: 'app', clientSecret: 'secret' },
   };
   const swaps = { 'https://id.example.com': op.issuer };
-  const { config } = await followGuide('Auth.js with typed endpoints', undefined, given, swaps);
+  const { config } = await followGuide(
+    'Auth.js with a provider that publishes no metadata',
+    undefined,
+    given,
+    swaps,
+  );
   const app = express();
   const origin = `http://127.0.0.1:${await listen(createServer(app))}`;
   op.register(await LIBRARIES['Auth.js']({ app, origin, printed: () => config.providers[0] }));
