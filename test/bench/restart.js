@@ -45,7 +45,11 @@ async function sendTokens(count, atOnce) {
   // Requests that no token waited for count too.
   await sleep(2000);
   const { requests } = await providerStats();
-  console.log(JSON.stringify({ ...result, requests, peakMib: process.resourceUsage().maxRSS / 1024 }));
+  const peakMib = process.resourceUsage().maxRSS / 1024;
+  gc();
+  const heapMib = process.memoryUsage().heapUsed / 2 ** 20;
+  console.log(JSON.stringify({ ...result, requests, peakMib, heapMib }));
+  await client.close();
   process.exit();
 }
 
@@ -59,19 +63,29 @@ async function compare() {
     return heading('Skipped: "restart" needs redis-server.');
   await once(redis.stdout, 'data');
   const url = `redis://127.0.0.1:${port}`;
-  const run = async (...args) =>
-    JSON.parse((await promisify(execFile)(process.execPath, [process.argv[1], ...args])).stdout);
-  function print(title, { served, longestMs, requests, peakMib }) {
+  const runWith = async (flags, ...args) =>
+    JSON.parse(
+      (await promisify(execFile)(process.execPath, ['--expose-gc', ...flags, process.argv[1], ...args]))
+        .stdout,
+    );
+  const run = (...args) => runWith([], ...args);
+  function print(title, { served, longestMs, requests, peakMib, heapMib }) {
     heading(title);
     row('served', served, '');
     row('the longest wait', longestMs / 1000, 's');
     row('requests to providers', requests, '');
     row('peak memory (RSS)', peakMib, 'MiB');
+    row('heap in use afterwards', heapMib, 'MiB');
   }
 
   try {
     await run(url, TENANTS, 100);
     print('A restart of 10,000 tenants, all in Redis', await run(url, TENANTS));
+    // With no limit, V8 lets garbage pile up on a large machine.
+    print(
+      'The same, with a heap of 256 MB',
+      await runWith(['--max-old-space-size=256', '--max-semi-space-size=16'], url, TENANTS),
+    );
     print('1,000 tenants, with no store', await run('', FEW_TENANTS));
     redis.kill('SIGSTOP');
     print('1,000 tenants, with Redis frozen', await run(url, FEW_TENANTS));
