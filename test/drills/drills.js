@@ -1,5 +1,5 @@
 // What goes wrong in each drill, and what must hold for us. The benchmark plays these on loopback beside other
-// libraries, and drills.test.js plays them on a fake clock.
+// libraries, and test/load/drills.test.js plays them on a fake clock.
 //
 // Times are seconds since the first token passed. The provider sends Keycloak's headers, so our JWKS first expires at
 // 10 s, and outages begin just before that. Rotations come after 30 s, when jose's first cooldown is over.
