@@ -11,6 +11,7 @@ export interface FreshnessPolicy {
   readonly minTtlMs: number;
   readonly maxTtlMs: number;
   readonly staleIfErrorMs: number;
+  /** The app's own stale-while-revalidate window, which applies whatever the headers say. */
   readonly graceMs: number;
   readonly refreshAhead: boolean;
   /** The longest that a response is served without asking the origin first: its TTL plus stale-while-revalidate. */
@@ -25,6 +26,7 @@ export interface Freshness {
   readonly staleWhileRevalidateUntil: number;
   readonly staleIfErrorUntil: number;
   readonly staleIfAnyErrorUntil: number;
+  /** The end of the `graceMs` window alone. The state `grace` also covers stale-while-revalidate. */
   readonly graceUntil: number;
   /** For how long the response is still served once the origin has named another issuer. */
   readonly afterMismatchMs: number;
@@ -44,8 +46,8 @@ type Times = Pick<CachedResponse, 'requestedAt' | 'receivedAt'>;
 type Directives = ReadonlyMap<string, string>;
 
 /**
- * This gives the provider time to roll back a wrong deployment. After it, we stop sending users to a login that must
- * fail.
+ * For how long old metadata is still served once its URL names another issuer. The provider has that long to roll back
+ * a wrong deployment. Then we stop sending users to a login that must fail.
  */
 const AFTER_MISMATCH_MS = 600_000;
 

@@ -109,8 +109,8 @@ export class Loader<T> {
     const before = record.cached;
     this.#startedAt = clock.now();
     const isFresh = () => record.state(clock.now()) === 'fresh';
-    // A forced load never waits for the store. If our response has expired, it still reads the store alongside its
-    // request, because ordinary callers who join the load can be served from there.
+    // A forced load sends its request without waiting for the store. If our response has expired, it still reads the
+    // store alongside its request, because ordinary callers who join the load can be served from there.
     const read = mayBeStored(before) && !(isForced && isFresh()) ? this.#readStore() : undefined;
     // We await even if there is no read, so that all calls made in the same tick can join before the request is sent.
     await (isForced ? undefined : read?.inTime);
@@ -281,8 +281,8 @@ export class Loader<T> {
     const now = this.#context.clock.now();
     const isAdmitted = this.#store?.watermarks.admits(source, stored, now);
     if (!isAdmitted && this.#mayCleanStore) this.#writes?.removalIfInvalidated(stored);
-    // A stored JWKS brings its link with it. If the watermarks bar that JWKS, as after `invalidate`, we only compare
-    // its link with one that we have. It must not become the only link that we know.
+    // A stored JWKS brings its link with it. If the watermarks bar that JWKS and we have no link of our own, we ignore
+    // its link. Otherwise a URL that `invalidate` has removed would come back into use.
     if (source.linkedFrom && (isAdmitted || record.link) && !this.#followsLinkOf(stored, readAt)) return;
     const isNewer = !record.cached || stored.requestedAt > record.cached.response.requestedAt;
     if (isNewer && isAdmitted) {

@@ -1,4 +1,4 @@
-// Keeps the records in memory, within `maxEntries` and `maxBytes`.
+// Keeps the records in memory, in five pools whose limits follow from `maxEntries` and `maxBytes`.
 import { BoundedMap } from '../common/bounded-map.js';
 import { DocumentRecord } from './record.js';
 import type { Address, Source } from './source.js';
@@ -142,8 +142,8 @@ function createPool(maxEntries: number, maxBytes: number): Pool {
       needed += cached?.weight ?? 0;
       extra += (failure?.weight ?? 0) + (notes ? weigh(notes) : 0);
     }
-    // A group larger than `maxBytes` is not kept at all. We cap the sum, so that a large error cannot evict a good
-    // response.
+    // A pool rejects a group that weighs more than `maxBytes`. So errors and notes count only up to that limit, or else
+    // a large error would get the group's good response rejected with it.
     return Math.max(needed, Math.min(needed + extra, maxBytes));
   });
 }

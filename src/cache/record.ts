@@ -31,7 +31,7 @@ export type State = 'fresh' | 'grace' | 'standby' | 'spent';
  * Why requests are held back for now; see `Failure`.
  * - `back_off` stops only background refreshes.
  * - `pause` stops every request from `get`.
- * - `retry_after` also stops refetches. Only the app's own `refresh` ignores it.
+ * - `retry_after` also stops refetches and `revalidate`. Only the app's own `refresh` and a connection check ignore it.
  */
 export type Hold = 'retry_after' | 'pause' | 'back_off';
 
@@ -52,7 +52,8 @@ export class DocumentRecord<T> {
   calls = 0;
   wasRefreshedAhead = false;
   /**
-   * When the origin last refused a request. If the store later supplies an older response, that counts as refused too.
+   * When the origin last refused a request with a 4xx. If we later read a response from the store that was requested
+   * before this time, we flag it as refused.
    */
   refusedAt: Readonly<Record<Refusal, number>> = NEVER_REFUSED;
   /** Only for metadata: when the origin disowned its link (see link.ts). */

@@ -1,5 +1,5 @@
-// The cache knows nothing about OIDC. A `Source` tells it how to fetch and validate one document, and which policies
-// apply to it. zone/create-source.ts builds sources.
+// The cache parses no OIDC document itself. A `Source` tells it how to fetch and validate one document, and which
+// policies apply to it. zone/create-source.ts builds sources.
 //
 // In this folder, the "origin" is the server that has the document, as in RFC 9111. A "load" is one attempt to get a
 // new response, from the shared store or from the origin.
@@ -65,8 +65,8 @@ export interface Policies<T, Notes> {
    */
   readonly refreshesAnew?: boolean;
   /**
-   * After a failure, callers get the stale response at once. But if nobody has called for this long since a retry
-   * became due, the origin may be back, so the next caller waits for it.
+   * For how long a failure still counts once its pause and its back-off have ended. While it counts, callers get the
+   * stale response at once. After that the origin may be back, so the next caller waits for a new load.
    */
   readonly failureLastsMs?: number;
   /**

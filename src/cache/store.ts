@@ -84,7 +84,7 @@ const LATE_WAIT_MS = 2000;
  * A read may queue for 0.9 × `timeoutMs`. A whole key look-up has 1.9 × `timeoutMs`, so one `timeoutMs` remains for the
  * provider.
  */
-const MAX_TIMEOUTS_IN_QUEUE = 0.9;
+const QUEUE_TIMEOUT_FACTOR = 0.9;
 /** An upper bound on the time that a load spends waiting for the store after its request. */
 export const MAX_STORE_WAITS_MS = 2 * LATE_WAIT_MS;
 // memcached takes a TTL of 30 days or more for a date, and one that rounds to 0 seconds for "never expires".
@@ -109,7 +109,7 @@ export class SharedStore {
     const maxSize = Math.min(sideTableBytes(maxBytes), 2 ** 30);
     this.#settings = settings;
     this.watermarks = new Watermarks(maxBytes);
-    this.#reads = new ReadQueue(MAX_TIMEOUTS_IN_QUEUE * settings.timeoutMs);
+    this.#reads = new ReadQueue(QUEUE_TIMEOUT_FACTOR * settings.timeoutMs);
     // The map is bounded, because a store that hangs would otherwise keep every response in memory.
     this.#changes = new BoundedMap(
       2 * maxEntries,
@@ -302,17 +302,17 @@ export class SharedStore {
   /** Waits up to `STORE_WAIT_MS` for an operation, and emits an error event if it fails or takes longer. */
   async #watch(method: Method, operation: Promise<unknown>, emit: Emit, waits: Waits): Promise<WaitResult> {
     let result: WaitResult = 'late';
-    let fault: { cause: unknown } | undefined;
-    const settled = operation.catch((cause: unknown) => (fault = { cause }));
+    let failure: { cause: unknown } | undefined;
+    const settled = operation.catch((cause: unknown) => (failure = { cause }));
     for (let timers = 0; timers < TIMERS_PER_WAIT && result === 'late'; timers++)
       result = waits.isStopped ? 'stopped' : await waits.within(STORE_WAIT_MS / TIMERS_PER_WAIT, settled);
-    return this.#noteResult(method, result, emit, fault);
+    return this.#noteResult(method, result, emit, failure);
   }
 
   #noteResult(method: Method, result: WaitResult, emit: Emit, failed?: { cause: unknown }): WaitResult {
     this.#isAnswering = result !== 'late';
-    const fault = this.#isAnswering ? failed : { cause: new Error(`No answer within ${STORE_WAIT_MS} ms.`) };
-    if (fault) report(emit, `failed or was too slow in ${method}()`, fault.cause);
+    const failure = this.#isAnswering ? failed : { cause: new Error(`No answer within ${STORE_WAIT_MS} ms.`) };
+    if (failure) report(emit, `failed or was too slow in ${method}()`, failure.cause);
     return result;
   }
 }

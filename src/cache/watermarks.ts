@@ -24,7 +24,7 @@ interface Mark {
   /** The `Date` header of that response. */
   readonly date?: number;
   /**
-   * The `serial` of the latest invalidation when that response came into use. A higher serial bars the response too.
+   * How many invalidations there had been when `inUse` was set. A later one for this issuer ends that exemption.
    */
   readonly invalidationsSeen?: number;
 }

@@ -19,8 +19,9 @@ import { hasSigningKey, type KeySet, keyIds, readKeySet, rotation, withdraws } f
 import { afterChange, afterMove, type History, NO_HISTORY } from './unknown-kid.js';
 
 /**
- * If no token has come for this long after a failure, the provider may be back and may have withdrawn a key. So the
- * next token waits for a new JWKS, rather than getting the stale one at once.
+ * After a failure, only a token starts the retry. If none has come for this long since the retry was due, the provider
+ * may be back and may have withdrawn a key. So the next token waits for a new JWKS, rather than getting the stale one
+ * at once.
  */
 const FAILURE_LASTS_MS = 10_000;
 

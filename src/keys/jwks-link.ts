@@ -144,8 +144,8 @@ export class JwksLink implements LinkPolicy {
     const { source, metadata } = this.#current();
     const { load, hold, cached } = metadata;
     if (load || (hold && hold !== 'back_off')) return cache.untilLoadEnds(source);
-    // Some providers sign their `jwks_uri`, so it differs in each response. Without a limit, we would follow it in a
-    // loop.
+    // Some providers use a pre-signed URL as their `jwks_uri`, so it differs in each response. Without a limit, we
+    // would follow it in a loop.
     if (!mayRevalidate(metadata)) return;
     await this.#load((source) => cache.revalidate(source)).catch(() => {});
     const hasMoved = cache.snapshot(source).cached?.value.endpoints.jwks !== cached?.value.endpoints.jwks;
@@ -208,8 +208,7 @@ export class JwksLink implements LinkPolicy {
         return await ask(source);
       } catch (error) {
         if (!(error instanceof DiscoveryError)) throw error;
-        // We report the first URL's error, unless a later one says more: that URL is down, or it has metadata with a
-        // fault.
+        // We report the first URL's error, unless a later one says more: that URL is down, or its metadata is invalid.
         if (!reported || error.retryable || isClosed(error) || isAboutMetadata(error)) reported = error;
         if (error.status === 404) source = source === rfc8414 ? oidc : rfc8414;
         else source = source === oidc && isAboutMetadata(error) && error.issues ? withoutLogin : undefined;

@@ -26,8 +26,8 @@ export function unfitMember(key: Jwk, wanted: string | undefined): string | unde
 }
 
 /**
- * Returns the name of the member that forbids this key to verify any token. A real token has an `alg`, so a misspelled
- * one counts.
+ * Returns the name of the member that forbids this key to verify any token. That includes a misspelled `alg` on the
+ * key, since it matches no token's `alg`.
  */
 export function uselessMember(key: Jwk): string | undefined {
   return unfitMember(key, String(algorithmOf(key)));

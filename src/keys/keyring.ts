@@ -32,7 +32,7 @@ export interface ProviderStatus {
 }
 
 /** A look-up must end within twice `timeoutMs`. We stop a little earlier, since timers fire late in a busy process. */
-const MAX_TIMEOUTS_PER_LOOKUP = 1.9;
+const LOOKUP_TIMEOUT_FACTOR = 1.9;
 
 type JwksSnapshot = Snapshot<KeySet, History>;
 type HasKey = (set: KeySet) => boolean;
@@ -167,7 +167,7 @@ export class Keyring {
     pick: (set: KeySet) => T | undefined,
   ): Promise<T> {
     const { timeoutMs } = this.zone.settings;
-    const limitMs = Math.min(MAX_TIMEOUTS_PER_LOOKUP * timeoutMs, MAX_TIMER_MS);
+    const limitMs = Math.min(LOOKUP_TIMEOUT_FACTOR * timeoutMs, MAX_TIMER_MS);
     const tooLateAt = performance.now() + limitMs + timeoutMs / 2;
     // If the timer fires far too late, the process was suspended. The load then starts over, so we wait once more.
     const hasEnded =

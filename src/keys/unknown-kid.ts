@@ -6,7 +6,8 @@ import { isWithin, type Moment } from '../cache/clock.js';
 import { SLOW_LOAD_MS, type Snapshot } from '../cache/snapshot.js';
 
 // The budget is a token bucket that all refetches of one JWKS share. Its capacity is 6 refetches, and it regains one
-// every 0.335 cooldowns (3.35 s by default). That is just under 3 for each cooldown, so no cooldown sees more than 8.
+// every 0.335 cooldowns (3.35 s by default). So any period of `keyCooldownMs` has at most 8 refetches: the 6 in the
+// bucket, and 2 that it regains.
 const BUDGET_CAPACITY = 6;
 const REFILL_INTERVAL_IN_COOLDOWNS = 0.335;
 
@@ -16,7 +17,8 @@ const MAX_MISSED_KIDS = 32;
 const MAX_KID_LENGTH = 128;
 
 // While a provider is being deployed, old and new replicas answer in turn, so a `kid` that has vanished may come back.
-// For ten minutes such a `kid` is "recent": it is exempt from the cooldown for its first five refetches.
+// For ten minutes such a `kid` is "recent": a miss starts no cooldown for it. That ends early once the JWKS has been
+// refetched five times, for whichever `kid`.
 const RECENT_KID_MS = 600_000;
 const REFETCHES_FOR_RECENT_KID = 5;
 const MAX_RECENT_KIDS = 16;
@@ -110,8 +112,8 @@ export function decide(search: Search, jwks: Jwks, rules: Rules): Decision {
 /**
  * A call normally gets one request. If its `kid` is recent, that request may have reached an old replica, so it gets
  * more:
- * - after an ordinary load, if we saw the key in the last ten minutes. A process that was idle may notice only now that
- *   a key vanished long ago.
+ * - after an ordinary load, only if the last JWKS that had the key is under ten minutes old. `vanishedAt` is only when
+ *   we noticed the loss, which in an idle process can be much later.
  * - after a refetch, if the token has not yet waited too long.
  */
 function deservesAnother({ kid, missedBy, waitedMs }: Search, history: History, now: number): boolean {
