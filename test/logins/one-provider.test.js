@@ -94,4 +94,5 @@ test('a failed login logs its reason without a token, and signs nobody in', asyn
     expect.not.stringContaining('eyJ'),
     expect.stringContaining('invalid_client'),
   ]);
+  expect(warnings[1]).toContain('JWT signature verification failed');
 });
