@@ -311,7 +311,9 @@ export class SharedStore {
 
   #noteResult(method: Method, result: WaitResult, emit: Emit, failed?: { cause: unknown }): WaitResult {
     this.#isAnswering = result !== 'late';
-    const failure = this.#isAnswering ? failed : { cause: new Error(`No answer within ${STORE_WAIT_MS} ms.`) };
+    const failure = this.#isAnswering
+      ? failed
+      : { cause: new Error(`No answer within ${STORE_WAIT_MS} ms.`) };
     if (failure) report(emit, `failed or was too slow in ${method}()`, failure.cause);
     return result;
   }
