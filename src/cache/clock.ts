@@ -51,8 +51,8 @@ export class Clock {
 
   /**
    * Converts a stored timestamp to this clock. After NTP steps the wall clock back, that clock shows some times twice,
-   * so a timestamp can be ambiguous. We assume that the value was written before the step, unless it would have expired
-   * from the store by then. `storedUntil` gives the wall time at which it expires.
+   * so a timestamp can be ambiguous. We assume that the value was written before the step, unless such a value would
+   * already have left the store when the step happened. `storedUntil` gives the wall time at which it expires.
    */
   fromWall(time: number, storedUntil: () => number): number {
     const isBeforeCorrection =

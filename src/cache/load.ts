@@ -16,7 +16,7 @@ const WAIT_UNTIL_MS = 30_000;
  * - `get`: in the store, and then at the origin, unless a failure has paused requests.
  * - `refetch`: at the origin, even if the cached response is fresh. Such a load is called "forced".
  * - `refresh`: forced, because the app has asked for it.
- * - `check`: forced, after a connection check. If it fails, the cache does not record the failure.
+ * - `check`: forced, for a connection check. If it fails, the cache does not record the failure.
  * - `store`: only in the store.
  */
 export type LoadMode = 'get' | 'refetch' | 'refresh' | 'check' | 'store';
@@ -105,7 +105,8 @@ export class Load<T> {
 
   /**
    * Resolves when the record changes or the load ends. With `until: 'slow'`, it also resolves when the load becomes
-   * slow. With `'lost'`, it needs a timer only on workerd, since elsewhere every load ends by its own timeout.
+   * slow. With `'lost'`, on workerd it also resolves when the load counts as lost (see `isLost`). Elsewhere it needs no
+   * timer, since every load ends by its own timeout.
    *
    * Each caller gets its own promise and timer. On workerd, both belong to the incoming request that made them, so a
    * shared one would never fire once that request has ended.

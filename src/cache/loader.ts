@@ -320,8 +320,8 @@ export class Loader<T> {
   }
 
   /**
-   * Whether this load may remove outdated values from the store. Any token with an unknown `kid` can cause a load in
-   * the mode `store`, so that mode may not. It only writes back the flags that the origin's answers have set.
+   * Whether this load may remove outdated values from the store. A load in the mode `store` may not, because any token
+   * with an unknown `kid` can start one. Such a load only writes back the flags that the origin's answers have set.
    */
   get #mayCleanStore(): boolean {
     return this.#load.mode !== 'store';

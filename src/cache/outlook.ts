@@ -37,7 +37,11 @@ function outlookOf<T>(
   if (!linksTo || !source.isReadForItsLink) {
     const isEndedByProvider = isGone || isMismatch(error);
     if (record.cached?.fault) return NOTHING_TO_SERVE;
-    return { servedUntil: record.failsAtAfter(error, now), isEndedByProvider, isCold: !record.cached };
+    return {
+      servedUntil: record.failsAtAfter(error, now),
+      isEndedByProvider,
+      hasNothingCached: !record.cached,
+    };
   }
 
   // The metadata has failed in a key look-up. A token needs it only for its `jwks_uri`, so the outlook depends on the
@@ -50,7 +54,7 @@ function outlookOf<T>(
   return {
     servedUntil: isGone ? freshUntil : Math.min(jwks.failsAt, linkEndsAt),
     isEndedByProvider: isGone || isDisowned,
-    isCold: !jwks.cached,
+    hasNothingCached: !jwks.cached,
     forKeys: { lastUrlUntil: linkEndsAt, isJwksFailing: jwks.failure?.url !== undefined },
   };
 }

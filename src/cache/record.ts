@@ -20,7 +20,7 @@ import type { Source } from './source.js';
 
 /**
  * The life of a cached response:
- * - `fresh`: callers get it, and no request is sent.
+ * - `fresh`: callers get it without waiting for a request.
  * - `grace`: it has expired. Callers get it at once, and it is revalidated in the background.
  * - `standby`: callers get it only if the revalidation fails or is slow.
  * - `spent`: nobody gets it. It is kept for a conditional request, and to compare the next response with.
@@ -31,7 +31,8 @@ export type State = 'fresh' | 'grace' | 'standby' | 'spent';
  * Why requests are held back for now; see `Failure`.
  * - `back_off` stops only background refreshes.
  * - `pause` stops every request from `get`.
- * - `retry_after` also stops refetches and `revalidate`. Only the app's own `refresh` and a connection check ignore it.
+ * - `retry_after` also stops `revalidate`, and whoever calls `refetch` must obey it too. Only the app's own `refresh`
+ *   and a connection check ignore it.
  */
 export type Hold = 'retry_after' | 'pause' | 'back_off';
 

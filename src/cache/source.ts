@@ -118,7 +118,10 @@ export interface Parsed<T> {
 }
 
 export interface Cached<T> extends Parsed<T> {
-  /** When the request was sent, by this process's clock. */
+  /**
+   * When the request was sent, by this process's clock. It equals the response's `requestedAt`, unless another process
+   * stored that response with a time that is in our future.
+   */
   readonly askedAt: number;
   /** Minus infinity if the response was already stale when it arrived. */
   readonly freshUntil: number;

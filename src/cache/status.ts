@@ -11,7 +11,7 @@ import type { DocumentRecord } from './record.js';
  */
 export interface DocumentStatus {
   /**
-   * - `fresh`: the next call gets the cached response, and no request is sent.
+   * - `fresh`: the next call gets the cached response without waiting for a request.
    * - `grace`: the next call gets the expired response at once, and it is refreshed in the background.
    * - `standby`: the next call gets the expired response only if the provider is down or slow.
    * - `spent`, `missing`: the next call needs the provider or the shared store.

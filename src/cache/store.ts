@@ -87,7 +87,7 @@ const LATE_WAIT_MS = 2000;
 const QUEUE_TIMEOUT_FACTOR = 0.9;
 /** An upper bound on the time that a load spends waiting for the store after its request. */
 export const MAX_STORE_WAITS_MS = 2 * LATE_WAIT_MS;
-// memcached takes a TTL of 30 days or more for a date, and one that rounds to 0 seconds for "never expires".
+// memcached reads a TTL of 30 days or more as a date, and a TTL that rounds to 0 seconds as "never expires".
 const MAX_TTL_MS = 29 * 86_400_000;
 const MIN_TTL_MS = 1000;
 
@@ -98,8 +98,8 @@ export class SharedStore {
   readonly #changes: BoundedMap<{ last: Change; inFlight: number }>;
   readonly #reads: ReadQueue;
   /**
-   * `close()` stops these waits and replaces them. An operation keeps the `Waits` that it began with, so it sets no
-   * timer after that.
+   * `close()` stops these waits and replaces them. An operation that began before `close()` keeps the stopped `Waits`,
+   * so it sets no more timers.
    */
   #waits = new Waits();
   #isAnswering = true;

@@ -114,7 +114,7 @@ export interface Outlook {
    */
   readonly isEndedByProvider: boolean;
   /** True if this process has no earlier response at all, so that no stale window could have helped. */
-  readonly isCold?: boolean;
+  readonly hasNothingCached?: boolean;
   /** Set if metadata was loaded only to find the JWKS. `servedUntil` is then about the cached keys. */
   readonly forKeys?: {
     /** Until this time, we go on fetching the JWKS from its last known URL. */

@@ -98,7 +98,7 @@ export class Outages {
     const cached = isAboutKeys ? 'keys are' : 'metadata is';
     if (areCallsFailing) {
       const effect = `No cached ${cached} being served, so ${callers(failure).toLowerCase()} fail.`;
-      if (outlook.isCold) return effect;
+      if (outlook.hasNothingCached) return effect;
       const remedy = isEndedByProvider
         ? 'The provider has answered, so raising `cache.graceMs` is no remedy.'
         : 'To serve cached responses through such an outage, raise `cache.graceMs`.';

@@ -19,9 +19,8 @@ import { hasSigningKey, type KeySet, keyIds, readKeySet, rotation, withdraws } f
 import { afterChange, afterMove, type History, NO_HISTORY } from './unknown-kid.js';
 
 /**
- * After a failure, only a token starts the retry. If none has come for this long since the retry was due, the provider
- * may be back and may have withdrawn a key. So the next token waits for a new JWKS, rather than getting the stale one
- * at once.
+ * We retry a failed load only when a call arrives. If the retry is overdue by this long, the provider may be back and
+ * may have withdrawn a key. So the next token waits for a new JWKS, rather than getting the stale one at once.
  */
 const FAILURE_LASTS_MS = 10_000;
 
@@ -55,7 +54,7 @@ export function providerKeySource(lookup: ProviderLookup, link: JwksLink): JwksS
         turn: { isFollowUp, canWait: attempt.turn.canWait },
       });
     } catch (error) {
-      // The URL has answered with a 4xx, or with something that is not a JWKS.
+      // The URL has answered with a 4xx, or with a body that is not a JWKS, which is the kind `unusable`.
       const isMissing =
         error instanceof DiscoveryError && (isRefusal(error) || error.facts.kind === 'unusable');
       // If the metadata now has a new `jwks_uri`, the cache drops this load, and its callers start over with that URL.

@@ -9,7 +9,7 @@ import type { DocumentStatus, Reword } from '../cache/status.js';
 import { within } from '../common/timing.js';
 import { isClosed, revise } from '../errors/create.js';
 import { DiscoveryError } from '../errors/discovery-error.js';
-import { isAboutMetadata, jwksUriLifetimes, linkIn } from '../metadata/jwks-uri.js';
+import { isRejectedMetadata, jwksUriLifetimes, linkIn } from '../metadata/jwks-uri.js';
 import type { ProviderLookup } from '../metadata/lookup.js';
 import {
   type MetadataNotes,
@@ -209,9 +209,9 @@ export class JwksLink implements LinkPolicy {
       } catch (error) {
         if (!(error instanceof DiscoveryError)) throw error;
         // We report the first URL's error, unless a later one says more: that URL is down, or its metadata is invalid.
-        if (!reported || error.retryable || isClosed(error) || isAboutMetadata(error)) reported = error;
+        if (!reported || error.retryable || isClosed(error) || isRejectedMetadata(error)) reported = error;
         if (error.status === 404) source = source === rfc8414 ? oidc : rfc8414;
-        else source = source === oidc && isAboutMetadata(error) && error.issues ? withoutLogin : undefined;
+        else source = source === oidc && isRejectedMetadata(error) && error.issues ? withoutLogin : undefined;
       }
     }
     throw reported;

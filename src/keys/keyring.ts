@@ -254,9 +254,9 @@ export class Keyring {
           break;
         case 'read_store':
           await cache.readStore(this.#source);
-          return this.#withoutRequest(hasKey);
+          return this.#withoutRefetch(hasKey);
         case 'refuse':
-          return missed?.set ?? this.#withoutRequest(hasKey);
+          return missed?.set ?? this.#withoutRefetch(hasKey);
       }
     }
   }
@@ -275,7 +275,7 @@ export class Keyring {
     return this.#cachedOrThrow(hasKey, error);
   }
 
-  #withoutRequest(hasKey: HasKey): Promise<KeySet> {
+  #withoutRefetch(hasKey: HasKey): Promise<KeySet> {
     const { failure } = this.#snapshot();
     return failure ? this.#cachedOrThrow(hasKey, failure.error) : this.zone.cache.get(this.#source);
   }

@@ -83,9 +83,9 @@ function providerKeyring(zone: Zone, issuer: string, options: KeyringOptions): K
   const known = keyrings[isProfileNamed ? 'named' : 'unnamed'];
   let keyring = known.get(lookup);
   if (!keyring) {
-    // `lookup.profile` defaults to 'oidc'. If the app passed none, keys need no login endpoints, so the link gets
-    // fallbacks. A call that passes 'oidc' shares the same cached JWKS, so its link needs the same fallbacks.
-    // `underProfile` then checks the endpoints for that call alone.
+    // Keys need no login endpoints, so a call with no `profile` gets fallback sources for its metadata. A call that
+    // passes 'oidc' gets them too, because 'oidc' is the default and both calls share one cached JWKS. `underProfile`
+    // then checks the endpoints for that call alone.
     const link = new JwksLink(lookup, lookup.profile === 'oidc');
     keyring = new Keyring(zone, lookup, providerKeySource(lookup, link), link, isProfileNamed);
     known.set(lookup, keyring);

@@ -76,7 +76,7 @@ type Jwks = Pick<Snapshot<unknown, History>, 'takenAt' | 'failure' | 'hold' | 'l
  *   may still get a refetch of its own.
  * - `refetch`: ask the provider. Calls that decide so before the request is sent share it.
  * - `read_store`: look in the shared store, where another process may have put a newer JWKS.
- * - `refuse`: send nothing more, and answer from the cached JWKS.
+ * - `refuse`: send no refetch. The call gets the JWKS that any other call would get, or the provider's last error.
  */
 export interface Decision {
   readonly step: 'wait' | 'share' | 'refetch' | 'read_store' | 'refuse';
@@ -112,8 +112,8 @@ export function decide(search: Search, jwks: Jwks, rules: Rules): Decision {
 /**
  * A call normally gets one request. If its `kid` is recent, that request may have reached an old replica, so it gets
  * more:
- * - after an ordinary load, only if the last JWKS that had the key is under ten minutes old. `vanishedAt` is only when
- *   we noticed the loss, which in an idle process can be much later.
+ * - after an ordinary load, only if we last saw the key (`seenAt`) under ten minutes ago. We do not use `vanishedAt`
+ *   here, because an idle process may notice the loss much later.
  * - after a refetch, if the token has not yet waited too long.
  */
 function deservesAnother({ kid, missedBy, waitedMs }: Search, history: History, now: number): boolean {

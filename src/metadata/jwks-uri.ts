@@ -45,12 +45,12 @@ export function jwksOfGroup(zone: Zone, group: string, issuer: string): LinkTarg
   };
 }
 
-/** Whether the URL has answered with a document that names an issuer. */
-export function isAboutMetadata({ code, issues }: DiscoveryError): boolean {
+/** Whether the URL has answered with a document that names an issuer, and we have rejected that document. */
+export function isRejectedMetadata({ code, issues }: DiscoveryError): boolean {
   return code === 'issuer_mismatch' || (!!issues && !issues.some(({ member }) => member === 'issuer'));
 }
 
 /** Unlike an outage, such an answer says that the last known `jwks_uri` is no longer this issuer's. */
 function isDisownedBy(error: DiscoveryError): boolean {
-  return isAboutMetadata(error) && (error.issues?.some(({ member }) => member === 'jwks_uri') ?? true);
+  return isRejectedMetadata(error) && (error.issues?.some(({ member }) => member === 'jwks_uri') ?? true);
 }
