@@ -1,4 +1,5 @@
 // The sign-in guide's app for one provider, as it is printed, against oidc-provider.
+import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { expect, test, vi } from 'vitest';
 import { createBrowser } from '../support/browser.js';
@@ -31,12 +32,12 @@ async function startApp({ hasTypedEndpoints } = {}) {
     swaps['https://id.example.com'] = op.issuer;
   }
   const console = { warn: (...words) => warnings.push(words.join(' ')) };
-  const { app, clock } = await followGuide(APP, undefined, { console }, swaps);
+  const { app, clock, client, options } = await followGuide(APP, undefined, { console }, swaps);
   server.on('request', app);
 
   const signIn = async (browser = createBrowser()) =>
     (await browser.signIn(await browser.open(`${url}/login`), 'joe')).text;
-  return { op, url, clock, warnings, signIn };
+  return { op, url, clock, client, options, warnings, signIn };
 }
 
 const [SIGNED_IN, SIGNED_OUT] = ['joe', null].map((signedInAs) => JSON.stringify({ signedInAs }));
@@ -65,6 +66,26 @@ test('typed endpoints sign a user in and out at a provider with no metadata, and
   expect((await browser.open(`${url}/logout`, {})).text).toBe(SIGNED_OUT);
   expect([WELL_KNOWN, '/jwks'].map(op.count)).toEqual([0, 2]);
 });
+
+test.each([
+  ['fetched metadata', false],
+  ['typed endpoints', true],
+])(
+  "with %s, the incidents page's call for a sign-in app drops a leaked key",
+  async (_, hasTypedEndpoints) => {
+    const { op, client, options, signIn } = await startApp({ hasTypedEndpoints });
+    const kids = async () => (await client.discoverKeys(op.issuer, options)).keys.map(({ kid }) => kid);
+    await signIn();
+    const [leaked] = await kids();
+    op.rotateKeys();
+    expect(await kids()).toContain(leaked);
+
+    const [, method] = /`discovery\.(\w+)\(issuer\)`/.exec(readFileSync('docs/guides/incidents.md', 'utf8'));
+    await client[method](op.issuer);
+    expect(await kids()).not.toContain(leaked);
+    expect(await signIn()).toBe(SIGNED_IN);
+  },
+);
 
 test.each([WELL_KNOWN, '/jwks'])(
   "with Keycloak's headers, logins continue while %s answers 503",
