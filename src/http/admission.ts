@@ -14,8 +14,8 @@ import type { Turn } from '../common/document.js';
 import { FairQueue } from './fair-queue.js';
 
 /**
- * The tenants' queue holds this many requests for each slot. One origin may fill at most half of it, and so may all
- * hung origins together.
+ * The tenants' queue holds this many requests for each slot. One origin may fill at most half of it. Refreshes and
+ * requests to hung origins may join it only while it is less than half full, so that they leave room for logins.
  */
 const QUEUED_PER_SLOT = 40;
 /** This many requests may be open for each slot, including the slow ones that have given their slot back. */
@@ -101,12 +101,12 @@ export class Admission {
   /** Takes a slot or a place in the queue for a request to the origin `name`. Returns nothing if there is no room. */
   take(name: string, { isFollowUp, canWait }: Turn): Ticket | undefined {
     const origin = this.#origins.get(name) ?? { name, queued: new Set(), open: 0, answeredAt: -Infinity };
-    const hasRoom = () => this.#freeSlots > 0 && this.#isWithinShare(origin);
-    if (!hasRoom() || !this.#mayQueue(origin)) this.#endOverdue();
-    const startsNow = this.#party === 'visitors' && hasRoom();
-    if (!startsNow && !this.#mayQueue(origin)) return undefined;
-
     const urgency = isFollowUp ? 'followUp' : canWait ? 'refresh' : 'ordinary';
+    const hasRoom = () => this.#freeSlots > 0 && this.#isWithinShare(origin);
+    if (!hasRoom() || !this.#mayQueue(origin, urgency)) this.#endOverdue();
+    const startsNow = this.#party === 'visitors' && hasRoom();
+    if (!startsNow && !this.#mayQueue(origin, urgency)) return undefined;
+
     const queue = this.#queueFor(origin, urgency);
     const ticket: Ticket = { origin, urgency, state: queue, since: performance.now() };
     ticket.evicted = new Promise((resolve) => (ticket.evict = resolve));
@@ -164,16 +164,14 @@ export class Admission {
     return (this.#hung.has(name) ? this.#hungQueues : this.#queues)[urgency];
   }
 
-  #mayQueue({ name, open, queued }: Origin): boolean {
+  #mayQueue({ name, open, queued }: Origin, urgency: Urgency): boolean {
     const allQueued = this.#tickets.size - this.#open;
     // A visitor waits only when slots are free but the origin already has its share of them.
     if (this.#party === 'visitors')
       return this.#freeSlots > 0 && allQueued < this.#slots && open + queued.size < this.#slots;
     const limit = this.#slots * QUEUED_PER_SLOT;
-    const queuedInGroup = this.#hung.has(name)
-      ? URGENCIES.reduce((sum, urgency) => sum + this.#hungQueues[urgency].size, 0)
-      : queued.size;
-    return allQueued < limit && queuedInGroup < limit / 2;
+    if (urgency === 'refresh' || this.#hung.has(name)) return allQueued < limit / 2;
+    return allQueued < limit && queued.size < limit / 2;
   }
 
   /**

@@ -2,23 +2,16 @@
 export class FairQueue<Ticket extends { readonly origin: object }> {
   /** The waiting tickets of each origin. The origins are in the order of their next turn. */
   readonly #tickets = new Map<Ticket['origin'], Set<Ticket>>();
-  #size = 0;
-
-  get size(): number {
-    return this.#size;
-  }
 
   add(ticket: Ticket): void {
     const { origin } = ticket;
     this.#tickets.set(origin, (this.#tickets.get(origin) ?? new Set<Ticket>()).add(ticket));
-    this.#size++;
   }
 
   delete(ticket: Ticket): void {
     const tickets = this.#tickets.get(ticket.origin);
     if (!tickets?.delete(ticket)) return;
     if (tickets.size === 0) this.#tickets.delete(ticket.origin);
-    this.#size--;
   }
 
   /**

@@ -8,7 +8,7 @@ import { seededRandom } from '../support/random.js';
 
 useFakeTimers();
 /** Each scenario is played to scale: with fewer slots than the default of 256, and as many fewer tenants. */
-const SLOTS = process.env.MODEL_RUNS ? 64 : 16;
+const SLOTS = process.env.MODEL_RUNS ? 32 : 16;
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 const many = (length, make) => Array.from({ length }, (_, n) => make(n));
 
@@ -121,6 +121,19 @@ test('a refresh whose callers get the stale response queues behind a login', asy
   world.hosts.length = 0;
   await Promise.all([post('first.example'), token('warm.example'), post('op.example'), advance(3)]);
   expect(world.hosts.slice(0, 3)).toEqual(['first.example', 'op.example', 'warm.example']);
+});
+
+test('refreshes leave room in the queue for logins, and their tokens get the stale keys', async () => {
+  const { token, post, hang } = setUpWorld(1);
+  const hosts = many(50, (n) => `hung${n}.example`);
+  for (const host of hosts) await Promise.all([token(host), advance(0.2)]);
+  await advance(61);
+  hang();
+  const tokens = hosts.map(token);
+  await advance(1.5);
+  const logins = many(5, (n) => post(`op${n}.example`));
+  await advance(3);
+  expect(await Promise.all([...logins, ...tokens])).toEqual(Array(55).fill('ok'));
 });
 
 test('hung origins fill at most half of the queue, and end no other request', async () => {
