@@ -51,8 +51,9 @@ export class Clock {
 
   /**
    * Converts a stored timestamp to this clock. After NTP steps the wall clock back, that clock shows some times twice,
-   * so a timestamp can be ambiguous. We assume that the value was written before the step, unless such a value would
-   * already have left the store when the step happened. `storedUntil` gives the wall time at which it expires.
+   * so a timestamp can be ambiguous. If a value with that timestamp could still have been in the store at the step, we
+   * take it as written before the step. Otherwise it was written afterwards, and we add the offset. `storedUntil` gives
+   * the wall time at which it expires.
    */
   fromWall(time: number, storedUntil: () => number): number {
     const isBeforeCorrection =
@@ -69,7 +70,8 @@ export class Clock {
       this.#setBackAt = this.#lastWall + this.#offset;
       this.#latestWall = Math.max(this.#latestWall, this.#lastWall + passedMs);
       // We cannot tell how much time has really passed, because the monotonic clock stops while the process is
-      // suspended. To be safe, we assume at least as much as the wall clock went back.
+      // suspended. So we move forward by at least the size of the backward step. Responses then expire early rather
+      // than late.
       this.#offset += Math.max(-stepMs, passedMs) - stepMs;
     }
     this.#lastWall = wall;

@@ -69,7 +69,8 @@ function isSame(one: Link, other: Link): boolean {
 }
 
 /**
- * The later of two links. If the earlier link was disowned after the later one was fetched, the result is disowned too.
+ * Returns the newer of two links. It inherits the older link's `disownedAt` if that disowning happened after the newer
+ * link was requested.
  */
 function laterLink(one: Link, other: Link): Link {
   return isLater(other, one) ? disowned(other, one.disownedAt) : disowned(one, other.disownedAt);
@@ -124,8 +125,7 @@ export function afterReading(
 }
 
 /**
- * When the store holds a JWKS from another URL than ours, the JWKS with the later link wins, even if it was fetched
- * earlier. Returns true if that is ours.
+ * Whether our JWKS may overwrite a stored one from another URL. The newer link decides, not the newer JWKS.
  */
 export function replacesOtherUrl(link: Link, stored: CachedResponse): boolean {
   return !isLater(linkOf(stored), link);

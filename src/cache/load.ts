@@ -5,7 +5,8 @@ import { isWorkerd } from '../common/workerd.js';
 /** After this long, a load is slow: callers who can be served stale stop waiting for it. */
 export const SLOW_LOAD_MS = 2000;
 /**
- * If the process has stood still for longer than this, it was suspended, and any response that arrives now is too old.
+ * How long past its expected end we still wait for a load that has callers. After that, we assume that the process was
+ * suspended, and that the response is too old.
  */
 const MAX_STALL_MS = 120_000;
 /** Cloudflare Workers let the work that was passed to `waitUntil` go on for this long after the response. */
@@ -21,7 +22,9 @@ const WAIT_UNTIL_MS = 30_000;
  */
 export type LoadMode = 'get' | 'refetch' | 'refresh' | 'check' | 'store';
 
-/** A load is `dropped` when another load replaces it or `invalidate` ends it. Its callers then start over. */
+/**
+ * A load is `dropped` when its answer no longer counts, as after `invalidate` or a newer load. Its callers start over.
+ */
 export type Outcome<T> = { readonly value: T } | { readonly error: unknown } | 'dropped';
 
 export class Load<T> {

@@ -306,6 +306,7 @@ export class Loader<T> {
       (cached.mismatchAt !== undefined && stored.mismatchAt === undefined);
     if (storeLacksFlag && stored.requestedAt <= cached.response.requestedAt)
       this.#writes?.response(cached, now, this.#startedAt);
+    // If our own request has already gone out, its callers are waiting for it. Wake them, since they may now be served.
     if (this.#askedAt > -Infinity) this.#load.notify();
   }
 

@@ -124,9 +124,9 @@ export class DocumentRecord<T> {
   }
 
   /**
-   * Two things can change behind a record's back: the metadata may give its JWKS a new link, and the process may be
-   * suspended during a load. If either has happened, this returns a corrected copy, and otherwise the record itself. If
-   * the copy has no load, the caller must drop the record's load.
+   * Three things can change behind a record's back: the metadata may give its JWKS a new link, a 410 for the metadata
+   * may end its JWKS too, and the process may be suspended during a load. If one has happened, this returns a corrected
+   * copy, and otherwise the record itself. If the copy has no load, the caller must drop the record's load.
    */
   upToDate(source: Source<T>, now: number, report = source.linkedFrom?.read()): DocumentRecord<T> {
     const { linkedFrom } = source;

@@ -151,7 +151,7 @@ export interface Attempt {
   readonly emit: Emit;
   /** For a JWKS: the URL that is known for it now, and whether that link is too old to follow. */
   link(): { readonly url: string; readonly hasLapsed: boolean } | undefined;
-  /** Throws if another load has replaced this one, or `invalidate` has ended it. Call it before each request. */
+  /** Throws if this load has been dropped (see `Outcome`). Call it before each request. */
   throwIfDropped(): void;
   /** Call this when you hand a request to the HTTP layer. The cache orders responses by the time of that call. */
   onSend(url: string): void;

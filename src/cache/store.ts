@@ -85,7 +85,10 @@ const LATE_WAIT_MS = 2000;
  * provider.
  */
 const QUEUE_TIMEOUT_FACTOR = 0.9;
-/** An upper bound on the time that a load spends waiting for the store after its request. */
+/**
+ * How long a load is expected to wait for the store after its request. In a burst, a queued read can take longer. The
+ * load then counts as lost if it has no callers, and the next call starts another.
+ */
 export const MAX_STORE_WAITS_MS = 2 * LATE_WAIT_MS;
 // memcached reads a TTL of 30 days or more as a date, and a TTL that rounds to 0 seconds as "never expires".
 const MAX_TTL_MS = 29 * 86_400_000;

@@ -24,7 +24,8 @@ interface Mark {
   /** The `Date` header of that response. */
   readonly date?: number;
   /**
-   * How many invalidations there had been when `inUse` was set. A later one for this issuer ends that exemption.
+   * How many invalidations there had been when `inUse` was set. If this issuer is invalidated after that, the `inUse`
+   * response is barred too.
    */
   readonly invalidationsSeen?: number;
 }

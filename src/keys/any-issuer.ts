@@ -36,7 +36,7 @@ export type AnyIssuerKeyResolver = (header: TokenHeader, token: UnverifiedToken)
  * @example const keys: AnyIssuerKeyResolverWithControls = keysForAny([issuer]); await keys.refresh(issuer);
  */
 export interface AnyIssuerKeyResolverWithControls extends AnyIssuerKeyResolver {
-  /** Reports what is cached of this issuer. It is the client's `status`, called with this resolver's options. */
+  /** Reports what is cached of this issuer, like the client's `status` with this resolver's options. */
   status(issuer: string): ProviderStatus;
   /** Fetches this issuer's JWKS now. It rejects with `issuer_not_allowed` if you do not admit the issuer. */
   refresh(issuer: string): Promise<KeySet>;

@@ -62,10 +62,10 @@ export function forgetGroup(
     addressOf({ ...settings, emit }, { key, group }, { document, issuer });
   const { keySet, metadata } = keysInGroup(group);
   const jwks = address(keySet, 'keys');
-  const ended = cache.valueAt<KeySet>(jwks)?.keys ?? [];
+  const forgottenKeys = cache.valueAt<KeySet>(jwks)?.keys ?? [];
   const removal = cache.delete([jwks, ...metadata.map((key) => address(key, 'metadata'))]);
-  if (ended.length > 0)
-    settings.emit({ type: 'keys_changed', issuer, added: [], removed: keyIds(ended).sort() });
+  if (forgottenKeys.length > 0)
+    settings.emit({ type: 'keys_changed', issuer, added: [], removed: keyIds(forgottenKeys).sort() });
   return removal;
 }
 

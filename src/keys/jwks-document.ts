@@ -45,8 +45,8 @@ export function providerKeySource(lookup: ProviderLookup, link: JwksLink): JwksS
   async function fetch(attempt: Attempt): Promise<Fetched> {
     const before = link.snapshot();
     const url = await link.resolve(attempt);
-    // If the metadata has only just arrived, this request skips the queue for request slots, and its URL cannot be out
-    // of date.
+    // True if this load has just fetched the metadata. The JWKS request then goes first in the queue for slots. If it
+    // fails, we do not recheck its URL, which cannot be out of date.
     const isFollowUp = arrivalBetween(before, link.snapshot()) === 'fetched';
     try {
       return await downloadProviderKeys(lookup, url, {

@@ -110,8 +110,8 @@ export class JwksLink implements LinkPolicy {
     try {
       return await this.#load((source) => this.#zone.cache.get(source));
     } catch (error) {
-      // The cache already obeys this `Retry-After` for the metadata. If the JWKS obeyed it too, its pause would begin
-      // later, and keys would stay unavailable after the provider is back.
+      // This error also becomes the JWKS's failure. If it kept its `Retry-After`, the JWKS would begin a second pause,
+      // which would end after the metadata's.
       throw error instanceof DiscoveryError ? revise(error, { facts: { retryAfterMs: 0 } }) : error;
     }
   }

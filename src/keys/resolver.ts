@@ -26,7 +26,7 @@ export type KeyResolver = (header: TokenHeader) => Promise<Jwk>;
  * @example const keys: KeyResolverWithControls = keysFor(issuer); await keys.refresh();
  */
 export interface KeyResolverWithControls extends KeyResolver {
-  /** Reports what is cached. It is the client's `status`, called with this resolver's issuer and options. */
+  /** Reports what is cached, like the client's `status` with this resolver's issuer and options. */
   status(): ProviderStatus;
   /** Fetches the JWKS now. It is the client's `refreshKeys`, called with this resolver's issuer and options. */
   refresh(): Promise<KeySet>;

@@ -17,8 +17,8 @@ const MAX_MISSED_KIDS = 32;
 const MAX_KID_LENGTH = 128;
 
 // While a provider is being deployed, old and new replicas answer in turn, so a `kid` that has vanished may come back.
-// For ten minutes such a `kid` is "recent": a miss starts no cooldown for it. That ends early once the JWKS has been
-// refetched five times, for whichever `kid`.
+// For ten minutes such a `kid` is "recent": a miss starts no cooldown for it. The sixth refetch of the JWKS, for
+// whichever `kid`, ends that early.
 const RECENT_KID_MS = 600_000;
 const REFETCHES_FOR_RECENT_KID = 5;
 const MAX_RECENT_KIDS = 16;
@@ -38,7 +38,9 @@ export interface History {
 
 interface Vanished {
   readonly kid: string;
+  /** When we last received a JWKS that had the key. */
   readonly seenAt: number;
+  /** When we noticed that it was gone. In an idle process, that can be hours after `seenAt`. */
   readonly vanishedAt: number;
   readonly refetchesLeft: number;
 }
@@ -112,8 +114,7 @@ export function decide(search: Search, jwks: Jwks, rules: Rules): Decision {
 /**
  * A call normally gets one request. If its `kid` is recent, that request may have reached an old replica, so it gets
  * more:
- * - after an ordinary load, only if we last saw the key (`seenAt`) under ten minutes ago. We do not use `vanishedAt`
- *   here, because an idle process may notice the loss much later.
+ * - after an ordinary load, if a JWKS had the key within the last ten minutes (`seenAt`).
  * - after a refetch, if the token has not yet waited too long.
  */
 function deservesAnother({ kid, missedBy, waitedMs }: Search, history: History, now: number): boolean {
