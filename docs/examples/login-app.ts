@@ -6,7 +6,8 @@
 //   ADMIN_PASSWORD=… npx tsx examples/login-app.ts
 //
 // Open http://127.0.0.1:3000/admin and sign in as the user "admin". If a provider is on your own network, list its
-// host in the environment variable PRIVATE_HOSTS. If it has a private CA, name that file in NODE_EXTRA_CA_CERTS.
+// host in the environment variable PRIVATE_HOSTS. If it uses your own private CA, name that file in
+// NODE_EXTRA_CA_CERTS. Never name a customer's CA there, because the app would trust it for every tenant.
 //
 // Before you deploy the app, keep its tenants and sessions in a database, and put a rate limit on both forms.
 import { DiscoveryClient } from 'oidc-discovery-client';
