@@ -65,7 +65,7 @@ export function refusedClaim(
     : `The metadata at ${printable(askedUrlOf(answer))}`;
   return {
     ...failure(
-      doubt.isRejectedMetadataUrl ? 'issuer_mismatch' : 'issuer_unverified',
+      doubt.isAboutMetadataUrl ? 'issuer_mismatch' : 'issuer_unverified',
       `${source} cannot speak for ${quote(provider.issuer)}, because ${doubt.reason}.`,
       confirmed ? alternativeInWords(confirmed, voice) : howToProve(provider.issuer),
     ),

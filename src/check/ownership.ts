@@ -13,7 +13,7 @@ export interface Doubt {
   /** A clause that can follow "because". */
   readonly reason: string;
   /** True if the cause is a `metadataUrl`, one of its redirects, or the `jwks_uri` in the metadata from there. */
-  readonly isRejectedMetadataUrl?: boolean;
+  readonly isAboutMetadataUrl?: boolean;
 }
 
 /** The URL of the metadata if the caller gave one, as an option or in place of the issuer. */
@@ -55,6 +55,6 @@ export async function doubtAbout(claim: Claim): Promise<Doubt | undefined> {
       ? elsewhere('its token_endpoint is on', [endpoints.token])
       : elsewhere('its metadata comes from', [askedUrlOf(claim), ...urls])) ??
     elsewhere('its jwks_uri is on', [endpoints.jwks]);
-  if (ofUrls) return { ...ofUrls, isRejectedMetadataUrl: !options.metadata };
+  if (ofUrls) return { ...ofUrls, isAboutMetadataUrl: !options.metadata };
   return endpoints.jwks ? elsewhere('its jwks_uri redirects to', await claim.jwksUrls()) : undefined;
 }
