@@ -87,7 +87,7 @@ export function metadataSource(zone: Zone, target: MetadataTarget): MetadataSour
     url: urls[0],
     subject: { document: 'metadata', issuer: target.issuer },
     mediaTypes: JSON_MEDIA_TYPES,
-    isSame: (before, after) => changedMembers(before, after, RULES).length === 0,
+    isSame,
     fetch: async (attempt) =>
       supplied
         ? asResponse(zone, supplied, target.issuer, urls[0])
@@ -108,6 +108,10 @@ export function metadataSource(zone: Zone, target: MetadataTarget): MetadataSour
     triesSeveralUrls: urls.length > 1,
     ...(supplied && withoutRequests(source)),
   });
+}
+
+function isSame(before: JsonObject, after: JsonObject): boolean {
+  return changedMembers(before, after, RULES).length === 0;
 }
 
 /**

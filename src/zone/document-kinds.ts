@@ -25,12 +25,19 @@ const KINDS: Record<EventSubject['document'], KindPolicies> = {
   resource: { isShared: false, distrustsWriterClocks: false, lifetimes: asConfigured },
 };
 
+/** All of a client's JWKS sources share one policy. A copy for each tenant would take about 600 bytes. */
+const jwksPolicies = new WeakMap<Settings['cache'], FreshnessPolicy>();
+
 function jwksLifetimes(options: Settings['cache']): FreshnessPolicy {
+  const known = jwksPolicies.get(options);
+  if (known) return known;
   // Anyone can send tokens, so no header may make each token cost a request.
   const minTtlMs = Math.min(Math.max(options.minTtlMs, options.keyCooldownMs), MAX_JWKS_TTL_MS);
   const maxTtlMs = Math.max(Math.min(options.maxTtlMs, MAX_JWKS_TTL_MS), minTtlMs);
   const staleIfAnyErrorMs = Math.min(options.staleIfErrorMs, JWKS_STALE_IF_ANY_ERROR_MS);
-  return { ...options, minTtlMs, maxTtlMs, maxUnconfirmedMs: MAX_JWKS_TTL_MS, staleIfAnyErrorMs };
+  const policy = { ...options, minTtlMs, maxTtlMs, maxUnconfirmedMs: MAX_JWKS_TTL_MS, staleIfAnyErrorMs };
+  jwksPolicies.set(options, policy);
+  return policy;
 }
 
 export function addressOf(
