@@ -1,17 +1,21 @@
 // Parsing a call's arguments costs far more than a cache hit, so the memo remembers the result. It compares arguments by
 // value, because the app may change an options object between calls. It holds no document, so evicting is harmless.
-import { sideTableBytes, weigh } from '../cache/weight.js';
+import { sideTableBytes } from '../cache/weight.js';
 import { BoundedMap } from '../common/bounded-map.js';
 import { isSameJson } from '../common/json.js';
 
 const MAX_CALLS_PER_NAME = 8;
+/** About what the sources and the keyring of one issuer take on the heap, without their URLs and cache keys. */
+const WEIGHT_PER_NAME = 4096;
 /** A result holds several URLs and cache keys that are built from the arguments, and escaping can lengthen each. */
 const WEIGHT_PER_ARGUMENT_BYTE = 8;
 /**
- * A name whose calls have arguments of a usual size does not count against `maxBytes`, since `maxEntries` limits the
- * names. So an app with many tenants needs to raise only `maxEntries`.
+ * Strangers can choose the names, so the memo needs a limit in bytes. With the default `maxBytes`, this one has room
+ * for more than 10,000 usual issuers. An app with that many tenants therefore needs to raise only `maxEntries`.
  */
-const USUAL_WEIGHT = 1024 * WEIGHT_PER_ARGUMENT_BYTE;
+const MULTIPLE_OF_MAX_BYTES = 2;
+
+const utf8 = new TextEncoder();
 
 interface ParsedCall {
   readonly args: readonly unknown[];
@@ -23,9 +27,9 @@ export class Memo {
   readonly #calls: BoundedMap<ParsedCall[]>;
 
   constructor({ maxEntries, maxBytes }: { maxEntries: number; maxBytes: number }) {
-    // lru-cache wants a size of at least 1 for each name, so the limit has room for that.
-    this.#calls = new BoundedMap(maxEntries, sideTableBytes(maxBytes) + maxEntries, (calls) =>
-      Math.max(calls.reduce((sum, { weight }) => sum + weight, 0) - USUAL_WEIGHT, 1),
+    const maxWeight = Math.max(MULTIPLE_OF_MAX_BYTES * maxBytes, sideTableBytes(maxBytes));
+    this.#calls = new BoundedMap(maxEntries, maxWeight, (calls) =>
+      calls.reduce((sum, { weight }) => sum + weight, WEIGHT_PER_NAME),
     );
   }
 
@@ -37,7 +41,8 @@ export class Memo {
     const calls = this.#calls.get(name) ?? [];
     for (const call of calls) if (isSameJson(call.args, args)) return call.result as T;
     const result = parse();
-    const weight = WEIGHT_PER_ARGUMENT_BYTE * weigh([name, args]);
+    // A URL escapes each byte of a character's UTF-8, so we count bytes rather than characters.
+    const weight = WEIGHT_PER_ARGUMENT_BYTE * utf8.encode(JSON.stringify([name, args])).length;
     this.#calls.put(name, [{ args, result, weight }, ...calls.slice(0, MAX_CALLS_PER_NAME - 1)]);
     return result;
   }

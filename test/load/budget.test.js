@@ -11,6 +11,8 @@ test.each([
   ...['large key sets', 'two-byte text', 'headers', 'URLs', 'errors'].map((part) => [part, 200]),
   ...['many keys', 'tiny values', 'warnings', 'errors with long headers'].map((part) => [part, 400]),
   ['errors beside a copy', 100],
+  // With more strangers than `maxEntries`, the memo of parsed arguments is full too.
+  ...['short URLs', 'short URLs that need escaping', 'tiny values', 'many keys'].map((part) => [part, 1500]),
 ])(
   'strangers who fill %s stay within the budget: %i of them',
   { timeout: 180_000 },

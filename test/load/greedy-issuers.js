@@ -27,6 +27,8 @@ const PARTS = {
     path: () => filler(1900, '\u20ac'),
     members: () => ({ jwks_uri: `https://op.example/${filler(16_000)}/jwks` }),
   },
+  'short URLs': { path: () => filler(400) },
+  'short URLs that need escaping': { path: () => filler(400, '\u20ac') },
   errors: { members: () => ({ issuer: filler(100_000) }) },
   'errors with long headers': {
     status: 500,
