@@ -46,9 +46,9 @@ await Promise.all([
     outdir: 'dist/cjs',
     // Jest's CommonJS sandbox refuses import(), so undici is loaded with require().
     supported: { 'dynamic-import': false },
-    // Under jsdom, that sandbox has no TextDecoder.
-    define: { TextDecoder: 'NodeTextDecoder' },
-    banner: { js: '"use strict";\nconst { TextDecoder: NodeTextDecoder } = require("node:util");' },
+    // Under jsdom, that sandbox has no TextDecoder and no TextEncoder.
+    define: { TextDecoder: 'nodeUtil.TextDecoder', TextEncoder: 'nodeUtil.TextEncoder' },
+    banner: { js: '"use strict";\nconst nodeUtil = require("node:util");' },
   }),
   build({
     ...common,

@@ -197,7 +197,7 @@ test('a Jest project, under jsdom too', async () => {
     cwd: app,
     env,
   });
-  expect(stderr).toMatch(/Tests: +2 passed/);
+  expect(stderr).toMatch(/Tests: +3 passed/);
   expect(status).toBe(0);
 });
 
