@@ -54,6 +54,11 @@ export function canonicalJson(value: unknown): string {
   );
 }
 
+/** The size of a value's JSON text in UTF-8. */
+export function jsonBytes(value: object): number {
+  return new TextEncoder().encode(JSON.stringify(value)).length;
+}
+
 /** Deep equality, whatever the order of members. */
 export function isSameJson(one: unknown, other: unknown): boolean {
   if (one === other) return true;

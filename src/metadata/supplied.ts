@@ -3,7 +3,7 @@
 
 import type { FreshnessPolicy } from '../cache/freshness.js';
 import type { Fetched } from '../common/document.js';
-import type { JsonObject } from '../common/json.js';
+import { type JsonObject, jsonBytes } from '../common/json.js';
 import { quote } from '../common/text.js';
 import { option, say } from '../errors/advice.js';
 import { createError, revise } from '../errors/create.js';
@@ -26,7 +26,7 @@ export const NEVER_EXPIRES: FreshnessPolicy = {
 /** The document as if `url` had answered with it, under the same size limits. */
 export function asResponse(zone: Zone, metadata: JsonObject, issuer: string, url: string): Fetched {
   const document = { issuer, ...metadata };
-  const size = new TextEncoder().encode(JSON.stringify(document)).length;
+  const size = jsonBytes(document);
   const { maxResponseBytes } = zone.settings;
   if (size > maxResponseBytes) {
     throw createError(

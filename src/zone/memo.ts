@@ -2,7 +2,7 @@
 // value, because the app may change an options object between calls. It holds no document, so evicting is harmless.
 import { sideTableBytes } from '../cache/weight.js';
 import { BoundedMap } from '../common/bounded-map.js';
-import { isSameJson } from '../common/json.js';
+import { isSameJson, jsonBytes } from '../common/json.js';
 
 const MAX_CALLS_PER_NAME = 8;
 /** About what the sources and the keyring of one issuer take on the heap, without their URLs and cache keys. */
@@ -14,8 +14,6 @@ const WEIGHT_PER_ARGUMENT_BYTE = 8;
  * for more than 10,000 usual issuers. An app with that many tenants therefore needs to raise only `maxEntries`.
  */
 const MULTIPLE_OF_MAX_BYTES = 2;
-
-const utf8 = new TextEncoder();
 
 interface ParsedCall {
   readonly args: readonly unknown[];
@@ -42,7 +40,7 @@ export class Memo {
     for (const call of calls) if (isSameJson(call.args, args)) return call.result as T;
     const result = parse();
     // A URL escapes each byte of a character's UTF-8, so we count bytes rather than characters.
-    const weight = WEIGHT_PER_ARGUMENT_BYTE * utf8.encode(JSON.stringify([name, args])).length;
+    const weight = WEIGHT_PER_ARGUMENT_BYTE * jsonBytes([name, args]);
     this.#calls.put(name, [{ args, result, weight }, ...calls.slice(0, MAX_CALLS_PER_NAME - 1)]);
     return result;
   }
